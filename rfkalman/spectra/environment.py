@@ -1,0 +1,81 @@
+"""The environment test: do the spectra near a candidate score like noise? (paper, section 4.3)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..candidate import Noise
+from ..statistic.filter import Filter
+from ..statistic.jit import Floats, Ints, kernel
+from ..statistic.pattern import DEFAULT_Q, Pattern, steps_between, usable
+from ..statistic.tail import Tail
+from .correlation import adjacent_correlation, decorrelate
+from .spikes import remove_spikes
+
+_Q = np.array(DEFAULT_Q)
+_FEWEST_NEIGHBOURS = 8
+_FEWEST_CHANNELS = 8
+_SHOWN = 64
+# The summary is saved and outlives any settings, so it is always made with the paper's limits.
+_MASK_SIGMA = 5
+_SPIKE_SIGMA = 5.0
+
+
+def with_environment(noise: Noise, block: Floats, baseline: Floats, trigger: Floats, walked: Floats) -> Noise:
+    """`noise` with what the neighbours in `block` show, each treated as the candidate will be."""
+    clean = usable(noise.std)
+    if noise.outlier_sigmas is not None:
+        clean &= noise.outlier_sigmas <= _MASK_SIGMA
+    channels = np.flatnonzero(clean)
+    if len(block) < _FEWEST_NEIGHBOURS or len(channels) < _FEWEST_CHANNELS:
+        return noise
+    pattern = Pattern.whitened(trigger[channels], steps_between(walked, channels))
+    z = _standardised(block, baseline, channels)
+    remove_spikes(z, z, pattern.direction, _SPIKE_SIGMA)
+    correlation = adjacent_correlation(z, pattern.steps)
+    if correlation:
+        decorrelate(z, pattern.steps, correlation)
+    tail = Tail(pattern, _Q)
+    ratios = Filter(pattern, _Q).forms(z) / tail.mean
+    spread = np.sqrt(tail.variance) / tail.mean
+    # The strongest neighbour is left out: it may be a second burst.
+    ordered = np.sort(ratios, axis=0)
+    level = (ordered[:-1].sum(axis=0) + ordered[-2]) / len(z)
+    clear = (level - 1) * np.sqrt(len(z)) > 3.5 * spread
+    sigmas = ((np.cbrt(ratios) - 1 + spread**2 / 9) * 3 / spread).max(axis=1)  # Wilson-Hilferty
+    middle = max((len(z) - _SHOWN) // 2, 0)
+    return replace(
+        noise,
+        correlation=correlation,
+        excess=np.maximum(level, 1.0) if clear.any() else None,
+        disturbed=bool((clear & (level - 1 > spread)).any()),
+        neighbour_sigmas=sigmas[middle : middle + _SHOWN],
+    )
+
+
+def excess_at(noise: Noise, q: Floats) -> Floats:
+    """The factor by which the neighbours' forms exceed noise, for any bank."""
+    if noise.excess is None:
+        return np.ones(len(q))
+    return np.interp(np.log(q), np.log(_Q[::-1]), noise.excess[::-1])
+
+
+@kernel
+def _standardised(block: Floats, baseline: Floats, channels: Ints) -> Floats:
+    """The chosen channels with unit mean square, and 0 where a sample is missing."""
+    z, power = np.empty((len(block), len(channels))), np.zeros(len(channels))
+    for row in range(len(block)):
+        for i in range(len(channels)):
+            channel = np.uintp(channels[i])
+            deviation = block[row, channel] - baseline[channel]
+            z[row, i] = deviation if abs(deviation) < np.inf else 0.0
+        for i in range(len(channels)):
+            power[i] += z[row, i] ** 2
+    for i in range(len(channels)):
+        power[i] = (len(block) / power[i]) ** 0.5 if power[i] > 0 else 0.0
+    for row in range(len(block)):
+        for i in range(len(channels)):
+            z[row, i] *= power[i]
+    return z

@@ -1,0 +1,54 @@
+"""Gaussian tails in logs, callable from other kernels and finite for any brightness."""
+
+from __future__ import annotations
+
+import math
+
+from .jit import kernel
+
+_LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
+_SQRT_HALF = math.sqrt(0.5)
+_LOG_HALF = math.log(0.5)
+_HUGE = 1e150  # its square is still a float
+
+
+@kernel
+def log_sf(sigma: float) -> float:
+    """ln P(a unit Gaussian exceeds `sigma`)."""
+    if sigma < 0:
+        return math.log1p(-0.5 * math.erfc(-sigma * _SQRT_HALF))
+    if sigma < 30:
+        return math.log(0.5 * math.erfc(sigma * _SQRT_HALF))
+    sigma = min(sigma, _HUGE)
+    small = 1 / sigma**2  # Abramowitz & Stegun 26.2.12
+    series = 1 - small * (1 - 3 * small * (1 - 5 * small * (1 - 7 * small)))
+    return -0.5 * sigma**2 - _LOG_SQRT_2PI + math.log(series / sigma)
+
+
+@kernel
+def sigma_of(log_p: float) -> float:
+    """The inverse of `log_sf`, which stops at -37 as `log_p` reaches 0."""
+    sign = 1.0
+    if log_p > _LOG_HALF:
+        sign, log_p = -1.0, math.log(max(-math.expm1(log_p), 1e-300))
+    root = math.sqrt(-2 * log_p)
+    if root > 1e3:
+        return math.sqrt(-2 * (log_p + _LOG_SQRT_2PI + math.log(root)))
+    # Abramowitz & Stegun 26.2.23, then Halley's method on log_sf.
+    sigma = root - (2.515517 + root * (0.802853 + root * 0.010328)) / (
+        1 + root * (1.432788 + root * (0.189269 + root * 0.001308))
+    )
+    here = log_sf(sigma)
+    hazard = math.exp(-0.5 * sigma**2 - _LOG_SQRT_2PI - here)
+    step = (here - log_p) / hazard
+    return sign * (sigma + step / (1 + 0.5 * step * (hazard - sigma)))
+
+
+@kernel
+def student_to_gaussian(t: float, dof: float) -> float:
+    """The Gaussian value with the same tail as Student's `t` (Hill 1970, CACM algorithm 395)."""
+    a = dof - 0.5
+    b = 48 * a * a
+    y = a * math.log1p(t * t / dof)
+    correction = ((((-0.4 * y - 3.3) * y - 24) * y - 85.5) / (0.8 * y * y + 100 + b) + y + 3) / b
+    return math.copysign((1 + correction) * math.sqrt(y), t)

@@ -1,0 +1,144 @@
+"""The paper's score and its tail, for callers who have plain arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import montecarlo
+from .filter import Filter, log_determinants
+from .jit import Bools, Floats, Ints
+from .pattern import (
+    DEFAULT_Q,
+    Pattern,
+    as_bank,
+    as_floats,
+    per_channel,
+    positions,
+    steps_between,
+    usable,
+    whiten,
+)
+from .tail import Tail
+
+_CACHED_VALUES = 1 << 15  # whitened values worked on at a time, which keeps them in the CPU's cache
+
+
+def kalman_score(
+    spectra: ArrayLike,
+    std: ArrayLike,
+    q: ArrayLike = DEFAULT_Q,
+    *,
+    freqs: ArrayLike | None = None,
+    process_noise: ArrayLike | None = None,
+) -> Floats:
+    """The paper's Kalman score, ln Λ, after removing each spectrum's inverse-variance mean.
+
+    Parameters
+    ----------
+    spectra : (..., nchan)
+        In any units. A channel is masked where a spectrum is NaN or a masked array is masked.
+    std : (nchan,)
+        The noise, in the same units. A channel is masked where it is 0 or not finite.
+    q : (nq,)
+        The variance of one step of the random walk, over the square of the median noise.
+    freqs : (nchan,), optional
+        Ascending or descending, in any units. A gap counts as that many masked channels.
+    process_noise : (nchan,), optional
+        A factor on q for the step that leaves each channel.
+
+    Returns
+    -------
+    (..., nq)
+        NaN for a spectrum with fewer than two unmasked channels.
+    """
+    values, bank = as_floats(spectra, "spectra"), as_bank(q)
+    if values.ndim == 0:
+        raise ValueError("spectra must have a channel axis")
+    nchan = values.shape[-1]
+    noise = per_channel(std, nchan, "std")
+    walked, good = positions(nchan, freqs, process_noise), _enough(noise)
+    rows = values.reshape(-1, nchan)
+    scores = _scores(rows, noise, walked, np.flatnonzero(good), bank)
+    if not np.isfinite(scores.sum()):
+        for members, own in mask_groups(rows, np.flatnonzero(~np.isfinite(scores[:, 0])), good):
+            channels = np.flatnonzero(own)
+            scores[members] = (
+                _scores(rows[members], noise, walked, channels, bank) if len(channels) > 1 else np.nan
+            )
+    return scores.reshape(*values.shape[:-1], len(bank))
+
+
+def log_tail(
+    scores: ArrayLike,
+    std: ArrayLike,
+    q: ArrayLike = DEFAULT_Q,
+    *,
+    freqs: ArrayLike | None = None,
+    process_noise: ArrayLike | None = None,
+) -> Floats:
+    """ln P(Gaussian noise scores higher), for each q by itself and with no simulation.
+
+    `scores` is (..., nq), or any shape for a single q, and the result has the same shape. The other
+    arguments must be those given to `kalman_score`, with `std` masking every channel that was masked.
+    """
+    values, bank = as_floats(scores, "scores"), as_bank(q)
+    if len(bank) > 1 and values.shape[-1:] != bank.shape:
+        raise ValueError(f"scores has shape {values.shape}, but its last axis must match the {len(bank)} q")
+    tail = Tail(_pattern(std, freqs, process_noise), bank)
+    forms = np.minimum(2 * values.reshape(-1, len(bank)).astype(np.float64) + tail.log_det, 1e300)
+    return np.where(forms <= 0, 0.0, tail.log_p(forms)).reshape(values.shape)
+
+
+def fit_tail(
+    std: ArrayLike, q: ArrayLike = DEFAULT_Q, *, freqs: ArrayLike | None = None, seed: int = 0
+) -> montecarlo.TailFit:
+    """The paper's Monte Carlo tail for a noise pattern: seeded, cached, and reusable for similar patterns.
+
+    It reproduces published values. Far out it is much too cautious, so prefer `log_tail`.
+    """
+    return montecarlo.fit(_pattern(std, freqs, None), as_bank(q), seed)
+
+
+def chunks(count: int, nchan: int) -> Iterator[slice]:
+    """Slices over `count` spectra, each small enough to stay in the CPU's cache."""
+    size = max(4, _CACHED_VALUES // nchan // 4 * 4)
+    return (slice(start, start + size) for start in range(0, count, size))
+
+
+def mask_groups(rows: Floats, suspects: Ints, good: Bools) -> Iterator[tuple[Ints, Bools]]:
+    """The rows among `suspects`, grouped by which of the `good` channels they have values for."""
+    groups: dict[bytes, list[int]] = {}
+    for row in suspects:
+        groups.setdefault(np.packbits(good & np.isfinite(rows[row])).tobytes(), []).append(int(row))
+    for members in groups.values():
+        own = good & np.isfinite(rows[members[0]])
+        for start in range(0, len(members), 4096):  # indexing copies, so bound it
+            yield np.array(members[start : start + 4096]), own
+
+
+def _enough(std: Floats) -> Bools:
+    good = usable(std)
+    if good.sum() < 2:
+        raise ValueError("std leaves fewer than two unmasked channels")
+    return good
+
+
+def _pattern(std: ArrayLike, freqs: ArrayLike | None, process_noise: ArrayLike | None) -> Pattern:
+    noise = per_channel(std, np.size(std), "std")
+    channels = np.flatnonzero(_enough(noise))
+    walked = positions(len(noise), freqs, process_noise)
+    return Pattern.of_paper(noise[channels], steps_between(walked, channels))
+
+
+def _scores(rows: Floats, std: Floats, walked: Floats, channels: Ints, q: Floats) -> Floats:
+    pattern = Pattern.of_paper(std[channels], steps_between(walked, channels))
+    kalman, inverse = Filter(pattern, q), 1 / std[channels]
+    forms = np.empty((len(rows), len(q)))
+    for part in chunks(len(rows), len(channels)):
+        forms[part] = kalman.forms(whiten(np.ascontiguousarray(rows[part]), channels, inverse))
+    forms -= log_determinants(pattern.sigma, pattern.steps, q)
+    forms *= 0.5
+    return forms
