@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -88,8 +89,8 @@ class Waterfall:
 class Burst:
     """A candidate's spectrum, with the baseline removed and the lowest frequency first.
 
-    `weights` are those the trigger gave the channels (None for equal ones). `binned` marks a saved
-    spectrum whose channels were averaged.
+    `weights` are those the trigger gave the channels (None for equal ones), and `trials` is how many
+    tries its S/N was the best of. `binned` marks a saved spectrum whose channels were averaged.
     """
 
     spectrum: NDArray[np.floating]
@@ -98,6 +99,7 @@ class Burst:
     weights: NDArray[np.floating] | None = None
     waterfall: Waterfall | None = None
     binned: bool = False
+    trials: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -165,14 +167,23 @@ class Scores:
 
 @dataclass(frozen=True)
 class Record:
-    """What a store takes: a flat document, and the packed `Burst` if it is to be kept."""
+    """What a store takes: a flat document, the packed `Burst` if it is to be kept, and when it was scored."""
 
     document: Document
     packed: bytes | None = field(default=None, repr=False)
+    scored_us: int = field(default_factory=lambda: time.time_ns() // 1000)
 
     @property
     def id(self) -> str:
         return self.document["candId"]
+
+    @property
+    def precedence(self) -> int:
+        """A record replaces another only if this is larger.
+
+        Newer wins, except that a missing spectrum or a failure never replaces a verdict on the spectrum.
+        """
+        return self.scored_us + (self.document["kalman_status"] not in (NO_SPECTRUM, ERROR)) * (1 << 52)
 
 
 def plain(fields: Mapping[str, Any]) -> Document:

@@ -61,8 +61,8 @@ class OutboxConfig:
 
     directory: str | None = None
     max_wait_s: float = _between(1.0, 0)
-    retry_s: float = _between(10.0, 0.01)
-    settle_s: float = _between(120.0, 0)
+    retry_s: float = _between(5.0, 0.01)
+    settle_s: float = _between(60.0, 0)
     give_up_s: float = _between(7 * 86400.0, 0)
 
 

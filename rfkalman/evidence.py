@@ -10,6 +10,7 @@ from .candidate import FLAGS, Noise
 from .config import ScoringConfig
 from .spectra.correlation import decorrelate
 from .spectra.environment import excess_at
+from .spectra.moments import steadied
 from .spectra.spikes import remove_spikes
 from .statistic import montecarlo
 from .statistic.filter import Filter
@@ -66,8 +67,9 @@ class Evidence:
         self._kept = None if len(self.channels) == len(self._present) else np.flatnonzero(kept[present])
         std = noise.std[self._present]
         self._inverse_std = 1 / std
-        self._trigger = unit(std if weights is None else std * weights[self._present])
         self._dof = None if noise.dof is None else noise.dof[self._present]
+        self._steady = std if self._dof is None or noise.pooled else steadied(std, self._dof)
+        self._trigger = unit(self._steady if weights is None else self._steady * weights[self._present])
         steps = steps_between(walked, self.channels)
         self.paper = Pattern.of_paper(self._masked(std), steps)
         self._paper_filter, self._paper_tail = Filter(self.paper, self._q), Tail(self.paper, self._q)
@@ -100,7 +102,7 @@ class Evidence:
 
     def _cleaned(self, raw: Floats) -> tuple[Floats, Ints, Floats]:
         """Independent unit Gaussians from `raw`, which may be overwritten."""
-        z = raw if self._dof is None else _gaussianised(raw, self._dof)
+        z = raw if self._dof is None else _gaussianised(raw, self._dof, self._trigger, self._steady * self._inverse_std)
         bits, borrowed = remove_spikes(z, raw, self._trigger, self._settings.spike_sigma)
         z = self._masked(z)
         if self._noise.correlation:
@@ -114,9 +116,10 @@ class Evidence:
             template_snrs = template_snrs / np.sqrt(self._noise.excess.max())
         sigmas = tail.sigmas(forms)
         if self._noise.pooled:
-            # Channels that share an estimate err together, which adds to the variance of the form.
+            # Channels that share an estimate err together, which adds 2·mean²/samples to the variance
+            # of the form, and skews it too; 3 in place of 2 is what `study calibration` finds to hold.
             samples = self._noise.pooled * len(self.channels)
-            sigmas = sigmas / np.sqrt(1 + 2 * tail.mean**2 / (samples * tail.variance))
+            sigmas = sigmas / np.sqrt(1 + 3 * tail.mean**2 / (samples * tail.variance))
         return self._test.log_p(sigmas, template_snrs), sigmas
 
     def _forgive_flat_bursts(self, spectra: Floats, log_p: Floats, sigmas: Floats) -> None:
@@ -127,7 +130,7 @@ class Evidence:
         if self._dof is None and np.ptp(self._trigger) == 0 == np.ptp(self._inverse_std):
             return
         direction = self._pattern.direction
-        for shape in (unit(self._inverse_std), unit(np.ones(len(self._present)))):
+        for shape in (unit(self._inverse_std), unit(self._steady * self._inverse_std)):
             suspects = np.flatnonzero(log_p < _NULL_LOG_P)
             for part in chunks(len(suspects), len(self._present)):
                 rows = suspects[part]
@@ -159,9 +162,19 @@ class Evidence:
 
 
 @kernel
-def _gaussianised(t: Floats, dof: Floats) -> Floats:
+def _gaussianised(t: Floats, dof: Floats, trigger: Floats, errors: Floats) -> Floats:
+    """Map each channel's Student t to a Gaussian.
+
+    The trigger's share is set aside meanwhile. It is not noise, and dividing it by estimates that are off
+    by the factors `errors` would turn it into structure.
+    """
     z = np.empty(t.shape)
     for row in range(len(t)):
+        along = 0.0
         for i in range(len(dof)):
-            z[row, i] = student_to_gaussian(t[row, i], dof[i])
+            along += trigger[i] * t[row, i] / errors[i]
+        for i in range(len(dof)):
+            share = along * trigger[i]
+            rest = student_to_gaussian(t[row, i] - share * errors[i], dof[i])
+            z[row, i] = share + rest / np.sqrt(1 + share * share / dof[i])  # the share itself is uncertain
     return z

@@ -139,7 +139,8 @@ def assess(burst: Burst, snr: float | None, settings: ScoringConfig) -> Assessme
         return Assessment(Score(TOO_FEW_CHANNELS))
     evidence = Evidence(noise, present, positions(len(present), burst.freqs_mhz), burst.weights, settings)
     findings = evidence.weigh(burst.spectrum[None])
-    combined, logp, snr_pk, best_score, q = (float(n[0]) for n in _numbers(findings, np.array([float(snr)])))
+    numbers = _numbers(findings, np.array([float(snr)]), burst.trials)
+    combined, logp, snr_pk, best_score, q = (float(values[0]) for values in numbers)
     if not math.isfinite(combined + logp + snr_pk + best_score):
         raise ValueError("the spectrum is too large for its noise to be scored; are they in the same units?")
     channels, sigmas, paper = evidence.channels, findings.sigmas[0], evidence.paper
@@ -189,9 +190,9 @@ def _enough(channels: Bools, settings: ScoringConfig) -> bool:
     return count >= settings.min_channels * (4 if count < 0.1 * len(channels) else 1)
 
 
-def _numbers(findings: Findings, snrs: Floats) -> tuple[Floats, ...]:
+def _numbers(findings: Findings, snrs: Floats, trials: float = 1.0) -> tuple[Floats, ...]:
     return (
-        calibrated_snr(snrs - findings.borrowed, findings.log_p),
+        calibrated_snr(snrs - findings.borrowed, findings.log_p, trials),
         findings.log_p,
         paper_snr(snrs, findings.paper_log_p),
         findings.paper_score,

@@ -91,6 +91,23 @@ def _detrended(values: Floats) -> Floats:
 
 
 @kernel
+def steadied(std: Floats, dof: Floats) -> Floats:
+    """Estimates of the noise, drawn towards their neighbours' by as much as chance explains their scatter."""
+    logs = np.empty(len(std))
+    for i in range(len(std)):
+        logs[i] = math.log(std[i])
+    rest = _detrended(logs)
+    seen, expected = 1e-300, 0.0
+    for i in range(len(std)):
+        seen += min(rest[i] ** 2, 8 / dof[i])
+        expected += 0.5 / dof[i]
+    pull = min(expected / seen, 1.0)
+    for i in range(len(std)):  # a channel over 4σ from its neighbours really is different
+        logs[i] = std[i] * math.exp(-pull * rest[i] * (rest[i] ** 2 < 8 / dof[i]))
+    return logs
+
+
+@kernel
 def _in_sampling_errors(counts: Floats, mean: Floats, squares: Floats, cubes: Floats, fourths: Floats) -> Floats:
     log_variance = np.empty(len(mean))
     for i in range(len(mean)):

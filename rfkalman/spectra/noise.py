@@ -11,7 +11,7 @@ from .environment import with_environment
 from .moments import moments, outlier_sigmas
 
 FEWEST_UNPOOLED = 12  # spectra that a channel needs to stand on its own estimate
-_POOLED_DOF = 30
+_POOLED_DOF = 45
 _FEWEST_DOF = 3
 
 

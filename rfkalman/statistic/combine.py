@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from .gaussian import log_sf, sigma_of
+from .gaussian import log_sf, repeated, sigma_of
 from .jit import Floats, kernel
 
 # Structure counts only beyond this many e-folds. It costs a flat burst 0.13σ at 8σ, where Fisher's
 # method (0) costs 0.32σ, and structured bursts almost nothing.
-_ALLOWANCE = 3.0
+ALLOWANCE = 3.0
 
 
 @kernel
@@ -24,10 +24,13 @@ def paper_snr(snrs: Floats, log_p: Floats) -> Floats:
 
 
 @kernel
-def calibrated_snr(snrs: Floats, log_p: Floats) -> Floats:
-    """The Gaussian value of P(T > t) = e⁻ᵗ (1 + t e⁻ᶜ), where T = L₁ + max(0, L₂ - c) and L = -ln p."""
+def calibrated_snr(snrs: Floats, log_p: Floats, trials: float) -> Floats:
+    """The Gaussian value of P(T > t) = e⁻ᵗ (1 + t e⁻ᶜ), where T = L₁ + max(0, L₂ - c) and L = -ln p.
+
+    `trials` is how many tries each trigger was the best of.
+    """
     combined = np.empty(len(snrs))
     for i in range(len(snrs)):
-        total = max(0.0, -log_p[i] - _ALLOWANCE) - log_sf(snrs[i])
-        combined[i] = sigma_of(math.log1p(total * math.exp(-_ALLOWANCE)) - total)
+        total = max(0.0, -log_p[i] - ALLOWANCE) - repeated(log_sf(snrs[i]), trials)
+        combined[i] = sigma_of(math.log1p(total * math.exp(-ALLOWANCE)) - total)
     return combined

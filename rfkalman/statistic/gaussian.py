@@ -45,6 +45,14 @@ def sigma_of(log_p: float) -> float:
 
 
 @kernel
+def repeated(log_p: float, trials: float) -> float:
+    """ln(1 - (1 - p)^trials)."""
+    if log_p < -30 or trials == 1:
+        return log_p + math.log(trials)
+    return math.log(-math.expm1(trials * math.log1p(-math.exp(log_p))))
+
+
+@kernel
 def student_to_gaussian(t: float, dof: float) -> float:
     """The Gaussian value with the same tail as Student's `t` (Hill 1970, CACM algorithm 395)."""
     a = dof - 0.5

@@ -47,8 +47,8 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, row: Any) 
     return builder.bitcast(start, _VECTOR.as_pointer())
 
 
-def _is_table(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float64 and array.layout == "C"
+def _is_table(array: Any, dtype: Any = types.float64) -> bool:
+    return isinstance(array, types.Array) and array.dtype == dtype and array.layout == "C"
 
 
 @intrinsic
@@ -65,6 +65,18 @@ def load(_typing: Any, array: Any, _row: Any) -> Any:
         return builder.load(_address(context, builder, array, *args), align=8)
 
     return (_lanes(array, types.intp), generate) if _is_table(array) else None
+
+
+@intrinsic
+def load_singles(_typing: Any, array: Any, _start: Any) -> Any:
+    """Eight values of a contiguous float32 array, from any flat index."""
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        start = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        singles = builder.bitcast(start, ir.VectorType(ir.FloatType(), LANES).as_pointer())
+        return builder.fpext(builder.load(singles, align=4), _VECTOR)
+
+    return (_lanes(array, types.intp), generate) if _is_table(array, types.float32) else None
 
 
 @intrinsic

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from .filter import Filter
-from .gaussian import log_sf
+from .gaussian import log_sf, repeated
 from .jit import Floats, kernel
 from .pattern import Pattern
 from .subbands import Subbands
@@ -48,17 +46,9 @@ class StructureTest:
 
 
 @kernel
-def _repeated(log_p: float, trials: float) -> float:
-    """ln(1 - (1 - p)^trials)."""
-    if log_p < -30:
-        return log_p + math.log(trials)
-    return math.log(-math.expm1(trials * math.log1p(-math.exp(log_p))))
-
-
-@kernel
 def _repeat_each(log_p: Floats, trials: float) -> Floats:
     for i in range(len(log_p)):
-        log_p[i] = _repeated(log_p[i], trials)
+        log_p[i] = repeated(log_p[i], trials)
     return log_p
 
 
@@ -73,5 +63,5 @@ def _best_of(sigmas: Floats, levels: Floats, trials: Floats) -> Floats:
         while i < len(levels) - 2 and best > levels[i + 1]:
             i += 1
         share = min(max((best - levels[i]) / (levels[i + 1] - levels[i]), 0.0), 1.0)
-        log_p[row] = _repeated(log_sf(best), trials[i] + share * (trials[i + 1] - trials[i]))
+        log_p[row] = repeated(log_sf(best), trials[i] + share * (trials[i + 1] - trials[i]))
     return log_p

@@ -15,7 +15,7 @@ import numpy as np
 from .filter import in_lanes
 from .gaussian import log_sf
 from .jit import Floats, kernel
-from .lanes import LANES, Lanes, load, splat, store
+from .lanes import LANES, Lanes, larger, load, splat, store
 from .pattern import Pattern
 
 Jet = tuple[Lanes, Lanes, Lanes]  # a value and its first two derivatives in s
@@ -101,62 +101,60 @@ def _interpolate(table: Floats, place: Floats) -> Floats:
 
 
 @kernel
-def _times(a: Jet, b: Jet) -> Jet:
-    return a[0] * b[0], a[0] * b[1] + a[1] * b[0], a[0] * b[2] + 2.0 * a[1] * b[1] + a[2] * b[0]
+def _plus(a: Jet, factor: Lanes, b: Jet) -> Jet:
+    """a + factor · b, for a factor that does not depend on s."""
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
 @kernel
-def _affine(offset: float, factor: float, s: Lanes, a: Jet) -> Jet:
-    """offset + factor · s · a."""
-    return offset + factor * (s * a[0]), factor * (a[0] + s * a[1]), factor * (2.0 * a[1] + s * a[2])
-
-
-@kernel
-def _mix(x: float, a: Jet, y: float, b: Jet) -> Jet:
-    return x * a[0] + y * b[0], x * a[1] + y * b[1], x * a[2] + y * b[2]
+def _times_s(s: Lanes, a: Jet) -> Jet:
+    return s * a[0], a[0] + s * a[1], 2.0 * a[1] + s * a[2]
 
 
 @kernel
 def _derivatives(sigma: Floats, steps: Floats, direction: Floats, q: Lanes, s: Lanes, out: Floats) -> None:
     """Write D(s), D'(s) = Σ 1/(s + ν) and -D''(s) = Σ 1/(s + ν)² into the three rows of `out`.
 
-    D = ln det(I + sB) + ln(1 + (1 - s) H), with H = uᵀB(I + sB)⁻¹u. The filter runs on the data u with its
-    variances scaled by s. Carrying V/s and E/s removes the singularity at s = 0. For s < 0 both terms'
-    arguments can change sign together, so only magnitudes are kept.
+    exp D = det(I + sB) · (1 + (1 - s) H), with H = uᵀB(I + sB)⁻¹u. The filter, run on the data u with its
+    variances scaled by s, gives both factors. For s < 0 its innovation variances pass through zero, so each
+    quantity is carried times the running determinant, which leaves a linear recursion with no division:
+
+        det    variance = det·V/s    estimate = det·E/s    form = det·H    minor = det·(H·V/s - E²/s²)
     """
     zero = splat(0.0)
-    variance, estimate, h = (splat(1.0), zero, zero), (zero, zero, zero), (zero, zero, zero)
-    product, first, second = splat(1.0), zero, zero
+    estimate = form = minor = nothing = (zero, zero, zero)
+    det = variance = (splat(1.0), zero, zero)
     store(out, 0, zero)
     for i in range(len(sigma)):
-        noise, datum = sigma[i] ** 2, direction[i] * sigma[i]
-        variance = (variance[0] + q * steps[i], variance[1], variance[2])
-        pivot = _affine(noise, 1.0, s, variance)
-        inverse = 1.0 / pivot[0]
-        slope, bend = pivot[1] * inverse, pivot[2] * inverse
-        first, second = first + slope, second + slope * slope - bend
-        product = product * (pivot[0] * (1 / noise))
-        reciprocal = (inverse, (0.0 - slope) * inverse, (2.0 * slope * slope - bend) * inverse)
-        gain, carried = _times(variance, reciprocal), _times(estimate, reciprocal)
-        cross = _times(carried, _affine(2 * datum, -1.0, s, estimate))
-        h = _mix(1.0, h, 1.0, _mix(direction[i] ** 2, gain, 1.0, cross))
-        estimate = _mix(noise, carried, datum, gain)
-        variance = (noise * gain[0], noise * gain[1], noise * gain[2])
-        if i % 8 == 7:  # a logarithm only when the product nears the end of the float range
-            store(out, 1, product)
-            for k in range(LANES):
-                if not 1e-60 < abs(out[1, k]) < 1e60:
-                    out[0, k] += math.log(abs(out[1, k]))
-                    out[1, k] = 1.0
-            product = load(out, 1)
-    rest = 1.0 - s
-    last = 1.0 + rest * h[0]
-    slope, bend = (rest * h[1] - h[0]) / last, (rest * h[2] - 2.0 * h[1]) / last
-    store(out, 1, product * last)
+        step, precision, datum = q * steps[i], 1 / sigma[i] ** 2, direction[i] / sigma[i]
+        variance, minor = _plus(variance, step, det), _plus(minor, step, form)
+        form = _plus(_plus(_plus(form, precision, _times_s(s, minor)), datum * datum, variance), 2 * datum, estimate)
+        estimate = _plus(estimate, datum, variance)
+        det = _plus(det, precision, _times_s(s, variance))
+        if i % 8 == 7:  # a logarithm only when the numbers near the end of the float range
+            store(out, 1, larger(det[0], splat(1.0)))
+            if _highest(out) > 1e60:
+                for k in range(LANES):
+                    out[0, k] += math.log(out[1, k])
+                scale = 1.0 / load(out, 1)
+                det, variance = _plus(nothing, scale, det), _plus(nothing, scale, variance)
+                estimate, form = _plus(nothing, scale, estimate), _plus(nothing, scale, form)
+                minor = _plus(nothing, scale, minor)
+    total = _plus(_plus(det, 1.0, form), -1.0, _times_s(s, form))
+    store(out, 1, total[0])
     for k in range(LANES):
-        out[0, k] += math.log(abs(out[1, k]))
-    store(out, 1, first + slope)
-    store(out, 2, second + slope * slope - bend)
+        out[0, k] += math.log(out[1, k])
+    slope = total[1] / total[0]
+    store(out, 1, slope)
+    store(out, 2, slope * slope - total[2] / total[0])
+
+
+@kernel
+def _highest(out: Floats) -> float:
+    highest = 0.0
+    for k in range(LANES):
+        highest = max(highest, out[1, k])
+    return highest
 
 
 @kernel

@@ -1,0 +1,1 @@
+"""Reprocessing files and stores, on one machine or a Dask cluster."""

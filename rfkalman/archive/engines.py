@@ -1,0 +1,160 @@
+"""Running tasks here, in worker processes or on a Dask cluster, with the same results."""
+
+from __future__ import annotations
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from typing import Any
+
+from ..errors import RfkalmanError, SourceError, cause_of, require
+from .tasks import FileTask, Result, Task
+
+_CONNECT_S = 15
+_CHECK_S = 5
+
+
+class Engine:
+    """Runs each task in this process. Subclasses run several at once."""
+
+    def __init__(self) -> None:
+        self._waiting: deque[Task] = deque()
+
+    def follow_with(self, task: Task) -> None:
+        """Add a task, ahead of those not yet started."""
+        self._waiting.append(task)
+
+    def run(self, tasks: Iterator[Task]) -> Iterator[tuple[Task, Result]]:
+        """Each task with its result, as they finish."""
+        while task := self._next(tasks):
+            yield task, _guarded(task)
+
+    def close(self) -> None:
+        """Stop the workers that were started for this run."""
+
+    def _next(self, tasks: Iterator[Task]) -> Task | None:
+        return self._waiting.popleft() if self._waiting else next(tasks, None)
+
+
+class _Parallel(Engine):
+    _executor: Executor
+    _slots: int
+
+    def run(self, tasks: Iterator[Task]) -> Iterator[tuple[Task, Result]]:
+        running: dict[Future[Result], Task] = {}
+        while True:
+            while len(running) < self._slots and (task := self._next(tasks)):
+                running[self._submit(task)] = task
+            if not running:
+                return
+            done = wait(running, _CHECK_S, FIRST_COMPLETED).done
+            yield from self._collect(running, done)
+
+    def _submit(self, task: Task) -> Future[Result]:
+        return self._executor.submit(_guarded, task)
+
+    def _collect(self, running: dict[Future[Result], Task], done: set[Future[Result]]) -> Iterator[tuple[Task, Result]]:
+        raise NotImplementedError
+
+
+class ProcessEngine(_Parallel):
+    """Worker processes on this machine."""
+
+    def __init__(self, workers: int) -> None:
+        super().__init__()
+        self._workers, self._slots = workers, 2 * workers
+        self._executor = self._pool()
+
+    def close(self) -> None:
+        self._executor.shutdown(wait=False, cancel_futures=True)
+        for child in multiprocessing.active_children():
+            child.kill()
+
+    def _pool(self) -> Executor:
+        return ProcessPoolExecutor(self._workers, multiprocessing.get_context("spawn"), _start_worker)
+
+    def _submit(self, task: Task) -> Future[Result]:
+        try:
+            return super()._submit(task)
+        except BrokenExecutor as error:
+            failed: Future[Result] = Future()
+            failed.set_exception(error)
+            return failed
+
+    def _collect(self, running: dict[Future[Result], Task], done: set[Future[Result]]) -> Iterator[tuple[Task, Result]]:
+        if not any(future.exception() for future in done):
+            yield from ((running.pop(future), future.result()) for future in done)
+            return
+        # A death breaks the whole pool. Running each task alone shows whether one of them was the cause.
+        self._executor = self._pool()
+        while running:
+            future, task = running.popitem()
+            if future.exception():
+                future = self._submit(task)
+            if future.exception():
+                self._executor = self._pool()
+                yield task, _failed(task, "it crashed the worker that read it")
+            else:
+                yield task, future.result()
+
+
+class DaskEngine(_Parallel):
+    """An existing cluster, whose workers have rfkalman and see the same files. Dask reruns lost tasks."""
+
+    def __init__(self, address: str) -> None:
+        super().__init__()
+        distributed = require("distributed", "dask")
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we report its failures, on one line
+        try:
+            self._client: Any = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise RfkalmanError(f"cannot reach a Dask scheduler at {address}: {cause_of(error)}") from error
+        self._address, self._executor = address, self._client.get_executor(pure=False)
+        self._slots = self._count_slots()
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _count_slots(self) -> int:
+        try:
+            if self._client.status == "running":
+                return 2 * max(sum(self._client.nthreads().values()), 1)
+        except OSError:
+            pass
+        raise RfkalmanError(f"the Dask scheduler at {self._address} went away; run the command again to carry on")
+
+    def _collect(self, running: dict[Future[Result], Task], done: set[Future[Result]]) -> Iterator[tuple[Task, Result]]:
+        self._slots = self._count_slots()
+        for future in done:
+            task = running.pop(future)
+            error = "its task was cancelled" if future.cancelled() else future.exception()
+            yield task, _failed(task, error if isinstance(error, str) else cause_of(error)) if error else future.result()
+
+
+def _guarded(task: Task) -> Result:
+    try:
+        return task()
+    except Exception as error:
+        return _failed(task, cause_of(error))
+
+
+def _failed(task: Task, cause: str) -> Result:
+    name = task.path if isinstance(task, FileTask) else task.saved[0][0]["candId"]
+    return Result(errors=[SourceError(f"{name}: {cause}")])
+
+
+def _start_worker() -> None:
+    """Leave Ctrl-C to the driver, and do not outlive it if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def follow_driver() -> None:
+        if driver := multiprocessing.parent_process():
+            driver.join()
+            os._exit(1)
+
+    threading.Thread(target=follow_driver, daemon=True).start()

@@ -1,0 +1,104 @@
+"""Commands that read a store."""
+
+from __future__ import annotations
+
+import re
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ..config import Config
+from ..errors import ConfigError, StoreError
+from . import options
+from .printing import print_candidates, print_json
+
+if TYPE_CHECKING:
+    from ..stores.protocol import Store
+    from ..stores.query import Query
+
+_TABLE_ROWS = 50
+
+
+@click.command()
+@options.filters
+@options.settings
+@options.as_json
+def query(filters: dict[str, Any], config: Config, as_json: bool) -> None:
+    """List stored candidates, best first: the top 50 as a table, or all of them as JSON."""
+    wanted = _query(filters, config)
+    with _opened(config) as store:
+        if as_json:
+            print_json(store.find(wanted))
+            return
+        documents = list(store.find(wanted if wanted.limit is not None else replace(wanted, limit=_TABLE_ROWS)))
+        print_candidates(documents)
+        if (total := store.count(wanted)) != len(documents) or not total:
+            click.echo(f"{len(documents)} of {total} matches; see --limit" if total else "No match.", err=True)
+
+
+@click.command()
+@click.argument("output", type=options.OUTPUT)
+@click.option("--format", "file_format", type=click.Choice(["csv", "ecsv", "fits", "votable"]))
+@click.option("--force", is_flag=True, help="Replace OUTPUT if it exists.")
+@options.filters
+@options.settings
+def export(output: Path, file_format: str | None, force: bool, filters: dict[str, Any], config: Config) -> None:
+    """Write the matches to OUTPUT, in the format that its name ends in."""
+    from ..export import SUFFIXES
+    from ..export import export as write
+
+    file_format = file_format or SUFFIXES.get(output.suffix.lower())
+    if file_format is None:
+        raise ConfigError(f"{output}: end the name in .csv, .ecsv, .fits or .vot, or give --format")
+    if output.is_file() and not force:
+        raise ConfigError(f"{output} exists; give --force to replace it")
+    wanted = _query(filters, config)
+    with _opened(config) as store:
+        click.echo(f"Wrote {write(store.find(wanted), output, file_format)} candidates to {output}", err=True)
+
+
+@click.command()
+@click.argument("cand_id", metavar="ID")
+@click.option("-o", "--output", type=options.OUTPUT, help="A .png, .pdf or .svg file. [default: ID.png]")
+@options.settings
+def plot(cand_id: str, output: Path | None, config: Config) -> None:
+    """Draw the stored candidate ID."""
+    from ..plots import check_format, save
+    from ..plots.candidate import candidate_figure
+    from ..portrait import portrait_of
+
+    output = output or Path(re.sub(r"[^\w.+-]", "_", cand_id)[:200] + ".png")
+    check_format(output)
+    with _opened(config) as store:
+        if (document := store.get([cand_id]).get(cand_id)) is None:
+            raise StoreError(f"the store has no candidate {cand_id}; rfkalman query lists the ids")
+        save(candidate_figure(document, portrait_of(store, document, config.scoring)), output)
+    click.echo(output)
+
+
+@click.command()
+@click.option("--port", type=click.IntRange(0, 65535), default=8050, show_default=True, help="0 picks a free one.")
+@click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on. There is no login.")
+@options.settings
+def dashboard(port: int, host: str, config: Config) -> None:
+    """Serve a read-only web page and JSON API over the store."""
+    from ..dashboard import serve
+
+    serve(config, host, port, lambda url: click.echo(f"Dashboard at {url} (Ctrl-C stops)", err=True))
+
+
+def _opened(config: Config) -> closing[Store]:
+    from ..stores import open_store
+
+    return closing(open_store(config=config, read_only=True))
+
+
+def _query(filters: dict[str, Any], config: Config) -> Query:
+    from ..stores.query import Query
+
+    rescued = config.threshold if filters.pop("rescued") else None
+    stale_against = config.scoring.fingerprint if filters.pop("stale") else None
+    return Query(**filters, rescued=rescued, stale_against=stale_against)

@@ -1,0 +1,53 @@
+"""rfkalman on Dask workers, as a worker plugin or as ``dask worker --preload rfkalman.dask_plugin``."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from typing import Any
+
+from .config import ConfigLike, load_config
+from .errors import cause_of, require
+from .hooks.attach import register, unregister
+
+_WorkerPlugin: Any = require("distributed", "dask").WorkerPlugin
+
+__all__ = ["KalmanPlugin"]
+
+logger = logging.getLogger(__name__)
+
+
+class KalmanPlugin(_WorkerPlugin):
+    """Registers rfkalman on every worker, present and future: ``client.register_plugin(KalmanPlugin(path))``.
+
+    The settings are read here, so a mistake shows at once and workers need not see the file. Passwords
+    and API keys are not settings: each worker takes them from its own environment.
+    """
+
+    name = "rfkalman"
+
+    def __init__(self, config: ConfigLike = None) -> None:
+        self.config = load_config(config)
+
+    async def setup(self, worker: Any) -> None:
+        await _start(self.config)
+
+    async def teardown(self, worker: Any) -> None:
+        await dask_teardown(worker)
+
+
+async def dask_setup(worker: Any) -> None:
+    """Called by ``--preload``. The settings come from ``RFKALMAN_CONFIG`` and the other variables."""
+    await _start(None)
+
+
+async def dask_teardown(worker: Any) -> None:
+    """Called by ``--preload`` as the worker closes."""
+    await asyncio.to_thread(unregister)
+
+
+async def _start(config: ConfigLike) -> None:
+    try:  # in a thread, as compiling would stop the worker's heartbeat
+        await asyncio.to_thread(register, config)
+    except Exception as error:
+        logger.error("rfkalman is off on this worker, whose search goes on: %s", cause_of(error))

@@ -1,0 +1,1 @@
+"""Attaching to rfpipe, realfast and Dask workers."""

@@ -1,0 +1,102 @@
+"""Cutting a dedispersed pulse out of a long recording, reading only what is needed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..statistic.jit import Floats, Ints, kernel
+from .pulse import Pulse, boxcar_widths, find_pulse
+
+DISPERSION = 4148.808  # s MHz² cm³ / pc
+_READ_VALUES = 1 << 22
+_WINDOW_VALUES = 1 << 24
+_WIDEST = 32  # boxcars are searched up to this many (possibly summed) samples, or four times the hint
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A dynamic spectrum on disk.
+
+    `read(start, count)` gives total intensity as float32 (count, nchan), lowest frequency first, with NaN
+    for what is flagged. It is only asked for samples that exist. `reference_dm` is already removed.
+    """
+
+    name: str
+    freqs_mhz: Floats
+    sample_s: float
+    nsamples: int
+    read: Callable[[int, int], Floats]
+    start_mjd: float | None = None
+    source: str | None = None
+    reference_dm: float = 0.0
+
+    def delays_s(self, dm: float) -> Floats:
+        """Arrival in each channel after the highest one."""
+        return DISPERSION * (dm - self.reference_dm) * (self.freqs_mhz**-2.0 - self.freqs_mhz[-1] ** -2.0)
+
+    def delays(self, dm: float) -> Ints:
+        """`delays_s` in whole samples."""
+        limit = 4 * self.nsamples
+        return np.rint(np.clip(self.delays_s(dm) / self.sample_s, -limit, limit)).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Cutout:
+    """A dedispersed window centred on `pulse`. Row r sums `factor` samples from `start + r * factor`."""
+
+    waterfall: Floats
+    pulse: Pulse
+    start: int
+    factor: int
+
+
+def dedispersed(recording: Recording, dm: float, start: int, rows: int, factor: int = 1) -> Floats:
+    """`rows` sums of `factor` samples (a power of 2), from `start` at the top of the band. NaN outside."""
+    delays = start + recording.delays(dm)
+    window = np.zeros((rows, len(delays)), dtype=np.float32)
+    first, last = max(int(delays.min()), 0), min(int(delays.max()) + rows * factor, recording.nsamples)
+    step = max(_READ_VALUES // len(delays), 1)
+    for position in range(first, last, step):
+        _scatter(recording.read(position, min(step, last - position)), delays - position, factor.bit_length() - 1, window)
+    samples = delays + factor * np.arange(rows)[:, None]
+    window[(samples < 0) | (samples + factor > recording.nsamples)] = np.nan
+    return window
+
+
+def cut_out(recording: Recording, dm: float, time_s: float, hint: int = 1, width: int | None = None) -> Cutout:
+    """The best boxcar near `time_s`, with enough around it to measure its noise.
+
+    `hint` is roughly how many samples wide the pulse is; `width` fixes it. The final window depends only on
+    the pulse found, so programs that report the same pulse slightly differently give the same result.
+    """
+    hint = width or hint
+    factor = 1 << max((hint // 16).bit_length() - 1, 0)
+    widths = [round(width / factor)] if width else boxcar_widths(max(_WIDEST, 4 * hint // factor))
+    slack = max(8, 2 * hint // factor)
+    reach = slack + 4 * max(widths[-1], _WIDEST)
+    start = (round(time_s / recording.sample_s) // factor - reach) * factor
+    near = dedispersed(recording, dm, start, 2 * reach, factor)
+    found = find_pulse(near, widths, (reach - slack, reach + slack))
+    return centred(recording, dm, start + found.start * factor, found.width, factor)
+
+
+def centred(recording: Recording, dm: float, sample: int, width: int, factor: int = 1) -> Cutout:
+    """The window around a pulse that starts at `sample` and is `width` rows wide."""
+    affordable = _WINDOW_VALUES // (2 * len(recording.freqs_mhz) * width)
+    side = width * max(min(max(512 // width, 32), affordable), 8)
+    start = sample - side * factor
+    waterfall = dedispersed(recording, dm, start, 2 * side + width, factor)
+    return Cutout(waterfall, Pulse(side, width, np.nan), start, factor)
+
+
+@kernel
+def _scatter(block: Floats, offsets: Ints, halvings: int, window: Floats) -> None:
+    """Add each sample of `block` to its row of `window`; row 0 of channel i is sample `offsets[i]`."""
+    for sample in range(len(block)):
+        for i in range(block.shape[1]):
+            row = np.uintp((sample - offsets[i]) >> halvings)  # a negative row becomes a huge one
+            if row < np.uintp(len(window)):
+                window[row, i] += block[sample, i]

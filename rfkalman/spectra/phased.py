@@ -1,0 +1,76 @@
+"""The burst spectrum and its noise from visibilities phased to a candidate."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..candidate import Burst
+from ..statistic.jit import Floats, kernel
+from .noise import FEWEST_UNPOOLED, estimate
+from .offpulse import off_pulse, thumbnail
+
+
+def phased_burst(data: NDArray[np.complexfloating], peak: int, freqs_mhz: Floats | None, row_ms: float) -> Burst:
+    """Take the burst in row `peak` of `data` (ntime, nchan, npol), where 0 and masked values are flagged.
+
+    When the window has too few other rows, the parts of the data that hold no burst serve as noise too.
+    """
+    filled = np.ascontiguousarray(np.ma.filled(data, 0), dtype=np.complex64)
+    rows, weights, profile = _real_rows(filled, peak)
+    block = rows[off_pulse(profile, peak)]
+    short = len(block) < FEWEST_UNPOOLED
+    if short:
+        block = np.concatenate((block, _burst_free(filled) / np.sqrt(np.maximum(weights, 1))))
+    burst = estimate(rows[peak], block, freqs_mhz, weights, zero_mean=short)
+    return replace(burst, waterfall=thumbnail(rows, burst.noise.std, peak, row_ms))
+
+
+def _burst_free(data: NDArray[np.complex64]) -> Floats:
+    """Rows with the noise of one polarisation and no signal.
+
+    A phased point source is real and much the same in both polarisations, which leaves their difference
+    and the imaginary part of their sum. A bright burst leaks into the latter through phase errors, so it
+    is used only if it is no stronger than the difference.
+    """
+    present = data != 0
+    with np.errstate(invalid="ignore"):
+        imaginary = data.imag.sum(axis=2) / np.sqrt(present.sum(axis=2))
+    both = present[..., 0] & present[..., -1]
+    if data.shape[2] < 2 or both.sum() < 0.5 * present.any(axis=2).sum() or not both.any():
+        return imaginary
+    difference = (data[..., 0] - data[..., -1]) / np.sqrt(2)
+    rows = [np.where(both, part, np.nan) for part in (difference.real, difference.imag)]
+    thermal = np.mean(np.abs(difference[both]) ** 2) / 2
+    leaks = np.mean(imaginary[both] ** 2) > thermal * (1 + 3 * np.sqrt(3 / both.sum()))
+    return np.concatenate(rows if leaks else [*rows, imaginary])
+
+
+@kernel
+def _real_rows(data: NDArray[np.complex64], peak: int) -> tuple[Floats, Floats, Floats]:
+    """Means over unflagged polarisations, each row scaled to the noise that the burst's row has.
+
+    Also returns how many polarisations the burst has in each channel, which is the image's weight,
+    and each row's band-averaged value in units of constant noise.
+    """
+    ntime, nchan, npol = data.shape
+    rows, weights, profile = np.empty((ntime, nchan)), np.zeros(nchan), np.empty(ntime)
+    for i in range(nchan):
+        for pol in range(npol):
+            weights[i] += data[peak, i, pol] != 0 and abs(data[peak, i, pol].real) < np.inf
+    for row in range(ntime):
+        band, band_count = 0.0, 0.0
+        for i in range(nchan):
+            total, count = 0.0, 0.0
+            for pol in range(npol):
+                value = data[row, i, pol]
+                if value != 0 and abs(value.real) < np.inf:
+                    total += value.real
+                    count += 1
+            rows[row, i] = total / np.sqrt(count * weights[i]) if count * weights[i] else np.nan
+            band += total
+            band_count += count
+        profile[row] = band / np.sqrt(band_count) if band_count else np.nan
+    return rows, weights, profile

@@ -1,0 +1,99 @@
+"""The Kalman score by a binary tree of segment states (the paper's section 2.1 and Appendix B).
+
+The paper describes a segment by a Gaussian in the amplitudes at its two ends, whose precision grows as
+1/q and is singular for a masked segment. The state here holds the same knowledge conditioned on the
+amplitude x just before the segment, where every number stays bounded:
+
+    ln Λ of the segment's data, given x  =  constant + slope·x - curvature·x²/2
+    its last amplitude, given x and data ~  N(carry·x + level, spread)
+
+`carry`, `spread` and `curvature` depend on the noise alone.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .jit import Floats
+from .pattern import DEFAULT_Q, as_bank, as_floats, per_channel, positions, usable
+
+
+class Segment(NamedTuple):
+    """The state of a run of channels. Each field is a number or an array, and they broadcast together."""
+
+    carry: Any
+    spread: Any
+    curvature: Any
+    level: Any
+    slope: Any
+    constant: Any
+
+
+def leaf(flux: Any, precision: Any, step_variance: Any) -> Segment:
+    """One channel, reached by a step of the walk. `precision` is 1/σ², or 0 if it is masked."""
+    carry = 1 / (1 + step_variance * precision)
+    slope = flux * precision * carry
+    level = step_variance * slope
+    constant = 0.5 * (np.log(carry) + flux * precision * level)
+    return Segment(carry, step_variance * carry, precision * carry, level, slope, constant)
+
+
+def join(low: Segment, high: Segment) -> Segment:
+    """The addition rule: integrate out the amplitude at which `low` ends. It is associative."""
+    shrink = 1 / (1 + low.spread * high.curvature)
+    pull = high.slope - high.curvature * low.level
+    met = low.level * (high.slope + pull) + low.spread * high.slope**2
+    return Segment(
+        carry=low.carry * high.carry * shrink,
+        spread=high.spread + high.carry**2 * low.spread * shrink,
+        curvature=low.curvature + low.carry**2 * high.curvature * shrink,
+        level=high.level + high.carry * shrink * (low.level + low.spread * high.slope),
+        slope=low.slope + low.carry * shrink * pull,
+        constant=low.constant + high.constant + 0.5 * (np.log(shrink) + shrink * met),
+    )
+
+
+def finish(whole: Segment, mean: Any, total_precision: Any) -> Any:
+    """The score of the data less their weighted `mean`, with the paper's prior x ~ N(0, 1).
+
+    Shifting the data is the same as shifting x, which is why the mean can wait until here.
+    """
+    slope = whole.slope - whole.curvature * mean
+    constant = whole.constant + mean * (whole.slope - 0.5 * mean * (whole.curvature + total_precision))
+    return constant + 0.5 * (slope**2 / (1 + whole.curvature) - np.log1p(whole.curvature))
+
+
+def tree_score(
+    spectra: ArrayLike,
+    std: ArrayLike,
+    q: ArrayLike = DEFAULT_Q,
+    *,
+    freqs: ArrayLike | None = None,
+    process_noise: ArrayLike | None = None,
+) -> Floats:
+    """`kalman_score`, with the same arguments and result, computed by the tree. It is much slower."""
+    values, bank = as_floats(spectra, "spectra").astype(np.float64), as_bank(q)
+    if values.ndim == 0:
+        raise ValueError("spectra must have a channel axis")
+    noise = per_channel(std, values.shape[-1], "std")
+    steps = np.diff(positions(len(noise), freqs, process_noise), prepend=0.0)
+    known = usable(noise)
+    scores = [_one(row, noise, known & np.isfinite(row), steps, bank) for row in values.reshape(-1, len(noise))]
+    return np.reshape(scores, (*values.shape[:-1], len(bank)))
+
+
+def _one(spectrum: Floats, std: Floats, good: np.ndarray, steps: Floats, q: Floats) -> Floats:
+    if good.sum() < 2:
+        return np.full(len(q), np.nan)
+    scale = np.median(std[good])
+    precision = np.where(good, scale / np.where(good, std, 1.0), 0.0) ** 2
+    flux = np.where(good, spectrum, 0.0) / scale
+    flux -= flux @ precision / precision.sum()  # first, so that a large baseline costs no precision
+    states = np.array(leaf(flux[:, None], precision[:, None], steps[:, None] * q))
+    while (count := states.shape[1]) > 1:
+        pairs = join(Segment(*states[:, : count - 1 : 2]), Segment(*states[:, 1::2]))
+        states = np.concatenate((np.array(pairs), states[:, count // 2 * 2 :]), axis=1)
+    return finish(Segment(*states[:, 0]), 0.0, precision.sum())

@@ -1,0 +1,167 @@
+"""Getting live scores to their store without making the search wait for it."""
+
+from __future__ import annotations
+
+import logging
+import os
+import queue
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..candidate import Record
+from ..config import Config
+from ..errors import StoreError, cause_of
+from . import open_store
+from .outbox import Outbox, groups
+from .protocol import Store
+
+logger = logging.getLogger(__name__)
+
+_HELD_IN_MEMORY = 20_000
+
+
+@dataclass
+class _Rush:
+    paths: list[Path]
+    deadline: float
+    done: threading.Event = field(default_factory=threading.Event)
+
+
+class Courier:
+    """An outbox, and a thread that empties it.
+
+    Parameters
+    ----------
+    hold_s
+        How long a score that missed its `rush` is left alone. Beside realfast this keeps late writes
+        clear of the host's own updates, which fail if they meet another.
+    """
+
+    def __init__(self, config: Config, hold_s: float = 0.0) -> None:
+        self._config, self.hold_s = config, hold_s
+        self._outbox = Outbox(config)
+        self._start()
+
+    def _start(self) -> None:
+        self._pid = os.getpid()
+        self._rushes: queue.SimpleQueue[_Rush | None] = queue.SimpleQueue()
+        self._unwritten: deque[Record] = deque(maxlen=_HELD_IN_MEMORY)
+        self._store: Store | None = None
+        self._trouble: str | None = None
+        self._disk_trouble = self._closing = False
+        self._thread = threading.Thread(target=self._run, name="rfkalman-courier", daemon=True)
+        self._thread.start()
+
+    def submit(self, records: Sequence[Record]) -> list[Path]:
+        """Put `records` on disk, or failing that hold them in memory."""
+        if self._pid != os.getpid():  # a forked child inherits no thread
+            self._start()
+        try:
+            paths = self._outbox.add(records, self.hold_s)
+        except StoreError as error:
+            if not self._disk_trouble or len(self._unwritten) + len(records) > _HELD_IN_MEMORY:
+                logger.error("%s; the last %d scores are held in memory only", error, _HELD_IN_MEMORY)
+            self._disk_trouble = True
+            self._unwritten.extend(records)
+            return []
+        self._disk_trouble = False
+        return paths
+
+    def rush(self, paths: list[Path], wait_s: float | None = None) -> None:
+        """Deliver `paths` now, waiting at most ``max_wait_s``, and not at all while the store is failing."""
+        if self._trouble is not None or not (paths or self._unwritten):
+            return
+        wait_s = self._config.outbox.max_wait_s if wait_s is None else wait_s
+        rush = _Rush(paths, time.monotonic() + wait_s)
+        self._rushes.put(rush)
+        if not rush.done.wait(wait_s) and wait_s:
+            self._report(f"the store took more than {wait_s:g} s")
+
+    def close(self) -> None:
+        """Give what is due a last, bounded chance, and stop."""
+        if self._pid != os.getpid() or self._closing:
+            return
+        self._closing = True
+        self._rushes.put(None)
+        self._thread.join(5 * self._config.outbox.max_wait_s)
+        if self._unwritten:
+            logger.error("%d scores could reach neither the outbox nor the store", len(self._unwritten))
+        if waiting := self._outbox.backlog().waiting:
+            logger.warning("%d scores wait in %s; rfkalman sync delivers them", waiting, self._outbox.directory)
+
+    def _run(self) -> None:
+        next_sweep = 0.0
+        while True:
+            try:
+                rush = self._rushes.get(timeout=max(next_sweep - time.monotonic(), 0))
+            except queue.Empty:
+                self._sweep()
+                next_sweep = time.monotonic() + self._config.outbox.retry_s
+                continue
+            if rush is None:
+                self._sweep()
+                self._attempt([], close=True)
+                return
+            self._serve(rush)
+
+    def _serve(self, rush: _Rush) -> None:
+        if not self.hold_s or time.monotonic() < rush.deadline:
+            self._attempt(rush.paths, rush.deadline if self._config.outbox.max_wait_s else None)
+        rush.done.set()
+
+    def _sweep(self) -> None:
+        """Deliver the backlog, a bulk request at a time, letting new scores go first."""
+        try:
+            backlog = list(groups(self._outbox.batches(due_only=True)))
+        except OSError as error:
+            self._report(cause_of(error))
+            return
+        for group in backlog or [[]]:
+            if not self._attempt(group):
+                return
+            while not self._closing and not self._rushes.empty():
+                if rush := self._rushes.get():
+                    self._serve(rush)
+                else:
+                    self._rushes.put(None)
+
+    def _attempt(self, paths: list[Path], deadline: float | None = None, close: bool = False) -> bool:
+        try:
+            if self._store is None:
+                self._store = open_store(config=self._config)
+            # Even with nothing to send this connects and maps, which a rush then need not wait for.
+            self._store.put([])
+            self._send_unwritten(self._store)
+            delivery = self._outbox.deliver(self._store, paths)
+            if close:
+                self._store.close()
+        except Exception as error:
+            logger.debug("the failure in full", exc_info=True)
+            self._report(cause_of(error))
+            return False
+        if delivery.parked:
+            logger.error("%d scores were set aside in %s: %s", delivery.parked, self._outbox.directory, delivery.reason)
+        if self._trouble and (deadline is None or time.monotonic() < deadline):
+            logger.info("the store is answering again")
+            self._trouble = None
+        return True
+
+    def _send_unwritten(self, store: Store) -> None:
+        records = [self._unwritten.popleft() for _ in range(len(self._unwritten))]
+        try:
+            if records:
+                self._outbox.add(records)
+        except StoreError:
+            try:
+                records = [failure.record for failure in store.put(records)]
+            finally:
+                self._unwritten.extend(records)
+
+    def _report(self, trouble: str) -> None:
+        if self._trouble is None:
+            logger.warning("scores will wait in %s: %s", self._outbox.directory, trouble)
+        self._trouble = trouble

@@ -1,0 +1,82 @@
+"""Writing from a command, which unlike the live search can afford to wait for its store."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..candidate import Record
+from ..config import Config
+from ..errors import StoreError
+from . import is_url, open_store
+from .outbox import Outbox
+
+logger = logging.getLogger(__name__)
+
+
+class Writer:
+    """Once `write` returns, the records are safe: in the store, or in the outbox of a server.
+
+    Attributes
+    ----------
+    undelivered, reason
+        How many had not reached the store when it was closed, and why.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.store = open_store(config=config)
+        self.outbox = Outbox(config)
+        self._remote, self._retry_s = is_url(config.store or ""), config.outbox.retry_s
+        self._batches: set[str] = set()
+        self._quiet_until = 0.0
+        self._parked, self.undelivered, self.reason = 0, 0, "they were not yet due"
+
+    def write(self, records: Sequence[Record], hold_s: float = 0.0) -> None:
+        """Store `records`. A server gets them now, or with `hold_s` from a later `retry`."""
+        if not self._remote:
+            records = [failure.record for failure in self.store.put(records)]
+        paths = self.outbox.add(records, hold_s)
+        self._batches.update(map(_batch, paths))
+        if not hold_s:
+            self._deliver(paths)
+
+    def retry(self) -> None:
+        """Deliver whatever has fallen due, from this run or an earlier one."""
+        self._deliver(self.outbox.batches(due_only=True))
+
+    def close(self) -> None:
+        """Try once more whatever of ours is left, and count it."""
+        due = set(self.outbox.batches(due_only=True))
+        self._deliver([path for path in self._own() if path in due])
+        self.undelivered = self._parked + self.outbox.count(self._own())
+        try:
+            self.store.close()
+        except StoreError as error:
+            logger.warning("%s", error)
+
+    def shortfall(self) -> str:
+        """What to tell the user when some records are `undelivered`."""
+        return (
+            f"{self.undelivered} scores did not reach the store: {self.reason}. "
+            f"They are kept in {self.outbox.directory}, and rfkalman sync delivers them"
+        )
+
+    def _own(self) -> list[Path]:
+        return [path for path in self.outbox.batches() if _batch(path) in self._batches]
+
+    def _deliver(self, paths: list[Path]) -> None:
+        if time.monotonic() < self._quiet_until:
+            return
+        try:
+            delivery = self.outbox.deliver(self.store, paths)
+        except StoreError as error:
+            self.reason, self._quiet_until = str(error), time.monotonic() + self._retry_s
+        else:
+            self._parked += delivery.parked
+            self.reason = delivery.reason or self.reason
+
+
+def _batch(path: Path) -> str:
+    return path.name.split(".")[0]

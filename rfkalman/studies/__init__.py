@@ -1,0 +1,1 @@
+"""Seeded studies that measure the method. Each module has ``run(plan) -> Outcome``."""
