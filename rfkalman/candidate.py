@@ -32,7 +32,7 @@ STATUSES = {
 }
 FLAGS = {
     "narrowband_spike": "A spike one or two channels wide was taken for interference and left out.",
-    "narrow_features": "Very narrow features were kept as scintles. Check that they are not interference.",
+    "narrow_features": "Its structure is in very narrow features, which may be scintles or interference.",
     "rfi_environment": "Spectra near it in time also show structure, so its own was discounted.",
     "pooled_noise": "There were few noise samples, so neighbouring channels shared theirs.",
     "binned_spectrum": "It was rescored from a saved spectrum whose channels were averaged to save space.",

@@ -70,7 +70,9 @@ def _host() -> Iterator[Finding]:
     if version is None:
         yield Finding("note", "host", "rfpipe is not installed; only the live hook and --sdm need it")
     elif detector is not None and not detector.startswith("0.0."):
-        yield Finding("problem", "host", f"kalman-detector {detector} breaks rfpipe; pip install kalman-detector==0.0.5")
+        yield Finding(
+            "problem", "host", f"kalman-detector {detector} breaks rfpipe; pip install kalman-detector==0.0.5"
+        )
     elif version in _TESTED_HOSTS:
         yield Finding("ok", "host", f"rfpipe {version}")
     else:

@@ -28,8 +28,7 @@ def require(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise RfkalmanError(
-            f"this needs {module}, which cannot be imported ({error}); "
-            f"install it with: pip install 'rfkalman[{extra}]'"
+            f"this needs {module}, which cannot be imported ({error}); install it with: pip install 'rfkalman[{extra}]'"
         ) from error
 
 

@@ -11,7 +11,7 @@ from .config import ScoringConfig
 from .spectra.correlation import decorrelate
 from .spectra.environment import excess_at
 from .spectra.moments import steadied
-from .spectra.spikes import remove_spikes
+from .spectra.spikes import narrow_snr, remove_spikes
 from .statistic import montecarlo
 from .statistic.filter import Filter
 from .statistic.gaussian import student_to_gaussian
@@ -23,7 +23,8 @@ from .statistic.tail import Tail, log_sf_each
 
 FLAG_BITS = {name: 1 << bit for bit, name in enumerate(FLAGS)}
 _NULL_LOG_P = -6.0  # above this, a spectrum is taken to show no structure
-_FLAT_SIGMA = 4.0
+_SUSPECT_LOG_P = -4.0
+_FLAT_SIGMA = _NARROW_SIGMA = 4.0
 
 
 @dataclass(frozen=True)
@@ -88,8 +89,9 @@ class Evidence:
             z, bits[part], borrowed[part] = self._cleaned(raw)
             forms[part], template_snrs[part] = self._test.measure(z)
         log_p, sigmas = self._significance(forms, template_snrs)
-        if log_p.min(initial=0.0, where=log_p == log_p) < _NULL_LOG_P:
+        if (log_p < _SUSPECT_LOG_P).any():
             self._forgive_flat_bursts(spectra, log_p, sigmas)
+            self._flag_narrow_features(spectra, log_p, bits)
         bits |= FLAG_BITS["rfi_environment"] * self._noise.disturbed
         bits |= FLAG_BITS["pooled_noise"] * (self._noise.pooled > 0)
         return Findings(log_p, sigmas, borrowed, bits, *self._paper_recipe(paper_forms))
@@ -144,8 +146,17 @@ class Evidence:
                 seen = ((z * leak).sum(axis=1) > _FLAT_SIGMA * size) & (size > 1)
                 if seen.any():
                     rest_log_p, rest_sigmas = self._significance(*self._test.measure(rest[seen]))
-                    flat = rest_log_p > _NULL_LOG_P
+                    # An estimated bandpass leaves a little of a very bright burst behind.
+                    flat = rest_log_p > np.minimum(_NULL_LOG_P, 0.1 * log_p[rows[seen]])
                     log_p[rows[seen][flat]], sigmas[rows[seen][flat]] = rest_log_p[flat], rest_sigmas[flat]
+
+    def _flag_narrow_features(self, spectra: Floats, log_p: Floats, bits: Ints) -> None:
+        """Warn, in place, where one feature a few channels wide is enough to explain the structure."""
+        suspects = np.flatnonzero(log_p < _SUSPECT_LOG_P)
+        for part in chunks(len(suspects), len(self._present)):
+            rows = suspects[part]
+            snrs = narrow_snr(self._cleaned(self._whitened(spectra[rows]))[0])
+            bits[rows[(snrs > _NARROW_SIGMA) & (snrs**2 > -2 * log_p[rows])]] |= FLAG_BITS["narrow_features"]
 
     def _paper_recipe(self, forms: Floats) -> tuple[Floats, Floats, Floats]:
         """The tail, score and q of each spectrum's most significant q."""

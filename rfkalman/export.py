@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -72,11 +73,9 @@ def _ascii(value: Any) -> str:
 
 
 def _write(table: Any, path: Path, file_format: str) -> None:
-    import warnings
-
     options = {"fast_writer": False} if file_format == "csv" else {}
     binary = file_format in ("fits", "votable")
-    with path.open("wb") if binary else path.open("w", encoding="utf-8", newline="") as file:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about column names that people chose for their tags
-            table.write(file, format=FORMATS[file_format], **options)
+    file = path.open("wb") if binary else path.open("w", encoding="utf-8", newline="")
+    with file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about column names that people chose for their tags
+        table.write(file, format=FORMATS[file_format], **options)

@@ -50,7 +50,7 @@ def unpack(packed: bytes) -> Burst:
             array = np.frombuffer(body, dtype, int(np.prod(shape)), offset).reshape(shape)
             arrays[name] = array.astype(np.float64 if dtype == "<f4" else dtype)
             offset += array.nbytes
-        noise = {name: arrays.get(name) for name in (*_NOISE_ARRAYS, "outlier_sigmas")}
+        noise: dict[str, Any] = {name: arrays.get(name) for name in (*_NOISE_ARRAYS, "outlier_sigmas")}
         noise |= {name: header[name] for name in _NOISE_SCALARS}
         freqs = np.cumsum(arrays["freq_steps"]).view(np.float64) if "freq_steps" in arrays else None
         waterfall = None
@@ -58,14 +58,17 @@ def unpack(packed: bytes) -> Burst:
             image = np.where(arrays["pixels"] == _NO_PIXEL, np.nan, arrays["pixels"] * header["pixel"])
             waterfall = Waterfall(image, arrays["times_ms"])
         weights = arrays.get("weights")
-        return Burst(arrays["spectrum"], Noise(**noise), freqs, weights, waterfall, header["binned"], header["trials"])  # type: ignore[arg-type]
+        return Burst(arrays["spectrum"], Noise(**noise), freqs, weights, waterfall, header["binned"], header["trials"])
     except (zlib.error, ValueError, KeyError, TypeError) as error:
         raise StoreError(f"the saved spectrum is damaged ({error})") from None
 
 
 def _serialised(burst: Burst) -> bytes:
     noise = burst.noise
-    header = {name: getattr(noise, name) for name in _NOISE_SCALARS} | {"binned": burst.binned, "trials": burst.trials}
+    header = {name: getattr(noise, name) for name in _NOISE_SCALARS} | {
+        "binned": burst.binned,
+        "trials": burst.trials,
+    }
     floats = {name: getattr(noise, name) for name in _NOISE_ARRAYS}
     floats |= {"spectrum": burst.spectrum, "weights": burst.weights}
     arrays = {name: values.astype("<f4") for name, values in floats.items() if values is not None}

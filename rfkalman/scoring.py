@@ -186,7 +186,7 @@ def _present(noise: Noise, weights: Floats | None) -> Bools:
 
 def _enough(channels: Bools, settings: ScoringConfig) -> bool:
     """A few channels will do if they are most of the band; the remnant of a flagged band needs more."""
-    count = np.count_nonzero(channels)
+    count = int(np.count_nonzero(channels))
     return count >= settings.min_channels * (4 if count < 0.1 * len(channels) else 1)
 
 

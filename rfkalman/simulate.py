@@ -30,7 +30,9 @@ def scintillated_shapes(rng: np.random.Generator, count: int, nchan: int, fwhm: 
 def noise_recording(seed: int, nsamples: int) -> Recording:
     """Gaussian noise in memory, in the paper's ASKAP set-up of 336 channels at 1.27 ms."""
     data = np.random.default_rng(seed).standard_normal((nsamples, 336), dtype=np.float32)
-    return Recording("noise", 1130.0 + np.arange(336), 0.00126646875, nsamples, lambda start, count: data[start:][:count])
+    return Recording(
+        "noise", 1130.0 + np.arange(336), 0.00126646875, nsamples, lambda start, count: data[start:][:count]
+    )
 
 
 def with_noise(rng: np.random.Generator, shapes: Floats, snrs: float | Floats) -> tuple[Floats, Floats]:

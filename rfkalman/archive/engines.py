@@ -133,7 +133,10 @@ class DaskEngine(_Parallel):
         for future in done:
             task = running.pop(future)
             error = "its task was cancelled" if future.cancelled() else future.exception()
-            yield task, _failed(task, error if isinstance(error, str) else cause_of(error)) if error else future.result()
+            yield (
+                task,
+                _failed(task, error if isinstance(error, str) else cause_of(error)) if error else future.result(),
+            )
 
 
 def _guarded(task: Task) -> Result:

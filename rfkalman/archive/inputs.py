@@ -25,7 +25,7 @@ def expand(arguments: Iterable[str]) -> list[Input]:
     for argument in arguments:
         path = Path(argument).expanduser()
         matches = [] if os.path.lexists(path) else sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
-        for match in map(Path, matches or [path]):
+        for match in map(Path, matches or [str(path)]):
             for file in _files(match) if match.is_dir() else [match]:
                 key = Path(os.path.realpath(file))
                 if key not in found or file == path:

@@ -56,7 +56,12 @@ class Ledger:
         if is_url(store) and not read_only:
             path.parent.mkdir(parents=True, exist_ok=True)
         self._database = None if read_only and not path.exists() else Database(path, read_only)
-        recipe = METHOD_VERSION, config.scoring.fingerprint, config.save_spectra, replace(options, only_data=None)
+        recipe = (
+            METHOD_VERSION,
+            config.scoring.fingerprint,
+            config.save_spectra,
+            replace(options, only_data=None),
+        )
         self._recipe = hashlib.sha256(repr(recipe).encode()).hexdigest()[:16]
         self._states: dict[bytes, str] = {}
         if self._database is not None:

@@ -22,6 +22,9 @@ def plan(inputs: Iterable[Input], config: Config, options: ReadOptions, afresh: 
         except OSError as error:
             yield "fail", cause_of(error)
         except SourceError as error:
-            yield "skip" if isinstance(error, NoCandidatesError) and not item.named else "fail", f"{item.path}: {error}"
+            yield (
+                "skip" if isinstance(error, NoCandidatesError) and not item.named else "fail",
+                f"{item.path}: {error}",
+            )
         else:
             yield "done" if mark.finished else "resume" if mark.cursor else "read", f"{item.path} ({kind})"

@@ -91,7 +91,7 @@ def demo(store: str, picture: Path, seed: int) -> int:
     status = _stored([[record_of(item, config) for item in demo_candidates(seed)]], config, documents.extend)
     print_candidates(_ranked(documents)[:_DEMO_ROWS])
     rescued = sum(item["snr1"] < config.threshold <= item.get("kalman_snr", 0) for item in documents)
-    click.echo(f"\nOf {len(documents)} candidates, {rescued} pass S/N {config.threshold:g} only with the Kalman score.")
+    click.echo(f"\n{rescued} of {len(documents)} candidates pass S/N {config.threshold:g} only with the Kalman score.")
     try:
         figure = overview_figure(documents, config.threshold)
     except RfkalmanError as error:

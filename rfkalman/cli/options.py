@@ -83,15 +83,19 @@ def _read_options(**values: Any) -> Any:
 
     if values["gains"] and not values["sdm"]:
         raise ConfigError("--gains needs --sdm")
-    given = {name: value for name, value in values.items() if value is not None}
-    return ReadOptions(**{name: value.absolute() if isinstance(value, Path) else value for name, value in given.items()})
+    values |= {name: value.absolute() for name, value in values.items() if isinstance(value, Path)}
+    return ReadOptions(**{name: value for name, value in values.items() if value is not None})
 
 
 reading = _grouped(
     "options",
     _read_options,
     dm={"type": NUMBER, "help": "The pulse's DM, in pc/cm3."},
-    time={"type": NOT_NEGATIVE, "metavar": "SECONDS", "help": "Its time in the file, at the top of the band."},
+    time={
+        "type": NOT_NEGATIVE,
+        "metavar": "SECONDS",
+        "help": "Its time in the file, at the top of the band.",
+    },
     width={"type": click.IntRange(1), "metavar": "SAMPLES", "help": "Its width. [default: the best boxcar]"},
     axes={"type": click.Choice(["time,freq", "freq,time"]), "help": "The order of a waterfall's axes."},
     data={"type": FILE, "help": "The filterbank or PSRFITS that the lists refer to."},
@@ -100,11 +104,21 @@ reading = _grouped(
     max_dm={"type": NUMBER, "help": "Leave out those over this DM."},
     link_time={"type": NOT_NEGATIVE, "help": "Seconds within which rows cluster. [default: 0.05]"},
     link_dm={"type": POSITIVE, "help": "DM within which rows cluster. [default: 20]"},
-    sdm={"type": click.Path(exists=True, file_okay=False, path_type=Path), "help": "Make missing spectra from this."},
+    sdm={
+        "type": click.Path(exists=True, file_okay=False, path_type=Path),
+        "help": "Make missing spectra from this.",
+    },
     gains={"type": FILE, "help": "The SDM's gain file."},
 )
 
-_BOUNDED = {"snr": "kalman_snr", "snr1": "snr1", "gain": "gain", "dm": "DM", "width": "width in s", "mjd": "MJD"}
+_BOUNDED = {
+    "snr": "kalman_snr",
+    "snr1": "snr1",
+    "gain": "gain",
+    "dm": "DM",
+    "width": "width in s",
+    "mjd": "MJD",
+}
 filters = _grouped(
     "filters",
     dict,

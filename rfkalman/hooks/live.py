@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import logging
 import sys
 import threading
@@ -50,7 +51,7 @@ class LiveScorer:
         self._score(candidates_of(collection, [canddata]))
 
     def segment_ended(self, state: Any, collection: Any) -> None:
-        """After ``candidates.save_cands``: give the rest a status, and deliver unless realfast indexes later."""
+        """After ``candidates.save_cands``: give the rest a status, and deliver unless realfast will."""
         segment = self._segment
         try:
             self._score(c for c in candidates_of(collection, (), state) if c.fields["candId"] not in segment.snrs)
@@ -61,7 +62,7 @@ class LiveScorer:
             segment.snrs, segment.paths = {}, []
 
     def indexed(self, collection: Any, scan_id: str) -> None:
-        """After realfast's ``elastic.indexcands``: the documents exist, and the host has not yet touched them."""
+        """After realfast's ``elastic.indexcands``: the documents exist, and nothing else touches them yet."""
         records = []
         for candidate in candidates_of(collection):
             fields = dict(candidate.fields)  # realfast makes its ids from the scan it is told, not the metadata's
@@ -78,8 +79,7 @@ class LiveScorer:
         dropped = {place for place, snr in scored.items() if snr is not None and snr < threshold}
         if not dropped:
             return collection
-        kept = type(collection).__new__(type(collection))
-        vars(kept).update(vars(collection))
+        kept = copy.copy(collection)
         kept.array = collection.array[[tuple(place) not in dropped for place in collection.locs]]
         kept.canddata = [item for item in collection.canddata if tuple(item.loc) not in dropped]
         return kept

@@ -30,7 +30,11 @@ def candidate_figure(document: Document, portrait: Portrait | None) -> Any:
     if portrait is None:
         _facts(figure.add_subplot(), document, ["No spectrum was kept, so there is nothing to draw."])
         return figure
-    layout = [["profile", "facts", "facts"], ["waterfall", "spectrum", "q"], ["waterfall", "spectrum", "near"]]
+    layout = [
+        ["profile", "facts", "facts"],
+        ["waterfall", "spectrum", "q"],
+        ["waterfall", "spectrum", "near"],
+    ]
     axes = figure.subplot_mosaic(layout, width_ratios=(4, 2.5, 3), height_ratios=(2.4, 2.5, 2.5))
     _facts(axes["facts"], document, [])
     _waterfall(axes["waterfall"], axes["profile"], portrait)
@@ -46,7 +50,7 @@ def _facts(axis: Any, document: Document, notes: list[str]) -> None:
     axis.axis("off")
     facts = [f"{label}: {form.format(document[name])}" for name, label, form in _FACTS if name in document]
     if (status := document["kalman_status"]) != "ok":
-        notes = [STATUSES.get(status, status), *notes]
+        notes = [STATUSES.get(status) or status, *notes]
     notes = notes + [FLAGS.get(flag, flag) for flag in document.get("kalman_flags", ())]
     axis.text(0, 1, "\n".join(facts), va="top", linespacing=1.5, parse_math=False)
     axis.text(0.5, 1, "\n".join(textwrap.fill(note, 42) for note in notes), va="top", color=RED, parse_math=False)

@@ -77,7 +77,9 @@ class Search:
         """The candidates that pass the threshold, best first."""
         found = []
         total = len(self._levels) * self._recording.nsamples
-        with tqdm(total=total, unit=" samples", unit_scale=True, disable=None if progress is None else not progress) as bar:
+        with tqdm(
+            total=total, unit=" samples", unit_scale=True, disable=None if progress is None else not progress
+        ) as bar:
             for level in self._levels:
                 band = fdmt.plan(self._recording.freqs_mhz, level.longest)
                 for block in blocks(self._recording, level, self._config.scoring.mask_sigma):
@@ -93,10 +95,11 @@ class Search:
         reached = self._recording.reference_dm + self._recording.nsamples / self._rate
         first = f"over S/N {options.coarse:g} on the coarse grid" if self._soft else "picked out by the tree"
         return [
-            f"Trials: {self.trials:,}" + f" (the file holds no whole sweep beyond DM {reached:.0f})" * (reached < options.max_dm),
+            f"Trials: {self.trials:,}"
+            + f" (the file holds no whole sweep beyond DM {reached:.0f})" * (reached < options.max_dm),
             f"Step 1, {first}: {kept['coarse']:,}",
             *[f"Step 2, over S/N {options.refined:g} once refined: {kept['refined']:,}"] * self._soft,
-            f"Step 3, near the threshold with a matched spectrum: {kept['near']:,} ({kept['distinct']:,} distinct)",
+            f"Step 3, near the threshold when scored: {kept['near']:,} ({kept['distinct']:,} distinct)",
             f"Step 4, over kalman_snr {threshold:g}: {kept['passed']:,} "
             f"(noise alone would give at most {self.trials * math.exp(log_sf(threshold)):.2g})",
         ]

@@ -47,7 +47,10 @@ def distinct(pulses: Pulses, lags: Floats, passes: Callable[[Floats, Floats], np
         skew = pulses.sweep[others] - pulses.sweep[best]
         reach = pulses.width[others] + 2 * pulses.width[best] + 2
         meets = (np.minimum(top, top + skew) < reach) & (np.maximum(top, top + skew) > -reach)
-        others, shared = others[meets], np.abs(top[meets, None] + skew[meets, None] * lags) < reach[meets, None]
+        others, shared = (
+            others[meets],
+            np.abs(top[meets, None] + skew[meets, None] * lags) < reach[meets, None],
+        )
         apart = shared.mean(axis=1) < 0.25
         alive[others[~apart]] = False
         if len(others := others[apart]):

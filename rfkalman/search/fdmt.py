@@ -17,7 +17,7 @@ from ..statistic.jit import Floats, Ints, kernel
 class Band:
     """Channels from `first`, lowest frequency first, and how each of its paths is made from its halves'.
 
-    Path d is row `high_rows[d]` of the upper half and then, `offsets[d]` later, row `low_rows[d]` of the lower.
+    Path d is the upper half's `high_rows[d]` and then, `offsets[d]` later, the lower half's `low_rows[d]`.
     """
 
     first: int

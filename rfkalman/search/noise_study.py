@@ -13,11 +13,11 @@ from ..plots import BLUE, GREY, ORANGE, RED, new_figure
 from ..scoring import score_many
 from ..simulate import noise_recording
 from ..statistic.jit import Floats
+from ..study import Outcome, Plan
 from . import Search, SearchOptions, fdmt
 from .blocks import blocks
 from .duplicates import Pulses, distinct
 from .grid import levels
-from ..study import Outcome, Plan
 
 
 def _noise_peaks(seed: int, nsamples: int) -> tuple[int, dict[str, Floats], Floats]:

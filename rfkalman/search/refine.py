@@ -54,7 +54,12 @@ def refined(data: Floats, lags: Floats, cells: Ints, step: int, shortest: float,
                     total += series[high]
                     snr = total / math.sqrt(high - low + 1)
                     if snr > best[n, 3]:
-                        best[n, 0], best[n, 1], best[n, 2], best[n, 3] = trial, first + low, high - low + 1, snr
+                        best[n, 0], best[n, 1], best[n, 2], best[n, 3] = (
+                            trial,
+                            first + low,
+                            high - low + 1,
+                            snr,
+                        )
     return best
 
 
@@ -80,7 +85,7 @@ def matched_profile(series: Floats) -> Floats:
 
 @kernel
 def matched_spectra(data: Floats, lags: Floats, pulses: Floats, nchan: int) -> tuple[Floats, Floats]:
-    """For pulses (sweep, start, width), spectra with unit noise, and boxcar S/N over `nchan` good channels."""
+    """For pulses (sweep, start, width), spectra with unit noise, and boxcar S/N over `nchan` channels."""
     spectra, snrs = np.zeros((len(pulses), len(data))), np.empty(len(pulses))
     rows = np.empty(_ROWS)
     for n in range(len(pulses)):

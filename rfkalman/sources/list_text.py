@@ -47,7 +47,12 @@ _COLUMN = {alias: column for column, aliases in _ALIASES.items() for alias in al
 _FREDDA = {"snr": 0, "time": 2, "samples": 3, "dm": 5}
 _HEIMDALL = {"snr": 0, "time": 2, "log2": 3, "dm": 5}
 _PRESTO = {"dm": 0, "snr": 1, "time": 2, "samples": 4}
-_BY_LENGTH = {5: ("PRESTO", _PRESTO), 7: ("FREDDA", _FREDDA), 8: ("FREDDA", _FREDDA), 9: ("Heimdall", _HEIMDALL)}
+_BY_LENGTH = {
+    5: ("PRESTO", _PRESTO),
+    7: ("FREDDA", _FREDDA),
+    8: ("FREDDA", _FREDDA),
+    9: ("Heimdall", _HEIMDALL),
+}
 _BY_LENGTH[14] = _BY_LENGTH[9]  # after its coincidencer
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _MAX_LINE = 4096
@@ -76,7 +81,11 @@ def parse(text: str) -> Listing:
             if not listing.detections or not comment:
                 (listing.program, columns), length = header, 0
             continue
-        if comment or (not listing.detections and not numeric) or (columns is None and numeric < max(len(cells) - 1, 3)):
+        if (
+            comment
+            or (not listing.detections and not numeric)
+            or (columns is None and numeric < max(len(cells) - 1, 3))
+        ):
             continue
         if columns is None:
             if len(cells) not in _BY_LENGTH:

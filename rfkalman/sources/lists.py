@@ -1,4 +1,4 @@
-"""Candidate lists with their data files: clustered, cut, dedispersed and scored as in the paper's section 3.2."""
+"""Candidate lists with their data files: clustered, cut and dedispersed (paper, section 3.2)."""
 
 from __future__ import annotations
 
@@ -12,7 +12,16 @@ import numpy as np
 from ..errors import SourceError, cause_of
 from ..spectra.dedisperse import Recording
 from . import psrfits, sigproc
-from .base import HEAD_BYTES, MAX_LIST_BYTES, MAX_WIDTH_SAMPLES, Batch, NoCandidatesError, ReadOptions, check_size, head_of
+from .base import (
+    HEAD_BYTES,
+    MAX_LIST_BYTES,
+    MAX_WIDTH_SAMPLES,
+    Batch,
+    NoCandidatesError,
+    ReadOptions,
+    check_size,
+    head_of,
+)
 from .clustering import brightest, friends_of_friends
 from .list_text import Detection, decoded, parse
 from .recordings import candidate_at

@@ -110,7 +110,7 @@ def open_recording(path: Path) -> Recording:
 
 def _padding(read_samples: Callable[[int, int], Floats], nsamples: int, reach: int) -> int:
     """How many of the last `reach` spectra only fill out the last row."""
-    present = np.isfinite(read_samples(nsamples - reach, reach)).any(axis=1)
+    present = np.asarray(np.isfinite(read_samples(nsamples - reach, reach)).any(axis=1))
     return int(present[::-1].argmax()) if present.any() else 0
 
 

@@ -28,7 +28,7 @@ def unpack_bits(raw: np.ndarray, nbits: int, low_bits_first: bool, signed: bool)
 
 def blank(raw: np.ndarray) -> np.ndarray:
     """Which rows of raw bytes are all zero: padding or a drop-out, unless chance could do that."""
-    return ~raw.any(axis=1) if raw.shape[1] >= 8 else np.zeros(len(raw), dtype=bool)
+    return np.asarray(~raw.any(axis=1) & (raw.shape[1] >= 8))
 
 
 def checked(recording: Recording) -> Recording:
@@ -46,7 +46,7 @@ def checked(recording: Recording) -> Recording:
 
 
 def requested(recording: Recording, options: ReadOptions, cursor: int) -> Iterator[Batch]:
-    """The candidate that --dm and --time name, or the brightest in a short file that is already dedispersed."""
+    """The candidate that --dm and --time name, or the brightest in a short, dedispersed file."""
     if cursor:
         return
     dm = (recording.reference_dm or None) if options.dm is None else options.dm

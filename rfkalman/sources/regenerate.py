@@ -28,9 +28,7 @@ def regenerated(collection: Any, sdm: Path, gains: Path | None) -> list[Any]:
         prefs |= {name: False for name in known if name.startswith("save")}
         prefs |= {"workdir": scratch, "gainfile": gains and str(gains.resolve()), "loglevel": "WARNING"}
         try:
-            host = state.State(
-                sdmfile=str(sdm.resolve()), sdmscan=int(metadata.scan), inprefs=prefs, showsummary=False
-            )
+            host = state.State(sdmfile=str(sdm.resolve()), sdmscan=int(metadata.scan), inprefs=prefs, showsummary=False)
         except Exception as error:
             raise SourceError(f"rfpipe cannot open scan {metadata.scan} of {sdm} ({cause_of(error)})") from error
         if abs(host.metadata.starttime_mjd - metadata.starttime_mjd) * 86400 > metadata.inttime / 2:

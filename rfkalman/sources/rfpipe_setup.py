@@ -84,7 +84,7 @@ def segment_start_mjd(metadata: Any, prefs: Any, state: Any, segment: int) -> fl
     memory model, which only rfpipe can evaluate.
     """
     for times in (getattr(state, "_segmenttimes", None), prefs.segmenttimes):
-        if _given(times) and segment < len(times):
+        if times is not None and segment < len(times):
             return float(times[segment][0])
     return float(metadata.starttime_mjd) if segment == 0 else None
 

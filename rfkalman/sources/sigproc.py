@@ -21,7 +21,8 @@ logger = logging.getLogger(__name__)
 _KEYS = {
     key: layout
     for layout, keys in {
-        "<i": "telescope_id machine_id data_type barycentric pulsarcentric nbits nsamples nchans nifs nbeams ibeam nbins",
+        "<i": "telescope_id machine_id data_type barycentric pulsarcentric nbits nsamples "
+        "nchans nifs nbeams ibeam nbins",
         "<d": "az_start za_start src_raj src_dej tstart tsamp fch1 foff fchannel refdm refrf period",
         "<q": "npuls",
         "<b": "signed",

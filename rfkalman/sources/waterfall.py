@@ -104,7 +104,13 @@ def waterfall_candidate(path: Path, array: np.ndarray, labels: Labels, options: 
     # Names repeat from folder to folder, so the id also depends on the content.
     name = f"{path.stem}_{hashlib.sha256(values.astype(np.float32).data).hexdigest()[:8]}"
     dm = labels.dm if options.dm is None else options.dm
-    fields = {"candId": name, "scanId": path.name, "datasetId": path.stem, "source": labels.source, "canddm": dm}
+    fields = {
+        "candId": name,
+        "scanId": path.name,
+        "datasetId": path.stem,
+        "source": labels.source,
+        "canddm": dm,
+    }
     try:
         pulse = _pulse(values, labels, options)
     except NoSamplesError:

@@ -60,7 +60,12 @@ def dedispersed(recording: Recording, dm: float, start: int, rows: int, factor: 
     first, last = max(int(delays.min()), 0), min(int(delays.max()) + rows * factor, recording.nsamples)
     step = max(_READ_VALUES // len(delays), 1)
     for position in range(first, last, step):
-        _scatter(recording.read(position, min(step, last - position)), delays - position, factor.bit_length() - 1, window)
+        _scatter(
+            recording.read(position, min(step, last - position)),
+            delays - position,
+            factor.bit_length() - 1,
+            window,
+        )
     samples = delays + factor * np.arange(rows)[:, None]
     window[(samples < 0) | (samples + factor > recording.nsamples)] = np.nan
     return window

@@ -43,14 +43,14 @@ def with_environment(noise: Noise, block: Floats, baseline: Floats, trigger: Flo
     # The strongest neighbour is left out: it may be a second burst.
     ordered = np.sort(ratios, axis=0)
     level = (ordered[:-1].sum(axis=0) + ordered[-2]) / len(z)
-    clear = (level - 1) * np.sqrt(len(z)) > 3.5 * spread
+    significance = (level - 1) * np.sqrt(len(z)) / spread
     sigmas = ((np.cbrt(ratios) - 1 + spread**2 / 9) * 3 / spread).max(axis=1)  # Wilson-Hilferty
     middle = max((len(z) - _SHOWN) // 2, 0)
     return replace(
         noise,
         correlation=correlation,
-        excess=np.maximum(level, 1.0) if clear.any() else None,
-        disturbed=bool((clear & (level - 1 > spread)).any()),
+        excess=np.maximum(level, 1.0) if significance.max() > 2.5 else None,
+        disturbed=bool(((significance > 3.5) & (level - 1 > spread)).any()),
         neighbour_sigmas=sigmas[middle : middle + _SHOWN],
     )
 

@@ -30,15 +30,15 @@ def moments(block: Floats) -> Moments:
 
 
 def outlier_sigmas(stats: Moments) -> NDArray[np.uint8]:
-    """Each channel's largest modified Z-score in mean, variance, skewness and kurtosis, rounded up.
+    """Each channel's largest modified Z-score in variance, skewness and kurtosis, rounded up.
 
-    Mean and variance are compared with those of nearby channels, and no score is taken against a
-    scatter smaller than sampling alone would give.
+    The variance is compared with that of nearby channels, and no score is taken against a scatter smaller
+    than sampling alone would give. The mean is left out: it is subtracted, so an odd one does no harm.
     """
     live = np.flatnonzero(stats.squares > 0)
     sigmas = np.zeros(len(stats.mean), dtype=np.uint8)
     if len(live) > 2 * _TREND_CHANNELS:
-        sigmas[live] = np.fmin(np.ceil(_outliers(*(moment[live] for moment in stats))), 255)
+        sigmas[live] = np.fmin(np.ceil(_outliers(*(moment[live] for moment in (stats.counts, *stats[2:])))), 255)
     return sigmas
 
 
@@ -108,19 +108,18 @@ def steadied(std: Floats, dof: Floats) -> Floats:
 
 
 @kernel
-def _in_sampling_errors(counts: Floats, mean: Floats, squares: Floats, cubes: Floats, fourths: Floats) -> Floats:
-    log_variance = np.empty(len(mean))
-    for i in range(len(mean)):
+def _in_sampling_errors(counts: Floats, squares: Floats, cubes: Floats, fourths: Floats) -> Floats:
+    log_variance = np.empty(len(counts))
+    for i in range(len(counts)):
         log_variance[i] = math.log(squares[i] / counts[i])
-    offset, excess = _detrended(mean), _detrended(log_variance)
-    table = np.empty((4, len(mean)))
-    for i in range(len(mean)):
+    excess = _detrended(log_variance)
+    table = np.empty((3, len(counts)))
+    for i in range(len(counts)):
         n, variance = counts[i], squares[i] / counts[i]
-        table[0, i] = offset[i] * math.sqrt(n / variance)
         # The cube root of a variance is close to Gaussian (Wilson-Hilferty).
-        table[1, i] = math.expm1(excess[i] / 3) * math.sqrt(4.5 * n)
-        table[2, i] = cubes[i] / (squares[i] * math.sqrt(variance)) * math.sqrt(n / 6)
-        table[3, i] = (fourths[i] / (squares[i] * variance) - 3) * math.sqrt(n / 24)
+        table[0, i] = math.expm1(excess[i] / 3) * math.sqrt(4.5 * n)
+        table[1, i] = cubes[i] / (squares[i] * math.sqrt(variance)) * math.sqrt(n / 6)
+        table[2, i] = (fourths[i] / (squares[i] * variance) - 3) * math.sqrt(n / 24)
     return table
 
 

@@ -28,6 +28,8 @@ def estimate(
     """
     block = np.ascontiguousarray(block, dtype=np.float64)
     stats = moments(block)
+    baseline: Floats
+    squares: Floats
     if zero_mean or len(block) < 2:
         baseline, dof, margin = np.zeros(len(spectrum)), stats.counts, np.ones(len(spectrum))
         squares = stats.squares + stats.counts * stats.mean**2

@@ -65,9 +65,7 @@ def kalman_score(
     if not np.isfinite(scores.sum()):
         for members, own in mask_groups(rows, np.flatnonzero(~np.isfinite(scores[:, 0])), good):
             channels = np.flatnonzero(own)
-            scores[members] = (
-                _scores(rows[members], noise, walked, channels, bank) if len(channels) > 1 else np.nan
-            )
+            scores[members] = _scores(rows[members], noise, walked, channels, bank) if len(channels) > 1 else np.nan
     return scores.reshape(*values.shape[:-1], len(bank))
 
 

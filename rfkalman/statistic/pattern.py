@@ -83,7 +83,7 @@ def as_bank(q: ArrayLike) -> Floats:
     """`q` as a checked one-dimensional array."""
     bank = np.array(q, dtype=np.float64, ndmin=1)
     if bank.ndim != 1 or not len(bank) or not (bank.min() >= _Q_RANGE[0] and bank.max() <= _Q_RANGE[1]):
-        raise ValueError(f"q must be one or more numbers from {_Q_RANGE[0]:g} to {_Q_RANGE[1]:g}, not {q}")
+        raise ValueError(f"q must be one or more numbers from {_Q_RANGE[0]:g} to {_Q_RANGE[1]:g}, not {bank}")
     return bank
 
 

@@ -71,9 +71,7 @@ def _spanning_tree(correlation: Floats) -> Floats:
 
 
 @kernel
-def _best(
-    z: Floats, direction: Floats, edges: Ints, shapes: Floats, overlap: Floats, scale: Floats
-) -> Floats:
+def _best(z: Floats, direction: Floats, edges: Ints, shapes: Floats, overlap: Floats, scale: Floats) -> Floats:
     best, snrs = np.empty(len(z)), np.empty(LANES)
     for row in range(len(z)):
         along = 0.0

@@ -202,9 +202,7 @@ def _barndorff_nielsen(form: float, s: float, rise: float, first: float, second:
 
 
 @kernel
-def _solve(
-    forms: Floats, anchors: Floats, sigma: Floats, steps: Floats, direction: Floats, q: Floats
-) -> Floats:
+def _solve(forms: Floats, anchors: Floats, sigma: Floats, steps: Floats, direction: Floats, q: Floats) -> Floats:
     sigmas = np.empty(forms.shape)
     at, s, target = np.empty((3, LANES)), np.empty(LANES), np.empty(LANES)
     for row in range(len(forms)):

@@ -32,7 +32,7 @@ def open_store(
 
 
 def is_url(store: str) -> bool:
-    """Whether `store` names a server. A URL that cannot be used raises `ConfigError`, without repeating it."""
+    """Whether `store` names a server. An unusable URL raises `ConfigError`, which does not repeat it."""
     if not re.match(r"[a-zA-Z][\w+.-]*://", store):
         return False
     if "@" in store:

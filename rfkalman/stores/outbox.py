@@ -79,7 +79,7 @@ class Outbox:
         return paths
 
     def deliver(self, store: Store, paths: Iterable[Path]) -> Delivery:
-        """Send the files. If the store fails as a whole, the error is raised and the rest stay as they are."""
+        """Send the files. If the store fails as a whole, that is raised and the rest stay as they are."""
         total = Delivery()
         for group in groups(paths):
             self._deliver_group(store, group, total)

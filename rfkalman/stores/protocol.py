@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..candidate import Document, Record
-
 from .query import Query
 
 

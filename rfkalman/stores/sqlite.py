@@ -52,11 +52,14 @@ class SqliteStore:
         direction = "ASC" if query.ascending else "DESC"
         ties = [name for name in ("kalman_snr", "candId") if name != query.sort]
         order = ", ".join([f"{query.sort} {direction} NULLS LAST", *(f"{name} {direction}" for name in ties)])
-        rows = f"SELECT row FROM candidates {_access(query, query.sort)} {where} ORDER BY {order} LIMIT ? OFFSET ?"
+        rows = f"SELECT row FROM candidates {_access(query, query.sort)} {where} ORDER BY {order}"
+        rows += " LIMIT ? OFFSET ?"
         with self._database.reading() as connection:
             connection.execute("BEGIN")
             for (row,) in connection.execute(rows, [*values, -1 if query.limit is None else query.limit, query.offset]):
-                yield json.loads(connection.execute("SELECT document FROM documents WHERE row = ?", (row,)).fetchone()[0])
+                yield json.loads(
+                    connection.execute("SELECT document FROM documents WHERE row = ?", (row,)).fetchone()[0]
+                )
 
     def get(self, cand_ids: Sequence[str]) -> dict[str, Document]:
         return {name: json.loads(text) for name, text in self._by_id("document", "documents", cand_ids).items()}
@@ -80,7 +83,9 @@ class SqliteStore:
             last = connection.execute("SELECT coalesce(max(row), 0) FROM candidates").fetchone()[0]
             step = _ROWS_AT_ONCE if access == "NOT INDEXED" else last + 1
             parts = [
-                connection.execute(f"{select} AND row BETWEEN ? AND ?", [*values, first, first + step - 1]).fetchone()[0]
+                connection.execute(f"{select} AND row BETWEEN ? AND ?", [*values, first, first + step - 1]).fetchone()[
+                    0
+                ]
                 for first in range(0, last + 1, step)
             ]
         return _Points([np.frombuffer(part, "<f8").reshape(-1, len(NUMBER_FIELDS)) for part in parts if part])

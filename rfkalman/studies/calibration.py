@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..config import Config, ScoringConfig
-from ..plots import BLUE, GREEN, RED, new_figure
 from ..evidence import Evidence
+from ..plots import BLUE, GREEN, RED, new_figure
 from ..scoring import score_many
 from ..spectra.noise import estimate
 from ..statistic.jit import Floats
@@ -104,7 +104,9 @@ def _log_p(spectra: Floats, block: Floats, std: Floats) -> Floats:
         return score_many(spectra, 0.0, std).logp
     burst = estimate(np.zeros(len(std)), block)  # its spectrum is then minus the baseline
     present = burst.noise.std > 0
-    return Evidence(burst.noise, present, positions(len(std)), None, ScoringConfig()).weigh(spectra + burst.spectrum).log_p
+    return (
+        Evidence(burst.noise, present, positions(len(std)), None, ScoringConfig()).weigh(spectra + burst.spectrum).log_p
+    )
 
 
 def run(plan: Plan) -> Outcome:
@@ -121,7 +123,9 @@ def run(plan: Plan) -> Outcome:
     ratios = [row[3] for row in rows if row[1] != "kalman_snr_pk"]
     verdict = f"Measured over nominal rate: {min(ratios):.2f} to {max(ratios):.2f}; the bounds are {BOUNDS}."
     slack = 2 * plan.quick  # standard errors; few draws cannot resolve the bounds at the rarest levels
-    passed = all(BOUNDS[0] - slack * row[4] <= row[3] <= BOUNDS[1] + slack * row[4] for row in rows if row[1] != "kalman_snr_pk")
+    passed = all(
+        BOUNDS[0] - slack * row[4] <= row[3] <= BOUNDS[1] + slack * row[4] for row in rows if row[1] != "kalman_snr_pk"
+    )
     return Outcome(("case", "number", "nominal p", "measured / nominal", "error"), rows, figure, verdict, passed)
 
 

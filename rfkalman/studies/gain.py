@@ -35,9 +35,13 @@ def run(plan: Plan) -> Outcome:
     snr1, *combined = np.concatenate(results, axis=1)
     names, missed = ("S/N(P+K), fitted tail", "S/N(P+K), exact tail", "kalman_snr"), snr1 < _THRESHOLD
     rows = [
-        (name, *100 * (np.quantile(snr / snr1, (0, 0.5, 0.9, 1)) - 1), int((missed & (snr >= _THRESHOLD)).sum()))
+        (
+            name,
+            *100 * (np.quantile(snr / snr1, (0, 0.5, 0.9, 1)) - 1),
+            int((missed & (snr >= _THRESHOLD)).sum()),
+        )
         for name, snr in zip(names, combined, strict=True)
     ]
     titles = ("number", "least gain (%)", "median (%)", "90th percentile (%)", "most (%)", "rescued")
-    verdict = f"{missed.sum()} of {_BURSTS} bursts, from {len(shapes)} templates, are under {_THRESHOLD:g} in boxcar S/N."
+    verdict = f"{len(shapes)} templates; {missed.sum()} of {_BURSTS} bursts have boxcar S/N under {_THRESHOLD:g}."
     return Outcome(titles, rows, gain_figure(snr1, combined[-1], _THRESHOLD), verdict)

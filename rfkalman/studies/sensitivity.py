@@ -71,16 +71,22 @@ def run(plan: Plan) -> Outcome:
     log_weights, *statistics = np.concatenate(samples, axis=1)
     tests: dict[str, tuple[Statistic, float]] = {
         "boxcar": (_boxcar, _SIGMA),
-        "sub-band search": (lambda spectra: (spectra @ windows.T).max(axis=1), _subband_threshold(rng, windows)),
+        "sub-band search": (
+            lambda spectra: (spectra @ windows.T).max(axis=1),
+            _subband_threshold(rng, windows),
+        ),
     }
     for (name, method), values in zip(methods.items(), statistics, strict=True):
         tests[name] = method, true_threshold(values, log_weights, log_ndtr(-_SIGMA))
 
     count, rng = 2000 if plan.quick else 20_000, plan.rng(1)
-    kinds = {"flat": np.ones((count, NCHAN))}
+    kinds: dict[str, Floats] = {"flat": np.ones((count, NCHAN))}
     kinds |= {f"Gaussian, {fwhm:.0%}": gaussian_shapes(rng, count, NCHAN, fwhm) for fwhm in (0.5, 0.2, 0.1)}
     kinds["scintillated"] = scintillated_shapes(rng, count, NCHAN)
-    rows = [[kind, *_row(shapes / math.sqrt(NCHAN), rng.standard_normal(shapes.shape), tests)] for kind, shapes in kinds.items()]
+    rows = [
+        [kind, *_row(shapes / math.sqrt(NCHAN), rng.standard_normal(shapes.shape), tests)]
+        for kind, shapes in kinds.items()
+    ]
     titles = ("spectrum", *tests, "known template")
     _draw(figure.add_subplot(), titles, rows)
     thresholds = ", ".join(f"{name} {threshold:.2f}" for name, (_, threshold) in tests.items())

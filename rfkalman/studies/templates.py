@@ -16,7 +16,7 @@ from ..study import Template
 
 def load_bursts(paths: Sequence[Path], options: ReadOptions) -> list[Template]:
     """A template for each candidate in the files that can be scored."""
-    templates = []
+    templates: list[Template] = []
     for path in paths:
         count = len(templates)
         for candidate in (item for batch in read_candidates(path, options) for item in batch.candidates):

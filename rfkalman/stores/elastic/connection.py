@@ -58,7 +58,14 @@ class Connection:
 
     @cached_property
     def dialect(self) -> Dialect:
-        version = self.request("GET", "/").get("version")
+        try:
+            version = self.request("GET", "/").get("version")
+        except ServerError as error:
+            if error.status != 405:
+                raise
+            # Elasticsearch 8 and 9 serve that page from a module, which a minimal build lacks.
+            nodes = self.request("GET", "/_nodes/_local?filter_path=nodes.*.version").get("nodes", {})
+            version = next(({"number": node["version"]} for node in nodes.values()), None)
         if not isinstance(version, dict) or not re.match(r"\d+\.", str(version.get("number"))):
             raise StoreError(f"{self.url} is not an Elasticsearch or OpenSearch server")
         product = "OpenSearch" if version.get("distribution") == "opensearch" else "Elasticsearch"

@@ -21,7 +21,13 @@ PRECEDENCE = KEY_PREFIX + "precedence"
 
 # realfast's index has no explicit mapping: its floats are 32-bit and its strings are analysed. Queries
 # therefore use exact copies of the host's fields, which readers never show.
-_KEYS = {"candId": "keyword", "scanId": "keyword", "datasetId": "keyword", "source": "keyword", METHOD: "keyword"}
+_KEYS = {
+    "candId": "keyword",
+    "scanId": "keyword",
+    "datasetId": "keyword",
+    "source": "keyword",
+    METHOD: "keyword",
+}
 _KEYS |= dict.fromkeys(("snr1", "canddm", "canddt", "candmjd"), "double")
 
 
@@ -142,7 +148,7 @@ def refuse_realfasts(index: Index) -> None:
 
 
 def prepare_spectra(connection: Connection, settings: ElasticConfig) -> Index:
-    """The index of saved spectra, which are kept apart so that they do not weigh on the host's documents."""
+    """The index of saved spectra, kept apart so that they do not weigh on the host's documents."""
     return _created(connection, settings.spectra_index, {"packed": "binary"})
 
 
@@ -151,7 +157,7 @@ def no_index(connection: Connection, settings: ElasticConfig) -> str:
     if settings.mode == "standalone":
         return f"{connection.url} has no index {settings.index} yet; storing a score creates it"
     return (
-        f"{connection.url} has no index {settings.index}. Beside realfast, name its candidate index with --index; "
+        f"{connection.url} has no index {settings.index}. Beside realfast, name its index with --index; "
         "without realfast, choose --mode standalone (elastic.mode: standalone)"
     )
 
@@ -184,7 +190,7 @@ def _created(connection: Connection, name: str, fields: dict[str, str]) -> Index
 
 
 def _map_in_advance(connection: Connection, name: str) -> None:
-    """The host will create this index by copying scored documents into it; a template maps them properly."""
+    """The host will create this index by copying scored documents into it; a template maps them."""
     body = {"index_patterns": [name]} | _mappings(connection, name, {"properties": _properties(OUR_FIELDS)})
     try:
         connection.request("PUT", f"/_template{path_of('rfkalman-' + name)}", body)

@@ -24,7 +24,7 @@ _BOUNDS = {">=": "gte", "<=": "lte", "<": "lt"}
 
 
 class ElasticStore:
-    """See `Store`. Queries cover the documents that rfkalman has written to, wherever the host has moved them."""
+    """See `Store`. Queries cover the documents that have our fields, wherever the host has moved them."""
 
     def __init__(self, url: str, settings: ElasticConfig, read_only: bool = False) -> None:
         self.connection, self._settings = Connection(url, settings), settings
@@ -92,7 +92,7 @@ class ElasticStore:
         if not answer["_shards"]["total"]:
             raise StoreError(no_index(self.connection, self._settings))
         if answer["_shards"]["failed"] or answer.get("timed_out"):
-            reason = describe(next(iter(answer["_shards"].get("failures", ())), {}).get("reason", "it timed out"))
+            reason = describe((answer["_shards"].get("failures") or [{}])[0].get("reason", "it timed out"))
             raise StoreError(f"{self.connection.url} searched only part of the index ({reason}); run rfkalman doctor")
         return answer
 

@@ -125,8 +125,16 @@ class BulkWriter:
             return [Undelivered(record, "busy", reason) for record in records]
         actions = []
         for record in records:
-            target = _target(self._spectra, record.id) | {"version": record.precedence, "version_type": "external"}
-            actions.append((record, _encoded({"index": target}, {"packed": base64.b64encode(record.packed or b"").decode()})))
+            target = _target(self._spectra, record.id) | {
+                "version": record.precedence,
+                "version_type": "external",
+            }
+            actions.append(
+                (
+                    record,
+                    _encoded({"index": target}, {"packed": base64.b64encode(record.packed or b"").decode()}),
+                )
+            )
         return [_failure(*result) for result in self._bulk(actions) if result[1] != 409]
 
     def _bulk(self, actions: list[_Action]) -> list[tuple[Record, int, str]]:

@@ -1,0 +1,52 @@
+# Every setting, with its default. Use it with --config FILE, or name it in RFKALMAN_CONFIG.
+# A variable such as RFKALMAN_STORE or RFKALMAN_SCORING_TAIL outranks this file, and a flag outranks both.
+
+# A SQLite file on a local disk, or an http(s):// URL. Without one, only the live hook uses this name.
+store: rfkalman.sqlite
+# Keep each spectrum, its noise and a small waterfall (under 50 kB), to rescore and draw it later.
+save_spectra: true
+# The survey's S/N threshold: what "rescued" means, and what rfkalman search keeps.
+threshold: 8
+# If set, the live hook removes candidates whose kalman_snr is lower from the host's results.
+# This is the only setting that changes what the host returns or saves.
+keep_above: null
+
+# These change the numbers. After a change, rfkalman reprocess --stale renews stored scores.
+scoring:
+  # The variance of one step of the random walk over that of the noise. Larger means finer structure.
+  q: [3, 1, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001]
+  # The tail behind kalman_snr_pk: exact, or monte_carlo to reproduce published values.
+  tail: exact
+  seed: 0  # for monte_carlo
+  # Let matched filters for parts of the band join the bank of q.
+  subbands: true
+  # Mask channels whose noise is this far out in any moment up to kurtosis. 0 turns it off.
+  mask_sigma: 5
+  # Remove spikes this far from the running median. 0 turns it off.
+  spike_sigma: 5
+  # With fewer channels there is no score. Four times as many are needed if over 90% are masked.
+  min_channels: 8
+
+# For a store that is a URL. Secrets come only from RFKALMAN_ELASTIC_PASSWORD or RFKALMAN_ELASTIC_API_KEY.
+elastic:
+  # realfast only adds kalman_* fields to the host's documents. standalone creates whole documents.
+  mode: realfast
+  index: newcands
+  moved_to: [finalcands]  # where realfast may move a document
+  spectra_index: rfkalman-spectra
+  username: null  # elastic, if there is a password and no name
+  ca_certs: null  # a PEM file, for a server whose authority the system does not know
+  verify_certs: true
+  timeout_s: 30
+
+outbox:
+  # By default STORE.outbox beside a file, and under ~/.local/state/rfkalman for a server.
+  directory: null
+  # The longest that the search waits for the store, once a segment.
+  max_wait_s: 1
+  # How often waiting scores are tried.
+  retry_s: 5
+  # Beside realfast, how long a late score is held, so that it does not meet the host's own updates.
+  settle_s: 60
+  # A score whose document has not appeared after this long is set aside.
+  give_up_s: 604800

@@ -1,0 +1,15 @@
+# Copy this section into realfast's own realfast.yml, and start each worker with
+#   RFKALMAN_CONFIG=realfast.yml dask worker SCHEDULER --preload rfkalman.dask_plugin
+# local.yml explains every setting.
+rfkalman:
+  # The server that realfast indexes into.
+  store: http://localhost:9200
+  elastic:
+    mode: realfast
+    # These follow realfast's indexprefix.
+    index: newcands
+    moved_to: [finalcands]
+  outbox:
+    # Best on each node's own disk. It takes no locks, so Lustre or NFS also works.
+    directory: /var/tmp/rfkalman
+    max_wait_s: 1

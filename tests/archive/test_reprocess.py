@@ -1,0 +1,170 @@
+import os
+import signal
+import subprocess
+from contextlib import contextmanager
+
+import pytest
+from distributed import Client, LocalCluster
+
+from rfkalman import Query, open_store
+from rfkalman.errors import StoreError
+
+from ..support import COMMAND, eventually, settings_file
+from ..support.makers import segment_pickle, write_archive
+from ..support.server import call, free_port
+
+STORE = ("--store", "a.sqlite")
+TOTAL = 12 * 20 * 5
+
+
+def contents(name="a.sqlite"):
+    store = open_store(name, read_only=True)
+    documents = list(store.find(Query()))
+    return documents, store.packed([document["candId"] for document in documents])
+
+
+def count(name="a.sqlite"):
+    try:
+        return open_store(name, read_only=True).count(Query())
+    except StoreError:
+        return 0
+
+
+@pytest.fixture(scope="module")
+def archive(tmp_path_factory):
+    """A folder, and what an undisturbed run makes of it."""
+    folder = write_archive(tmp_path_factory.mktemp("archive"), 12, 20, 5)
+    store = tmp_path_factory.mktemp("expected") / "a.sqlite"
+    subprocess.run([*COMMAND, "reprocess", folder, "--store", store], check=True, capture_output=True)
+    assert count(store) == TOTAL
+    return folder, contents(store)
+
+
+@contextmanager
+def under_way(*arguments):
+    """The command, once it has stored some candidates but not all."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([*COMMAND, *map(str, arguments), *STORE], start_new_session=True, **pipes) as process:
+        try:
+            assert eventually(count) < TOTAL
+            yield process
+        finally:
+            process.kill()
+
+
+def children_of(process):
+    listed = subprocess.run(["pgrep", "-g", str(process.pid), "-f", "spawn_main"], capture_output=True, check=False)
+    return [int(pid) for pid in listed.stdout.split()]
+
+
+@pytest.mark.parametrize(
+    ("sent", "flags"), [(signal.SIGKILL, ()), (signal.SIGKILL, ("--workers", 2)), (signal.SIGINT, ("--workers", 2))]
+)
+def test_after_the_driver_is_stopped_the_same_command_carries_on(archive, run, sent, flags):
+    with under_way("reprocess", archive[0], *flags) as process:
+        (os.killpg if sent == signal.SIGINT else os.kill)(process.pid, sent)  # Ctrl-C reaches the whole group
+        error = process.communicate()[1]  # this also waits for its workers to go
+    if sent == signal.SIGINT:
+        assert (process.returncode, error) == (130, "rfkalman: interrupted; what was stored is safe\n")
+    before, result = count(), run("reprocess", archive[0], *STORE, "--json")
+    assert result.status == 0
+    assert TOTAL - before <= len(result.documents) < TOTAL
+    assert contents() == archive[1]
+
+
+def test_a_killed_worker_process_costs_nothing(archive):
+    with under_way("reprocess", archive[0], "--workers", 2) as process:
+        os.kill(children_of(process)[0], signal.SIGKILL)
+        assert process.wait() == 0
+    assert contents() == archive[1]
+
+
+def test_a_killed_dask_worker_costs_nothing(archive):
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        pids = client.run(os.getpid)
+        with under_way("reprocess", archive[0], "--scheduler", cluster.scheduler_address) as process:
+            busy = eventually(lambda: [address for address, keys in client.processing().items() if keys])
+            os.kill(pids[busy[0]], signal.SIGKILL)
+            assert process.wait() == 0
+    assert contents() == archive[1]
+
+
+def test_a_second_run_reads_only_what_has_grown_or_changed(run, tmp_path):
+    folder = write_archive(tmp_path / "files", 3, 2, 2)
+    first = run("reprocess", folder, *STORE, "--progress")
+    assert "3 scored, 0 already done" in first.out
+    assert "kalman_snr over it): 6" in first.out
+    assert "made.2.1_seg1-i30" in first.out
+    assert "100%" in first.err
+    with (folder / "cands_0000.pkl").open("ab") as file:
+        file.write(segment_pickle(0, 2, 1))
+    (folder / "cands_0001.pkl").write_bytes(b"".join(segment_pickle(9, segment, 2) for segment in range(3)))
+    actions = [line.split()[0] for line in run("reprocess", folder, *STORE, "--dry-run").out.splitlines()]
+    assert actions == ["resume", "read", "done"]
+    assert [item["scan"] for item in run("reprocess", folder, *STORE, "--json").documents] == [0] + [9] * 6
+    assert run("reprocess", folder, *STORE, "--json").documents == []
+    assert len(run("reprocess", folder, *STORE, "--json", "--force").documents) == 15
+
+
+def test_folders_and_patterns_pass_over_other_files_but_named_ones_must_be_readable(run, tmp_path):
+    folder = write_archive(tmp_path / "files", 2, 1, 1)
+    (folder / "notes.txt").write_text("The time and DM of 2 bursts.\nSee the log.\n")
+    (folder / "noise_x.pkl").write_bytes(b"\x80\x04].")
+    assert run("reprocess", folder, *STORE, "--dry-run").status == 0
+    assert not (tmp_path / "a.sqlite").exists()
+    assert "1 scored, 0 already done, 0 skipped" in run("reprocess", "**/cands_*0.pkl", *STORE).out
+    result = run("reprocess", folder, folder, *STORE)
+    assert (result.status, "1 scored, 1 already done, 2 skipped, 0 failed" in result.out) == (0, True)
+    assert run("reprocess", folder / "notes.txt", *STORE).failed(1, "notes.txt")
+    assert run("reprocess", "none*.pkl", *STORE).failed(1, "none*.pkl", "No such file")
+
+
+def test_stale_scores_are_renewed_from_the_saved_spectra(run, tmp_path, monkeypatch):
+    (tmp_path / "a.pkl").write_bytes(segment_pickle(0, 0, 3) + segment_pickle(0, 1, 1, spectra=False))
+    run("score", "a.pkl", *STORE)
+    assert run("reprocess", "--stale", *STORE, "--json").documents == []
+    monkeypatch.setenv("RFKALMAN_SCORING_Q", "0.5, 0.02")
+    assert len(run("query", "--stale", *STORE, "--json").documents) == 4
+    result = run("reprocess", "--stale", *STORE, "--json")
+    assert "having no saved spectrum: 1" in result.err
+    fresh = {item["candId"]: item for item in run("score", "a.pkl", "--json").documents[:3]}
+    assert {item["candId"]: item for item in result.documents} == fresh
+    assert run("reprocess", "a.sqlite", "--store", "b.sqlite").status == 0
+    assert open_store("b.sqlite").get(list(fresh)) == fresh
+
+
+def test_a_server_takes_the_same_documents_and_a_new_index_is_filled_again(site, run, tmp_path):
+    folder, flags = (
+        write_archive(tmp_path / "files", 2, 2, 2),
+        ("--config", settings_file(site), "--mode", "standalone"),
+    )
+    run("reprocess", folder, *STORE)
+    for _ in range(2):
+        assert "2 scored" in run("reprocess", folder, *flags).out
+        assert "2 already done" in run("reprocess", folder, *flags).out
+        assert run("query", "--json", *flags).documents == contents()[0]
+        assert len(run("reprocess", "--stale", "--force", "--json", *flags).documents) == 8
+        call(f"{site.store}/{site.elastic.index}", "DELETE")
+
+
+def test_an_unreachable_server_loses_nothing(run, tmp_path):
+    folder, url = write_archive(tmp_path / "files", 1, 1, 2), f"http://127.0.0.1:{free_port()}"
+    for _ in range(2):
+        assert run("reprocess", folder, "--store", url).failed(1, "2 scores", "cannot reach", "rfkalman sync")
+
+
+def test_watch_scores_a_pickle_as_it_is_written(tmp_path):
+    (tmp_path / "live").mkdir()
+    first, second = segment_pickle(0, 0, 2), segment_pickle(0, 1, 3)
+    (tmp_path / "live" / "cands.pkl").write_bytes(first + second[:5000])
+    with under_way("watch", "live", "--interval", 0.05, "--json") as process:
+        assert count() == 2
+        with (tmp_path / "live" / "cands.pkl").open("ab") as file:
+            file.write(second[5000:])
+        (tmp_path / "live" / "cands_next.pkl").write_bytes(segment_pickle(1, 0, 1))
+        printed = [process.stdout.readline() for _ in range(6)]
+        process.send_signal(signal.SIGINT)
+        rest, error = process.communicate()
+    assert (len(set(printed)), rest, count()) == (6, "", 6)
+    assert "truncated" not in error

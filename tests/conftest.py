@@ -1,0 +1,97 @@
+"""Shared fixtures. What is not there is skipped with a reason, and under CI such a skip is a failure."""
+
+import json
+import logging
+import os
+import uuid
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from rfkalman.cli import main
+from rfkalman.config import load_config
+
+from .support import SHARED, need
+from .support.server import Server, call
+
+_SERVERS = os.environ.get("RFKALMAN_TEST_SERVERS", "").split() + os.environ.get("RFKALMAN_TEST_URL", "").split()
+_HOSTS = os.environ.get("RFKALMAN_TEST_HOSTS", "").split()
+
+
+@pytest.fixture(autouse=True)
+def _isolated(monkeypatch, tmp_path):
+    for name in os.environ:
+        if name.startswith("RFKALMAN_") and not name.startswith("RFKALMAN_TEST_"):
+            monkeypatch.delenv(name)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    monkeypatch.chdir(tmp_path)
+    yield
+    logger = logging.getLogger("rfkalman")  # the command sets these
+    logger.handlers, logger.propagate = [], True
+    logger.setLevel(logging.NOTSET)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2024)
+
+
+@pytest.fixture(scope="session")
+def data():
+    need(SHARED.is_dir(), "the reference data are not at ../shared/data")
+    return SHARED
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def documents(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+    def failed(self, status, *words):
+        """Whether it stopped with `status` and one line that has all the `words`."""
+        assert (self.status, len(self.err.splitlines())) == (status, 1), self.err
+        assert all(word in self.err for word in words), self.err
+        return "unexpected" not in self.err
+
+
+@pytest.fixture
+def run(capsys):
+    """Call the command in this process."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        return Ran(main([str(argument) for argument in arguments]), *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session", params=[pytest.param(name, marks=pytest.mark.server) for name in _SERVERS or [None]])
+def server(request):
+    need(request.param, "no search server: set RFKALMAN_TEST_SERVERS (such as 6.8.23) or RFKALMAN_TEST_URL")
+    if "://" in request.param:
+        yield type("Given", (), {"url": request.param.rstrip("/")})
+    else:
+        with Server(request.param) as started:
+            yield started
+
+
+@pytest.fixture
+def site(server):
+    """Settings for indices of this test's own, named as realfast names them."""
+    prefix = f"test{uuid.uuid4().hex[:8]}"
+    names = {"index": f"{prefix}newcands", "moved_to": [f"{prefix}finalcands"], "spectra_index": f"{prefix}spectra"}
+    yield load_config({"store": server.url, "elastic": names, "outbox": {"retry_s": 0.2, "settle_s": 0.5}})
+    for name in (names["index"], *names["moved_to"], names["spectra_index"], f"_template/rfkalman-{prefix}finalcands"):
+        call(f"{server.url}/{name}", "DELETE")
+
+
+@pytest.fixture(scope="session", params=[pytest.param(name, marks=pytest.mark.host) for name in _HOSTS or [None]])
+def host_python(request):
+    need(request.param, "no rfpipe: set RFKALMAN_TEST_HOSTS to the python of an environment that has it")
+    return request.param

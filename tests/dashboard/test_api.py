@@ -1,0 +1,95 @@
+import csv
+import io
+
+import numpy as np
+import pytest
+
+from rfkalman import open_store
+from rfkalman.dashboard.app import create_app
+from rfkalman.stores.outbox import Outbox
+
+from ..support.makers import record
+from .conftest import MARKUP, ODD_ID
+
+
+def client_of(config):
+    return create_app(open_store(config=config, read_only=True), config).test_client()
+
+
+def test_both_stores_give_the_same_answers(on_sqlite, on_server, records):
+    local, remote = client_of(on_sqlite), client_of(on_server)
+    paths = ["candidates?sort=canddm&offset=20", "overview?hide_interference=1", "overview?source=none", "health"]
+    for path in (*paths, f"candidate?id={records[0].id}"):
+        answer = local.get(f"/api/{path}")
+        assert answer.status_code == 200
+        assert remote.get(f"/api/{path}").json == answer.json, path
+
+
+def test_aggregates_cover_all_matches_and_rescued_points_are_never_crowded_out(on_sqlite):
+    bright = [
+        record(n, snr1=40.0 + n, kalman_snr=41.0 + n, kalman_gain=1.0, canddm=1.0, candmjd=6e4) for n in range(1500)
+    ]
+    open_store(config=on_sqlite).put(bright)
+    answer = client_of(on_sqlite).get("/api/overview?status=ok&limit=1").json
+    assert (
+        [np.sum(answer[name]["counts"]) for name in ("snr", "gain", "dm_time")] == [answer["count"]] * 3 == [1630] * 3
+    )
+    assert sum(point["snr1"] < 8 for point in answer["points"]) == answer["rescued"] > 5
+
+
+@pytest.mark.parametrize(
+    "parameter",
+    [
+        "min_snr=x",
+        "max_dm=nan",
+        "limit=1001",
+        "limit=-1",
+        "offset=1e9",
+        "sort=1;DROP",
+        "rescued=2",
+        "flag=%27",
+        "colour=1",
+    ],
+)
+@pytest.mark.parametrize("route", ["candidates", "candidates.csv", "overview"])
+def test_a_bad_parameter_gets_a_400_that_names_it(on_sqlite, route, parameter):
+    answer = client_of(on_sqlite).get(f"/api/{route}?{parameter}")
+    assert answer.status_code == 400
+    assert answer.json["error"].startswith(parameter.split("=")[0])
+
+
+def test_it_is_read_only_and_answers_only_to_a_loopback_name(on_sqlite):
+    client = client_of(on_sqlite)
+    assert client.post("/api/candidates").status_code == client.delete("/api/candidate?id=linked").status_code == 405
+    assert client.get("/api/candidates", headers={"Host": "other.example"}).status_code == 400
+    assert (client.get("/api/candidate").status_code, client.get("/api/candidate?id=none").status_code) == (400, 404)
+
+
+def test_only_web_links_are_passed_on(on_sqlite):
+    odd, linked = (
+        client_of(on_sqlite).get("/api/candidate", query_string={"id": name}).json for name in (ODD_ID, "linked")
+    )
+    assert (odd["plot_url"], odd["tags"], odd["portrait"]) == (None, {"ana": MARKUP}, None)
+    assert linked["plot_url"] == "https://portal.example/c.png"
+
+
+def test_the_download_has_every_match_and_no_formula(on_sqlite, records):
+    rows = list(csv.DictReader(io.StringIO(client_of(on_sqlite).get("/api/candidates.csv").text)))
+    assert len(rows) == len(records)
+    assert (rows[0]["source"], rows[0]["scanId"]) == (MARKUP, "'=1+1")
+    assert float(rows[1]["kalman_logp"]) < 0
+
+
+def test_health_shows_stale_scores_and_the_backlog(on_sqlite):
+    open_store(config=on_sqlite).put([record("old", kalman_version=0)])
+    Outbox(on_sqlite).add([record("a"), record("b")])
+    answer = client_of(on_sqlite).get("/api/health").json
+    assert (answer["stale"], answer["outbox"]["waiting"], answer["statuses"]["no_spectrum"]["count"]) == (1, 2, 2)
+    assert sum(answer["logp"]["noise"]) == pytest.approx(sum(answer["logp"]["counts"])) == 128
+
+
+def test_a_store_that_is_down_gives_a_503_without_credentials(unreachable, monkeypatch):
+    monkeypatch.setenv("RFKALMAN_ELASTIC_PASSWORD", "hunter2")
+    for route in ("candidates", "candidates.csv", "health"):
+        answer = client_of(unreachable).get(f"/api/{route}")
+        assert (answer.status_code, "cannot reach" in answer.text, "hunter2" in answer.text) == (503, True, False)

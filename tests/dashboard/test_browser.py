@@ -1,0 +1,127 @@
+"""The page in headless Chromium, served by the real command."""
+
+import csv
+import re
+import shutil
+import subprocess
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from rfkalman import Config, open_store
+
+from ..support import COMMAND, need, settings_file
+from ..support.makers import record
+from .conftest import MARKUP, ODD_ID
+
+pytestmark = pytest.mark.browser
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    need(path := shutil.which("chromium") or shutil.which("google-chrome"), "there is no chromium on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
+
+
+@contextmanager
+def opened(browser, config, width=1400):
+    """The page. Afterwards, nothing may have failed in it, run from stored text, or come from elsewhere."""
+    command = [*COMMAND, "dashboard", "--config", settings_file(config), "--port", "0"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+        page, errors, requests = browser.new_page(viewport={"width": width, "height": 900}), [], []
+        try:
+            url = re.search(r"http://127\.0\.0\.1:\d+/", server.stderr.readline())[0]
+            page.on("pageerror", lambda error: errors.append(error))
+            page.on("request", lambda request: requests.append(request.url))
+            page.goto(url)
+            yield page, server
+            assert (errors, page.evaluate("window.ran")) == ([], None)
+            assert all(request.startswith((url, "data:", "blob:")) for request in requests)
+        finally:
+            page.close()
+            server.kill()
+
+
+def filter_sort_open_and_download(page):
+    rows = page.locator("#ranking tbody tr")
+    expect(rows).to_have_count(50)
+    expect(rows.first).to_contain_text(MARKUP)
+    expect(page.locator("#summary")).to_have_text("132 candidates, 8 rescued at S/N 8")
+
+    page.get_by_label("Rescued only").check()
+    expect(rows).to_have_count(8)
+    page.get_by_role("link", name="DM (pc cm⁻³)").click()
+    expect(rows.last).to_contain_text(MARKUP)
+    dms = [float(text) for text in rows.locator("td:nth-child(4)").all_inner_texts()]
+    assert dms == sorted(dms, reverse=True)
+    page.reload()
+    expect(page.get_by_label("Rescued only")).to_be_checked()
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download CSV").click()
+    assert [float(row["canddm"]) for row in csv.DictReader(download.value.path().read_text().splitlines())] == dms
+
+    rows.first.get_by_role("link").click()
+    for plot in ("waterfall", "spectrum", "q", "neighbours"):
+        expect(page.locator(f"#plot-{plot} .trace").first).to_be_attached()
+    page.go_back()
+    page.get_by_role("button", name="More filters").click()
+    page.get_by_label("Source").fill(MARKUP)
+    page.keyboard.press("Enter")
+    expect(rows).to_have_count(1)
+    expect(page.locator("#plot-snr .point")).to_have_count(1)
+    box = page.locator("#plot-snr .point").bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, steps=3)
+    expect(page.locator("#plot-snr .hovertext")).to_contain_text(ODD_ID)
+    page.mouse.down()
+    page.mouse.up()
+    view = page.locator("#candidate-view")
+    expect(view.locator("h1")).to_have_text(ODD_ID)
+    expect(view).to_contain_text(f"Tagged by ana: {MARKUP}")
+    expect(view).to_contain_text("No spectrum was kept")
+    expect(view.locator("img, b, a[href^=javascript]")).to_have_count(0)
+
+    page.get_by_role("link", name="Health").click()
+    expect(page.locator("#health-view")).to_contain_text("narrowband_spike")
+    page.get_by_role("link", name="rfi_environment").click()
+    expect(rows).to_have_count(4)
+    page.get_by_label("Hide interference").check()
+    expect(page.locator("#empty")).to_contain_text("No candidate matches")
+
+
+def test_a_shift_on_sqlite(browser, on_sqlite):
+    with opened(browser, on_sqlite) as (page, _):
+        filter_sort_open_and_download(page)
+
+
+def test_a_shift_on_the_server(browser, on_server):
+    with opened(browser, on_server) as (page, _):
+        filter_sort_open_and_download(page)
+
+
+def test_an_empty_store_fills_by_itself_and_errors_are_explained(browser):
+    store = open_store("a.sqlite")
+    with opened(browser, Config(store="a.sqlite")) as (page, server):
+        expect(page.locator("#empty")).to_contain_text("no candidates yet")
+        store.put([record("arrived", snr1=7.0, kalman_snr=9.0)])
+        expect(page.get_by_role("link", name="arrived")).to_be_visible()
+        page.goto(page.url + "?min_snr=high")
+        expect(page.get_by_role("alert")).to_contain_text("min_snr must be a finite number")
+        server.kill()
+        page.get_by_role("link", name="Show all candidates").click()
+        expect(page.get_by_role("alert")).to_contain_text("not answering")
+
+
+def test_a_narrow_screen_and_a_keyboard_are_enough(browser, on_sqlite):
+    with opened(browser, on_sqlite, width=360) as (page, _):
+        expect(page.locator("#plot-dm .point").first).to_be_attached()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        for _ in range(40):
+            page.keyboard.press("Tab")
+            if page.evaluate("document.activeElement.id").startswith("open-demo"):
+                break
+        page.keyboard.press("Enter")
+        expect(page.locator("#candidate-view h1")).to_be_focused()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360

@@ -1,0 +1,111 @@
+"""Seeded mutations of every format: each is read or refused, and none crashes or hangs."""
+
+import faulthandler
+import warnings
+from contextlib import suppress
+
+import h5py
+import numpy as np
+import pytest
+
+from rfkalman import Config, sources
+from rfkalman.candidate import STATUSES, Candidate
+from rfkalman.errors import SourceError
+from rfkalman.records import record_of
+from rfkalman.sources import Batch, ReadOptions, read_candidates
+from rfkalman.sources.list_text import decoded, parse
+
+from ..support.makers import segment_pickle, write_filterbank
+from .test_lists import LISTS
+
+
+def mutated(rng, content):
+    """Damage near either end, where headers and structure are."""
+    content = bytearray(content)
+    for _ in range(rng.integers(1, 4)):
+        at = int(rng.integers(min(len(content), 1500 if rng.random() < 0.6 else 12_000)))
+        at = at if rng.random() < 0.75 else len(content) - 1 - at
+        content[at : at + int(rng.choice([0, 1, 1, 1, 4]))] = (
+            rng.bytes(1) if rng.random() < 0.8 else b"\xff\xff\xff\x7f"
+        )
+    return bytes(content[: rng.integers(1, len(content))] if rng.random() < 0.1 else content)
+
+
+def sample(kind, tmp_path, rng, request):
+    path, values = tmp_path / f"sample.{kind}", rng.standard_normal((64, 32), dtype=np.float32)
+    if kind == "pkl":
+        return segment_pickle(0, 0, 1)
+    if kind == "fits":
+        return (request.getfixturevalue("data") / "rfi" / "test_4pol.fits").read_bytes()
+    if kind == "cand":
+        return LISTS["heimdall.cand"].replace("2.0", "0.0").encode()
+    if kind == "fil":
+        write_filterbank(path, values, nchans=32)
+    elif kind == "h5":
+        with h5py.File(path, "w") as file:
+            file["waterfall"] = values
+    else:
+        np.save(path, values) if kind == "npy" else np.savez(path, wfall=values, dt=1.0)
+    return path.read_bytes()
+
+
+@pytest.mark.parametrize("kind", ["pkl", "fil", "fits", "npy", "npz", "h5", "cand"])
+def test_a_damaged_file_is_read_or_refused_in_one_line(tmp_path, rng, request, kind):
+    original, path, refusals = sample(kind, tmp_path, rng, request), tmp_path / f"damaged.{kind}", []
+    recording = write_filterbank(tmp_path / "data.fil", rng.normal(size=(700, 336)))
+    options = ReadOptions(dm=0.0, time=0.002 if kind in ("fil", "fits") else None, axes="time,freq", data=recording)
+    faulthandler.dump_traceback_later(300, exit=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for _ in range(150):
+            path.write_bytes(mutated(rng, original))
+            try:
+                for candidate in (item for batch in read_candidates(path, options) for item in batch.candidates):
+                    assert record_of(candidate, Config()).document["kalman_status"] in STATUSES
+            except SourceError as error:
+                refusals.append(str(error))
+    faulthandler.cancel_dump_traceback_later()
+    assert 0 < len(refusals) < 150
+    assert all(text.startswith(str(path)) and "\n" not in text for text in refusals)
+
+
+def test_the_list_parser_raises_nothing_but_its_own_error(rng):
+    rows = 0
+    for _ in range(500):
+        for text in LISTS.values():
+            with suppress(SourceError):
+                rows += len(parse(decoded(mutated(rng, text.encode()))).detections)
+    assert rows > 1000
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("cands_rtpipe_corrupt.pkl", "damaged"),
+        ("empty.fits", "no rows"),
+        ("no_waterfall.h5", "no waterfall"),
+        ("small.fil", "10 samples"),
+    ],
+)
+def test_each_real_damaged_file_gets_its_cause_while_the_rest_is_stored(run, data, name, cause):
+    result = run("reprocess", data / "damaged" / name, data / "bursts" / "frb171004.h5", "--store", "a.sqlite")
+    assert result.failed(1, name, cause)
+    assert len(run("query", "--store", "a.sqlite", "--json").documents) == 1
+
+
+def recognises(head, path):
+    return head.startswith(b"MINE")
+
+
+def read(path, options, cursor):
+    yield Batch([Candidate({"candId": path.read_text()})], 1)
+
+
+def test_an_entry_point_adds_a_format(run, tmp_path, monkeypatch):
+    (tmp_path / "mine-1.dist-info").mkdir()
+    (tmp_path / "mine-1.dist-info" / "METADATA").write_text("Name: mine\nVersion: 1\n")
+    (tmp_path / "mine-1.dist-info" / "entry_points.txt").write_text(f"[rfkalman.sources]\nmine = {__name__}\n")
+    (tmp_path / "a.mine").write_text("MINE 1")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sources, "_plugins", sources._plugins.__wrapped__)
+    assert run("score", "a.mine", "--json").documents[0]["candId"] == "MINE 1"

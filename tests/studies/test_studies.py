@@ -1,0 +1,74 @@
+import csv
+
+import numpy as np
+import pytest
+from scipy.special import log_ndtr, ndtr
+
+from rfkalman.statistic.pattern import DEFAULT_Q
+from rfkalman.studies.sampling import RareNoise, rate, true_threshold
+
+
+def table(run, tmp_path, name, *arguments):
+    result = run("study", name, *arguments, "--quick")
+    assert result.status == 0, result.out
+    assert (tmp_path / f"study-{name}.png").read_bytes().startswith(b"\x89PNG")
+    with (tmp_path / f"study-{name}.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def column(rows, title):
+    return [float(row[title]) for row in rows]
+
+
+def test_the_importance_sampler_recovers_tails_that_are_known(rng):
+    spectra, weights, snrs, trigger_weights = RareNoise(np.ones(64), np.array(DEFAULT_Q)).draw(rng, 40_000)
+    contrast = (spectra[:, :32].sum(axis=1) - spectra[:, 32:].sum(axis=1)) / 8
+    assert rate(contrast > 7, weights)[0] == pytest.approx(ndtr(-7), rel=0.2)
+    assert true_threshold(snrs, trigger_weights, log_ndtr(-8)) == pytest.approx(8, abs=0.02)
+
+
+def test_the_false_alarm_rates_are_what_they_say_and_the_papers_are_not(run, tmp_path):
+    rows = table(run, tmp_path, "calibration")
+    precise = [row for row in rows if row["number"] != "kalman_snr_pk" and float(row["error"]) < 0.12]
+    assert len(precise) > 80
+    assert all(0.4 < ratio < 1.5 for ratio in column(precise, "measured / nominal"))
+    assert max(column(rows, "measured / nominal")) > 50
+
+
+def test_sensitivity_matches_the_prototype_and_beats_it_for_narrow_bursts(run, tmp_path):
+    rows = table(run, tmp_path, "sensitivity")
+    prototype = np.array([8.1, 6.6, 4.8, 3.7, 7.1])
+    assert column(rows, "q bank alone") == pytest.approx(prototype, rel=0.02)
+    assert (column(rows, "rfkalman") < prototype * [1.02, 1.02, 0.98, 0.94, 1.02]).all()
+
+
+def test_the_null_study_agrees_with_the_exact_tail_and_is_seeded(run, tmp_path):
+    rows = table(run, tmp_path, "null")
+    drawn = [row for row in rows if row["drawn ln p"] != "nan"]
+    assert column(drawn, "drawn ln p") == pytest.approx(column(drawn, "exact ln p"), abs=0.3)
+    assert -26 < float(rows[3]["fitted ln p"]) < -19
+    assert table(run, tmp_path, "null") == rows != table(run, tmp_path, "null", "--seed", 1)
+
+
+def test_efficiency_rises_towards_the_matched_filters(run, tmp_path):
+    efficiency = column(table(run, tmp_path, "efficiency"), "kalman_snr")
+    assert efficiency == sorted(efficiency)
+    assert 0.95 < efficiency[-1] < 1
+
+
+def test_gain_takes_simulated_bursts_or_the_users_own(run, tmp_path, data):
+    simulated = table(run, tmp_path, "gain")
+    assert float(simulated[0]["most (%)"]) > 50
+    own = table(run, tmp_path, "gain", *data.glob("bursts/*.h5"))
+    assert 0 < float(own[0]["median (%)"]) < 30
+    assert own != simulated
+
+
+def test_refining_adds_trials_that_kalman_snr_accounts_for(run, tmp_path):
+    first = table(run, tmp_path, "refinement")[0]
+    assert (
+        float(first["fitted profile"])
+        > float(first["refined boxcar"])
+        > float(first["predicted"])
+        > float(first["kalman_snr"])
+    )

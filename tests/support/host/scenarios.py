@@ -1,0 +1,74 @@
+"""Run the real rfpipe under many conditions in one process, and print what happened as JSON."""
+
+import json
+import logging
+import pickle
+import sys
+from pathlib import Path
+
+import rfkalman
+
+root = Path(sys.argv[1])
+rfkalman.register({"store": root / "early.sqlite"})  # before the host is imported
+
+from simulation import new_state, search  # noqa: E402, I001
+from rfpipe import candidates, reproduce  # noqa: E402
+
+BURSTS = [(3, 16, 0.25), (100, 16, 1.0)]
+results, messages = {}, []
+
+
+class Collector(logging.Handler):
+    def emit(self, record):
+        messages.append(record.getMessage())
+
+
+def run(name, settings=None, bursts=BURSTS, times=1, **prefs):
+    if settings is not None:
+        rfkalman.register({"store": root / f"{name}.sqlite", **settings})
+        rfkalman.register({"store": root / f"{name}.sqlite", **settings})
+    messages.clear()
+    for _ in range(times):
+        st = new_state(root, **prefs)
+        collection = search(st, bursts)
+    rfkalman.unregister()
+    saved = Path(st.candsfile)
+    if saved.exists():
+        saved.rename(root / f"{name}.pkl")
+    (root / f"{name}.returned").write_bytes(pickle.dumps(collection))
+    results[name] = {"integrations": [loc[1] for loc in collection.locs], "messages": list(messages)}
+    return collection
+
+
+logging.getLogger("rfkalman").addHandler(Collector())
+run("early")
+results["restored"] = not any(
+    hasattr(function, "__wrapped__")
+    for function in (candidates.cd_to_cc, candidates.save_cands, reproduce.reproduce_candcollection)
+)
+plain = run("plain", searchfeatures=None)
+results["called"] = rfkalman.score_collection(plain)
+run("hooked", {}, searchfeatures=None)
+run("production", {}, savecanddata=False, returncanddata=False)
+run("no_spectra", {}, times=2, savecandcollection=False, returncanddata=False)
+grid = run("dm_grid", {}, BURSTS[1:], dmarr=None, mindm=200, maxdm=330, savecanddata=False)
+results["dm_grid"] |= {"dmarr": list(map(float, grid.state.dmarr)), "canddm": grid.canddm.tolist()}
+
+faint = [(100, 7, 0.2)]
+run("usual_threshold", None, faint)
+run("low_threshold", None, faint, sigma_image1=4.6)
+run("filtered", {"keep_above": 8}, faint, sigma_image1=4.6)
+
+import rfkalman.hooks.live  # noqa: E402
+import rfkalman.records  # noqa: E402
+
+
+def fail(*_):
+    raise RuntimeError("injected fault")
+
+
+rfkalman.records.assess = fail
+run("scoring_fails", {"keep_above": 1000})
+rfkalman.hooks.live.candidates_of = fail
+run("hook_fails", {"keep_above": 1000})
+print(json.dumps(results))

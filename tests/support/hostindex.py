@@ -1,0 +1,63 @@
+"""The candidate index as realfast uses it, by plain HTTP."""
+
+import json
+from urllib.parse import quote
+
+from .server import call
+
+
+class HostIndex:
+    def __init__(self, url, name):
+        self.url, self.name = url, name
+        (node,) = call(f"{url}/_nodes/_local?filter_path=nodes.*.version")["nodes"].values()
+        self.doc_type = name.rstrip("s") if node["version"].startswith("6.") else None
+
+    def _document(self, cand_id):
+        return f"{self.url}/{self.name}/{self.doc_type or '_doc'}/{quote(cand_id, safe='')}"
+
+    def get(self, cand_id):
+        return call(self._document(cand_id)).get("_source")
+
+    def version(self, cand_id):
+        return call(self._document(cand_id))["_version"]
+
+    def push(self, document):
+        """Like ``pushdata``, this skips an id that exists."""
+        return self.get(document["candId"]) is None and "result" in call(
+            self._document(document["candId"]), "PUT", document
+        )
+
+    def push_many(self, documents):
+        target = {"_index": self.name} | ({"_type": self.doc_type} if self.doc_type else {})
+        lines = [line for item in documents for line in ({"index": target | {"_id": item["candId"]}}, item)]
+        assert not call(f"{self.url}/_bulk", "POST", "".join(json.dumps(line) + "\n" for line in lines).encode())[
+            "errors"
+        ]
+
+    def update(self, cand_id, fields):
+        """One request, with no retry on a conflict, as all the host's updates are."""
+        path = (
+            f"{self._document(cand_id)}/_update"
+            if self.doc_type
+            else self._document(cand_id).replace("/_doc/", "/_update/")
+        )
+        answer = call(path, "POST", {"doc": fields})
+        assert "error" not in answer, answer
+
+    def move(self, cand_id, other):
+        other.push(self.get(cand_id))
+        call(self._document(cand_id), "DELETE")
+
+    def count(self):
+        call(f"{self.url}/{self.name}/_refresh", "POST")
+        return call(f"{self.url}/{self.name}/_count")["count"]
+
+
+def host_document(cand_id, **fields):
+    """With what the portal and its users add. The integer makes `canddm` a long, as can happen there."""
+    host = {"candId": str(cand_id), "snr1": 7.0, "snrk": 0.5, "snrtot": 7.02, "canddm": 0, "candmjd": 60000.0}
+    return host | {"png_url": "https://portal.example/c.png", "tagcount": 1, "ana_tags": "interesting", **fields}
+
+
+def indices_of(config):
+    return HostIndex(config.store, config.elastic.index), HostIndex(config.store, config.elastic.moved_to[0])

@@ -1,0 +1,73 @@
+import pytest
+
+from rfkalman import Config, load_config
+from rfkalman.config import variables
+from rfkalman.errors import ConfigError
+
+from .support import ROOT
+
+HOSTS_FILE = """\
+rfpipe:
+  default:
+    clustercands: !!python/tuple [2, 5]
+rfkalman:
+  store: café.sqlite
+  scoring:
+    q: !!python/tuple [1, 1e-2]
+"""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_the_hosts_file_loads_however_it_was_saved(tmp_path, encoding, ending):
+    (tmp_path / "realfast.yml").write_bytes(HOSTS_FILE.replace("\n", ending).encode(encoding))
+    config = load_config("realfast.yml")
+    assert (config.store, config.scoring.q) == ("café.sqlite", (1, 0.01))
+
+
+def test_flags_outrank_variables_which_outrank_the_file(tmp_path, monkeypatch):
+    (tmp_path / "a.yml").write_text("store: file\nthreshold: 7\nscoring: {seed: 3, q: [1]}")
+    monkeypatch.setenv("RFKALMAN_CONFIG", "a.yml")
+    monkeypatch.setenv("RFKALMAN_STORE", "variable")
+    monkeypatch.setenv("RFKALMAN_SCORING_Q", "0.1, 0.01")
+    config = load_config()
+    assert (config.store, config.threshold, config.scoring.seed, config.scoring.q) == ("variable", 7, 3, (0.1, 0.01))
+    assert load_config(store="flag").store == "flag"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("stroe: x", "did you mean 'store'"),
+        ("rfkalman: {scoring: {tial: exact}}", "did you mean 'scoring.tail'"),
+        ("q: [1]", "did you mean 'scoring.q'"),
+        ("elastic: {password: hunter2}", "RFKALMAN_ELASTIC_PASSWORD"),
+        ("scoring: {q: [-1]}", "scoring.q must be from"),
+        ("scoring: {q: []}", "at least one"),
+        ("scoring: {tail: fitted}", "exact or monte_carlo"),
+        ("scoring: {seed: 1.5}", "whole number"),
+        ("threshold: .nan", "must be a number"),
+        ("save_spectra: maybe", "true or false"),
+        ("scoring: 3", "key: value"),
+        ("store: [a\nb: hunter2", "not valid YAML at line"),
+        ("store: !!python/object/apply:os.getcwd []", "not valid YAML"),
+    ],
+)
+def test_a_mistake_is_named(tmp_path, text, cause):
+    (tmp_path / "a.yml").write_text(text)
+    with pytest.raises(ConfigError, match=cause) as caught:
+        load_config("a.yml")
+    assert "hunter2" not in str(caught.value)
+
+
+def test_only_settings_that_change_the_numbers_change_the_hash():
+    default = Config().scoring.fingerprint
+    assert load_config({"store": "x", "scoring": {"spike_sigma": 5}}).scoring.fingerprint == default
+    assert load_config({"scoring": {"spike_sigma": 6}}).scoring.fingerprint != default
+
+
+def test_the_shipped_settings_load_and_explain_every_key():
+    local = ROOT / "configs" / "local.yml"
+    assert load_config(local) == Config(store="rfkalman.sqlite")
+    assert all(f"{keys[-1]}:" in local.read_text() for _, keys in variables())
+    assert load_config(ROOT / "configs" / "realfast.yml").elastic.mode == "realfast"
