@@ -89,11 +89,14 @@ class Evidence:
             z, bits[part], borrowed[part] = self._cleaned(raw)
             forms[part], template_snrs[part] = self._test.measure(z)
         log_p, sigmas = self._significance(forms, template_snrs)
-        if (log_p < _SUSPECT_LOG_P).any():
+        if np.count_nonzero(log_p < _SUSPECT_LOG_P):
+            measured = log_p.copy()
             self._forgive_flat_bursts(spectra, log_p, sigmas)
-            self._flag_narrow_features(spectra, log_p, bits)
-        bits |= FLAG_BITS["rfi_environment"] * self._noise.disturbed
-        bits |= FLAG_BITS["pooled_noise"] * (self._noise.pooled > 0)
+            self._flag_narrow_features(spectra, np.where(log_p == measured, log_p, 0.0), bits)
+        if self._noise.disturbed:
+            bits |= FLAG_BITS["rfi_environment"]
+        if self._noise.pooled:
+            bits |= FLAG_BITS["pooled_noise"]
         return Findings(log_p, sigmas, borrowed, bits, *self._paper_recipe(paper_forms))
 
     def _whitened(self, spectra: Floats) -> Floats:

@@ -14,7 +14,7 @@ from .config import Config, ConfigLike, ScoringConfig, load_config
 from .evidence import FLAG_BITS, Evidence, Findings, unmasked
 from .spectra.noise import estimate
 from .statistic.combine import calibrated_snr, paper_snr
-from .statistic.filter import smooth
+from .statistic.describe import describe
 from .statistic.jit import Bools, Floats, Ints
 from .statistic.paper import mask_groups
 from .statistic.pattern import as_floats, per_channel, positions, usable
@@ -146,7 +146,8 @@ def assess(burst: Burst, snr: float | None, settings: ScoringConfig) -> Assessme
     channels, sigmas, paper = evidence.channels, findings.sigmas[0], evidence.paper
     flux = burst.spectrum[channels]
     smoothing = settings.q[int(sigmas.argmax())] if logp < -3 else min(settings.q)
-    smoothed = smooth(flux, paper.sigma, paper.steps, smoothing)
+    smoothed, low, high, modulation = describe(flux, noise.std[channels], paper.sigma, paper.steps, smoothing)
+    places = channels if burst.freqs_mhz is None else burst.freqs_mhz[channels]
     result = Score(
         OK,
         combined,
@@ -157,8 +158,8 @@ def assess(burst: Burst, snr: float | None, settings: ScoringConfig) -> Assessme
         flags=_FLAG_SETS[findings.flag_bits[0] | FLAG_BITS["binned_spectrum"] * burst.binned],
         nchan=len(channels),
         nnoise=noise.samples,
-        band=_band(smoothed, channels if burst.freqs_mhz is None else burst.freqs_mhz[channels]),
-        modulation=_modulation(flux, noise.std[channels]),
+        band=(float(places[low]), float(places[high])) if low <= high else None,
+        modulation=None if math.isnan(modulation) else modulation,
     )
     return Assessment(result, channels, smoothed, sigmas)
 
@@ -198,19 +199,3 @@ def _numbers(findings: Findings, snrs: Floats, trials: float = 1.0) -> tuple[Flo
         findings.paper_score,
         findings.paper_q,
     )
-
-
-def _band(smoothed: Floats, places: Any) -> tuple[float, float] | None:
-    peak = smoothed.max()
-    if peak <= 0:
-        return None
-    bright = places[smoothed >= 0.5 * peak]
-    return float(bright[0]), float(bright[-1])
-
-
-def _modulation(flux: Floats, std: Floats) -> float | None:
-    mean = flux.sum() / len(flux)
-    if mean <= 0:
-        return None
-    relative, noise = flux / mean - 1, std / mean
-    return math.sqrt(max(relative @ relative - noise @ noise, 0.0) / len(flux))

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import signal
 import uuid
 from dataclasses import dataclass
 
@@ -17,6 +18,9 @@ from .support.server import Server, call
 
 _SERVERS = os.environ.get("RFKALMAN_TEST_SERVERS", "").split() + os.environ.get("RFKALMAN_TEST_URL", "").split()
 _HOSTS = os.environ.get("RFKALMAN_TEST_HOSTS", "").split()
+
+# A shell starts background jobs with Ctrl-C ignored, which the commands under test would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

@@ -24,7 +24,7 @@ ALLOWED = {
     "stores": "candidate config errors",
     "export": "candidate files",
     "portrait": "candidate config packing scoring statistic stores",
-    "plots": "candidate errors files portrait statistic",
+    "plots": "candidate errors export files portrait statistic",
     "study": "export files plots statistic",
 }
 DRIVERS = ("hooks", "archive", "search", "studies", "dashboard", "demo", "doctor")

@@ -56,7 +56,7 @@ class Run:
                 self._ledger.belongs_to(self.writer.store.identity())
             except StoreError as error:
                 logger.info("scores will wait in the outbox: %s", error)
-            self.writer.retry()
+            self.writer.resume()
 
     def files(self, inputs: list[Input], afresh: bool = False, progress: bool | None = None) -> None:
         """Score what is new in `inputs`. `progress` None shows a bar on a terminal only."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import sys
@@ -33,6 +34,15 @@ for _command in (
     *(live.run, live.sync, live.doctor, studies.study),
 ):
     cli.add_command(_command)
+
+
+def console() -> int:
+    """`main` in a process of its own, which need not search its imports for garbage as it starts and ends."""
+    gc.set_threshold(50_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

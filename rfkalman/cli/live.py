@@ -47,6 +47,7 @@ def sync(parked: bool, config: Config) -> None:
         outbox.unpark()
     try:
         with closing(open_store(config=config, read_only=not outbox.batches())) as store:
+            store.packed(["any"])  # even with nothing to send, say if the store cannot be reached
             delivery = outbox.deliver(store, outbox.batches())
     except StoreError as error:
         raise StoreError(f"{error}; {outbox.backlog().waiting} scores wait in {outbox.directory}") from error

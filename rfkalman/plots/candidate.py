@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..candidate import FLAGS, STATUSES, Document
+from ..export import as_text
 from ..portrait import Portrait
 from . import BLUE, GREY, RED, SKY, new_figure
 
@@ -26,7 +27,7 @@ _FACTS = (
 def candidate_figure(document: Document, portrait: Portrait | None) -> Any:
     """Waterfall, profile, spectrum, significance against q, the neighbours, and the facts in words."""
     figure = new_figure(12, 7.5) if portrait else new_figure(8, 3.5)
-    figure.suptitle(document["candId"], parse_math=False)
+    figure.suptitle(as_text(document["candId"]), parse_math=False)
     if portrait is None:
         _facts(figure.add_subplot(), document, ["No spectrum was kept, so there is nothing to draw."])
         return figure
@@ -48,7 +49,7 @@ def candidate_figure(document: Document, portrait: Portrait | None) -> Any:
 
 def _facts(axis: Any, document: Document, notes: list[str]) -> None:
     axis.axis("off")
-    facts = [f"{label}: {form.format(document[name])}" for name, label, form in _FACTS if name in document]
+    facts = [as_text(f"{label}: {form.format(document[name])}") for name, label, form in _FACTS if name in document]
     if (status := document["kalman_status"]) != "ok":
         notes = [STATUSES.get(status) or status, *notes]
     notes = notes + [FLAGS.get(flag, flag) for flag in document.get("kalman_flags", ())]

@@ -12,8 +12,9 @@ from typing import cast
 
 from ..errors import RfkalmanError, SourceError, cause_of
 from .base import HEAD_BYTES, Batch, NoCandidatesError, ReadOptions, Source, TruncatedError
+from .waterfall import Labels, waterfall_candidate
 
-__all__ = ["Batch", "ReadOptions", "Source", "SourceError", "read_candidates"]
+__all__ = ["Batch", "Labels", "ReadOptions", "SourceError", "waterfall_candidate"]  # for those who add a format
 
 logger = logging.getLogger(__name__)
 

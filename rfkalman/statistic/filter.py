@@ -107,19 +107,3 @@ def log_determinants(sigma: Floats, steps: Floats, q: Floats) -> Floats:
             total[k] += math.log(ratio)
             variance /= ratio
     return total
-
-
-@kernel
-def smooth(flux: Floats, sigma: Floats, steps: Floats, q: float) -> Floats:
-    """The walk's expected value given every channel (Rauch-Tung-Striebel), with a free starting level."""
-    nchan = len(flux)
-    level, spread = np.empty(nchan), np.empty(nchan)
-    level[0], spread[0] = flux[0], sigma[0] ** 2
-    for i in range(1, nchan):
-        prior = spread[i - 1] + q * steps[i]
-        gain = prior / (prior + sigma[i] ** 2)
-        level[i] = level[i - 1] + gain * (flux[i] - level[i - 1])
-        spread[i] = gain * sigma[i] ** 2
-    for i in range(nchan - 2, -1, -1):
-        level[i] += spread[i] / (spread[i] + q * steps[i + 1]) * (level[i + 1] - level[i])
-    return level

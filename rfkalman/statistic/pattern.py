@@ -45,10 +45,19 @@ class Pattern:
         return cls(np.ones(len(steps)), steps, unit(trigger))
 
 
+@kernel
 def unit(vector: Floats) -> Floats:
     """`vector` scaled to length one, whatever its units."""
-    scaled = vector / np.abs(vector).max()
-    return scaled / np.sqrt(scaled @ scaled)
+    largest, power, scaled = 0.0, 0.0, np.empty(len(vector))
+    for i in range(len(vector)):
+        largest = max(largest, abs(vector[i]))
+    for i in range(len(vector)):
+        scaled[i] = vector[i] / largest
+    for i in range(len(vector)):
+        power += scaled[i] ** 2
+    for i in range(len(vector)):
+        scaled[i] /= np.sqrt(power)
+    return scaled
 
 
 def as_floats(values: ArrayLike, name: str) -> Floats:
@@ -74,7 +83,7 @@ def per_channel(values: ArrayLike, nchan: int, name: str) -> Floats:
 def usable(std: Floats) -> Bools:
     """Channels that `std` does not mask."""
     finite = np.isfinite(std)
-    if (finite & (std < 0)).any():
+    if np.count_nonzero(finite & (std < 0)):
         raise ValueError("std holds negative values; use 0 or NaN to mask a channel")
     return finite & (std > 0)
 

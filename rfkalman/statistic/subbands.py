@@ -29,22 +29,16 @@ class Subbands:
     """
 
     def __init__(self, direction: Floats) -> None:
-        nchan = len(direction)
-        bins = min(nchan, _BINS)
-        self._shapes, squares, self.trials = _templates(bins)
-        self._edges = np.arange(bins + 1) * nchan // bins
         self._direction = direction
-        self._overlap = np.add.reduceat(direction, self._edges[:-1]) @ self._shapes
-        variance = (self._edges[1:] - self._edges[:-1]) @ squares - self._overlap**2
-        self._scale = 1 / np.sqrt(np.maximum(variance, 1e-6))
+        self._shapes, self.trials = _templates(min(len(direction), _BINS))
 
     def best(self, z: Floats) -> Floats:
         """The highest template S/N of each whitened spectrum."""
-        return _best(z, self._direction, self._edges, self._shapes, self._overlap, self._scale)
+        return _best(z, self._direction, self._shapes)
 
 
 @lru_cache(maxsize=_BINS)
-def _templates(bins: int) -> tuple[Floats, Floats, Floats]:
+def _templates(bins: int) -> tuple[Floats, Floats]:
     place = (np.arange(bins) + 0.5) / bins
     shapes = np.array(
         [
@@ -55,7 +49,7 @@ def _templates(bins: int) -> tuple[Floats, Floats, Floats]:
         ]
     )
     padded = np.ascontiguousarray(np.resize(shapes, (_TEMPLATES, bins)).T)  # repeats change no maximum
-    return padded, padded**2, tree_trials(_spanning_tree(np.corrcoef(shapes))[:, None])
+    return padded, tree_trials(_spanning_tree(np.corrcoef(shapes))[:, None])
 
 
 def _spanning_tree(correlation: Floats) -> Floats:
@@ -71,7 +65,25 @@ def _spanning_tree(correlation: Floats) -> Floats:
 
 
 @kernel
-def _best(z: Floats, direction: Floats, edges: Ints, shapes: Floats, overlap: Floats, scale: Floats) -> Floats:
+def _norms(direction: Floats, edges: Ints, shapes: Floats) -> tuple[Floats, Floats]:
+    """Each template's overlap with `direction`, and one over its length once that is projected out."""
+    overlap, scale = np.zeros(_TEMPLATES), np.zeros(_TEMPLATES)
+    for k in range(len(shapes)):
+        along = _sum_between(direction, edges[k], edges[k + 1])
+        for template in range(_TEMPLATES):
+            overlap[template] += along * shapes[k, template]
+            scale[template] += (edges[k + 1] - edges[k]) * shapes[k, template] ** 2
+    for template in range(_TEMPLATES):
+        scale[template] = 1 / math.sqrt(max(scale[template] - overlap[template] ** 2, 1e-6))
+    return overlap, scale
+
+
+@kernel
+def _best(z: Floats, direction: Floats, shapes: Floats) -> Floats:
+    edges = np.empty(len(shapes) + 1, dtype=np.int64)
+    for k in range(len(edges)):
+        edges[k] = k * len(direction) // len(shapes)
+    overlap, scale = _norms(direction, edges, shapes)
     best, snrs = np.empty(len(z)), np.empty(LANES)
     for row in range(len(z)):
         along = 0.0

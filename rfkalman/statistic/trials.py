@@ -30,7 +30,7 @@ def bank_trials(q: Floats, steps: Floats) -> Floats:
     The count changes slowly with the pattern, so it is worked out for evenly spaced channels of about
     the same number and extent, and remembered.
     """
-    spacing = max(float(np.sqrt(steps[1:]).mean()) ** 2, 1e-6)
+    spacing = max((float(np.add.reduce(np.sqrt(steps[1:]))) / (len(steps) - 1)) ** 2, 1e-6)
     nchan = max(2, round(2 ** (round(2 * math.log2(len(steps))) / 2)))
     return _bank_trials(q.tobytes(), nchan, round(math.log2(spacing)))
 

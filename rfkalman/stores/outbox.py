@@ -15,6 +15,7 @@ import time
 import uuid
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,6 +28,7 @@ from .protocol import Store, Undelivered
 
 _SUFFIX = ".v1.jsonl"
 _BATCH = 1000
+_AT_ONCE = 3  # requests, so that the server works while the next is prepared
 _LONGEST_BACKOFF_S = 3600.0
 _DAMAGED = "its line in the outbox is damaged"
 
@@ -45,7 +47,6 @@ class Delivery:
     """What became of some scores, and the last reason that one was not taken."""
 
     delivered: int = 0
-    waiting: int = 0
     parked: int = 0
     reason: str = ""
 
@@ -58,13 +59,13 @@ class Outbox:
         self.directory = _directory(config)
         self._parked = self.directory / "parked"
 
-    def add(self, records: Sequence[Record], hold_s: float = 0.0) -> list[Path]:
-        """Put `records` on disk. They are due after `hold_s`."""
+    def add(self, records: Sequence[Record], hold_s: float = 0.0, tag: str = "") -> list[Path]:
+        """Put `records` on disk, in files whose names have `tag`. They are due after `hold_s`."""
         paths = []
         try:
             for start in range(0, len(records), _BATCH):
                 lines = [_line(record) for record in records[start : start + _BATCH]]
-                paths.append(_write(self.directory, f"{time.time_ns()}-{uuid.uuid4().hex[:12]}", lines, hold_s))
+                paths.append(_write(self.directory, f"{time.time_ns()}-{uuid.uuid4().hex[:12]}{tag}", lines, hold_s))
         except OSError as error:
             raise StoreError(f"the outbox {self.directory} cannot be written: {cause_of(error)}") from error
         return paths
@@ -80,10 +81,13 @@ class Outbox:
 
     def deliver(self, store: Store, paths: Iterable[Path]) -> Delivery:
         """Send the files. If the store fails as a whole, that is raised and the rest stay as they are."""
-        total = Delivery()
-        for group in groups(paths):
-            self._deliver_group(store, group, total)
-        return total
+        first, *rest = list(groups(paths)) or [[]]
+        parts = [self._deliver_group(store, first)]  # alone, as it may have to connect and map
+        if rest:
+            with ThreadPoolExecutor(_AT_ONCE) as pool:
+                parts += pool.map(lambda group: self._deliver_group(store, group), rest)
+        reason = next((part.reason for part in reversed(parts) if part.reason), "")
+        return Delivery(sum(part.delivered for part in parts), sum(part.parked for part in parts), reason)
 
     def unpark(self) -> None:
         """Queue what was set aside for another try."""
@@ -102,8 +106,8 @@ class Outbox:
                 reasons.update(_reason(line) for line in path.read_bytes().splitlines())
         return Backlog(self.count(waiting), max(map(_age_s, waiting), default=0.0), dict(reasons))
 
-    def _deliver_group(self, store: Store, paths: list[Path], total: Delivery) -> None:
-        contents = {}
+    def _deliver_group(self, store: Store, paths: list[Path]) -> Delivery:
+        contents, total = {}, Delivery()
         for path in paths:
             with suppress(FileNotFoundError):  # another process has delivered it
                 contents[path] = [(line, _record(line)) for line in path.read_bytes().splitlines()]
@@ -125,8 +129,8 @@ class Outbox:
                         waiting.append(line)
             self._settle(path, waiting, parked)
             total.delivered += len(entries) - len(waiting) - len(parked)
-            total.waiting += len(waiting)
             total.parked += len(parked)
+        return total
 
     def _hopeless(self, failure: Undelivered, path: Path) -> bool:
         expired = failure.kind == "no_document" and _age_s(path) > self._settings.give_up_s

@@ -15,6 +15,8 @@ from .outbox import Outbox
 
 logger = logging.getLogger(__name__)
 
+_TAG = "-command"
+
 
 class Writer:
     """Once `write` returns, the records are safe: in the store, or in the outbox of a server.
@@ -37,10 +39,15 @@ class Writer:
         """Store `records`. A server gets them now, or with `hold_s` from a later `retry`."""
         if not self._remote:
             records = [failure.record for failure in self.store.put(records)]
-        paths = self.outbox.add(records, hold_s)
+        paths = self.outbox.add(records, hold_s, "" if hold_s else _TAG)
         self._batches.update(map(_batch, paths))
         if not hold_s:
             self._deliver(paths)
+
+    def resume(self) -> None:
+        """Take over what earlier commands left undelivered, as their inputs will not be read again."""
+        self._batches.update(_batch(path) for path in self.outbox.batches() if _TAG in path.name)
+        self._deliver(self._own())
 
     def retry(self) -> None:
         """Deliver whatever has fallen due, from this run or an earlier one."""

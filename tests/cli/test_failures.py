@@ -19,7 +19,7 @@ from ..support.server import free_port
 
 CALLS = {
     "score": ["a.pkl"],
-    "search": ["a.fil", "--max-dm", "5", "--threshold", "1"],
+    "search": ["a.fil", "--max-dm", "5", "--threshold", "3.5"],
     "reprocess": ["a.pkl"],
     "watch": ["."],
     "demo": [],
@@ -124,7 +124,7 @@ def in_a_process(*arguments, **options):
 @pytest.mark.parametrize("name", [*WRITERS, "plot"])
 def test_a_full_disk_is_named_and_the_store_survives(tmp_path, name):
     def no_room():  # writes then fail as they do on a full disk
-        resource.setrlimit(resource.RLIMIT_FSIZE, (10_000 if name == "plot" else 40_000,) * 2)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (3000 if name == "plot" else 40_000,) * 2)
 
     with closing(sqlite3.connect("a.sqlite")) as other:
         other.execute("SELECT * FROM candidates").fetchall()

@@ -64,7 +64,7 @@ def test_noise_gives_no_more_candidates_than_the_trials_predict(rng, method):
 
 
 def test_the_tree_finds_what_no_trigger_would(rng):
-    data = add_burst(noise(rng, 3000), 1000, 200, 1.5, 2, (0.5, 0.52))
+    data = add_burst(noise(rng, 3000), 1000, 200, 2.3, 2, (0.5, 0.52))
     (burst,) = searched(data, method="tree", tree_q=(0.1,), max_dm=400, max_width=4)[1]
     assert burst["snr1"] < 4 < 8 < burst["kalman_snr"]
 

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from rfkalman import Config, sources
-from rfkalman.candidate import STATUSES, Candidate
+from rfkalman.candidate import STATUSES
 from rfkalman.errors import SourceError
 from rfkalman.records import record_of
-from rfkalman.sources import Batch, ReadOptions, read_candidates
+from rfkalman.sources import Batch, Labels, ReadOptions, read_candidates, waterfall_candidate
 from rfkalman.sources.list_text import decoded, parse
 
 from ..support.makers import segment_pickle, write_filterbank
@@ -94,18 +94,18 @@ def test_each_real_damaged_file_gets_its_cause_while_the_rest_is_stored(run, dat
 
 
 def recognises(head, path):
-    return head.startswith(b"MINE")
+    return head.startswith(b"# MINE")
 
 
 def read(path, options, cursor):
-    yield Batch([Candidate({"candId": path.read_text()})], 1)
+    yield Batch([waterfall_candidate(path, np.loadtxt(path), Labels(axes="time,freq"), options)], 1)
 
 
-def test_an_entry_point_adds_a_format(run, tmp_path, monkeypatch):
+def test_an_entry_point_adds_a_format(run, tmp_path, monkeypatch, rng):
     (tmp_path / "mine-1.dist-info").mkdir()
     (tmp_path / "mine-1.dist-info" / "METADATA").write_text("Name: mine\nVersion: 1\n")
     (tmp_path / "mine-1.dist-info" / "entry_points.txt").write_text(f"[rfkalman.sources]\nmine = {__name__}\n")
-    (tmp_path / "a.mine").write_text("MINE 1")
+    np.savetxt("a.mine", rng.normal(size=(64, 32)), header="MINE")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sources, "_plugins", sources._plugins.__wrapped__)
-    assert run("score", "a.mine", "--json").documents[0]["candId"] == "MINE 1"
+    assert run("score", "a.mine", "--json").documents[0]["kalman_nchan"] == 32

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 from rfkalman.statistic import gaussian, subbands
 from rfkalman.statistic.combine import calibrated_snr, paper_snr
-from rfkalman.statistic.filter import smooth
+from rfkalman.statistic.describe import smooth
 from rfkalman.statistic.pattern import DEFAULT_Q, unit
 from rfkalman.statistic.trials import LEVELS, bank_trials
 

@@ -1,5 +1,6 @@
 """Each way in which writing to realfast's index could harm the host or lose a score."""
 
+import base64
 import logging
 import os
 from contextlib import closing
@@ -52,7 +53,7 @@ def test_only_our_fields_are_written_and_no_document_is_created(host, store, pro
     assert hosts_part(host[0].get("a")) == host_document("a")
     assert host[0].get("a")["kalman_snr"] == 12.5
     assert host[0].push(host_document("z"))
-    assert [list(line) for line in proxy.bulk_lines()] == [["update"], ["doc"]]
+    assert [list(line) for line in proxy.bulk_lines()] == [["update"], ["doc", "detect_noop"]]
     assert not any("_tags" in name for name in OUR_FIELDS)
 
 
@@ -185,7 +186,7 @@ def test_other_servers_are_refused(answer, cause):
 
 
 @pytest.mark.server
-def test_tls_passwords_and_api_keys_on_a_real_secured_server(run, tmp_path, monkeypatch, caplog):
+def test_tls_and_passwords_on_a_real_secured_server(run, tmp_path, monkeypatch, caplog):
     need(
         version := os.environ.get("RFKALMAN_TEST_SECURE_SERVER"), "set RFKALMAN_TEST_SECURE_SERVER to 7.17.28 or later"
     )
@@ -202,15 +203,24 @@ def test_tls_passwords_and_api_keys_on_a_real_secured_server(run, tmp_path, monk
         monkeypatch.setenv("RFKALMAN_ELASTIC_PASSWORD", server.password)
         said = run("-vv", "sync", *store)
         assert said.out.startswith("1 delivered")
-        key = open_store(server.url).connection.request("POST", "/_security/api_key", {"name": "test"})["encoded"]
-        monkeypatch.delenv("RFKALMAN_ELASTIC_PASSWORD")
-        monkeypatch.setenv("RFKALMAN_ELASTIC_API_KEY", key)
         assert len(run("query", "--json", *store).documents) == 1
         monkeypatch.delenv("RFKALMAN_ELASTIC_CA_CERTS")
         assert run("query", *store).failed(1, "elastic.ca_certs")
     written = caplog.text + said.err + repr(load_config())
-    assert key not in written
+    assert base64.b64encode(f"kalman:{server.password}".encode()).decode() not in written
     assert server.password not in written
+
+
+@pytest.mark.parametrize("key", ["aWQ6c2VjcmV0", "id:secret"])
+def test_an_api_key_is_sent_and_never_logged(monkeypatch, caplog, key):
+    monkeypatch.setenv("RFKALMAN_ELASTIC_API_KEY", key)
+    caplog.set_level(logging.DEBUG)
+    with Proxy(None) as stub:
+        stub.intercept = lambda *_: (401, {})
+        with pytest.raises(StoreError, match="refused the credentials"):
+            open_store(stub.url).count(Query())
+    assert stub.authorization == "ApiKey aWQ6c2VjcmV0"
+    assert "aWQ6c2VjcmV0" not in caplog.text
 
 
 def test_credentials_in_a_url_are_refused_and_not_repeated(run):

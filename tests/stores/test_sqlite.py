@@ -65,4 +65,4 @@ def test_a_store_and_outbox_of_format_1_open_whole(run, tmp_path):
     assert len(store.packed(list(expected))) == len(expected) - 1
     assert run("reprocess", "--stale", "--force", "--store", "store.sqlite").status == 0
     for name, document in store.get(list(expected)).items():
-        assert document.get("kalman_snr_pk") == pytest.approx(expected[name].get("kalman_snr_pk"), rel=1e-4)
+        assert document.get("kalman_snr_pk", 0) == pytest.approx(expected[name].get("kalman_snr_pk", 0), rel=1e-4)

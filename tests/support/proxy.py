@@ -28,6 +28,7 @@ class Proxy:
             def handle_request(self):
                 body = self.rfile.read(int(self.headers.get("content-length", 0))) or None
                 proxy.requests.append((self.command, self.path, body))
+                proxy.authorization = self.headers.get("authorization")
                 proxy.flowing.wait()
                 status, answer = proxy.answer(self.command, self.path, body)
                 content = json.dumps(answer).encode()

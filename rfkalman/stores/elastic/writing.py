@@ -82,16 +82,16 @@ class BulkWriter:
         if not found:
             yield _encoded({"create": _target(self._indices[self._settings.index], record.id)}, document)
         if not self._standalone:
-            document = {name: value for name, value in document.items() if name.startswith("kalman_")}
+            document = _ours(document)
         for name, answer in found.items():  # while it is being moved, a document is in two indices
-            old = answer.get("_source", {})
+            old = _ours(answer.get("_source", {}))
             if (old.get(mapping.PRECEDENCE) or 0) >= record.precedence:
                 continue
             unchanged = {"version": answer["_version"]}  # before Elasticsearch 6.7
             if "_seq_no" in answer:
                 unchanged = {"if_seq_no": answer["_seq_no"], "if_primary_term": answer["_primary_term"]}
             action = {"update": _target(self._indices[name], record.id) | unchanged}
-            yield _encoded(action, {"doc": dict.fromkeys(old) | document})
+            yield _encoded(action, {"doc": dict.fromkeys(old) | document, "detect_noop": False})
 
     def _look_up(self, records: list[Record]) -> list[dict[str, Any]]:
         """What each index has for each record."""
@@ -101,8 +101,8 @@ class BulkWriter:
         for name in self._names:
             if name not in self._indices and mapping.inspect(self._connection, name) is None:
                 continue
-            path = f"{mapping.path_of(name)}/_mget?_source=kalman_*"
-            answers[name] = self._connection.request("POST", path, ids)["docs"]
+            # Whole documents: the server takes far longer to filter them than to send them.
+            answers[name] = self._connection.request("POST", f"{mapping.path_of(name)}/_mget", ids)["docs"]
         # An index may have appeared, or have been made again without our mapping. A score is proof of it.
         if any(name not in self._indices or not _any_scored(docs) for name, docs in answers.items()):
             self._indices = self._remapped(answers)
@@ -160,8 +160,12 @@ class BulkWriter:
         ]
 
 
+def _ours(document: Document) -> Document:
+    return {name: value for name, value in document.items() if name.startswith("kalman_")}
+
+
 def _any_scored(answers: list[dict[str, Any]]) -> bool:
-    return any(answer.get("_source") for answer in answers)
+    return any(mapping.PRECEDENCE in answer.get("_source", ()) for answer in answers)
 
 
 def _target(index: mapping.Index, cand_id: str) -> dict[str, Any]:

@@ -1,0 +1,37 @@
+"""Timing and printing for the benchmarks, which are run as ``python -m benchmarks.NAME``."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+
+COMMAND = [sys.executable, "-m", "rfkalman"]
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+def best_of(work: Callable[[], object], repeats: int = 5) -> float:
+    """The shortest of several timings in seconds, after one run that compiles and fills caches."""
+    work()
+    timings = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        timings.append(time.perf_counter() - start)
+    return min(timings)
+
+
+def run_process(command: Sequence[object]) -> tuple[float, float]:
+    """Wall seconds, and the peak memory in MB of the largest process that it waited for."""
+    start = time.perf_counter()
+    process = subprocess.Popen([str(part) for part in command], stdout=subprocess.DEVNULL, env=os.environ | ONE_THREAD)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed")
+    return time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def report(what: str, value: str) -> None:
+    print(f"{what:<62}{value}", flush=True)

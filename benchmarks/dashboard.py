@@ -1,0 +1,84 @@
+"""The dashboard's answers over a million candidates: in SQLite, or given a version such as 6.8.23, on a server."""
+
+from __future__ import annotations
+
+import sys
+import tempfile
+from collections.abc import Iterator
+
+import numpy as np
+
+from rfkalman import Config, load_config, open_store
+from rfkalman.candidate import Record
+from rfkalman.dashboard.app import create_app
+from tests.support.makers import record
+from tests.support.server import Server
+
+from .common import best_of, report
+
+COUNT, BATCH = 1_000_000, 20_000
+VIEWS = (
+    "",
+    "rescued=1&hide_interference=1",
+    "min_dm=500&max_dm=600",
+    "dataset=set7",
+    "sort=canddt",
+    "sort=snr1&min_dm=500",
+)
+VIEWS += ("min_gain=1.5&max_dm=1",)  # nothing matches, so the whole index is walked
+
+
+def batches() -> Iterator[list[Record]]:
+    rng = np.random.default_rng(0)
+    for start in range(0, COUNT, BATCH):
+        snr1 = 6.4 + rng.exponential(0.4, BATCH)
+        snr = snr1 - 0.15 + rng.exponential(3, BATCH) * (rng.random(BATCH) < 0.02)
+        columns = {
+            "snr1": snr1,
+            "kalman_snr": snr,
+            "kalman_gain": snr / snr1,
+            "kalman_logp": -rng.exponential(1, BATCH),
+        }
+        columns |= {"canddm": 25.0 * rng.integers(1, 120, BATCH), "canddt": 0.005 * 2.0 ** rng.integers(4, size=BATCH)}
+        yield [
+            record(
+                f"20A-346.sb38123456.eb39{n // 5000:06}.59000.{n // 100}.1_seg{n % 100}-i30-dm7-dt0",
+                **dict(zip(columns, row, strict=True)),
+                candmjd=59000 + n / 1000,
+                source=f"field{n // 1000}",
+                scanId=f"scan{n // 100}",
+                datasetId=f"set{n // 5000}",
+                kalman_flags=["rfi_environment"] * (n % 20 == 0),
+            )
+            for n, row in enumerate(np.transpose(list(columns.values())).tolist(), start)
+        ]
+
+
+def measure(config: Config) -> None:
+    store = open_store(config=config)
+    for batch in batches():
+        if store.put(batch):
+            raise RuntimeError("the store refused some candidates")
+    store.close()
+    client = create_app(open_store(config=config, read_only=True), config).test_client()
+
+    def milliseconds(path: str) -> str:
+        if client.get(path).status_code != 200:
+            raise RuntimeError(f"{path} failed")
+        return f"{1e3 * best_of(lambda: client.get(path), 3):.0f} ms"
+
+    for view in VIEWS:
+        report(
+            view or "no filter",
+            f"ranking {milliseconds(f'/api/candidates?{view}')}, overview {milliseconds(f'/api/overview?{view}')}",
+        )
+    report("health", milliseconds("/api/health"))
+
+
+if __name__ == "__main__":
+    if len(sys.argv) > 1:
+        with Server(sys.argv[1]) as server:
+            measure(load_config({"store": server.url, "elastic": {"mode": "standalone"}}))
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            measure(Config(store=f"{scratch}/million.sqlite"))
