@@ -25,7 +25,7 @@ VIEWS = (
     "sort=canddt",
     "sort=snr1&min_dm=500",
 )
-VIEWS += ("min_gain=1.5&max_dm=1",)  # nothing matches, so the whole index is walked
+VIEWS += ("min_snr1=7&max_snr=6.5",)  # each test passes many, and both pass none: the worst case
 
 
 def batches() -> Iterator[list[Record]]:

@@ -192,10 +192,12 @@ def plain(fields: Mapping[str, Any]) -> Document:
     for name, value in fields.items():
         if isinstance(value, np.generic):
             value = value.item()
-        if isinstance(value, bytes):
-            value = value.decode(errors="replace")
+        if isinstance(value, float):
+            value = value if math.isfinite(value) else None
         elif isinstance(value, str):  # an undecodable file name cannot be stored as it is
             value = value.encode(errors="replace").decode()
-        if value is not None and not (isinstance(value, float) and not math.isfinite(value)):
+        elif isinstance(value, bytes):
+            value = value.decode(errors="replace")
+        if value is not None:
             document[name] = value
     return document

@@ -140,7 +140,7 @@ def _read_file(path: Path) -> Any:
     class Loader(yaml.SafeLoader):
         pass
 
-    Loader.add_constructor("tag:yaml.org,2002:python/tuple", lambda loader, node: loader.construct_sequence(node))
+    Loader.add_constructor("tag:yaml.org,2002:python/tuple", Loader.construct_yaml_seq)
     try:
         content = yaml.load(path.expanduser().read_bytes(), Loader)  # from bytes, it honours a byte-order mark
     except OSError as error:

@@ -77,13 +77,17 @@ def _serialised(burst: Burst) -> bytes:
     if burst.freqs_mhz is not None:  # differences of the bit patterns are exact, and compress well
         arrays["freq_steps"] = np.diff(burst.freqs_mhz.astype("<f8").view("<i8"), prepend=0)
     if burst.waterfall is not None:
-        image, present = burst.waterfall.image, np.isfinite(burst.waterfall.image)
-        header["pixel"] = max(float(np.abs(image[present]).max(initial=0)) / 127, 0.1)
-        arrays["pixels"] = np.where(present, np.rint(image / header["pixel"]), _NO_PIXEL).astype("i1")
+        image = burst.waterfall.image
+        header["pixel"] = max(float(np.fmax.reduce(np.abs(image), None, initial=0)) / 127, 0.1)
+        arrays["pixels"] = np.fmax(np.rint(image / header["pixel"]), _NO_PIXEL).astype("i1")  # from NaN
         arrays["times_ms"] = burst.waterfall.times_ms.astype("<f4")
     header["arrays"] = {name: (values.dtype.str, values.shape) for name, values in arrays.items()}
     body = b"".join(values.tobytes() for values in arrays.values())
-    return _MAGIC + zlib.compress(json.dumps(header).encode() + b"\n" + body, 1)
+    # Noise has few repeats to search for, so plain Huffman coding does nearly as well, and much faster.
+    packer = zlib.compressobj(
+        1, strategy=zlib.Z_HUFFMAN_ONLY if len(body) < MAX_BYTES // 2 else zlib.Z_DEFAULT_STRATEGY
+    )
+    return _MAGIC + packer.compress(json.dumps(header).encode() + b"\n" + body) + packer.flush()
 
 
 def _halved(burst: Burst) -> Burst:

@@ -13,7 +13,7 @@ from ..errors import SourceError
 from ..statistic.jit import Ints, kernel
 from .base import MAX_PICKLE_BYTES, TruncatedError
 
-_READ_BYTES = 1 << 20
+_READ_BYTES, _MOST_AHEAD_BYTES = 1 << 20, 1 << 23
 _MAX_TUPLE_RUN = 200  # deeper nesting is no data of rfpipe's, and hashing it would overflow the C stack
 _WHOLE, _SHORT, _DAMAGED = range(3)
 _UNKNOWN, _FIXED, _LINES, _COUNTED, _MEMO, _MEMO_LINE, _TUPLE = range(7)
@@ -44,21 +44,23 @@ _OPCODES = _opcode_table()
 def whole_pickles(file: BinaryIO, offset: int) -> Iterator[tuple[memoryview, int]]:
     """Each pickle from `offset` on, and the offset of its end."""
     size = os.fstat(file.fileno()).st_size
-    file.seek(offset)
-    buffer = memoryview(b"")
+    buffer, read_bytes = memoryview(b""), _READ_BYTES
     while offset < size:
         verdict, length = _measure(np.frombuffer(buffer, np.uint8), _OPCODES)
         if verdict == _WHOLE:
             offset += length
             yield buffer[:length], offset
-            buffer = buffer[length:]
+            buffer, read_bytes = buffer[length:], min(max(read_bytes, 8 * length), _MOST_AHEAD_BYTES)
         elif verdict == _DAMAGED or length > MAX_PICKLE_BYTES:
             why = "is damaged" if verdict == _DAMAGED else f"declares more than {MAX_PICKLE_BYTES:,} bytes"
             raise SourceError(f"the pickle at byte {offset:,} {why}; all before it was read")
-        elif offset + length > size or not (more := file.read(max(length, _READ_BYTES))):
+        elif offset + length > size or len(buffer := _from(file, offset, 2 * length + read_bytes)) < length:
             raise TruncatedError(f"it is truncated in the pickle at byte {offset:,}; all before it was read")
-        else:
-            buffer = memoryview(b"".join((buffer, more)))
+
+
+def _from(file: BinaryIO, offset: int, count: int) -> memoryview:
+    file.seek(offset)
+    return memoryview(file.read(count))
 
 
 @kernel

@@ -24,8 +24,13 @@ def freqs_ghz(metadata: Any, prefs: Any) -> Floats:
     """The searched channels' frequencies, with rfpipe's float32 rounding."""
     check_size("channels", sum(abs(int(count)) for count in metadata.spw_nchan), MAX_CHANNELS)
     windows = sorted(zip(metadata.spw_reffreq, metadata.spw_nchan, metadata.spw_chansize, strict=True))
+    return _all_freqs_ghz(tuple(windows))[_channels(metadata, prefs)]
+
+
+@lru_cache(maxsize=16)
+def _all_freqs_ghz(windows: tuple[tuple[float, int, float], ...]) -> Floats:
     hz = np.concatenate([start + width * np.arange(count, dtype=float) for start, count, width in windows])
-    return (hz.astype(np.float32) / np.float32(1e9))[_channels(metadata, prefs)]
+    return hz.astype(np.float32) / np.float32(1e9)
 
 
 def _channels(metadata: Any, prefs: Any) -> Any:

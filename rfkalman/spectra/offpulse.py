@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..candidate import Waterfall
-from ..statistic.jit import Bools, Floats
+from ..statistic.jit import Bools, Floats, kernel
 
 _MAD_TO_STD = 1.4826
 _GUARD_ROWS = 1
@@ -44,10 +44,20 @@ def off_pulse(profile: Floats, peak: int) -> Bools:
 def thumbnail(rows: Floats, std: Floats, peak: float, row_ms: float) -> Waterfall:
     """The rows nearest `peak`, in σ, with channels averaged down to a small picture."""
     start = max(min(int(peak) - _PICTURE // 2, len(rows) - _PICTURE), 0)
-    with np.errstate(all="ignore"):
-        z = rows[start : start + _PICTURE] / std
-        present = np.isfinite(z)
-        edges = np.arange(min(z.shape[1], _PICTURE)) * z.shape[1] // min(z.shape[1], _PICTURE)
-        sums = np.add.reduceat(np.where(present, z, 0.0), edges, axis=1)
-        image = sums / np.sqrt(np.add.reduceat(present, edges, axis=1, dtype=np.float64))
-    return Waterfall(image, (start + np.arange(len(z)) - peak) * row_ms)
+    image = _averaged(rows[start : start + _PICTURE], std, min(len(std), _PICTURE))
+    return Waterfall(image, (start + np.arange(len(image)) - peak) * row_ms)
+
+
+@kernel
+def _averaged(rows: Floats, std: Floats, pixels: int) -> Floats:
+    image = np.empty((len(rows), pixels))
+    for pixel in range(pixels):
+        first, stop = pixel * len(std) // pixels, (pixel + 1) * len(std) // pixels
+        for row in range(len(rows)):
+            total, count = 0.0, 0.0
+            for i in range(first, stop):
+                sigmas = rows[row, i] / std[i]
+                if abs(sigmas) < np.inf:
+                    total, count = total + sigmas, count + 1
+            image[row, pixel] = total / np.sqrt(count)
+    return image

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -102,27 +103,32 @@ def positions(nchan: int, freqs: ArrayLike | None = None, process_noise: ArrayLi
     A step is the median channel spacing. `process_noise` scales the variance of the step that leaves
     each channel.
     """
-    if freqs is None and process_noise is None:
-        return np.arange(nchan, dtype=np.float64)
-    steps = np.ones(max(nchan - 1, 0))
-    if freqs is not None and nchan > 1:
-        spacing = np.diff(per_channel(freqs, nchan, "freqs"))
-        if not np.isfinite(spacing).all() or not (spacing.min() >= 0 or spacing.max() <= 0):
-            raise ValueError("freqs must be finite, and ascending or descending")
-        spacing = np.abs(spacing)
-        if not spacing.any():
-            raise ValueError("freqs are all the same")
-        distinct = np.sort(spacing[spacing > 0])
-        steps = spacing / distinct[(len(distinct) - 1) // 2]
-        # Frequencies are often float32, whose rounding must not look like uneven spacing.
-        whole = np.round(steps)
-        steps = np.where(np.abs(steps - whole) < 0.01, whole, steps)
-    if process_noise is not None:
-        factors = per_channel(process_noise, nchan, "process_noise")
-        if not (np.isfinite(factors) & (factors >= 0)).all():
-            raise ValueError("process_noise must be finite and not negative")
-        steps = steps * factors[:-1]
-    return np.concatenate(([0.0], np.cumsum(steps)))[:nchan]
+    if freqs is None or nchan < 2:
+        walked: Floats = np.arange(nchan, dtype=np.float64)
+    else:
+        walked = _in_channel_widths(per_channel(freqs, nchan, "freqs").tobytes())
+    if process_noise is None:
+        return walked
+    factors = per_channel(process_noise, nchan, "process_noise")
+    if not (np.isfinite(factors) & (factors >= 0)).all():
+        raise ValueError("process_noise must be finite and not negative")
+    return np.append(0.0, np.cumsum(np.diff(walked) * factors[:-1]))
+
+
+@lru_cache(maxsize=16)  # an observation's candidates all have the same channels
+def _in_channel_widths(freqs: bytes) -> Floats:
+    spacing = np.diff(np.frombuffer(freqs))
+    if not np.isfinite(spacing).all() or not (spacing.min() >= 0 or spacing.max() <= 0):
+        raise ValueError("freqs must be finite, and ascending or descending")
+    if not spacing.any():
+        raise ValueError("freqs are all the same")
+    distinct = np.sort(np.abs(spacing[spacing != 0]))
+    steps = np.abs(spacing) / distinct[(len(distinct) - 1) // 2]
+    # Frequencies are often float32, whose rounding must not look like uneven spacing.
+    whole = np.round(steps)
+    walked = np.append(0.0, np.cumsum(np.where(np.abs(steps - whole) < 0.01, whole, steps)))
+    walked.flags.writeable = False
+    return walked
 
 
 def steps_between(walked: Floats, channels: Ints) -> Floats:

@@ -101,7 +101,9 @@ def _best(z: Floats, direction: Floats, shapes: Floats) -> Floats:
         for group, sums in enumerate((a, b, c, d, e, f, g, h)):
             highest = larger(highest, (sums - along * load(overlap, group)) * load(scale, group))
         store(snrs, 0, highest)
-        best[row] = snrs.max()
+        best[row] = snrs[0]
+        for k in range(1, LANES):  # not snrs.max(), whose cached code makes numba import scipy.linalg
+            best[row] = max(best[row], snrs[k])
     return best
 
 
