@@ -137,12 +137,10 @@ def _nested(keys: tuple[str, ...], value: Any) -> Any:
 def _read_file(path: Path) -> Any:
     import yaml
 
-    class Loader(yaml.SafeLoader):
-        pass
-
-    Loader.add_constructor("tag:yaml.org,2002:python/tuple", Loader.construct_yaml_seq)
+    loader: Any = type("Loader", (yaml.SafeLoader,), {})
+    loader.add_constructor("tag:yaml.org,2002:python/tuple", loader.construct_yaml_seq)
     try:
-        content = yaml.load(path.expanduser().read_bytes(), Loader)  # from bytes, it honours a byte-order mark
+        content = yaml.load(path.expanduser().read_bytes(), loader)  # from bytes, it honours a byte-order mark
     except OSError as error:
         raise ConfigError(f"cannot read settings: {cause_of(error)}") from None
     except yaml.reader.ReaderError as error:

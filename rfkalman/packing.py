@@ -83,11 +83,8 @@ def _serialised(burst: Burst) -> bytes:
         arrays["times_ms"] = burst.waterfall.times_ms.astype("<f4")
     header["arrays"] = {name: (values.dtype.str, values.shape) for name, values in arrays.items()}
     body = b"".join(values.tobytes() for values in arrays.values())
-    # Noise has few repeats to search for, so plain Huffman coding does nearly as well, and much faster.
-    packer = zlib.compressobj(
-        1, strategy=zlib.Z_HUFFMAN_ONLY if len(body) < MAX_BYTES // 2 else zlib.Z_DEFAULT_STRATEGY
-    )
-    return _MAGIC + packer.compress(json.dumps(header).encode() + b"\n" + body) + packer.flush()
+    level = int(len(body) > MAX_BYTES // 3)  # noise hardly compresses, so a small one is not worth the time
+    return _MAGIC + zlib.compress(json.dumps(header).encode() + b"\n" + body, level)
 
 
 def _halved(burst: Burst) -> Burst:
