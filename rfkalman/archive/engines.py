@@ -7,6 +7,7 @@ import multiprocessing
 import os
 import signal
 import threading
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
@@ -41,7 +42,7 @@ class Engine:
         return self._waiting.popleft() if self._waiting else next(tasks, None)
 
 
-class _Parallel(Engine):
+class _Parallel(Engine, ABC):
     _executor: Executor
     _slots: int
 
@@ -58,8 +59,9 @@ class _Parallel(Engine):
     def _submit(self, task: Task) -> Future[Result]:
         return self._executor.submit(_guarded, task)
 
+    @abstractmethod
     def _collect(self, running: dict[Future[Result], Task], done: set[Future[Result]]) -> Iterator[tuple[Task, Result]]:
-        raise NotImplementedError
+        """Take the `done` futures out of `running`, and deal with any worker that has died."""
 
 
 class ProcessEngine(_Parallel):

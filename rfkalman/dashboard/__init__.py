@@ -35,6 +35,7 @@ def serve(config: Config, host: str, port: int, announce: Callable[[str], None])
     port = getattr(server, "effective_port", None) or server.effective_listen[0][1]
     announce(f"http://{f'[{host}]' if ':' in host else host}:{port}/")
     server.run()
+    raise KeyboardInterrupt  # which waitress has swallowed; nothing else ends it
 
 
 def _is_loopback(host: str) -> bool:

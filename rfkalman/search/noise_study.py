@@ -45,7 +45,7 @@ def _peaks(pulses: Pulses, values: Floats) -> Floats:
 
 
 def run(plan: Plan) -> Outcome:
-    figure, seeds = new_figure(8, 4.5), plan.rng().integers(1 << 32, size=2 if plan.quick else 60)
+    figure, seeds = new_figure(8, 4.5), plan.rng().integers(1 << 32, size=2 if plan.quick else 24)
     trials, peaks, logps = zip(*(_noise_peaks(int(seed), 20_000) for seed in seeds), strict=True)
     thresholds, axis = np.array([4.75, 5.0, 5.25, 5.5, 5.75]), figure.add_subplot()
     predicted, columns = sum(trials) * ndtr(-thresholds), []

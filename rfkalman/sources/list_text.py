@@ -55,6 +55,8 @@ _BY_LENGTH = {
 }
 _BY_LENGTH[14] = _BY_LENGTH[9]  # after its coincidencer
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
+_COMMENT = re.compile(r"[\"'\t]*#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's error, such as #VALUE!
 _MAX_LINE = 4096
 
 
@@ -88,7 +90,7 @@ def parse(text: str) -> Listing:
         ):
             continue
         if columns is None:
-            if len(cells) not in _BY_LENGTH:
+            if len(cells) not in _BY_LENGTH or (len(cells) == 8 and "." not in cells[7]):  # FREDDA's MJD
                 raise SourceError(
                     f"line {number} has {len(cells)} columns, unlike FREDDA, Heimdall and PRESTO; "
                     "add a header that names time and dm"
@@ -109,7 +111,8 @@ def _rows(text: str) -> Iterator[tuple[int, bool, list[str]]]:
     """Each line that has content: its number, whether it starts with '#', and its cells."""
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
         line = line[:_MAX_LINE].replace("\u00a0", " ").replace("\u2212", "-").strip(" \ufeff\x1a\0")
-        comment = line.lstrip("\"'\t").startswith("#")
+        line = _COLOUR_CODE.sub("", line)
+        comment = _COMMENT.match(line) is not None
         cells = [cell.strip(" '\t") for cell in _split(line.replace("#", " ", comment).replace("\0", ""))]
         while cells and not cells[-1]:
             cells.pop()
@@ -139,6 +142,9 @@ def _is_number(cell: str) -> bool:
 def _header(cells: list[str]) -> tuple[str, dict[str, int]] | None:
     names = [re.sub(r"[^a-z0-9]", "", cell.lower()) for cell in cells]
     joined = "".join(names)
+    for index in range(len(cells) - 1, 0, -1):  # between spaces, "time (s)" is still one column
+        if cells[index].startswith(("(", "[")):
+            names[index - 1 : index + 1] = [names[index - 1] + names[index]]
     if joined.startswith("snsampnosecs"):
         return "FREDDA", _FREDDA
     if joined.startswith("dmsigmatimessampledownfact"):

@@ -113,10 +113,10 @@ def run(plan: Plan) -> Outcome:
     figure, rows = new_figure(11, 4.5), list[tuple[Any, ...]]()
     axes = figure.subplots(1, 2, sharey=True)
     for number, case in enumerate(known_cases(plan)):
-        rows += known_rows(case, plan.rng(1, number), 16_000 if plan.quick else 120_000)
+        rows += known_rows(case, plan.rng(1, number), 16_000 if plan.quick else 80_000)
     known = len(rows)
     for number, case in enumerate(estimated_cases(plan)):
-        rows += estimated_rows(case, plan.rng(2, number), 300 if plan.quick else 10_000)
+        rows += estimated_rows(case, plan.rng(2, number), 300 if plan.quick else 8000)
     _draw(axes[0], rows[:known], "Known noise")
     _draw(axes[1], rows[known:], "Estimated or selected noise")
     axes[0].set_ylabel("Measured / nominal false-alarm rate")

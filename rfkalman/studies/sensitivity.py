@@ -65,7 +65,7 @@ def run(plan: Plan) -> Outcome:
         "rfkalman": _scored("snr"),
     }
     noise, rng, samples = RareNoise(_STD, np.array(DEFAULT_Q)), plan.rng(0), []
-    for _ in range(3 if plan.quick else 30):
+    for _ in range(3 if plan.quick else 15):
         spectra, weights, _, trigger_weights = noise.draw(rng, _CHUNK)
         samples.append([weights + trigger_weights, *(method(spectra) for method in methods.values())])
     log_weights, *statistics = np.concatenate(samples, axis=1)
@@ -79,7 +79,7 @@ def run(plan: Plan) -> Outcome:
     for (name, method), values in zip(methods.items(), statistics, strict=True):
         tests[name] = method, true_threshold(values, log_weights, log_ndtr(-_SIGMA))
 
-    count, rng = 2000 if plan.quick else 20_000, plan.rng(1)
+    count, rng = 2000 if plan.quick else 8000, plan.rng(1)
     kinds: dict[str, Floats] = {"flat": np.ones((count, NCHAN))}
     kinds |= {f"Gaussian, {fwhm:.0%}": gaussian_shapes(rng, count, NCHAN, fwhm) for fwhm in (0.5, 0.2, 0.1)}
     kinds["scintillated"] = scintillated_shapes(rng, count, NCHAN)

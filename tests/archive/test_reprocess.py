@@ -62,6 +62,8 @@ def children_of(process):
 )
 def test_after_the_driver_is_stopped_the_same_command_carries_on(archive, run, sent, flags):
     with under_way("reprocess", archive[0], *flags) as process:
+        first = count()
+        eventually(lambda: count() > first)  # by now the first batch has also been marked as read
         (os.killpg if sent == signal.SIGINT else os.kill)(process.pid, sent)  # Ctrl-C reaches the whole group
         error = process.communicate()[1]  # this also waits for its workers to go
     if sent == signal.SIGINT:

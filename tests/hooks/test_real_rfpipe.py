@@ -24,6 +24,11 @@ def stored(scenarios, name):
     return list(open_store(scenarios[0] / f"{name}.sqlite", read_only=True).find(Query()))
 
 
+def assert_alike(first, second, tolerance):
+    first, second = (item | {"kalman_flags": str(item["kalman_flags"])} for item in (first, second))
+    assert first == pytest.approx(second, rel=tolerance)
+
+
 def test_live_scores_equal_those_from_the_pickle_and_from_a_plain_call(scenarios, run):
     folder, results = scenarios
     band_limited, flat = live = stored(scenarios, "hooked")
@@ -31,7 +36,7 @@ def test_live_scores_equal_those_from_the_pickle_and_from_a_plain_call(scenarios
     assert flat["kalman_snr"] == pytest.approx(flat["snr1"], abs=0.3)
     assert results["called"] == live
     for saved, scored in zip(run("score", folder / "hooked.pkl", "--json").documents, live, strict=True):
-        assert saved == pytest.approx(scored, rel=1e-9)
+        assert_alike(saved, scored, 1e-9)
 
 
 def test_the_host_returns_and_saves_the_same_bytes(scenarios):
@@ -108,7 +113,7 @@ def test_frb121102_is_scored_live_and_again_from_its_observation(host_python, da
         "--store",
         "b.sqlite",
     )
-    assert run("query", "--store", "b.sqlite", "--json").documents[0] == pytest.approx(burst, rel=1e-4)
+    assert_alike(run("query", "--store", "b.sqlite", "--json").documents[0], burst, 1e-4)
 
 
 def test_frb121102s_scores_reach_its_document_and_change_nothing_else(host_python, data, tmp_path, site):

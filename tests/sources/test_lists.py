@@ -86,3 +86,9 @@ def test_friends_of_friends_equals_the_connected_components(seed):
     expected, labels = connected_components(friends)[1], friends_of_friends(times, dms, 0.03, 25)
     assert 1 < len(set(expected)) < 200
     np.testing.assert_array_equal(labels == labels[:, None], expected == expected[:, None])
+
+
+def test_units_in_a_header_shift_no_column_and_a_spreadsheets_error_is_no_comment():
+    listing = parse("snr time (s) width (ms) dm\n9 2.5 4 300\n#VALUE! 3 4 300\n# 9 3 4 300\n")
+    assert [(row.time_s, row.seconds, row.dm) for row in listing.detections] == [(2.5, 0.004, 300)]
+    assert listing.problems == ["line 3: its snr is '#VALUE!', which is not a number"]

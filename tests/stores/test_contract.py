@@ -139,9 +139,12 @@ class Contract:
         assert flags["pooled_noise"] == sum("pooled_noise" in item["kalman_flags"] for item in scored)
 
     def test_paging_goes_past_ten_thousand(self, filled):
-        filled.put(*(record(f"{number:05}", kalman_snr=float(number // 4000)) for number in range(10_050)))
+        filled.put(
+            *(record(f"{n:05}", **({"kalman_snr": float(n // 4000)} if n < 7000 else {})) for n in range(10_050))
+        )
         assert filled.ids(ascending=True) == [f"{number:05}" for number in range(10_050)]
-        assert filled.ids(offset=10_048, limit=5) == ["00001", "00000"]
+        assert filled.ids(offset=10_048, limit=5) == ["07001", "07000"]
+        assert filled.ids(sort="source", offset=10_049) == ["07000"]
         assert filled.store.count(Query()) == 10_050
 
     def test_writing_is_idempotent_and_the_newest_score_wins_in_any_order(self, filled):
