@@ -25,8 +25,7 @@ def stored(scenarios, name):
 
 
 def assert_alike(first, second, tolerance):
-    first, second = (item | {"kalman_flags": str(item["kalman_flags"])} for item in (first, second))
-    assert first == pytest.approx(second, rel=tolerance)
+    assert first == {k: pytest.approx(v, rel=tolerance) if isinstance(v, float) else v for k, v in second.items()}
 
 
 def test_live_scores_equal_those_from_the_pickle_and_from_a_plain_call(scenarios, run):
