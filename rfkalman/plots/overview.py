@@ -18,7 +18,7 @@ def overview_figure(documents: list[Document], threshold: float) -> Any:
     flagged = np.array([bool(set(document["kalman_flags"]) & set(INTERFERENCE_FLAGS)) for document in scored])
     figure = gain_figure(snr1[~flagged], snr[~flagged], threshold)
     figure.axes[0].plot(snr1[flagged], snr[flagged], "x", color=RED, label="Flagged as interference")
-    figure.axes[0].legend(loc="lower right")
+    figure.axes[0].legend(loc="best")
     return figure
 
 
@@ -33,7 +33,7 @@ def gain_figure(snr1: Floats, snr: Floats, threshold: float) -> Any:
     scatter.plot(snr1, snr, ".", color=BLUE, label="Candidates")
     scatter.set(xlabel="Image or boxcar S/N (snr1)", ylabel="Kalman S/N (kalman_snr)", xlim=ends)
     scatter.set_ylim(top=top)
-    scatter.legend(loc="lower right")
+    scatter.legend(loc="best")
     histogram.hist(snr / snr1, bins=40, color=BLUE, log=True)
     histogram.set(xlabel="Gain (kalman_snr / snr1)", ylabel="Candidates")
     return figure
