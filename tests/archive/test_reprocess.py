@@ -1,7 +1,8 @@
 import os
 import signal
+import sqlite3
 import subprocess
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import pytest
 from distributed import Client, LocalCluster
@@ -62,8 +63,8 @@ def children_of(process):
 )
 def test_after_the_driver_is_stopped_the_same_command_carries_on(archive, run, sent, flags):
     with under_way("reprocess", archive[0], *flags) as process:
-        first = count()
-        eventually(lambda: count() > first)  # by now the first batch has also been marked as read
+        with closing(sqlite3.connect("a.sqlite")) as connection:  # a batch is marked just after it is stored
+            eventually(lambda: connection.execute("SELECT * FROM progress").fetchall())
         (os.killpg if sent == signal.SIGINT else os.kill)(process.pid, sent)  # Ctrl-C reaches the whole group
         error = process.communicate()[1]  # this also waits for its workers to go
     if sent == signal.SIGINT:
