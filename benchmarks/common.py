@@ -26,7 +26,9 @@ def best_of(work: Callable[[], object], repeats: int = 5) -> float:
 def run_process(command: Sequence[object]) -> tuple[float, float]:
     """Wall seconds, and the peak memory in MB of the largest process that it waited for."""
     start = time.perf_counter()
-    process = subprocess.Popen([str(part) for part in command], stdout=subprocess.DEVNULL, env=os.environ | ONE_THREAD)
+    process = subprocess.Popen(
+        [str(part) for part in command], stdout=subprocess.DEVNULL, env=os.environ | ONE_THREAD
+    )
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"{command} failed")

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from rfkalman import Config, load_config, open_store
-from rfkalman.candidate import Record
 from rfkalman.dashboard.app import create_app
+from rfkalman.model.candidate import Record
 from tests.support.makers import record
 from tests.support.server import Server
 
@@ -39,7 +39,10 @@ def batches() -> Iterator[list[Record]]:
             "kalman_gain": snr / snr1,
             "kalman_logp": -rng.exponential(1, BATCH),
         }
-        columns |= {"canddm": 25.0 * rng.integers(1, 120, BATCH), "canddt": 0.005 * 2.0 ** rng.integers(4, size=BATCH)}
+        columns |= {
+            "canddm": 25.0 * rng.integers(1, 120, BATCH),
+            "canddt": 0.005 * 2.0 ** rng.integers(4, size=BATCH),
+        }
         yield [
             record(
                 f"20A-346.sb38123456.eb39{n // 5000:06}.59000.{n // 100}.1_seg{n % 100}-i30-dm7-dt0",

@@ -37,12 +37,17 @@ if __name__ == "__main__":
         rfkalman.register({"store": f"{folder}/a.sqlite", "keep_above": 8})
         for number, sigma in enumerate((7.0, 7.0, 5.0, 4.5)):
             # rfpipe's defaults for its own features, and all 27 antennas
-            state = new_state(folder, antennas=27, sigma_image1=sigma, searchfeatures=None, savecanddata=False)
+            state = new_state(
+                folder, antennas=27, sigma_image1=sigma, searchfeatures=None, savecanddata=False
+            )
             spent.clear()
             start = time.perf_counter()
             search(state, [(40, 12, 0.25), (100, 12, 1.0)])
             seconds = time.perf_counter() - start
             if number:  # the first compiles rfpipe's kernels
                 what = f"sigma_image1 {sigma:g}: {len(spent) - 2} candidates"
-                report(what, f"segment {seconds:.1f} s, hook {1e3 * sum(spent):.0f} ms = {sum(spent) / seconds:.2%}")
+                report(
+                    what,
+                    f"segment {seconds:.1f} s, hook {1e3 * sum(spent):.0f} ms = {sum(spent) / seconds:.2%}",
+                )
         rfkalman.unregister()

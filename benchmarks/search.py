@@ -18,7 +18,10 @@ SWEEP = 1040  # DM 1000
 
 if __name__ == "__main__":
     rng = np.random.default_rng(0)
-    block, band = rng.standard_normal((len(FREQS), 2048 + SWEEP), dtype=np.float32), fdmt.plan(FREQS, SWEEP)
+    block, band = (
+        rng.standard_normal((len(FREQS), 2048 + SWEEP), dtype=np.float32),
+        fdmt.plan(FREQS, SWEEP),
+    )
     plain = best_of(lambda: fdmt.transform(band, block))
     tree = best_of(lambda: kalman_transform(band, block, FREQS > 0, FREQS - FREQS[0], 0.01))
     report(
@@ -27,10 +30,14 @@ if __name__ == "__main__":
     )
     with tempfile.TemporaryDirectory() as scratch:
         path = write_filterbank(
-            Path(scratch, "noise.fil"), rng.normal(128, 16, (SAMPLES, 336)).astype(np.uint8), nbits=8
+            Path(scratch, "noise.fil"),
+            rng.normal(128, 16, (SAMPLES, 336)).astype(np.uint8),
+            nbits=8,
         )
         for method in ("soft", "tree"):
-            seconds, memory = min(run_process([*COMMAND, "search", path, "--method", method]) for _ in range(2))
+            seconds, memory = min(
+                run_process([*COMMAND, "search", path, "--method", method]) for _ in range(2)
+            )
             report(
                 f"--method {method}, start-up included",
                 f"{SAMPLES * SAMPLE_S / seconds:.1f}× real time, {memory:.0f} MB",

@@ -49,12 +49,20 @@ def against_the_peer(spectra: np.ndarray, std: np.ndarray) -> None:
             SINGLES,
             lambda: [score(block[0], 7, noise=block[1:]) for block in blocks],
         ),
-        ("one pattern in bulk, to kalman_snr", 100, 1, SPECTRA, lambda: score_many(spectra, 7, std)),
+        (
+            "one pattern in bulk, to kalman_snr",
+            100,
+            1,
+            SPECTRA,
+            lambda: score_many(spectra, 7, std),
+        ),
         ("the bare score in bulk", 40, 2, SPECTRA, lambda: kalman_score(spectra, std)),
     ]
     theirs, ours = [], []
     command = [peer_python(), Path(__file__).with_name("peer.py")]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as peer:
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as peer:
         for _ in range(ROUNDS):
             print(file=peer.stdin, flush=True)
             theirs.append(json.loads(peer.stdout.readline()))
@@ -62,7 +70,8 @@ def against_the_peer(spectra: np.ndarray, std: np.ndarray) -> None:
     for (name, target, column, _, _), seconds in zip(works, np.min(ours, axis=0), strict=True):
         other = np.min(theirs, axis=0)[column]
         report(
-            name, f"{1e6 * seconds:,.1f} µs against {1e6 * other:,.0f}: {other / seconds:,.0f}× (target {target:,}×)"
+            name,
+            f"{1e6 * seconds:,.1f} µs against {1e6 * other:,.0f}: {other / seconds:,.0f}× (target {target:,}×)",
         )
 
 
@@ -92,14 +101,19 @@ def scaling() -> None:
         peak = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
         base = base or seconds
-        report(f"score_many, {count:,} × {nchan}", f"{seconds / base:.1f}× the time; {peak:.0f} MB with its results")
+        report(
+            f"score_many, {count:,} × {nchan}",
+            f"{seconds / base:.1f}× the time; {peak:.0f} MB with its results",
+        )
 
 
 def start_up() -> None:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "cands.pkl")).write_bytes(segment_pickle(0, 0, 10))
         commands = [sys.executable, "-c", "import numba, scipy.special"], [*COMMAND, "score", path]
-        imports, ours = np.min([[run_process(command)[0] for command in commands] for _ in range(7)], axis=0)
+        imports, ours = np.min(
+            [[run_process(command)[0] for command in commands] for _ in range(7)], axis=0
+        )
     report(
         "a warm rfkalman score, over importing numba and scipy.special",
         f"{ours:.2f} s / {imports:.2f} s = {ours / imports:.2f}× (target 2×)",

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from .candidate import Score, Scores
     from .config import Config, load_config
     from .errors import RfkalmanError
     from .hooks.attach import register, unregister
     from .hooks.collection import score_collection
-    from .scoring import score, score_many
+    from .model.score import Score, Scores
+    from .scoring.arrays import score, score_many
     from .statistic.paper import fit_tail, kalman_score, log_tail
     from .statistic.tree import tree_score
     from .stores import open_store
@@ -24,17 +24,17 @@ _HOMES = {
     "Config": "config",
     "Query": "stores.query",
     "RfkalmanError": "errors",
-    "Score": "candidate",
-    "Scores": "candidate",
+    "Score": "model.score",
+    "Scores": "model.score",
     "fit_tail": "statistic.paper",
     "kalman_score": "statistic.paper",
     "load_config": "config",
     "log_tail": "statistic.paper",
     "open_store": "stores",
     "register": "hooks.attach",
-    "score": "scoring",
+    "score": "scoring.arrays",
     "score_collection": "hooks.collection",
-    "score_many": "scoring",
+    "score_many": "scoring.arrays",
     "tree_score": "statistic.tree",
     "unregister": "hooks.attach",
 }

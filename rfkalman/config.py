@@ -98,14 +98,22 @@ def load_config(config: ConfigLike = None, **overrides: Any) -> Config:
         layers.append(("settings", asdict(config)))
     else:
         if not isinstance(config, str | os.PathLike | Mapping | None):
-            raise ConfigError(f"config must be a path, a mapping or a Config, not {type(config).__name__}")
-        path = config if isinstance(config, str | os.PathLike) else os.environ.get("RFKALMAN_CONFIG")
+            raise ConfigError(
+                f"config must be a path, a mapping or a Config, not {type(config).__name__}"
+            )
+        path = (
+            config if isinstance(config, str | os.PathLike) else os.environ.get("RFKALMAN_CONFIG")
+        )
         if path:
             layers.append((str(path), _read_file(Path(path))))
-        layers += [(name, _nested(keys, os.environ[name])) for name, keys in variables() if os.getenv(name)]
+        layers += [
+            (name, _nested(keys, os.environ[name])) for name, keys in variables() if os.getenv(name)
+        ]
         if isinstance(config, Mapping):
             layers.append(("settings", config.get("rfkalman", config)))
-    layers.append(("settings", {name: value for name, value in overrides.items() if value is not None}))
+    layers.append(
+        ("settings", {name: value for name, value in overrides.items() if value is not None})
+    )
     result = Config()
     for origin, values in layers:
         try:
@@ -126,7 +134,11 @@ def _keys(section: Any) -> list[tuple[str, ...]]:
     keys: list[tuple[str, ...]] = []
     for setting in fields(section):
         value = getattr(section, setting.name)
-        keys += [(setting.name, *rest) for rest in _keys(value)] if is_dataclass(value) else [(setting.name,)]
+        keys += (
+            [(setting.name, *rest) for rest in _keys(value)]
+            if is_dataclass(value)
+            else [(setting.name,)]
+        )
     return keys
 
 
@@ -140,11 +152,15 @@ def _read_file(path: Path) -> Any:
     loader: Any = type("Loader", (yaml.SafeLoader,), {})
     loader.add_constructor("tag:yaml.org,2002:python/tuple", loader.construct_yaml_seq)
     try:
-        content = yaml.load(path.expanduser().read_bytes(), loader)  # from bytes, it honours a byte-order mark
+        content = yaml.load(
+            path.expanduser().read_bytes(), loader
+        )  # from bytes, it honours a byte-order mark
     except OSError as error:
         raise ConfigError(f"cannot read settings: {cause_of(error)}") from None
     except yaml.reader.ReaderError as error:
-        raise ConfigError(f"{path}: byte {error.position} is not UTF-8 text; save the file as UTF-8") from None
+        raise ConfigError(
+            f"{path}: byte {error.position} is not UTF-8 text; save the file as UTF-8"
+        ) from None
     except yaml.MarkedYAMLError as error:  # its own text quotes the line, which may hold a secret
         line = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise ConfigError(f"{path}: not valid YAML{line}: {error.problem}") from None
@@ -166,7 +182,9 @@ def _updated(section: Any, values: Any, prefix: str) -> Any:
     current = {name: getattr(section, name) for name in known}
     for key, value in values.items():
         if key not in known:
-            raise ConfigError(f"unknown setting '{prefix}{key}'; {_suggestion(str(key), list(known))}")
+            raise ConfigError(
+                f"unknown setting '{prefix}{key}'; {_suggestion(str(key), list(known))}"
+            )
         if is_dataclass(current[key]):
             current[key] = _updated(current[key], value, f"{prefix}{key}.")
             continue
@@ -180,7 +198,11 @@ def _suggestion(key: str, siblings: list[str]) -> str:
         return f"secrets come only from the environment: set RFKALMAN_ELASTIC_{key.upper()}"
     paths = {keys[-1]: ".".join(keys) for keys in _keys(Config())}
     close = difflib.get_close_matches(key.lower(), [*paths, *siblings, "rfkalman"], n=1)
-    return f"did you mean '{paths.get(close[0], close[0])}'?" if close else f"use {', '.join(siblings)}"
+    return (
+        f"did you mean '{paths.get(close[0], close[0])}'?"
+        if close
+        else f"use {', '.join(siblings)}"
+    )
 
 
 def _converted(value: Any, hint: Any, name: str, limits: tuple[float, float] | None) -> Any:

@@ -16,7 +16,10 @@ from rfkalman.config import load_config
 from .support import SHARED, need
 from .support.server import Server, call
 
-_SERVERS = os.environ.get("RFKALMAN_TEST_SERVERS", "").split() + os.environ.get("RFKALMAN_TEST_URL", "").split()
+_SERVERS = (
+    os.environ.get("RFKALMAN_TEST_SERVERS", "").split()
+    + os.environ.get("RFKALMAN_TEST_URL", "").split()
+)
 _HOSTS = os.environ.get("RFKALMAN_TEST_HOSTS", "").split()
 
 # A shell starts background jobs with Ctrl-C ignored, which the commands under test would inherit.
@@ -75,9 +78,15 @@ def run(capsys):
     return run
 
 
-@pytest.fixture(scope="session", params=[pytest.param(name, marks=pytest.mark.server) for name in _SERVERS or [None]])
+@pytest.fixture(
+    scope="session",
+    params=[pytest.param(name, marks=pytest.mark.server) for name in _SERVERS or [None]],
+)
 def server(request):
-    need(request.param, "no search server: set RFKALMAN_TEST_SERVERS (such as 6.8.23) or RFKALMAN_TEST_URL")
+    need(
+        request.param,
+        "no search server: set RFKALMAN_TEST_SERVERS (such as 6.8.23) or RFKALMAN_TEST_URL",
+    )
     if "://" in request.param:
         yield type("Given", (), {"url": request.param.rstrip("/")})
     else:
@@ -89,13 +98,30 @@ def server(request):
 def site(server):
     """Settings for indices of this test's own, named as realfast names them."""
     prefix = f"test{uuid.uuid4().hex[:8]}"
-    names = {"index": f"{prefix}newcands", "moved_to": [f"{prefix}finalcands"], "spectra_index": f"{prefix}spectra"}
-    yield load_config({"store": server.url, "elastic": names, "outbox": {"retry_s": 0.2, "settle_s": 0.5}})
-    for name in (names["index"], *names["moved_to"], names["spectra_index"], f"_template/rfkalman-{prefix}finalcands"):
+    names = {
+        "index": f"{prefix}newcands",
+        "moved_to": [f"{prefix}finalcands"],
+        "spectra_index": f"{prefix}spectra",
+    }
+    yield load_config(
+        {"store": server.url, "elastic": names, "outbox": {"retry_s": 0.2, "settle_s": 0.5}}
+    )
+    for name in (
+        names["index"],
+        *names["moved_to"],
+        names["spectra_index"],
+        f"_template/rfkalman-{prefix}finalcands",
+    ):
         call(f"{server.url}/{name}", "DELETE")
 
 
-@pytest.fixture(scope="session", params=[pytest.param(name, marks=pytest.mark.host) for name in _HOSTS or [None]])
+@pytest.fixture(
+    scope="session",
+    params=[pytest.param(name, marks=pytest.mark.host) for name in _HOSTS or [None]],
+)
 def host_python(request):
-    need(request.param, "no rfpipe: set RFKALMAN_TEST_HOSTS to the python of an environment that has it")
+    need(
+        request.param,
+        "no rfpipe: set RFKALMAN_TEST_HOSTS to the python of an environment that has it",
+    )
     return request.param

@@ -7,31 +7,33 @@ import rfkalman
 
 from .support import ROOT, output_of
 
-# What each part may import. The drivers may import all of these, but not each other.
+PACKAGE = ROOT / "rfkalman"
+LOOSE_MODULES = {"__init__", "__main__", "config", "errors", "dask_plugin"}
+
+# What each part may import.
+BASE = {"model", "errors", "config"}
+SCIENCE = BASE | {"statistic", "spectra", "interference", "scoring"}
+LIBRARY = SCIENCE | {"sources", "stores", "output"}
+DRIVERS = {"hooks", "archive", "search", "dashboard"}
 ALLOWED = {
-    "errors": "",
-    "candidate": "",
-    "statistic": "",
-    "config": "errors",
-    "files": "errors",
-    "packing": "candidate errors",
-    "spectra": "candidate statistic",
-    "simulate": "spectra statistic",
-    "evidence": "candidate config spectra statistic",
-    "scoring": "candidate config evidence spectra statistic",
-    "records": "candidate config errors packing scoring",
-    "sources": "candidate errors spectra statistic",
-    "stores": "candidate config errors",
-    "export": "candidate files",
-    "portrait": "candidate config packing scoring statistic stores",
-    "plots": "candidate errors export files portrait statistic",
-    "study": "export files plots statistic",
+    "model": set(),
+    "errors": set(),
+    "config": {"model", "errors"},
+    "statistic": {"model"},
+    "spectra": {"model", "statistic"},
+    "interference": BASE | {"statistic", "spectra"},
+    "scoring": SCIENCE | {"stores.packing"},  # a record carries its spectrum in the saved format
+    "sources": {"model", "errors", "statistic", "spectra"},
+    "stores": BASE,
+    "output": SCIENCE | {"stores"},
+    **dict.fromkeys(DRIVERS, LIBRARY),
+    "studies": LIBRARY | {"search"},
+    "dask_plugin": BASE | {"hooks"},
 }
-DRIVERS = ("hooks", "archive", "search", "studies", "dashboard", "demo", "doctor")
-ALLOWED |= dict.fromkeys(DRIVERS, " ".join(ALLOWED)) | {"dask_plugin": "config errors hooks"}
+ENTRANCES = {"cli", "__init__", "__main__"}  # these may import anything
 
 
-def parts_imported(path):
+def names_imported(path):
     package = ".".join(path.relative_to(ROOT).parts[:-1])
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.ImportFrom):
@@ -39,17 +41,31 @@ def parts_imported(path):
             names = [f"{module}.{alias.name}" for alias in node.names]
         else:
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        yield from (name.split(".")[1] for name in names if name.startswith("rfkalman."))
+        yield from (
+            name.removeprefix("rfkalman.") + "." for name in names if name.startswith("rfkalman.")
+        )
+
+
+def part_of(path):
+    return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+
+
+def test_the_package_has_these_parts_and_no_other_loose_module():
+    assert {path.stem for path in PACKAGE.glob("*.py")} == LOOSE_MODULES
+    assert {part_of(path) for path in PACKAGE.rglob("*.py")} == {*ALLOWED, *ENTRANCES}
 
 
 def test_imports_run_one_way():
-    checked = 0
-    for path in (ROOT / "rfkalman").rglob("*.py"):
-        part = path.relative_to(ROOT / "rfkalman").parts[0].removesuffix(".py")
-        if part not in ("cli", "__init__", "__main__"):
-            assert set(parts_imported(path)) <= {part, *ALLOWED[part].split()}, path
-            checked += 1
-    assert checked > 80
+    imports = [
+        (path, name)
+        for path in PACKAGE.rglob("*.py")
+        if part_of(path) not in ENTRANCES
+        for name in names_imported(path)
+    ]
+    assert len(imports) > 300
+    for path, name in imports:
+        allowed = {part_of(path), *ALLOWED[part_of(path)]}
+        assert name.startswith(tuple(f"{part}." for part in allowed)), (path, name)
 
 
 def test_importing_and_scoring_bring_in_no_heavy_package_and_leave_logging_alone():

@@ -31,7 +31,12 @@ def test_flags_outrank_variables_which_outrank_the_file(tmp_path, monkeypatch):
     monkeypatch.setenv("RFKALMAN_STORE", "variable")
     monkeypatch.setenv("RFKALMAN_SCORING_Q", "0.1, 0.01")
     config = load_config()
-    assert (config.store, config.threshold, config.scoring.seed, config.scoring.q) == ("variable", 7, 3, (0.1, 0.01))
+    assert (config.store, config.threshold, config.scoring.seed, config.scoring.q) == (
+        "variable",
+        7,
+        3,
+        (0.1, 0.01),
+    )
     assert load_config(store="flag").store == "flag"
 
 

@@ -8,11 +8,12 @@ import pytest
 
 import rfkalman
 from rfkalman import load_config, open_store
-from rfkalman.candidate import FLAGS, STATUSES
 from rfkalman.cli import cli
-from rfkalman.demo import demo_candidates
-from rfkalman.records import record_of
+from rfkalman.model.flags import FLAGS
+from rfkalman.model.statuses import STATUSES
+from rfkalman.scoring.records import record_of
 from rfkalman.stores.elastic.mapping import OUR_FIELDS
+from rfkalman.studies.demo import demo_candidates
 
 from .support import ROOT
 from .support.hostindex import host_document, indices_of
@@ -41,9 +42,14 @@ def commands(block):
 @pytest.fixture
 def _examples(tmp_path, rng):
     write_archive(tmp_path / "archive", 2, 2, 2)
-    write_filterbank(tmp_path / "beam.fil", add_burst(rng.normal(size=(3000, 336)), 1602, 475, 16, band=(0.2, 0.6)))
+    write_filterbank(
+        tmp_path / "beam.fil",
+        add_burst(rng.normal(size=(3000, 336)), 1602, 475, 16, band=(0.2, 0.6)),
+    )
     (tmp_path / "beam.cand").write_text("16.8 1602 2.029 1 127 475.0 22 1601 1604\n")
-    open_store("rfkalman-demo.sqlite").put([record_of(item, load_config()) for item in demo_candidates(0)])
+    open_store("rfkalman-demo.sqlite").put(
+        [record_of(item, load_config()) for item in demo_candidates(0)]
+    )
 
 
 @with_blocks("sh")
@@ -89,14 +95,20 @@ def test_links_lead_somewhere_and_every_field_flag_and_status_is_explained():
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page, target)
     ours = [name for name in OUR_FIELDS if "_key_" not in name]
-    assert [name for name in (*ours, *FLAGS, *STATUSES) if f"`{name}`" not in FIELDS.read_text()] == []
+    assert [
+        name for name in (*ours, *FLAGS, *STATUSES) if f"`{name}`" not in FIELDS.read_text()
+    ] == []
 
 
 def test_the_documented_mapping_and_queries_work_on_the_server(site):
     mapping, *queries = (json.loads(block) for block in blocks(FIELDS, "json"))
     assert {name: details["type"] for name, details in mapping["properties"].items()} == OUR_FIELDS
     records, (new, _) = [record_of(item, site) for item in demo_candidates(0)], indices_of(site)
-    call(f"{site.store}/{new.name}", "PUT", {"mappings": {new.doc_type: mapping} if new.doc_type else mapping})
+    call(
+        f"{site.store}/{new.name}",
+        "PUT",
+        {"mappings": {new.doc_type: mapping} if new.doc_type else mapping},
+    )
     new.push_many([host_document(item.id, snr1=item.document["snr1"]) for item in records])
     store = open_store(config=site)
     store.put(records)
@@ -106,11 +118,19 @@ def test_the_documented_mapping_and_queries_work_on_the_server(site):
 
     def theirs(body):
         return [
-            hit["_id"] for hit in call(f"{site.store}/{new.name}/_search", "POST", {"size": 200} | body)["hits"]["hits"]
+            hit["_id"]
+            for hit in call(f"{site.store}/{new.name}/_search", "POST", {"size": 200} | body)[
+                "hits"
+            ]["hits"]
         ]
 
     best, rescued = ours(hide_interference=True, limit=20), ours(rescued=8.0)
     assert [theirs(query) for query in queries] == [best, rescued]
-    expected = [ours(min_snr=8), rescued, ours(min_snr=8, hide_interference=True), ours(status="no_spectrum")]
+    expected = [
+        ours(min_snr=8),
+        rescued,
+        ours(min_snr=8, hide_interference=True),
+        ours(status="no_spectrum"),
+    ]
     for text, names in zip(blocks(FIELDS, "lucene")[0].splitlines(), expected, strict=True):
         assert sorted(theirs({"query": {"query_string": {"query": text}}})) == sorted(names) != []

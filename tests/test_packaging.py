@@ -18,7 +18,9 @@ WAYS = os.environ.get("RFKALMAN_TEST_PACKAGING", "").split() or [None]
 def requirement(way, tmp_path):
     if way == "git":
         return f"rfkalman[hdf5,plot,dashboard] @ git+file://localhost{ROOT}"
-    output_of(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", ROOT)  # the wheel comes from the sdist
+    output_of(
+        sys.executable, "-m", "build", "--outdir", tmp_path / "dist", ROOT
+    )  # the wheel comes from the sdist
     (wheel,), (_,) = tmp_path.glob("dist/*.whl"), tmp_path.glob("dist/*.tar.gz")
     return f"{wheel}[hdf5,plot,dashboard]"
 

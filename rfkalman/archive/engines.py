@@ -10,7 +10,14 @@ import threading
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 from typing import Any
 
 from ..errors import RfkalmanError, SourceError, cause_of, require
@@ -60,7 +67,9 @@ class _Parallel(Engine, ABC):
         return self._executor.submit(_guarded, task)
 
     @abstractmethod
-    def _collect(self, running: dict[Future[Result], Task], done: set[Future[Result]]) -> Iterator[tuple[Task, Result]]:
+    def _collect(
+        self, running: dict[Future[Result], Task], done: set[Future[Result]]
+    ) -> Iterator[tuple[Task, Result]]:
         """Take the `done` futures out of `running`, and deal with any worker that has died."""
 
 
@@ -78,7 +87,9 @@ class ProcessEngine(_Parallel):
             child.kill()
 
     def _pool(self) -> Executor:
-        return ProcessPoolExecutor(self._workers, multiprocessing.get_context("spawn"), _start_worker)
+        return ProcessPoolExecutor(
+            self._workers, multiprocessing.get_context("spawn"), _start_worker
+        )
 
     def _submit(self, task: Task) -> Future[Result]:
         try:
@@ -88,7 +99,9 @@ class ProcessEngine(_Parallel):
             failed.set_exception(error)
             return failed
 
-    def _collect(self, running: dict[Future[Result], Task], done: set[Future[Result]]) -> Iterator[tuple[Task, Result]]:
+    def _collect(
+        self, running: dict[Future[Result], Task], done: set[Future[Result]]
+    ) -> Iterator[tuple[Task, Result]]:
         if not any(future.exception() for future in done):
             yield from ((running.pop(future), future.result()) for future in done)
             return
@@ -111,11 +124,17 @@ class DaskEngine(_Parallel):
     def __init__(self, address: str) -> None:
         super().__init__()
         distributed = require("distributed", "dask")
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we report its failures, on one line
+        logging.getLogger("distributed").setLevel(
+            logging.CRITICAL
+        )  # we report its failures, on one line
         try:
-            self._client: Any = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+            self._client: Any = distributed.Client(
+                address, timeout=_CONNECT_S, set_as_default=False
+            )
         except (OSError, ValueError) as error:
-            raise RfkalmanError(f"cannot reach a Dask scheduler at {address}: {cause_of(error)}") from error
+            raise RfkalmanError(
+                f"cannot reach a Dask scheduler at {address}: {cause_of(error)}"
+            ) from error
         self._address, self._executor = address, self._client.get_executor(pure=False)
         self._slots = self._count_slots()
 
@@ -128,16 +147,22 @@ class DaskEngine(_Parallel):
                 return 2 * max(sum(self._client.nthreads().values()), 1)
         except OSError:
             pass
-        raise RfkalmanError(f"the Dask scheduler at {self._address} went away; run the command again to carry on")
+        raise RfkalmanError(
+            f"the Dask scheduler at {self._address} went away; run the command again to carry on"
+        )
 
-    def _collect(self, running: dict[Future[Result], Task], done: set[Future[Result]]) -> Iterator[tuple[Task, Result]]:
+    def _collect(
+        self, running: dict[Future[Result], Task], done: set[Future[Result]]
+    ) -> Iterator[tuple[Task, Result]]:
         self._slots = self._count_slots()
         for future in done:
             task = running.pop(future)
             error = "its task was cancelled" if future.cancelled() else future.exception()
             yield (
                 task,
-                _failed(task, error if isinstance(error, str) else cause_of(error)) if error else future.result(),
+                _failed(task, error if isinstance(error, str) else cause_of(error))
+                if error
+                else future.result(),
             )
 
 

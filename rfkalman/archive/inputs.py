@@ -36,10 +36,14 @@ def expand(arguments: Iterable[str]) -> list[Input]:
 def _files(folder: Path) -> Iterator[Path]:
     unreadable: list[OSError] = []
     for parent, folders, names in os.walk(folder, onerror=unreadable.append):
-        folders[:] = sorted(name for name in folders if not name.startswith(".") and not name.endswith(".outbox"))
+        folders[:] = sorted(
+            name for name in folders if not name.startswith(".") and not name.endswith(".outbox")
+        )
         files = (Path(parent, name) for name in sorted(names) if not name.startswith("."))
         yield from (file for file in files if file.is_file() or not file.exists())
-    yield from (Path(error.filename) for error in unreadable)  # reading these fails, so they are reported
+    yield from (
+        Path(error.filename) for error in unreadable
+    )  # reading these fails, so they are reported
 
 
 def is_store(path: Path) -> bool:

@@ -8,9 +8,9 @@ import os
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from ..candidate import METHOD_VERSION
 from ..config import Config
 from ..errors import StoreError
+from ..model.method import METHOD_VERSION
 from ..sources import ReadOptions
 from ..stores import is_url
 from ..stores.database import Database
@@ -52,7 +52,11 @@ class Ledger:
 
     def __init__(self, config: Config, options: ReadOptions, read_only: bool = False) -> None:
         store = config.store or ""
-        path = Outbox(config).directory / "progress.sqlite" if is_url(store) else Path(store).expanduser()
+        path = (
+            Outbox(config).directory / "progress.sqlite"
+            if is_url(store)
+            else Path(store).expanduser()
+        )
         if is_url(store) and not read_only:
             path.parent.mkdir(parents=True, exist_ok=True)
         self._database = None if read_only and not path.exists() else Database(path, read_only)
@@ -85,17 +89,26 @@ class Ledger:
             return start
         if (mark.size, mark.modified_ns) == (start.size, start.modified_ns):
             return mark
-        grown = mark.digest and start.size > mark.size and digest_before(path, mark.cursor) == mark.digest
+        grown = (
+            mark.digest
+            and start.size > mark.size
+            and digest_before(path, mark.cursor) == mark.digest
+        )
         return replace(start, cursor=mark.cursor, digest=mark.digest) if grown else start
 
     def record(self, marks: dict[Path, Mark]) -> None:
-        states = {path: json.dumps(asdict(replace(mark, recipe=self._recipe))) for path, mark in marks.items()}
+        states = {
+            path: json.dumps(asdict(replace(mark, recipe=self._recipe)))
+            for path, mark in marks.items()
+        }
         self._write({os.fsencode(os.path.realpath(path)): state for path, state in states.items()})
 
     def _write(self, states: dict[bytes, str]) -> None:
         if states:
             with self._writable().writing() as connection:
-                connection.executemany("INSERT OR REPLACE INTO progress VALUES (?, ?)", states.items())
+                connection.executemany(
+                    "INSERT OR REPLACE INTO progress VALUES (?, ?)", states.items()
+                )
             self._states |= states
 
     def _writable(self) -> Database:

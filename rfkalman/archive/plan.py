@@ -12,7 +12,9 @@ from .inputs import Input
 from .ledger import Ledger
 
 
-def plan(inputs: Iterable[Input], config: Config, options: ReadOptions, afresh: bool) -> Iterator[tuple[str, str]]:
+def plan(
+    inputs: Iterable[Input], config: Config, options: ReadOptions, afresh: bool
+) -> Iterator[tuple[str, str]]:
     """For each input, an action (``read``, ``resume``, ``done``, ``skip`` or ``fail``) and a description."""
     ledger = Ledger(config, options, read_only=True)
     for item in inputs:
@@ -27,4 +29,7 @@ def plan(inputs: Iterable[Input], config: Config, options: ReadOptions, afresh: 
                 f"{item.path}: {error}",
             )
         else:
-            yield "done" if mark.finished else "resume" if mark.cursor else "read", f"{item.path} ({kind})"
+            yield (
+                "done" if mark.finished else "resume" if mark.cursor else "read",
+                f"{item.path} ({kind})",
+            )

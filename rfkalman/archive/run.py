@@ -10,9 +10,9 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from ..candidate import Record
 from ..config import Config
 from ..errors import SourceError, StoreError, cause_of
+from ..model.candidate import Record
 from ..sources import ReadOptions
 from ..sources.base import NoCandidatesError
 from ..stores import is_url
@@ -58,11 +58,18 @@ class Run:
                 logger.info("scores will wait in the outbox: %s", error)
             self.writer.resume()
 
-    def files(self, inputs: list[Input], afresh: bool = False, progress: bool | None = None) -> None:
+    def files(
+        self, inputs: list[Input], afresh: bool = False, progress: bool | None = None
+    ) -> None:
         """Score what is new in `inputs`. `progress` None shows a bar on a terminal only."""
-        tasks, named = list(self._file_tasks(inputs, afresh)), {item.path for item in inputs if item.named}
+        tasks, named = (
+            list(self._file_tasks(inputs, afresh)),
+            {item.path for item in inputs if item.named},
+        )
         total = sum(_remaining(task.mark) for task in tasks)
-        with tqdm(total=total, unit="B", unit_scale=True, disable=_hidden(progress), desc="Scoring") as bar:
+        with tqdm(
+            total=total, unit="B", unit_scale=True, disable=_hidden(progress), desc="Scoring"
+        ) as bar:
             for task, result in self._results(iter(tasks)):
                 assert isinstance(task, FileTask)
                 mark = result.mark or task.mark
@@ -72,7 +79,9 @@ class Run:
                     self._engine.follow_with(replace(task, mark=mark))
                 else:
                     self._close_input(result.errors, task.path in named)
-                bar.set_postfix_str(f"{self.summary.statuses.total() + len(self._records)} candidates", False)
+                bar.set_postfix_str(
+                    f"{self.summary.statuses.total() + len(self._records)} candidates", False
+                )
                 bar.update(_remaining(task.mark) - _remaining(mark) * more)
 
     def saved_spectra(self, source: Store, stale_only: bool, progress: bool | None = None) -> None:
@@ -80,7 +89,9 @@ class Run:
         query = Query(stale_against=self._config.scoring.fingerprint if stale_only else None)
         # The ids come first, as the results change the order of the very query that finds them.
         ids = [document["candId"] for document in source.find(query)]
-        with tqdm(total=len(ids), unit=" candidates", disable=_hidden(progress), desc="Rescoring") as bar:
+        with tqdm(
+            total=len(ids), unit=" candidates", disable=_hidden(progress), desc="Rescoring"
+        ) as bar:
             for _, result in self._results(self._rescore_tasks(source, ids, bar.update)):
                 for error in result.errors:
                     self._close_input([error], named=True)
@@ -98,11 +109,16 @@ class Run:
             else:
                 yield FileTask(item.path, mark, self._options, self._config)
 
-    def _rescore_tasks(self, source: Store, ids: list[str], skip: Callable[[int], object]) -> Iterator[Task]:
+    def _rescore_tasks(
+        self, source: Store, ids: list[str], skip: Callable[[int], object]
+    ) -> Iterator[Task]:
         for start in range(0, len(ids), TASK_CANDIDATES):
             part = ids[start : start + TASK_CANDIDATES]
             packed = source.packed(part)
-            saved = [(document, packed[document["candId"]]) for document in source.get(list(packed)).values()]
+            saved = [
+                (document, packed[document["candId"]])
+                for document in source.get(list(packed)).values()
+            ]
             self.summary.without_spectra += len(part) - len(saved)
             skip(len(part) - len(saved))
             if saved:
@@ -113,7 +129,10 @@ class Run:
             for task, result in self._engine.run(tasks):
                 self._records += result.records
                 yield task, result
-                if len(self._records) >= _SAVE_EVERY_RECORDS or time.monotonic() - self._saved_at > _SAVE_EVERY_S:
+                if (
+                    len(self._records) >= _SAVE_EVERY_RECORDS
+                    or time.monotonic() - self._saved_at > _SAVE_EVERY_S
+                ):
                     self._save()
         finally:  # an interrupt keeps what has been scored
             self._save()

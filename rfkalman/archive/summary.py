@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ..candidate import ERROR, Document
+from ..model.candidate import Document
+from ..model.statuses import ERROR
 
 _LISTED = 20
 
@@ -31,7 +32,12 @@ class Summary:
         rescued = []
         for document in documents:
             self.statuses[document["kalman_status"]] += 1
-            if "kalman_snr" in document and document["snr1"] < self.threshold <= document["kalman_snr"]:
+            if (
+                "kalman_snr" in document
+                and document["snr1"] < self.threshold <= document["kalman_snr"]
+            ):
                 rescued.append(document)
         self.rescued += len(rescued)
-        self.best_rescued = heapq.nlargest(_LISTED, self.best_rescued + rescued, key=lambda item: item["kalman_snr"])
+        self.best_rescued = heapq.nlargest(
+            _LISTED, self.best_rescued + rescued, key=lambda item: item["kalman_snr"]
+        )

@@ -6,12 +6,13 @@ import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ..candidate import Candidate, Document, Record
 from ..config import Config
 from ..errors import SourceError, StoreError
-from ..packing import unpack
-from ..records import record_of
-from ..sources import ReadOptions, read_candidates, rfpipe_pickle, source_of
+from ..model.candidate import Candidate, Document, Record
+from ..scoring.records import record_of
+from ..sources import ReadOptions, read_candidates, source_of
+from ..sources.rfpipe import pickles as rfpipe_pickle
+from ..stores.packing import unpack
 from .ledger import Mark, digest_before
 
 TASK_CANDIDATES = 256
@@ -40,9 +41,13 @@ class FileTask:
         result, mark, deadline = Result(), self.mark, time.monotonic() + _TASK_S
         try:
             for batch in read_candidates(self.path, self.options, mark.cursor):
-                result.records += [record_of(candidate, self.config) for candidate in batch.candidates]
+                result.records += [
+                    record_of(candidate, self.config) for candidate in batch.candidates
+                ]
                 advanced, mark = batch.cursor != mark.cursor, replace(mark, cursor=batch.cursor)
-                if advanced and (len(result.records) >= TASK_CANDIDATES or time.monotonic() > deadline):
+                if advanced and (
+                    len(result.records) >= TASK_CANDIDATES or time.monotonic() > deadline
+                ):
                     break
             else:
                 mark = replace(mark, finished=True)

@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..config import Config
-from ..sources import rfpipe_pickle
 from ..sources.base import head_of
+from ..sources.rfpipe import pickles as rfpipe_pickle
 from .inputs import Input, expand
 from .run import Run
 
@@ -29,8 +29,12 @@ def watch(folder: Path, run: Run, config: Config, interval_s: float) -> None:
         changed = dict(_changed(folder, seen))
         if changed:
             age_s = time.time() - max(modified for _, modified in changed.values()) / 1e9
-            run.hold_s = max(config.outbox.settle_s - max(age_s, 0), 0) * (config.elastic.mode == "realfast")
-            run.files([Input(path, named=False) for path in changed if _is_pickle(path)], progress=False)
+            run.hold_s = max(config.outbox.settle_s - max(age_s, 0), 0) * (
+                config.elastic.mode == "realfast"
+            )
+            run.files(
+                [Input(path, named=False) for path in changed if _is_pickle(path)], progress=False
+            )
             seen |= changed
         run.writer.retry()
         if run.writer.reason != reason:
@@ -39,7 +43,9 @@ def watch(folder: Path, run: Run, config: Config, interval_s: float) -> None:
         time.sleep(interval_s)
 
 
-def _changed(folder: Path, seen: dict[Path, tuple[int, int]]) -> Iterator[tuple[Path, tuple[int, int]]]:
+def _changed(
+    folder: Path, seen: dict[Path, tuple[int, int]]
+) -> Iterator[tuple[Path, tuple[int, int]]]:
     for item in expand([str(folder)]):
         with suppress(OSError):  # lock files come and go
             status = item.path.stat()

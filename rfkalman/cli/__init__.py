@@ -48,7 +48,9 @@ def console() -> int:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and turn whatever stops it into one line and an exit status."""
     try:
-        with cli.make_context("rfkalman", list(sys.argv[1:] if arguments is None else arguments)) as context:
+        with cli.make_context(
+            "rfkalman", list(sys.argv[1:] if arguments is None else arguments)
+        ) as context:
             outcome = cli.invoke(context)
         sys.stdout.flush()
     except click.exceptions.Exit as stop:
@@ -69,7 +71,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         logger.debug("the failure in full", exc_info=True)
         expected = isinstance(error, RfkalmanError | OSError)
-        complain(cause_of(error) if expected else f"unexpected {cause_of(error)}; rfkalman -vv shows where")
+        complain(
+            cause_of(error)
+            if expected
+            else f"unexpected {cause_of(error)}; rfkalman -vv shows where"
+        )
         if isinstance(error, OSError):
             _abandon_output()
         return 2 if isinstance(error, ConfigError) else 1

@@ -19,14 +19,20 @@ if TYPE_CHECKING:
     from ..archive.engines import Engine
     from ..archive.inputs import Input
     from ..archive.summary import Summary
-    from ..candidate import Record
+    from ..model.candidate import Record
     from ..sources import ReadOptions
 
 
 @click.command()
 @click.argument("paths", nargs=-1)
-@click.option("--stale", is_flag=True, help="Also rescore the store's stale candidates from their saved spectra.")
-@click.option("--workers", type=click.IntRange(1, 1024), help="Processes on this machine. [default: 1]")
+@click.option(
+    "--stale",
+    is_flag=True,
+    help="Also rescore the store's stale candidates from their saved spectra.",
+)
+@click.option(
+    "--workers", type=click.IntRange(1, 1024), help="Processes on this machine. [default: 1]"
+)
 @click.option("--scheduler", metavar="ADDRESS", help="An existing Dask cluster.")
 @click.option("--force", is_flag=True, help="Read again what an earlier run has read.")
 @click.option("--dry-run", is_flag=True, help="List what would be read, and stop.")
@@ -49,7 +55,7 @@ def reprocess(
     """Score the files, folders and patterns in PATHS into a store. Run it again to carry on."""
     from ..archive.inputs import expand, is_store
     from ..archive.run import Run
-    from ..sources.pairing import paired
+    from ..sources.lists.pairing import paired
     from ..stores import open_store
 
     own = Path(need_store(config)).expanduser().resolve()
@@ -60,16 +66,26 @@ def reprocess(
     inputs = expand(paths)
     stores = [item.path for item in inputs if item.named and is_store(item.path)]
     stale |= own in [path.resolve() for path in stores]
-    named, options = paired([item.path for item in inputs if item.named and item.path not in stores], options)
+    named, options = paired(
+        [item.path for item in inputs if item.named and item.path not in stores], options
+    )
     wanted = set(named)
     inputs = [item for item in inputs if not item.named or item.path in wanted]
     others = [path for path in stores if path.resolve() != own]
     if dry_run:
         return _dry_run(inputs, others, stale, config, options, force)
     if stale:
-        open_store(config=config, read_only=True).close()  # a mistyped name must not become a new, empty store
+        open_store(
+            config=config, read_only=True
+        ).close()  # a mistyped name must not become a new, empty store
     with closing(_engine(workers, scheduler)) as engine:
-        run = Run(config, options, engine, lambda error: complain(str(error)), _print if as_json else _ignore)
+        run = Run(
+            config,
+            options,
+            engine,
+            lambda error: complain(str(error)),
+            _print if as_json else _ignore,
+        )
         run.files(inputs, force, progress)
         for path in others:
             run.saved_spectra(open_store(path, config, read_only=True), False, progress)
@@ -84,7 +100,13 @@ def reprocess(
 
 @click.command()
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option("--interval", type=options.POSITIVE, default=1.0, show_default=True, help="Seconds between looks.")
+@click.option(
+    "--interval",
+    type=options.POSITIVE,
+    default=1.0,
+    show_default=True,
+    help="Seconds between looks.",
+)
 @options.settings
 @options.as_json
 def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
@@ -112,7 +134,13 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
 def _engine(workers: int | None, scheduler: str | None) -> Engine:
     from ..archive.engines import DaskEngine, Engine, ProcessEngine
 
-    return DaskEngine(scheduler) if scheduler else ProcessEngine(workers) if workers and workers > 1 else Engine()
+    return (
+        DaskEngine(scheduler)
+        if scheduler
+        else ProcessEngine(workers)
+        if workers and workers > 1
+        else Engine()
+    )
 
 
 def _print(records: list[Record]) -> None:
@@ -124,28 +152,45 @@ def _ignore(_records: list[Record]) -> None:
 
 
 def _print_summary(summary: Summary, as_json: bool) -> None:
-    inputs = ", ".join(f"{summary.inputs[name]} {name}" for name in ("scored", "already done", "skipped", "failed"))
+    inputs = ", ".join(
+        f"{summary.inputs[name]} {name}" for name in ("scored", "already done", "skipped", "failed")
+    )
     statuses = ", ".join(f"{count} {status}" for status, count in summary.statuses.most_common())
     lines = [f"Inputs: {inputs}", f"Candidates: {statuses or 'none'}"]
     if summary.without_spectra:
         lines.append(f"Not rescored, having no saved spectrum: {summary.without_spectra}")
-    lines.append(f"Rescued (snr1 under {summary.threshold:g}, kalman_snr over it): {summary.rescued}")
+    lines.append(
+        f"Rescued (snr1 under {summary.threshold:g}, kalman_snr over it): {summary.rescued}"
+    )
     click.echo("\n".join(lines), err=as_json)
     if not as_json:
         print_candidates(summary.best_rescued)
 
 
 def _dry_run(
-    inputs: list[Input], others: list[Path], stale: bool, config: Config, options: ReadOptions, force: bool
+    inputs: list[Input],
+    others: list[Path],
+    stale: bool,
+    config: Config,
+    options: ReadOptions,
+    force: bool,
 ) -> int:
     from ..archive.plan import plan
     from ..stores import open_store
     from ..stores.query import Query
 
-    steps = [*plan(inputs, config, options, force), *(("read", f"{path} (saved spectra)") for path in others)]
+    steps = [
+        *plan(inputs, config, options, force),
+        *(("read", f"{path} (saved spectra)") for path in others),
+    ]
     if stale:
         query = Query(stale_against=None if force else config.scoring.fingerprint)
-        steps.append(("rescore", f"{open_store(config=config, read_only=True).count(query)} stored candidates"))
+        steps.append(
+            (
+                "rescore",
+                f"{open_store(config=config, read_only=True).count(query)} stored candidates",
+            )
+        )
     for action, description in steps:
         click.echo(f"{action:8}{description}")
     return any(action == "fail" for action, _ in steps)

@@ -14,7 +14,7 @@ from . import options
 from .printing import complain, print_candidates, print_json
 
 if TYPE_CHECKING:
-    from ..candidate import Document, Record
+    from ..model.candidate import Document, Record
     from ..sources import ReadOptions
 
 _DEMO_ROWS = 15
@@ -27,9 +27,9 @@ _DEMO_ROWS = 15
 @options.as_json
 def score(files: tuple[Path, ...], options: ReadOptions, config: Config, as_json: bool) -> int:
     """Score the candidates in FILES, and store them if a store is named."""
-    from ..records import record_of
+    from ..scoring.records import record_of
     from ..sources import read_candidates
-    from ..sources.pairing import paired
+    from ..sources.lists.pairing import paired
 
     paths, options = paired(files, options)
     failures = []
@@ -48,13 +48,31 @@ def score(files: tuple[Path, ...], options: ReadOptions, config: Config, as_json
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path, readable=False))
-@click.option("--min-dm", type=options.NOT_NEGATIVE, default=0.0, show_default=True, help="In pc/cm3.")
-@click.option("--max-dm", type=options.NOT_NEGATIVE, default=1000.0, show_default=True, help="In pc/cm3.")
-@click.option("--max-width", type=click.IntRange(1, 1024), default=32, show_default=True, help="In samples.")
-@click.option("--coarse", type=options.POSITIVE, default=3.0, show_default=True, help="S/N that step 1 keeps.")
-@click.option("--refined", type=options.POSITIVE, default=4.0, show_default=True, help="S/N that step 2 keeps.")
-@click.option("--method", type=click.Choice(["soft", "tree"]), default="soft", help="tree needs no trigger.")
-@click.option("--tree-q", type=options.Number(1e-6, 1e3), multiple=True, help="The tree's q. [default: 0.01]")
+@click.option(
+    "--min-dm", type=options.NOT_NEGATIVE, default=0.0, show_default=True, help="In pc/cm3."
+)
+@click.option(
+    "--max-dm", type=options.NOT_NEGATIVE, default=1000.0, show_default=True, help="In pc/cm3."
+)
+@click.option(
+    "--max-width", type=click.IntRange(1, 1024), default=32, show_default=True, help="In samples."
+)
+@click.option(
+    "--coarse", type=options.POSITIVE, default=3.0, show_default=True, help="S/N that step 1 keeps."
+)
+@click.option(
+    "--refined",
+    type=options.POSITIVE,
+    default=4.0,
+    show_default=True,
+    help="S/N that step 2 keeps.",
+)
+@click.option(
+    "--method", type=click.Choice(["soft", "tree"]), default="soft", help="tree needs no trigger."
+)
+@click.option(
+    "--tree-q", type=options.Number(1e-6, 1e3), multiple=True, help="The tree's q. [default: 0.01]"
+)
 @options.settings
 @options.progress
 @options.as_json
@@ -62,11 +80,15 @@ def search(file: Path, config: Config, progress: bool | None, as_json: bool, **c
     """Search a filterbank or PSRFITS FILE for bursts whose kalman_snr passes the threshold."""
     from ..search import Search, SearchOptions
     from ..sources import naming
-    from ..sources.lists import open_recording
+    from ..sources.lists.reader import open_recording
 
     with naming(file):
         recording = open_recording(file)
-    job = Search(recording, SearchOptions(**{name: value for name, value in choices.items() if value != ()}), config)
+    job = Search(
+        recording,
+        SearchOptions(**{name: value for name, value in choices.items() if value != ()}),
+        config,
+    )
     status = _present(job.run(progress), config, as_json)
     for line in job.report():
         click.echo(line, err=True)
@@ -74,24 +96,34 @@ def search(file: Path, config: Config, progress: bool | None, as_json: bool, **c
 
 
 @click.command()
-@click.option("--store", default="rfkalman-demo.sqlite", show_default=True, help="Where to store the scores.")
+@click.option(
+    "--store", default="rfkalman-demo.sqlite", show_default=True, help="Where to store the scores."
+)
 @click.option("--picture", type=options.OUTPUT, default="rfkalman-demo.png", show_default=True)
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 def demo(store: str, picture: Path, seed: int) -> int:
     """Simulate a small observation, score it, store it, and draw it."""
-    from ..demo import demo_candidates
-    from ..plots import check_format, save
-    from ..plots.overview import overview_figure
-    from ..records import record_of
+    from ..output.plots import check_format, save
+    from ..output.plots.overview import overview_figure
+    from ..scoring.records import record_of
+    from ..studies.demo import demo_candidates
 
     check_format(picture)
     config = load_config(store=store)
-    click.echo("Scoring a simulated observation; the first run also compiles the kernels.", err=True)
+    click.echo(
+        "Scoring a simulated observation; the first run also compiles the kernels.", err=True
+    )
     documents: list[Document] = []
-    status = _stored([[record_of(item, config) for item in demo_candidates(seed)]], config, documents.extend)
+    status = _stored(
+        [[record_of(item, config) for item in demo_candidates(seed)]], config, documents.extend
+    )
     print_candidates(_ranked(documents)[:_DEMO_ROWS])
-    rescued = sum(item["snr1"] < config.threshold <= item.get("kalman_snr", 0) for item in documents)
-    click.echo(f"\n{rescued} of {len(documents)} candidates pass S/N {config.threshold:g} only with the Kalman score.")
+    rescued = sum(
+        item["snr1"] < config.threshold <= item.get("kalman_snr", 0) for item in documents
+    )
+    click.echo(
+        f"\n{rescued} of {len(documents)} candidates pass S/N {config.threshold:g} only with the Kalman score."
+    )
     try:
         figure = overview_figure(documents, config.threshold)
     except RfkalmanError as error:

@@ -50,7 +50,9 @@ def sync(parked: bool, config: Config) -> None:
             store.packed(["any"])  # even with nothing to send, say if the store cannot be reached
             delivery = outbox.deliver(store, outbox.batches())
     except StoreError as error:
-        raise StoreError(f"{error}; {outbox.backlog().waiting} scores wait in {outbox.directory}") from error
+        raise StoreError(
+            f"{error}; {outbox.backlog().waiting} scores wait in {outbox.directory}"
+        ) from error
     backlog = outbox.backlog()
     aside = sum(backlog.parked.values())
     click.echo(f"{delivery.delivered} delivered, {backlog.waiting} waiting, {aside} set aside")
@@ -63,7 +65,7 @@ def sync(parked: bool, config: Config) -> None:
 @options.settings
 def doctor(config: Config) -> int:
     """Check settings, host, server, mapping and backlog, and say what to fix."""
-    from ..doctor import examine
+    from ..hooks.doctor import examine
 
     findings = list(examine(config))
     print_table(("", "check", "result"), findings, (False,) * 3)

@@ -35,11 +35,17 @@ NUMBER, POSITIVE, NOT_NEGATIVE = Number(), Number(0, min_open=True), Number(0)
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 OUTPUT = click.Path(dir_okay=False, path_type=Path)
 
-as_json = click.option("--json", "as_json", is_flag=True, help="One document a line, and nothing else.")
-progress = click.option("--progress/--no-progress", default=None, help="Show a bar. [default: on a terminal]")
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="One document a line, and nothing else."
+)
+progress = click.option(
+    "--progress/--no-progress", default=None, help="Show a bar. [default: on a terminal]"
+)
 
 
-def _grouped(name: str, build: Callable[..., Any], **flags: dict[str, Any]) -> Callable[[Command], Command]:
+def _grouped(
+    name: str, build: Callable[..., Any], **flags: dict[str, Any]
+) -> Callable[[Command], Command]:
     """Add `flags` to a command, which gets what `build` makes of them as the one argument `name`."""
 
     def decorate(command: Command) -> Command:
@@ -55,9 +61,13 @@ def _grouped(name: str, build: Callable[..., Any], **flags: dict[str, Any]) -> C
     return decorate
 
 
-def _config(config: str | None, store: str | None, threshold: float | None, tail: str | None, **elastic: Any) -> Config:
+def _config(
+    config: str | None, store: str | None, threshold: float | None, tail: str | None, **elastic: Any
+) -> Config:
     given = {name: value for name, value in elastic.items() if value is not None}
-    return load_config(config, store=store, threshold=threshold, elastic=given, scoring=tail and {"tail": tail})
+    return load_config(
+        config, store=store, threshold=threshold, elastic=given, scoring=tail and {"tail": tail}
+    )
 
 
 settings = _grouped(
@@ -65,7 +75,10 @@ settings = _grouped(
     _config,
     store={"metavar": "STORE", "help": "A SQLite file or an http(s):// URL."},
     config={"metavar": "FILE", "help": "YAML settings; the host's realfast.yml will do."},
-    mode={"type": click.Choice(["realfast", "standalone"]), "help": "Whose documents the server holds."},
+    mode={
+        "type": click.Choice(["realfast", "standalone"]),
+        "help": "Whose documents the server holds.",
+    },
     index={"help": "The server's candidate index. [default: newcands]"},
     threshold={"type": NUMBER, "help": "The survey's S/N threshold. [default: 8]"},
     tail={"type": click.Choice(["exact", "monte_carlo"]), "help": "The tail behind S/N(P+K)."},
@@ -96,8 +109,15 @@ reading = _grouped(
         "metavar": "SECONDS",
         "help": "Its time in the file, at the top of the band.",
     },
-    width={"type": click.IntRange(1), "metavar": "SAMPLES", "help": "Its width. [default: the best boxcar]"},
-    axes={"type": click.Choice(["time,freq", "freq,time"]), "help": "The order of a waterfall's axes."},
+    width={
+        "type": click.IntRange(1),
+        "metavar": "SAMPLES",
+        "help": "Its width. [default: the best boxcar]",
+    },
+    axes={
+        "type": click.Choice(["time,freq", "freq,time"]),
+        "help": "The order of a waterfall's axes.",
+    },
     data={"type": FILE, "help": "The filterbank or PSRFITS that the lists refer to."},
     min_snr={"type": NUMBER, "help": "Leave out a list's clusters under this S/N."},
     min_dm={"type": NUMBER, "help": "Leave out those under this DM."},

@@ -25,7 +25,9 @@ _COLUMNS = (
 
 def _printable(text: str) -> str:
     """Stored text must not steer the terminal."""
-    text = re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: match[0].encode("unicode_escape").decode(), text)
+    text = re.sub(
+        r"[\x00-\x1f\x7f-\x9f]", lambda match: match[0].encode("unicode_escape").decode(), text
+    )
     encoding = sys.stdout.encoding or "utf-8"
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
@@ -66,16 +68,24 @@ def print_candidates(documents: Iterable[dict[str, Any]]) -> None:
         values = document | {"notes": ", ".join(notes)}
         rows.append([_cell(values.get(name), form) for _, name, form in _COLUMNS])
     if rows:
-        print_table([title for title, _, _ in _COLUMNS], rows, [form != "{}" for _, _, form in _COLUMNS])
+        print_table(
+            [title for title, _, _ in _COLUMNS], rows, [form != "{}" for _, _, form in _COLUMNS]
+        )
 
 
-def print_table(titles: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence[bool]) -> None:
+def print_table(
+    titles: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence[bool]
+) -> None:
     """Aligned columns; `right` says which are numbers."""
     lines = [[_printable(cell) for cell in line] for line in (titles, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         cells = zip(line, widths, right, strict=True)
-        print("  ".join(cell.rjust(width) if number else cell.ljust(width) for cell, width, number in cells).rstrip())
+        print(
+            "  ".join(
+                cell.rjust(width) if number else cell.ljust(width) for cell, width, number in cells
+            ).rstrip()
+        )
 
 
 def _cell(value: Any, form: str) -> str:

@@ -33,10 +33,15 @@ def query(filters: dict[str, Any], config: Config, as_json: bool) -> None:
         if as_json:
             print_json(store.find(wanted))
             return
-        documents = list(store.find(wanted if wanted.limit is not None else replace(wanted, limit=_TABLE_ROWS)))
+        documents = list(
+            store.find(wanted if wanted.limit is not None else replace(wanted, limit=_TABLE_ROWS))
+        )
         print_candidates(documents)
         if (total := store.count(wanted)) != len(documents) or not total:
-            click.echo(f"{len(documents)} of {total} matches; see --limit" if total else "No match.", err=True)
+            click.echo(
+                f"{len(documents)} of {total} matches; see --limit" if total else "No match.",
+                err=True,
+            )
 
 
 @click.command()
@@ -45,10 +50,12 @@ def query(filters: dict[str, Any], config: Config, as_json: bool) -> None:
 @click.option("--force", is_flag=True, help="Replace OUTPUT if it exists.")
 @options.filters
 @options.settings
-def export(output: Path, file_format: str | None, force: bool, filters: dict[str, Any], config: Config) -> None:
+def export(
+    output: Path, file_format: str | None, force: bool, filters: dict[str, Any], config: Config
+) -> None:
     """Write the matches to OUTPUT, in the format that its name ends in."""
-    from ..export import SUFFIXES
-    from ..export import export as write
+    from ..output.export import SUFFIXES
+    from ..output.export import export as write
 
     file_format = file_format or SUFFIXES.get(output.suffix.lower())
     if file_format is None:
@@ -57,18 +64,23 @@ def export(output: Path, file_format: str | None, force: bool, filters: dict[str
         raise ConfigError(f"{output} exists; give --force to replace it")
     wanted = _query(filters, config)
     with _opened(config) as store:
-        click.echo(f"Wrote {write(store.find(wanted), output, file_format)} candidates to {output}", err=True)
+        click.echo(
+            f"Wrote {write(store.find(wanted), output, file_format)} candidates to {output}",
+            err=True,
+        )
 
 
 @click.command()
 @click.argument("cand_id", metavar="ID")
-@click.option("-o", "--output", type=options.OUTPUT, help="A .png, .pdf or .svg file. [default: ID.png]")
+@click.option(
+    "-o", "--output", type=options.OUTPUT, help="A .png, .pdf or .svg file. [default: ID.png]"
+)
 @options.settings
 def plot(cand_id: str, output: Path | None, config: Config) -> None:
     """Draw the stored candidate ID."""
-    from ..plots import check_format, save
-    from ..plots.candidate import candidate_figure
-    from ..portrait import portrait_of
+    from ..output.plots import check_format, save
+    from ..output.plots.candidate import candidate_figure
+    from ..output.portrait import portrait_of
 
     output = output or Path(re.sub(r"[^\w.+-]", "_", cand_id)[:200] + ".png")
     check_format(output)
@@ -80,14 +92,27 @@ def plot(cand_id: str, output: Path | None, config: Config) -> None:
 
 
 @click.command()
-@click.option("--port", type=click.IntRange(0, 65535), default=8050, show_default=True, help="0 picks a free one.")
-@click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on. There is no login.")
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=8050,
+    show_default=True,
+    help="0 picks a free one.",
+)
+@click.option(
+    "--host",
+    default="127.0.0.1",
+    show_default=True,
+    help="The address to listen on. There is no login.",
+)
 @options.settings
 def dashboard(port: int, host: str, config: Config) -> None:
     """Serve a read-only web page and JSON API over the store."""
     from ..dashboard import serve
 
-    serve(config, host, port, lambda url: click.echo(f"Dashboard at {url} (Ctrl-C stops)", err=True))
+    serve(
+        config, host, port, lambda url: click.echo(f"Dashboard at {url} (Ctrl-C stops)", err=True)
+    )
 
 
 def _opened(config: Config) -> closing[Store]:

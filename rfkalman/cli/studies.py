@@ -14,26 +14,37 @@ from .printing import print_table
 if TYPE_CHECKING:
     from ..sources import ReadOptions
 
-_STUDIES = {name: f".studies.{name}" for name in ("calibration", "sensitivity", "null", "efficiency", "gain")}
-_STUDIES["refinement"] = ".search.noise_study"
+_STUDIES = {
+    name: f".studies.{name}"
+    for name in ("calibration", "sensitivity", "null", "efficiency", "gain")
+}
+_STUDIES["refinement"] = ".studies.refinement"
 
 
 @click.command()
 @click.argument("name", type=click.Choice(list(_STUDIES)))
 @click.argument("bursts", nargs=-1, type=click.Path(path_type=Path, readable=False))
-@click.option("-o", "--output", type=click.Path(file_okay=False, path_type=Path), default=".", help="A folder.")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(file_okay=False, path_type=Path),
+    default=".",
+    help="A folder.",
+)
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 @click.option("--quick", is_flag=True, help="Fewer draws: seconds instead of minutes.")
 @options.reading
-def study(name: str, bursts: tuple[Path, ...], output: Path, seed: int, quick: bool, options: ReadOptions) -> int:
+def study(
+    name: str, bursts: tuple[Path, ...], output: Path, seed: int, quick: bool, options: ReadOptions
+) -> int:
     """Run a study, and write its table and figure as study-NAME.csv and .png.
 
     Given files of BURSTS, efficiency and gain use their spectra as templates, and null and calibration
     use their noise patterns.
     """
     from ..errors import ConfigError
+    from ..studies.plan import Plan, write
     from ..studies.templates import load_bursts
-    from ..study import Plan, write
 
     if bursts and name in ("sensitivity", "refinement"):
         raise ConfigError(f"the {name} study uses simulated data only")
@@ -41,7 +52,9 @@ def study(name: str, bursts: tuple[Path, ...], output: Path, seed: int, quick: b
     plan = Plan(seed, quick, load_bursts(bursts, options))
     outcome = importlib.import_module(_STUDIES[name], "rfkalman").run(plan)
     numeric = [not isinstance(cell, str) for cell in outcome.rows[0]]
-    cells = [[cell if isinstance(cell, str) else f"{cell:.4g}" for cell in row] for row in outcome.rows]
+    cells = [
+        [cell if isinstance(cell, str) else f"{cell:.4g}" for cell in row] for row in outcome.rows
+    ]
     print_table(outcome.titles, cells, numeric)
     click.echo(outcome.verdict)
     for path in write(outcome, output / f"study-{name}"):

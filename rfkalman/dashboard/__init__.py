@@ -25,13 +25,19 @@ def serve(config: Config, host: str, port: int, announce: Callable[[str], None])
     list(store.find(Query(limit=1)))  # a wrong address should fail here, not in the browser
     local = _is_loopback(host)
     if not local:
-        logger.warning("the dashboard has no login, and anyone who can reach %s can read the store", host)
+        logger.warning(
+            "the dashboard has no login, and anyone who can reach %s can read the store", host
+        )
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
-        server = waitress.create_server(create_app(store, config, local), host=host, port=port, threads=8, ident=None)
+        server = waitress.create_server(
+            create_app(store, config, local), host=host, port=port, threads=8, ident=None
+        )
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
-        raise RfkalmanError(f"cannot listen on {host} port {port}: {cause}; choose another --port or --host") from error
+        raise RfkalmanError(
+            f"cannot listen on {host} port {port}: {cause}; choose another --port or --host"
+        ) from error
     port = getattr(server, "effective_port", None) or server.effective_listen[0][1]
     announce(f"http://{f'[{host}]' if ':' in host else host}:{port}/")
     server.run()

@@ -13,11 +13,13 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from ..candidate import FLAGS, INTERFERENCE_FLAGS, STATUSES, Document
 from ..config import Config
 from ..errors import StoreError
-from ..export import LEADING_COLUMNS, as_cell
-from ..portrait import portrait_of
+from ..model.candidate import Document
+from ..model.flags import FLAGS, INTERFERENCE_FLAGS
+from ..model.statuses import STATUSES
+from ..output.export import LEADING_COLUMNS, as_cell
+from ..output.portrait import portrait_of
 from ..stores.outbox import Outbox
 from ..stores.protocol import Axis, Matches, Store
 from ..stores.query import Query
@@ -38,7 +40,11 @@ def overview(store: Store, query: Query, threshold: float) -> dict[str, Any]:
         documents |= {document["candId"]: document for document in store.find(rescued)}
     points = [
         {name: document.get(name) for name in _POINT_FIELDS}
-        | {"interference": any(flag in INTERFERENCE_FLAGS for flag in document.get("kalman_flags", ()))}
+        | {
+            "interference": any(
+                flag in INTERFERENCE_FLAGS for flag in document.get("kalman_flags", ())
+            )
+        }
         for document in documents.values()
     ]
     return {
@@ -69,7 +75,10 @@ def _histogram(matches: Matches, *names: str) -> dict[str, Any] | None:
         )
         edges[0], edges[-1] = low, np.nextafter(high, math.inf)
         axes.append(Axis(name, edges))
-    return {"edges": [axis.edges.tolist() for axis in axes], "counts": matches.histogram(*axes).tolist()}
+    return {
+        "edges": [axis.edges.tolist() for axis in axes],
+        "counts": matches.histogram(*axes).tolist(),
+    }
 
 
 def candidate(store: Store, document: Document, config: Config) -> dict[str, Any]:
@@ -81,14 +90,17 @@ def candidate(store: Store, document: Document, config: Config) -> dict[str, Any
         )
     except StoreError as error:
         portrait, missing = None, f"Its spectrum cannot be shown: {error}"
-    tags = {name: value for name, value in document.items() if name == "tags" or name.endswith("_tags")}
+    tags = {
+        name: value for name, value in document.items() if name == "tags" or name.endswith("_tags")
+    }
     return {
         "document": document,
         "status": STATUSES.get(document["kalman_status"], ""),
         "flags": {flag: FLAGS.get(flag, "") for flag in document.get("kalman_flags", ())},
         "tags": {name.removesuffix("_tags"): str(value) for name, value in tags.items() if value},
         "plot_url": _web_link(document.get("png_url")),
-        "portrait": portrait and {part.name: _jsonable(getattr(portrait, part.name)) for part in fields(portrait)},
+        "portrait": portrait
+        and {part.name: _jsonable(getattr(portrait, part.name)) for part in fields(portrait)},
         "no_portrait": None if portrait else missing,
     }
 
@@ -112,10 +124,19 @@ def health(store: Store, config: Config) -> dict[str, Any]:
     backlog = Outbox(config).backlog()
     return {
         "count": sum(statuses.values()),
-        "statuses": {name: {"count": count, "meaning": STATUSES.get(name, "")} for name, count in statuses.items()},
-        "flags": {name: {"count": count, "meaning": FLAGS.get(name, "")} for name, count in flags.items()},
+        "statuses": {
+            name: {"count": count, "meaning": STATUSES.get(name, "")}
+            for name, count in statuses.items()
+        },
+        "flags": {
+            name: {"count": count, "meaning": FLAGS.get(name, "")} for name, count in flags.items()
+        },
         "stale": store.count(Query(stale_against=config.scoring.fingerprint)),
-        "outbox": {"waiting": backlog.waiting, "oldest_s": backlog.oldest_s, "parked": backlog.parked},
+        "outbox": {
+            "waiting": backlog.waiting,
+            "oldest_s": backlog.oldest_s,
+            "parked": backlog.parked,
+        },
         "logp": {
             "upper_edges": np.round(_LOGP_EDGES[1:]).tolist(),
             "counts": counts.tolist(),
@@ -128,7 +149,10 @@ def csv_chunks(documents: Iterator[Document]) -> Iterator[str]:
     """The ranking's columns as CSV, a thousand rows at a time."""
     rows: list[Any] = [LEADING_COLUMNS]
     while True:
-        rows += [[_cell(document.get(name)) for name in LEADING_COLUMNS] for document in islice(documents, 1000)]
+        rows += [
+            [_cell(document.get(name)) for name in LEADING_COLUMNS]
+            for document in islice(documents, 1000)
+        ]
         if not rows:
             return
         text = io.StringIO()

@@ -11,9 +11,10 @@ from typing import Any
 from flask import Flask, Response, abort, request, send_file
 from werkzeug.exceptions import HTTPException
 
-from ..candidate import FLAGS, INTERFERENCE_FLAGS, STATUSES
 from ..config import Config
 from ..errors import ConfigError, StoreError, cause_of
+from ..model.flags import FLAGS, INTERFERENCE_FLAGS
+from ..model.statuses import STATUSES
 from ..stores.protocol import Store
 from . import answers
 from .parameters import PAGE_SIZE, query_of
@@ -48,7 +49,10 @@ def create_app(store: Store, config: Config, loopback_only: bool = True) -> Flas
 
     @app.get("/plotly.js")
     def plotly() -> Response:
-        return send_file(str(importlib.resources.files("plotly") / "package_data" / "plotly.min.js"), max_age=3600)
+        return send_file(
+            str(importlib.resources.files("plotly") / "package_data" / "plotly.min.js"),
+            max_age=3600,
+        )
 
     @app.get("/api/about")
     def about() -> dict[str, Any]:
@@ -64,7 +68,11 @@ def create_app(store: Store, config: Config, loopback_only: bool = True) -> Flas
         query, threshold = query_of(request.args.to_dict(), config)
         size = PAGE_SIZE if query.limit is None else query.limit
         documents = list(store.find(replace(query, limit=size + 1)))
-        return {"candidates": documents[:size], "more": len(documents) > size, "threshold": threshold}
+        return {
+            "candidates": documents[:size],
+            "more": len(documents) > size,
+            "threshold": threshold,
+        }
 
     @app.get("/api/candidates.csv")
     def download() -> Response:
@@ -91,5 +99,7 @@ def create_app(store: Store, config: Config, loopback_only: bool = True) -> Flas
 
     app.register_error_handler(ConfigError, lambda error: ({"error": cause_of(error)}, 400))
     app.register_error_handler(StoreError, lambda error: ({"error": cause_of(error)}, 503))
-    app.register_error_handler(HTTPException, lambda error: ({"error": error.description}, error.code))
+    app.register_error_handler(
+        HTTPException, lambda error: ({"error": error.description}, error.code)
+    )
     return app

@@ -18,7 +18,9 @@ _COUNTS = {"limit": MAX_PAGE_SIZE, "offset": MAX_OFFSET}
 
 def query_of(arguments: dict[str, str], config: Config) -> tuple[Query, float]:
     """The query, and the threshold that the request works with."""
-    values: dict[str, Any] = {name: _value(name, text) for name, text in arguments.items() if text != ""}
+    values: dict[str, Any] = {
+        name: _value(name, text) for name, text in arguments.items() if text != ""
+    }
     threshold = values.pop("threshold", config.threshold)
     rescued = threshold if values.pop("rescued", False) else None
     stale_against = config.scoring.fingerprint if values.pop("stale", False) else None
@@ -34,7 +36,9 @@ def _value(name: str, text: str) -> Any:
         return text.lower() in ("1", "true")
     if name in _COUNTS:
         if not (text.isdecimal() and len(text) < 10 and int(text) <= _COUNTS[name]):
-            raise ConfigError(f"{name} must be a whole number from 0 to {_COUNTS[name]}, not {text[:40]!r}")
+            raise ConfigError(
+                f"{name} must be a whole number from 0 to {_COUNTS[name]}, not {text[:40]!r}"
+            )
         return int(text)
     if name not in _NUMBERS:
         raise ConfigError(

@@ -31,7 +31,9 @@ logger = logging.getLogger(__name__)
 
 DEFAULT_STORE = "rfkalman.sqlite"
 
-_After = Callable[[LiveScorer, list[Any], Any], Any]  # given the call's arguments in order, and its result
+_After = Callable[
+    [LiveScorer, list[Any], Any], Any
+]  # given the call's arguments in order, and its result
 _HOOKS: dict[str, dict[str, _After]] = {
     "rfpipe.candidates": {
         "cd_to_cc": lambda live, arguments, result: live.candidate_made(result, arguments[0]),
@@ -86,7 +88,9 @@ def unregister() -> None:
     with _lock:
         live, _live = _live, None
         for (module, name), wrapper in list(_wrapped.items()):
-            if getattr(module, name) is wrapper:  # if another's wrapper sits on ours, ours stays, idle
+            if (
+                getattr(module, name) is wrapper
+            ):  # if another's wrapper sits on ours, ours stays, idle
                 setattr(module, name, wrapper.__wrapped__)
                 del _wrapped[module, name]
     if live is not None:
@@ -96,7 +100,9 @@ def unregister() -> None:
 def _anchored(config: Config) -> Config:
     """The settings with a store that does not move if the search changes folder."""
     store = config.store or DEFAULT_STORE
-    return replace(config, store=store if is_url(store) else str(Path(store).expanduser().absolute()))
+    return replace(
+        config, store=store if is_url(store) else str(Path(store).expanduser().absolute())
+    )
 
 
 def _attach(module: ModuleType) -> None:
@@ -106,7 +112,9 @@ def _attach(module: ModuleType) -> None:
         return
     for name, after in _HOOKS[module.__name__].items():
         if not hasattr(module, name):
-            logger.error("%s has no %s to attach to; this version is not supported", module.__name__, name)
+            logger.error(
+                "%s has no %s to attach to; this version is not supported", module.__name__, name
+            )
         elif (module, name) not in _wrapped:
             _wrapped[module, name] = _wrapper(getattr(module, name), after)
             setattr(module, name, _wrapped[module, name])
@@ -124,7 +132,9 @@ def _wrapper(original: Callable[..., Any], after: _After) -> Callable[..., Any]:
             arguments = list(inspect.signature(original).bind(*args, **kwargs).arguments.values())
             replacement = after(live, arguments, result)
         except Exception as error:
-            logger.error("scoring after %s failed: %s", original.__name__, cause_of(error), exc_info=True)
+            logger.error(
+                "scoring after %s failed: %s", original.__name__, cause_of(error), exc_info=True
+            )
             return result
         return result if replacement is None else replacement
 

@@ -5,16 +5,18 @@ from __future__ import annotations
 import logging
 from typing import Any
 
-from ..candidate import Document
 from ..config import ConfigLike, load_config
-from ..records import record_of
-from ..sources.rfpipe_objects import candidates_of
+from ..model.candidate import Document
+from ..scoring.records import record_of
+from ..sources.rfpipe.objects import candidates_of
 from ..stores.writer import Writer
 
 logger = logging.getLogger(__name__)
 
 
-def score_collection(collection: Any, config: ConfigLike = None, *, store: str | None = None) -> list[Document]:
+def score_collection(
+    collection: Any, config: ConfigLike = None, *, store: str | None = None
+) -> list[Document]:
     """Score each candidate of an rfpipe ``CandCollection``, which is left as it was.
 
     The spectra are in ``collection.canddata`` when the host's ``returncanddata`` is set. A candidate that

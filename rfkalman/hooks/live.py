@@ -13,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from ..candidate import OK, Candidate, Record
 from ..config import Config
-from ..records import record_of
-from ..sources.rfpipe_objects import candidate_id, candidates_of, location_of, rows_of
+from ..model.candidate import Candidate, Record
+from ..model.statuses import OK
+from ..scoring.records import record_of
+from ..sources.rfpipe.objects import candidate_id, candidates_of, location_of, rows_of
 from ..spectra.phased import phased_burst
 from ..stores.courier import Courier
 
@@ -54,7 +55,11 @@ class LiveScorer:
         """After ``candidates.save_cands``: give the rest a status, and deliver unless realfast will."""
         segment = self._segment
         try:
-            self._score(c for c in candidates_of(collection, (), state) if c.fields["candId"] not in segment.snrs)
+            self._score(
+                c
+                for c in candidates_of(collection, (), state)
+                if c.fields["candId"] not in segment.snrs
+            )
             self._advise(state)
             if not self._in_realfast:
                 self.courier.rush(segment.paths)
@@ -65,8 +70,13 @@ class LiveScorer:
         """After realfast's ``elastic.indexcands``: the documents exist, and nothing else touches them yet."""
         records = []
         for candidate in candidates_of(collection):
-            fields = dict(candidate.fields)  # realfast makes its ids from the scan it is told, not the metadata's
-            fields |= {"candId": scan_id + fields["candId"].removeprefix(fields["scanId"]), "scanId": scan_id}
+            fields = dict(
+                candidate.fields
+            )  # realfast makes its ids from the scan it is told, not the metadata's
+            fields |= {
+                "candId": scan_id + fields["candId"].removeprefix(fields["scanId"]),
+                "scanId": scan_id,
+            }
             records.append(record_of(replace(candidate, fields=fields), self.config))
         self.courier.rush(self.courier.submit(records))
 
@@ -75,7 +85,10 @@ class LiveScorer:
         threshold, snrs = self.config.keep_above, self._segment.snrs
         if threshold is None:
             return collection
-        scored = {location_of(row): snrs.get(candidate_id(collection.metadata, row)) for row in rows_of(collection)}
+        scored = {
+            location_of(row): snrs.get(candidate_id(collection.metadata, row))
+            for row in rows_of(collection)
+        }
         dropped = {place for place, snr in scored.items() if snr is not None and snr < threshold}
         if not dropped:
             return collection
@@ -96,9 +109,13 @@ class LiveScorer:
         triggers = ["savecandcollection", "saveplots"]
         if not prefs.rfpipe_version.startswith(("0.", "1.0.", "1.1.", "1.2.", "1.3.")):
             triggers.insert(0, "returncanddata")
-        if "realfast.elastic" not in sys.modules and not any(getattr(prefs, name, False) for name in triggers):
+        if "realfast.elastic" not in sys.modules and not any(
+            getattr(prefs, name, False) for name in triggers
+        ):
             advice = f"set its preference {triggers[0]} to True"
-        elif not prefs.calcfeatures and (prefs.searchtype != "image" or "snrk" not in state.features):
+        elif not prefs.calcfeatures and (
+            prefs.searchtype != "image" or "snrk" not in state.features
+        ):
             advice = "give its preference calcfeatures at least one feature, such as ('specstd',)"
         if advice:
             self._advised = True

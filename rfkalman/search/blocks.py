@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..model.arrays import Bools, Floats
 from ..spectra.dedisperse import Recording, dedispersed
 from ..spectra.moments import moments, outlier_sigmas
-from ..statistic.jit import Bools, Floats, kernel
+from ..statistic.jit import kernel
 from .grid import Level
 
 _CORE_ROWS = 2048
@@ -39,13 +40,20 @@ def blocks(recording: Recording, level: Level, mask_sigma: int) -> Iterator[Bloc
         # The last block reaches back, so that it has as many samples as any to measure its noise with.
         start = max(min(first - _MARGIN_ROWS, stop - _CORE_ROWS), 0)
         rows = (stop - start) * level.factor // level.fine_factor
-        raw = dedispersed(recording, recording.reference_dm, start * level.factor, rows, level.fine_factor)
+        raw = dedispersed(
+            recording, recording.reference_dm, start * level.factor, rows, level.fine_factor
+        )
         data = np.ascontiguousarray(raw.T)
         good = _normalise(data)
         if mask_sigma:  # on clipped samples, so that a bright burst cannot mask its own channels
             good &= outlier_sigmas(moments(np.clip(data.T, -_CLIP, _CLIP))) <= mask_sigma
         data[~good] = 0
-        yield Block(data, good, start * level.factor, range(first - start, min(first + _CORE_ROWS, total) - start))
+        yield Block(
+            data,
+            good,
+            start * level.factor,
+            range(first - start, min(first + _CORE_ROWS, total) - start),
+        )
 
 
 @kernel

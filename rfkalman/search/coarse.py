@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.arrays import Floats, Ints
 from ..statistic.combine import ALLOWANCE
 from ..statistic.gaussian import log_sf
-from ..statistic.jit import Floats, Ints, kernel
+from ..statistic.jit import kernel
 from ..statistic.pattern import Pattern, steps_between
 from ..statistic.tail import Tail
 from . import fdmt
@@ -38,7 +39,9 @@ def boxcar_triggers(block: Block, level: Level, band: fdmt.Band, threshold: floa
     return Triggers(*map(np.concatenate, zip(*found, strict=True)))
 
 
-def tree_triggers(block: Block, level: Level, band: fdmt.Band, threshold: float, walked: Floats, q: Floats) -> Triggers:
+def tree_triggers(
+    block: Block, level: Level, band: fdmt.Band, threshold: float, walked: Floats, q: Floats
+) -> Triggers:
     """Local maxima of the combined evidence, whatever their boxcar S/N, that could reach `threshold`."""
     channels, rows = np.flatnonzero(block.good), _coarse_rows(block, level)
     tail = Tail(Pattern.of_paper(np.ones(len(channels)), steps_between(walked, channels)), q)
@@ -46,7 +49,10 @@ def tree_triggers(block: Block, level: Level, band: fdmt.Band, threshold: float,
     scores, evidence = (forms - tail.log_det) / 2, np.maximum(-tail.log_p(forms) - ALLOWANCE, 0)
     found = []
     for width in level.widths:
-        data, best = _boxcar(rows, width), np.zeros((level.longest + 1, rows.shape[1]), dtype=np.float32)
+        data, best = (
+            _boxcar(rows, width),
+            np.zeros((level.longest + 1, rows.shape[1]), dtype=np.float32),
+        )
         for k, rate in enumerate(q):
             sums, score = kalman_transform(band, data, block.good, walked, rate)
             _raise_to_evidence(best, score, scores[:, k].copy(), evidence[:, k].copy())
@@ -72,9 +78,13 @@ def _boxcar(rows: Floats, width: int) -> Floats:
     return summed
 
 
-def _triggers(values: Floats, scatter: Floats, threshold: float, block: Block, level: Level, width: int) -> Triggers:
+def _triggers(
+    values: Floats, scatter: Floats, threshold: float, block: Block, level: Level, width: int
+) -> Triggers:
     peaks = _peaks(values, threshold, level.shortest, block.core.start, block.core.stop, width)
-    cells = np.column_stack((peaks, np.full(len(peaks), width))) * (level.factor // level.fine_factor)
+    cells = np.column_stack((peaks, np.full(len(peaks), width))) * (
+        level.factor // level.fine_factor
+    )
     return Triggers(cells, scatter[peaks[:, 0]])
 
 
@@ -100,11 +110,15 @@ def _raise_to_evidence(best: Floats, scores: Floats, nodes: Floats, evidence: Fl
                 i += 1
             if evidence[i + 1] > 0:
                 share = (score - nodes[i]) / (nodes[i + 1] - nodes[i])
-                best[sweep, t] = max(best[sweep, t], evidence[i] + share * (evidence[i + 1] - evidence[i]))
+                best[sweep, t] = max(
+                    best[sweep, t], evidence[i] + share * (evidence[i + 1] - evidence[i])
+                )
 
 
 @kernel
-def _peaks(values: Floats, threshold: float, shortest: int, first: int, stop: int, width: int) -> Ints:
+def _peaks(
+    values: Floats, threshold: float, shortest: int, first: int, stop: int, width: int
+) -> Ints:
     """(sweep, start) of whole paths above `threshold` and no lower than their eight neighbours."""
     sweeps, ntime = values.shape
     peaks, count = np.empty((256, 2), dtype=np.int64), 0

@@ -9,17 +9,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from tqdm import tqdm
 
-from ..candidate import Record
 from ..config import Config
 from ..errors import ConfigError, SourceError
-from ..records import record_of
-from ..scoring import score_many
-from ..sources.recordings import candidate_from
+from ..model.arrays import Floats
+from ..model.candidate import Record
+from ..scoring.arrays import score_many
+from ..scoring.records import record_of
+from ..sources.recordings.candidates import candidate_from
 from ..spectra.dedisperse import Recording, centred
 from ..spectra.pulse import normalised, profile_of
 from ..statistic.combine import calibrated_snr
 from ..statistic.gaussian import log_sf
-from ..statistic.jit import Floats
 from ..statistic.pattern import positions
 from . import fdmt
 from .blocks import Block, blocks
@@ -61,14 +61,20 @@ class Search:
         if options.min_dm > options.max_dm:
             raise ConfigError("--min-dm is above --max-dm")
         if len(recording.freqs_mhz) < config.scoring.min_channels:
-            raise SourceError(f"{recording.name}: its {len(recording.freqs_mhz)} channels are too few to score")
+            raise SourceError(
+                f"{recording.name}: its {len(recording.freqs_mhz)} channels are too few to score"
+            )
         self._recording, self._options, self._config = recording, options, config
         self._levels = levels(recording, options.min_dm, options.max_dm, options.max_width)
         self.trials = sum(level.trials(recording.nsamples) for level in self._levels)
         if not self.trials:
-            raise SourceError(f"{recording.name}: its {recording.nsamples} samples hold no whole sweep at these DMs")
+            raise SourceError(
+                f"{recording.name}: its {recording.nsamples} samples hold no whole sweep at these DMs"
+            )
         self._rate = samples_per_dm(recording)
-        self._lags = recording.delays_s(recording.reference_dm + 1) / (self._rate * recording.sample_s)
+        self._lags = recording.delays_s(recording.reference_dm + 1) / (
+            self._rate * recording.sample_s
+        )
         self._soft = options.method == "soft"
         self._extra_trials = REFINEMENT_TRIALS if self._soft else 1.0
         self.kept = dict.fromkeys(("coarse", "refined", "near", "distinct", "passed"), 0)
@@ -78,14 +84,22 @@ class Search:
         found = []
         total = len(self._levels) * self._recording.nsamples
         with tqdm(
-            total=total, unit=" samples", unit_scale=True, disable=None if progress is None else not progress
+            total=total,
+            unit=" samples",
+            unit_scale=True,
+            disable=None if progress is None else not progress,
         ) as bar:
             for level in self._levels:
                 band = fdmt.plan(self._recording.freqs_mhz, level.longest)
                 for block in blocks(self._recording, level, self._config.scoring.mask_sigma):
-                    found += [distinct(part, self._lags, self._passes) for part in self.pulses(block, level, band)]
+                    found += [
+                        distinct(part, self._lags, self._passes)
+                        for part in self.pulses(block, level, band)
+                    ]
                     bar.update(len(block.core) * level.factor)
-        records = self._scored(distinct(Pulses.joined(found), self._lags, self._passes)) if found else []
+        records = (
+            self._scored(distinct(Pulses.joined(found), self._lags, self._passes)) if found else []
+        )
         self.kept["passed"] = len(records)
         yield sorted(records, key=lambda record: -record.document["kalman_snr"])
 
@@ -93,12 +107,18 @@ class Search:
         """What each step kept, in words."""
         options, kept, threshold = self._options, self.kept, self._config.threshold
         reached = self._recording.reference_dm + self._recording.nsamples / self._rate
-        first = f"over S/N {options.coarse:g} on the coarse grid" if self._soft else "picked out by the tree"
+        first = (
+            f"over S/N {options.coarse:g} on the coarse grid"
+            if self._soft
+            else "picked out by the tree"
+        )
         return [
             f"Trials: {self.trials:,}"
-            + f" (the file holds no whole sweep beyond DM {reached:.0f})" * (reached < options.max_dm),
+            + f" (the file holds no whole sweep beyond DM {reached:.0f})"
+            * (reached < options.max_dm),
             f"Step 1, {first}: {kept['coarse']:,}",
-            *[f"Step 2, over S/N {options.refined:g} once refined: {kept['refined']:,}"] * self._soft,
+            *[f"Step 2, over S/N {options.refined:g} once refined: {kept['refined']:,}"]
+            * self._soft,
             f"Step 3, near the threshold when scored: {kept['near']:,} ({kept['distinct']:,} distinct)",
             f"Step 4, over kalman_snr {threshold:g}: {kept['passed']:,} "
             f"(noise alone would give at most {self.trials * math.exp(log_sf(threshold)):.2g})",
@@ -121,7 +141,9 @@ class Search:
         else:
             walked = positions(len(self._lags), self._recording.freqs_mhz)
             bank = np.array(options.tree_q, dtype=float)
-            cells, scatter = tree_triggers(block, level, band, self._config.threshold - _MARGIN, walked, bank)
+            cells, scatter = tree_triggers(
+                block, level, band, self._config.threshold - _MARGIN, walked, bank
+            )
             found = cells.astype(float)
         self.kept["coarse"] += len(cells)
         self.kept["refined"] += len(found)
@@ -133,7 +155,9 @@ class Search:
             snr = self._quick_snrs(spectra, snr1)
             near = np.flatnonzero(snr >= self._config.threshold - _MARGIN)
             self.kept["near"] += len(near)
-            yield Pulses(sweep, block.start + start, width, np.full(len(snr), factor), snr1, snr, spectra).take(near)
+            yield Pulses(
+                sweep, block.start + start, width, np.full(len(snr), factor), snr1, snr, spectra
+            ).take(near)
 
     def _quick_snrs(self, spectra: Floats, snr1: Floats) -> Floats:
         std, freqs = np.isfinite(spectra).any(axis=0).astype(float), self._recording.freqs_mhz
@@ -146,11 +170,17 @@ class Search:
     def _scored(self, pulses: Pulses) -> list[Record]:
         """Cut each pulse from the file and score it as any other candidate is."""
         self.kept["distinct"], records = len(pulses.snr), []
-        for sweep, start, width, factor in zip(pulses.sweep, pulses.start, pulses.width, pulses.factor, strict=True):
+        for sweep, start, width, factor in zip(
+            pulses.sweep, pulses.start, pulses.width, pulses.factor, strict=True
+        ):
             dm = self._recording.reference_dm + float(sweep) / self._rate
             cutout = centred(self._recording, dm, int(start), int(width // factor), int(factor))
-            series = profile_of(normalised(cutout.waterfall))[cutout.pulse.start :][: cutout.pulse.width]
-            candidate = candidate_from(self._recording, dm, cutout, matched_profile(np.nan_to_num(series)))
+            series = profile_of(normalised(cutout.waterfall))[cutout.pulse.start :][
+                : cutout.pulse.width
+            ]
+            candidate = candidate_from(
+                self._recording, dm, cutout, matched_profile(np.nan_to_num(series))
+            )
             burst = candidate.burst and replace(candidate.burst, trials=self._extra_trials)
             record = record_of(replace(candidate, burst=burst), self._config)
             if record.document.get("kalman_snr", -math.inf) >= self._config.threshold:

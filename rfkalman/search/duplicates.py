@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ..statistic.jit import Floats, Ints
+from ..model.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,17 @@ class Pulses:
 
     @staticmethod
     def joined(parts: list[Pulses]) -> Pulses:
-        return Pulses(*(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(Pulses)))
+        return Pulses(
+            *(
+                np.concatenate([getattr(part, column.name) for part in parts])
+                for column in fields(Pulses)
+            )
+        )
 
 
-def distinct(pulses: Pulses, lags: Floats, passes: Callable[[Floats, Floats], np.ndarray]) -> Pulses:
+def distinct(
+    pulses: Pulses, lags: Floats, passes: Callable[[Floats, Floats], np.ndarray]
+) -> Pulses:
     """The pulses that no stronger one explains.
 
     A weaker pulse that meets a stronger one stays only if they share under a quarter of the band, and it
@@ -56,6 +63,10 @@ def distinct(pulses: Pulses, lags: Floats, passes: Callable[[Floats, Floats], np
         if len(others := others[apart]):
             spectra[others] *= ~shared[apart]
             with np.errstate(all="ignore"):
-                left = np.nansum(spectra[others], axis=1) / np.nansum(pulses.spectra[others], axis=1)
-            alive[others] = passes(spectra[others], pulses.snr1[others] * np.clip(np.nan_to_num(left), 0, 1))
+                left = np.nansum(spectra[others], axis=1) / np.nansum(
+                    pulses.spectra[others], axis=1
+                )
+            alive[others] = passes(
+                spectra[others], pulses.snr1[others] * np.clip(np.nan_to_num(left), 0, 1)
+            )
     return pulses.take(np.flatnonzero(alive))

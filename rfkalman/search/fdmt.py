@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..statistic.jit import Floats, Ints, kernel
+from ..model.arrays import Floats, Ints
+from ..statistic.jit import kernel
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,9 @@ def plan(freqs_mhz: Floats, longest: int, first: int = 0) -> Band:
     if len(freqs_mhz) == 1:
         return Band(first, None, sweeps, sweeps, sweeps)
     lag, middle = freqs_mhz**-2.0 - freqs_mhz[-1] ** -2.0, len(freqs_mhz) // 2
-    high_rows, offsets = (np.rint(sweeps * lag[i] / lag[0]).astype(np.int64) for i in (middle, middle - 1))
+    high_rows, offsets = (
+        np.rint(sweeps * lag[i] / lag[0]).astype(np.int64) for i in (middle, middle - 1)
+    )
     low_rows = sweeps - offsets
     low = plan(freqs_mhz[:middle], int(low_rows.max()), first)
     high = plan(freqs_mhz[middle:], int(high_rows.max()), first + middle)
@@ -45,7 +48,9 @@ def path(band: Band, row: int) -> Ints:
     if band.halves is None:
         return np.zeros(1, dtype=np.int64)
     low, high = band.halves
-    return np.concatenate((band.offsets[row] + path(low, band.low_rows[row]), path(high, band.high_rows[row])))
+    return np.concatenate(
+        (band.offsets[row] + path(low, band.low_rows[row]), path(high, band.high_rows[row]))
+    )
 
 
 def transform(band: Band, data: Floats) -> Floats:
@@ -59,7 +64,9 @@ def transform(band: Band, data: Floats) -> Floats:
 
 
 @kernel
-def _add(low: Floats, high: Floats, low_rows: Ints, high_rows: Ints, offsets: Ints, sums: Floats) -> None:
+def _add(
+    low: Floats, high: Floats, low_rows: Ints, high_rows: Ints, offsets: Ints, sums: Floats
+) -> None:
     for row in range(len(sums)):
         below, above, out = low[low_rows[row], offsets[row] :], high[high_rows[row]], sums[row]
         for t in range(len(below)):

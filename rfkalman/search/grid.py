@@ -39,7 +39,10 @@ def samples_per_dm(recording: Recording) -> float:
 def levels(recording: Recording, min_dm: float, max_dm: float, max_width: int) -> list[Level]:
     """Boxcars of 1, 2, 4, ... samples, stepped by half their width in time and in sweep."""
     rate = samples_per_dm(recording)
-    low, high = (min(max(dm - recording.reference_dm, 0) * rate, recording.nsamples) for dm in (min_dm, max_dm))
+    low, high = (
+        min(max(dm - recording.reference_dm, 0) * rate, recording.nsamples)
+        for dm in (min_dm, max_dm)
+    )
     found, factor, unreached = [], 1, True
     while (unreached or 2 * factor <= max_width) and recording.nsamples // factor >= 32:
         shortest, longest = math.floor(low / factor), min(math.ceil(high / factor), LONGEST_SWEEP)

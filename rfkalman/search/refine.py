@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from ..statistic.jit import Floats, Ints, kernel
+from ..model.arrays import Floats, Ints
+from ..statistic.jit import kernel
 from ..statistic.lanes import LANES, load, load_singles, splat, store
 
 # What the finer grid multiplies the coarse grid's false alarms by; see `rfkalman study refinement`.
@@ -35,7 +36,9 @@ def _series(data: Floats, lags: Floats, sweep: float, start: int, series: Floats
 
 
 @kernel
-def refined(data: Floats, lags: Floats, cells: Ints, step: int, shortest: float, longest: float, widest: int) -> Floats:
+def refined(
+    data: Floats, lags: Floats, cells: Ints, step: int, shortest: float, longest: float, widest: int
+) -> Floats:
     """For each trigger (sweep, start, width), the best nearby, and its sum over the square root of its width.
 
     `step` is the coarse grid's spacing. Sweeps stay from `shortest` to `longest`.
@@ -84,7 +87,9 @@ def matched_profile(series: Floats) -> Floats:
 
 
 @kernel
-def matched_spectra(data: Floats, lags: Floats, pulses: Floats, nchan: int) -> tuple[Floats, Floats]:
+def matched_spectra(
+    data: Floats, lags: Floats, pulses: Floats, nchan: int
+) -> tuple[Floats, Floats]:
     """For pulses (sweep, start, width), spectra with unit noise, and boxcar S/N over `nchan` channels."""
     spectra, snrs = np.zeros((len(pulses), len(data))), np.empty(len(pulses))
     rows = np.empty(_ROWS)

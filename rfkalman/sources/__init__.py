@@ -12,17 +12,31 @@ from typing import cast
 
 from ..errors import RfkalmanError, SourceError, cause_of
 from .base import HEAD_BYTES, Batch, NoCandidatesError, ReadOptions, Source, TruncatedError
-from .waterfall import Labels, waterfall_candidate
+from .waterfalls.candidate import Labels, waterfall_candidate
 
-__all__ = ["Batch", "Labels", "ReadOptions", "SourceError", "waterfall_candidate"]  # for those who add a format
+__all__ = [
+    "Batch",
+    "Labels",
+    "ReadOptions",
+    "SourceError",
+    "waterfall_candidate",
+]  # for those who add a format
 
 logger = logging.getLogger(__name__)
 
-_BINARY = ("rfpipe_pickle", "hdf5", "numpy_files", "sigproc", "psrfits")
+_BINARY = (
+    "rfpipe.pickles",
+    "waterfalls.hdf5",
+    "waterfalls.numpy_files",
+    "recordings.sigproc",
+    "recordings.psrfits",
+)
 _DATA_SUFFIXES = (".pkl", ".h5", ".hdf5", ".npy", ".npz", ".fil", ".fits", ".sf")
 
 
-def read_candidates(path: Path, options: ReadOptions | None = None, cursor: int = 0) -> Iterator[Batch]:
+def read_candidates(
+    path: Path, options: ReadOptions | None = None, cursor: int = 0
+) -> Iterator[Batch]:
     """The candidates in a file of any known format.
 
     Whatever goes wrong is raised as a `SourceError` that names the file, after all that could be read.
@@ -53,7 +67,9 @@ def source_of(path: Path) -> Source:
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)
     if not head:  # a search that finds nothing leaves an empty list, but never empty data
-        raise (TruncatedError if path.suffix in _DATA_SUFFIXES else NoCandidatesError)("the file is empty")
+        raise (TruncatedError if path.suffix in _DATA_SUFFIXES else NoCandidatesError)(
+            "the file is empty"
+        )
     for source in _sources():
         if source.recognises(head, path):
             return source
@@ -66,7 +82,7 @@ def _sources() -> Iterator[Source]:
     for name in _BINARY:
         yield cast(Source, importlib.import_module(f".{name}", __name__))
     yield from _plugins()
-    yield cast(Source, importlib.import_module(".lists", __name__))
+    yield cast(Source, importlib.import_module(".lists.reader", __name__))
 
 
 @cache

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from ..candidate import Candidate
 from ..errors import SourceError
+from ..model.candidate import Candidate
 
 MAX_CHANNELS = 1 << 16
 MAX_WATERFALL_VALUES = 1 << 25
@@ -28,7 +28,9 @@ class ReadOptions:
     width: int | None = None
     axes: str | None = None
     data: Path | None = None
-    only_data: Path | None = None  # the one data file named beside the lists, for those with no other
+    only_data: Path | None = (
+        None  # the one data file named beside the lists, for those with no other
+    )
     min_snr: float | None = None
     min_dm: float | None = None
     max_dm: float | None = None
@@ -76,4 +78,6 @@ def head_of(path: Path) -> bytes:
 def check_size(what: str, value: int, limit: int, least: int = 1) -> None:
     """Refuse a declared size before anything is allocated for it."""
     if not least <= value <= limit:
-        raise SourceError(f"it declares {value:,} {what}, and rfkalman reads {least:,} to {limit:,}")
+        raise SourceError(
+            f"it declares {value:,} {what}, and rfkalman reads {least:,} to {limit:,}"
+        )

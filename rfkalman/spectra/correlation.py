@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from ..statistic.jit import Floats, kernel
+from ..model.arrays import Floats
+from ..statistic.jit import kernel
 
 _STRONGEST = 0.45  # a one-channel moving average cannot exceed 0.5
 

@@ -7,13 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..statistic.jit import Floats, Ints, kernel
+from ..model.arrays import Floats, Ints
+from ..statistic.jit import kernel
 from .pulse import Pulse, boxcar_widths, find_pulse
 
 DISPERSION = 4148.808  # s MHz² cm³ / pc
 _READ_VALUES = 1 << 22
 _WINDOW_VALUES = 1 << 24
-_WIDEST = 32  # boxcars are searched up to this many (possibly summed) samples, or four times the hint
+_WIDEST = (
+    32  # boxcars are searched up to this many (possibly summed) samples, or four times the hint
+)
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,11 @@ class Recording:
 
     def delays_s(self, dm: float) -> Floats:
         """Arrival in each channel after the highest one."""
-        return DISPERSION * (dm - self.reference_dm) * (self.freqs_mhz**-2.0 - self.freqs_mhz[-1] ** -2.0)
+        return (
+            DISPERSION
+            * (dm - self.reference_dm)
+            * (self.freqs_mhz**-2.0 - self.freqs_mhz[-1] ** -2.0)
+        )
 
     def delays(self, dm: float) -> Ints:
         """`delays_s` in whole samples."""
@@ -57,7 +64,10 @@ def dedispersed(recording: Recording, dm: float, start: int, rows: int, factor: 
     """`rows` sums of `factor` samples (a power of 2), from `start` at the top of the band. NaN outside."""
     delays = start + recording.delays(dm)
     window = np.zeros((rows, len(delays)), dtype=np.float32)
-    first, last = max(int(delays.min()), 0), min(int(delays.max()) + rows * factor, recording.nsamples)
+    first, last = (
+        max(int(delays.min()), 0),
+        min(int(delays.max()) + rows * factor, recording.nsamples),
+    )
     step = max(_READ_VALUES // len(delays), 1)
     for position in range(first, last, step):
         _scatter(
@@ -71,7 +81,9 @@ def dedispersed(recording: Recording, dm: float, start: int, rows: int, factor: 
     return window
 
 
-def cut_out(recording: Recording, dm: float, time_s: float, hint: int = 1, width: int | None = None) -> Cutout:
+def cut_out(
+    recording: Recording, dm: float, time_s: float, hint: int = 1, width: int | None = None
+) -> Cutout:
     """The best boxcar near `time_s`, with enough around it to measure its noise.
 
     `hint` is roughly how many samples wide the pulse is; `width` fixes it. The final window depends only on

@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..candidate import Noise
+from ..model.arrays import Floats, Ints
+from ..model.burst import Noise
+from ..model.method import DEFAULT_Q
 from ..statistic.filter import Filter
-from ..statistic.jit import Floats, Ints, kernel
-from ..statistic.pattern import DEFAULT_Q, Pattern, steps_between, usable
+from ..statistic.jit import kernel
+from ..statistic.pattern import Pattern, steps_between, usable
 from ..statistic.tail import Tail
 from .correlation import adjacent_correlation, decorrelate
 from .spikes import remove_spikes
@@ -23,7 +25,9 @@ _MASK_SIGMA = 5
 _SPIKE_SIGMA = 5.0
 
 
-def with_environment(noise: Noise, block: Floats, baseline: Floats, trigger: Floats, walked: Floats) -> Noise:
+def with_environment(
+    noise: Noise, block: Floats, baseline: Floats, trigger: Floats, walked: Floats
+) -> Noise:
     """`noise` with what the neighbours in `block` show, each treated as the candidate will be."""
     clean = usable(noise.std)
     if noise.outlier_sigmas is not None:

@@ -8,10 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..statistic.jit import Floats, kernel
+from ..model.arrays import Floats
+from ..statistic.jit import kernel
 
 _MAD_TO_STD = 1.4826
-_TREND_CHANNELS = 4  # either side; a bandpass edge or a noisy sub-band is wider, and is not interference
+_TREND_CHANNELS = (
+    4  # either side; a bandpass edge or a noisy sub-band is wider, and is not interference
+)
 
 
 class Moments(NamedTuple):
@@ -38,7 +41,9 @@ def outlier_sigmas(stats: Moments) -> NDArray[np.uint8]:
     live = np.flatnonzero(stats.squares > 0)
     sigmas = np.zeros(len(stats.mean), dtype=np.uint8)
     if len(live) > 2 * _TREND_CHANNELS:
-        sigmas[live] = np.fmin(np.ceil(_outliers(*(moment[live] for moment in (stats.counts, *stats[2:])))), 255)
+        sigmas[live] = np.fmin(
+            np.ceil(_outliers(*(moment[live] for moment in (stats.counts, *stats[2:])))), 255
+        )
     return sigmas
 
 
@@ -61,7 +66,9 @@ def _moments(block: Floats) -> Floats:
     ntime, nchan = block.shape
     stats = np.zeros((5, nchan))
     count, mean, squares, cubes, fourths = stats[0], stats[1], stats[2], stats[3], stats[4]
-    origin = np.zeros(nchan)  # a sample of the channel itself, so that a constant leaves no rounding
+    origin = np.zeros(
+        nchan
+    )  # a sample of the channel itself, so that a constant leaves no rounding
     for row in range(ntime):
         for i in range(nchan):
             origin[i] = block[row, i] if abs(block[row, i]) < np.inf else origin[i]

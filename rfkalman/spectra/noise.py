@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..candidate import Burst, Noise
-from ..statistic.jit import Floats
+from ..model.arrays import Floats
+from ..model.burst import Burst, Noise
 from ..statistic.pattern import positions
 from .environment import with_environment
 from .moments import moments, outlier_sigmas
@@ -55,7 +55,9 @@ def estimate(
     return Burst(spectrum - baseline, noise, freqs_mhz, weights)
 
 
-def _pooled(squares: Floats, dof: Floats, live: np.ndarray, per_channel: float) -> tuple[Floats, Floats]:
+def _pooled(
+    squares: Floats, dof: Floats, live: np.ndarray, per_channel: float
+) -> tuple[Floats, Floats]:
     """Sums over enough neighbouring live channels for a steady estimate."""
     count = int(live.sum())
     size = min(2 * int(_POOLED_DOF / per_channel / 2 + 0.5) + 1, count)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..candidate import Waterfall
-from ..statistic.jit import Bools, Floats, kernel
+from ..model.arrays import Bools, Floats
+from ..model.burst import Waterfall
+from ..statistic.jit import kernel
 
 _MAD_TO_STD = 1.4826
 _GUARD_ROWS = 1

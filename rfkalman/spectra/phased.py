@@ -7,13 +7,16 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..candidate import Burst
-from ..statistic.jit import Floats, kernel
+from ..model.arrays import Floats
+from ..model.burst import Burst
+from ..statistic.jit import kernel
 from .noise import FEWEST_UNPOOLED, estimate
 from .offpulse import off_pulse, thumbnail
 
 
-def phased_burst(data: NDArray[np.complexfloating], peak: int, freqs_mhz: Floats | None, row_ms: float) -> Burst:
+def phased_burst(
+    data: NDArray[np.complexfloating], peak: int, freqs_mhz: Floats | None, row_ms: float
+) -> Burst:
     """Take the burst in row `peak` of `data` (ntime, nchan, npol), where 0 and masked values are flagged.
 
     When the window has too few other rows, the parts of the data that hold no burst serve as noise too.

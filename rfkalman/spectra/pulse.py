@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..candidate import Burst
-from ..statistic.jit import Floats
+from ..model.arrays import Floats
+from ..model.burst import Burst
 from .moments import moments, outlier_sigmas
 from .noise import estimate
 from .offpulse import off_pulse, robust_sigmas, thumbnail
@@ -51,7 +51,9 @@ def profile_of(z: Floats) -> Floats:
         return np.where(present, z, 0.0).sum(axis=1) / np.sqrt(present.sum(axis=1))
 
 
-def find_pulse(waterfall: Floats, widths: list[int], within: tuple[float, float] | None = None) -> Pulse:
+def find_pulse(
+    waterfall: Floats, widths: list[int], within: tuple[float, float] | None = None
+) -> Pulse:
     """The best boxcar in `waterfall` (ntime, nchan) that overlaps the samples `within`."""
     z = normalised(waterfall)
     first = _best_boxcar(profile_of(z), widths, within)
@@ -66,7 +68,11 @@ def find_pulse(waterfall: Floats, widths: list[int], within: tuple[float, float]
 
 
 def cut_burst(
-    waterfall: Floats, pulse: Pulse, freqs_mhz: Floats | None, sample_ms: float, shape: Floats | None = None
+    waterfall: Floats,
+    pulse: Pulse,
+    freqs_mhz: Floats | None,
+    sample_ms: float,
+    shape: Floats | None = None,
 ) -> tuple[Burst, float]:
     """The pulse's spectrum, with noise from off-pulse stretches of the same width, and its S/N.
 
@@ -77,13 +83,17 @@ def cut_burst(
     before = min(pulse.start // width, _MOST_NEIGHBOURS)
     after = min((len(waterfall) - pulse.start) // width, _MOST_NEIGHBOURS + 1)
     window = waterfall[pulse.start - before * width : pulse.start + after * width]
-    weights = np.full(width, 1 / math.sqrt(width)) if shape is None else shape / math.sqrt(shape @ shape)
+    weights = (
+        np.full(width, 1 / math.sqrt(width)) if shape is None else shape / math.sqrt(shape @ shape)
+    )
 
     def binned(samples: Floats) -> Floats:
         return weights @ samples.reshape(before + after, width, -1)
 
     clear = off_pulse(profile_of(binned(normalised(window))), before)
-    nearest = np.flatnonzero(clear)[np.argsort(np.abs(np.flatnonzero(clear) - before), kind="stable")]
+    nearest = np.flatnonzero(clear)[
+        np.argsort(np.abs(np.flatnonzero(clear) - before), kind="stable")
+    ]
     clear[nearest[_MOST_NEIGHBOURS:]] = False
     off = np.repeat(clear, width)
     z = normalised(window, off)
@@ -113,7 +123,9 @@ def _snr(z: Floats, width: int, peak: int, clear: np.ndarray) -> float:
 def _best_boxcar(profile: Floats, widths: list[int], within: tuple[float, float] | None) -> Pulse:
     sums = np.concatenate(([0.0], np.cumsum(robust_sigmas(profile))))
     gaps = np.concatenate(([0], np.cumsum(~np.isfinite(profile))))
-    low, high = (0, len(profile)) if within is None else (math.ceil(within[0]), math.floor(within[1]))
+    low, high = (
+        (0, len(profile)) if within is None else (math.ceil(within[0]), math.floor(within[1]))
+    )
     best = None
     for width in widths:
         starts = np.arange(max(low - width + 1, 0), min(high, len(profile) - width) + 1)
@@ -123,7 +135,9 @@ def _best_boxcar(profile: Floats, widths: list[int], within: tuple[float, float]
             if best is None or snrs.max() > best.snr:
                 best = Pulse(int(starts[snrs.argmax()]), width, float(snrs.max()))
     if best is None:
-        raise NoSamplesError("there are no usable samples at that time: all are flagged, constant or missing")
+        raise NoSamplesError(
+            "there are no usable samples at that time: all are flagged, constant or missing"
+        )
     return best
 
 

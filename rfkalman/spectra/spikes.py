@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from ..statistic.jit import Floats, Ints, kernel
+from ..model.arrays import Floats, Ints
+from ..statistic.jit import kernel
 from .moments import local_median
 
 SPIKE, NARROW_FEATURES = 1, 2  # bits of the result, in the order of candidate.FLAGS

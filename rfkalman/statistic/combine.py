@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
+from ..model.arrays import Floats
 from .gaussian import log_sf, repeated, sigma_of
-from .jit import Floats, kernel
+from .jit import kernel
 
 # Structure counts only beyond this many e-folds. It costs a flat burst 0.13σ at 8σ, where Fisher's
 # method (0) costs 0.32σ, and structured bursts almost nothing.

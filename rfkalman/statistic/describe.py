@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from .jit import Floats, kernel
+from ..model.arrays import Floats
+from .jit import kernel
 
 
 @kernel
@@ -26,7 +27,9 @@ def smooth(flux: Floats, sigma: Floats, steps: Floats, q: float) -> Floats:
 
 
 @kernel
-def describe(flux: Floats, std: Floats, sigma: Floats, steps: Floats, q: float) -> tuple[Floats, int, int, float]:
+def describe(
+    flux: Floats, std: Floats, sigma: Floats, steps: Floats, q: float
+) -> tuple[Floats, int, int, float]:
     """The smoothed spectrum, its first and last channel above half the peak, and the modulation index.
 
     The index is the deviation over the mean (Spitler et al. 2012), less the noise's share. Without a

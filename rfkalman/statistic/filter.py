@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from .jit import Floats, kernel
+from ..model.arrays import Floats
+from .jit import kernel
 from .lanes import LANES, load, splat, store
 from .pattern import Pattern
 

@@ -9,21 +9,17 @@ from pathlib import Path
 from typing import Any
 
 import numba
-import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
-from numpy.typing import NDArray
-
-Floats = NDArray[np.floating[Any]]
-Ints = NDArray[np.integer[Any]]
-Bools = NDArray[np.bool_]
 
 # Sums may be reordered to fill the vector lanes, but NaN keeps its meaning: it marks a masked channel.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 
 # numba notices edits only to a kernel's own file, and these hold what other files' kernels compile in.
 _SHARED = ("jit.py", "lanes.py", "gaussian.py", "../spectra/moments.py")
-_STAMP = hashlib.sha256(b"".join((Path(__file__).parent / name).read_bytes() for name in _SHARED)).hexdigest()
+_STAMP = hashlib.sha256(
+    b"".join((Path(__file__).parent / name).read_bytes() for name in _SHARED)
+).hexdigest()
 
 
 class _Cache(FunctionCache):

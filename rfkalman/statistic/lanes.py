@@ -54,7 +54,9 @@ def _is_table(array: Any, dtype: Any = types.float64) -> bool:
 @intrinsic
 def splat(_typing: Any, value: Any) -> Any:
     """One number in every lane."""
-    return _lanes(value), lambda context, builder, _, args: _vector(context, builder, args[0], value)
+    return _lanes(value), lambda context, builder, _, args: _vector(
+        context, builder, args[0], value
+    )
 
 
 @intrinsic
@@ -103,7 +105,10 @@ def _define(python_operator: Any, instruction: str) -> None:
     @intrinsic
     def apply(_typing: Any, left: Any, right: Any) -> Any:
         def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-            operands = _vector(context, builder, args[0], left), _vector(context, builder, args[1], right)
+            operands = (
+                _vector(context, builder, args[0], left),
+                _vector(context, builder, args[1], right),
+            )
             return getattr(builder, instruction)(*operands, flags=("contract",))
 
         return _lanes(left, right), generate

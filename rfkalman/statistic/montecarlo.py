@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..model.arrays import Floats
 from .filter import Filter, log_determinants
-from .jit import Floats
 from .pattern import Pattern
 
 _DRAWS = 10_000
@@ -43,8 +43,12 @@ def _fit(sigma: bytes, steps: bytes, bank: bytes, seed: int) -> TailFit:
     q = np.frombuffer(bank).copy()
     kalman, rng = Filter(pattern, q), np.random.default_rng(seed)
     shape = (_CHUNK, len(pattern.sigma))
-    forms = np.concatenate([kalman.forms(rng.standard_normal(shape)) for _ in range(_DRAWS // _CHUNK)])
+    forms = np.concatenate(
+        [kalman.forms(rng.standard_normal(shape)) for _ in range(_DRAWS // _CHUNK)]
+    )
     scores = 0.5 * (forms - log_determinants(pattern.sigma, pattern.steps, q))
     quantiles = np.quantile(scores, 1 - 2.0**-_BITS, axis=0)
-    slope, intercept = np.transpose([np.polyfit(column, -math.log(2) * _BITS, 1) for column in quantiles.T])
+    slope, intercept = np.transpose(
+        [np.polyfit(column, -math.log(2) * _BITS, 1) for column in quantiles.T]
+    )
     return TailFit(slope, intercept)

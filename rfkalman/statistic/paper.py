@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..model.arrays import Bools, Floats, Ints
+from ..model.method import DEFAULT_Q
 from . import montecarlo
 from .filter import Filter, log_determinants
-from .jit import Bools, Floats, Ints
 from .pattern import (
-    DEFAULT_Q,
     Pattern,
     as_bank,
     as_floats,
@@ -65,7 +65,11 @@ def kalman_score(
     if not np.isfinite(scores.sum()):
         for members, own in mask_groups(rows, np.flatnonzero(~np.isfinite(scores[:, 0])), good):
             channels = np.flatnonzero(own)
-            scores[members] = _scores(rows[members], noise, walked, channels, bank) if len(channels) > 1 else np.nan
+            scores[members] = (
+                _scores(rows[members], noise, walked, channels, bank)
+                if len(channels) > 1
+                else np.nan
+            )
     return scores.reshape(*values.shape[:-1], len(bank))
 
 
@@ -84,7 +88,9 @@ def log_tail(
     """
     values, bank = as_floats(scores, "scores"), as_bank(q)
     if len(bank) > 1 and values.shape[-1:] != bank.shape:
-        raise ValueError(f"scores has shape {values.shape}, but its last axis must match the {len(bank)} q")
+        raise ValueError(
+            f"scores has shape {values.shape}, but its last axis must match the {len(bank)} q"
+        )
     tail = Tail(_pattern(std, freqs, process_noise), bank)
     forms = np.minimum(2 * values.reshape(-1, len(bank)).astype(np.float64) + tail.log_det, 1e300)
     return np.where(forms <= 0, 0.0, tail.log_p(forms)).reshape(values.shape)

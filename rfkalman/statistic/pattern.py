@@ -8,10 +8,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .jit import Bools, Floats, Ints, kernel
-
-DEFAULT_Q = (3.0, 1.0, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001)
-_Q_RANGE = (1e-12, 1e6)
+from ..model.arrays import Bools, Floats, Ints
+from ..model.method import Q_RANGE
+from .jit import kernel
 
 
 @dataclass(frozen=True)
@@ -92,12 +91,20 @@ def usable(std: Floats) -> Bools:
 def as_bank(q: ArrayLike) -> Floats:
     """`q` as a checked one-dimensional array."""
     bank = np.array(q, dtype=np.float64, ndmin=1)
-    if bank.ndim != 1 or not len(bank) or not (bank.min() >= _Q_RANGE[0] and bank.max() <= _Q_RANGE[1]):
-        raise ValueError(f"q must be one or more numbers from {_Q_RANGE[0]:g} to {_Q_RANGE[1]:g}, not {bank}")
+    if (
+        bank.ndim != 1
+        or not len(bank)
+        or not (bank.min() >= Q_RANGE[0] and bank.max() <= Q_RANGE[1])
+    ):
+        raise ValueError(
+            f"q must be one or more numbers from {Q_RANGE[0]:g} to {Q_RANGE[1]:g}, not {bank}"
+        )
     return bank
 
 
-def positions(nchan: int, freqs: ArrayLike | None = None, process_noise: ArrayLike | None = None) -> Floats:
+def positions(
+    nchan: int, freqs: ArrayLike | None = None, process_noise: ArrayLike | None = None
+) -> Floats:
     """How many steps the walk has taken by each channel.
 
     A step is the median channel spacing. `process_noise` scales the variance of the step that leaves

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..model.arrays import Floats
 from .filter import Filter
 from .gaussian import log_sf, repeated
-from .jit import Floats, kernel
+from .jit import kernel
 from .pattern import Pattern
 from .subbands import Subbands
 from .tail import Tail
@@ -41,7 +42,9 @@ class StructureTest:
         log_p = _best_of(np.ascontiguousarray(sigmas), LEVELS, self._trials)
         if self._subbands is None:
             return log_p
-        log_p = np.minimum(log_p, _best_of(template_snrs.reshape(-1, 1), LEVELS, self._subbands.trials))
+        log_p = np.minimum(
+            log_p, _best_of(template_snrs.reshape(-1, 1), LEVELS, self._subbands.trials)
+        )
         return _repeat_each(log_p, _FAMILY_TRIALS)
 
 

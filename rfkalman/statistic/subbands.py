@@ -10,7 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .jit import Floats, Ints, kernel
+from ..model.arrays import Floats, Ints
+from .jit import kernel
 from .lanes import LANES, larger, load, splat, store
 from .trials import tree_trials
 
@@ -48,7 +49,9 @@ def _templates(bins: int) -> tuple[Floats, Floats]:
             for centre in np.linspace(0, 1, 2 * parts + 1)
         ]
     )
-    padded = np.ascontiguousarray(np.resize(shapes, (_TEMPLATES, bins)).T)  # repeats change no maximum
+    padded = np.ascontiguousarray(
+        np.resize(shapes, (_TEMPLATES, bins)).T
+    )  # repeats change no maximum
     return padded, tree_trials(_spanning_tree(np.corrcoef(shapes))[:, None])
 
 
@@ -102,7 +105,9 @@ def _best(z: Floats, direction: Floats, shapes: Floats) -> Floats:
             highest = larger(highest, (sums - along * load(overlap, group)) * load(scale, group))
         store(snrs, 0, highest)
         best[row] = snrs[0]
-        for k in range(1, LANES):  # not snrs.max(), whose cached code makes numba import scipy.linalg
+        for k in range(
+            1, LANES
+        ):  # not snrs.max(), whose cached code makes numba import scipy.linalg
             best[row] = max(best[row], snrs[k])
     return best
 
@@ -110,7 +115,9 @@ def _best(z: Floats, direction: Floats, shapes: Floats) -> Floats:
 @kernel
 def _sum_between(values: Floats, start: int, stop: int) -> float:
     total, i = 0.0, np.uintp(start)
-    while i + np.uintp(1) < stop:  # in pairs: the runs are too short for the vectoriser's set-up to pay
+    while (
+        i + np.uintp(1) < stop
+    ):  # in pairs: the runs are too short for the vectoriser's set-up to pay
         total += values[i] + values[i + np.uintp(1)]
         i += np.uintp(2)
     return total + values[i] if i < stop else total

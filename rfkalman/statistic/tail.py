@@ -12,9 +12,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ..model.arrays import Floats
 from .filter import in_lanes
 from .gaussian import log_sf
-from .jit import Floats, kernel
+from .jit import kernel
 from .lanes import LANES, Lanes, larger, load, splat, store
 from .pattern import Pattern
 
@@ -112,7 +113,9 @@ def _times_s(s: Lanes, a: Jet) -> Jet:
 
 
 @kernel
-def _derivatives(sigma: Floats, steps: Floats, direction: Floats, q: Lanes, s: Lanes, out: Floats) -> None:
+def _derivatives(
+    sigma: Floats, steps: Floats, direction: Floats, q: Lanes, s: Lanes, out: Floats
+) -> None:
     """Write D(s), D'(s) = Σ 1/(s + ν) and -D''(s) = Σ 1/(s + ν)² into the three rows of `out`.
 
     exp D = det(I + sB) · (1 + (1 - s) H), with H = uᵀB(I + sB)⁻¹u. The filter, run on the data u with its
@@ -128,7 +131,11 @@ def _derivatives(sigma: Floats, steps: Floats, direction: Floats, q: Lanes, s: L
     for i in range(len(sigma)):
         step, precision, datum = q * steps[i], 1 / sigma[i] ** 2, direction[i] / sigma[i]
         variance, minor = _plus(variance, step, det), _plus(minor, step, form)
-        form = _plus(_plus(_plus(form, precision, _times_s(s, minor)), datum * datum, variance), 2 * datum, estimate)
+        form = _plus(
+            _plus(_plus(form, precision, _times_s(s, minor)), datum * datum, variance),
+            2 * datum,
+            estimate,
+        )
         estimate = _plus(estimate, datum, variance)
         det = _plus(det, precision, _times_s(s, variance))
         if i % 8 == 7:  # a logarithm only when the numbers near the end of the float range
@@ -179,14 +186,18 @@ def _reachable(form: float, mean: float, squares: float, total: float, nchan: in
 
 
 @kernel
-def _advance(s: float, target: float, first: float, second: float, total: float, squares: float) -> float:
+def _advance(
+    s: float, target: float, first: float, second: float, total: float, squares: float
+) -> float:
     """One step towards D'(s) = target that cannot cross the pole. `total` is D'(0), `squares` -D''(0)."""
     if target >= total:
         # The pole is at least 1/√second away, so this damped Newton step stays on its near side.
         return s - (target - first) / (second + abs(target - first) * math.sqrt(second))
     # The root is at s > 0, where D' is close to a power of the distance to the pole.
     distance = s + total / squares
-    return max(s + distance * math.expm1(math.log(first / target) * first / (second * distance)), 0.0)
+    return max(
+        s + distance * math.expm1(math.log(first / target) * first / (second * distance)), 0.0
+    )
 
 
 @kernel
@@ -202,7 +213,9 @@ def _barndorff_nielsen(form: float, s: float, rise: float, first: float, second:
 
 
 @kernel
-def _solve(forms: Floats, anchors: Floats, sigma: Floats, steps: Floats, direction: Floats, q: Floats) -> Floats:
+def _solve(
+    forms: Floats, anchors: Floats, sigma: Floats, steps: Floats, direction: Floats, q: Floats
+) -> Floats:
     sigmas = np.empty(forms.shape)
     at, s, target = np.empty((3, LANES)), np.empty(LANES), np.empty(LANES)
     for row in range(len(forms)):
@@ -225,6 +238,8 @@ def _solve(forms: Floats, anchors: Floats, sigma: Floats, steps: Floats, directi
                     break
             for k in range(LANES):
                 form = forms[row, start + k]
-                r = _barndorff_nielsen(max(form, 0.0), s[k], at[0, k] - one[0, k], at[1, k], at[2, k])
+                r = _barndorff_nielsen(
+                    max(form, 0.0), s[k], at[0, k] - one[0, k], at[1, k], at[2, k]
+                )
                 sigmas[row, start + k] = np.nan if math.isnan(form) else r
     return sigmas

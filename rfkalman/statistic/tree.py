@@ -17,8 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .jit import Floats
-from .pattern import DEFAULT_Q, as_bank, as_floats, per_channel, positions, usable
+from ..model.arrays import Floats
+from ..model.method import DEFAULT_Q
+from .pattern import as_bank, as_floats, per_channel, positions, usable
 
 
 class Segment(NamedTuple):
@@ -62,7 +63,9 @@ def finish(whole: Segment, mean: Any, total_precision: Any) -> Any:
     Shifting the data is the same as shifting x, which is why the mean can wait until here.
     """
     slope = whole.slope - whole.curvature * mean
-    constant = whole.constant + mean * (whole.slope - 0.5 * mean * (whole.curvature + total_precision))
+    constant = whole.constant + mean * (
+        whole.slope - 0.5 * mean * (whole.curvature + total_precision)
+    )
     return constant + 0.5 * (slope**2 / (1 + whole.curvature) - np.log1p(whole.curvature))
 
 
@@ -81,7 +84,10 @@ def tree_score(
     noise = per_channel(std, values.shape[-1], "std")
     steps = np.diff(positions(len(noise), freqs, process_noise), prepend=0.0)
     known = usable(noise)
-    scores = [_one(row, noise, known & np.isfinite(row), steps, bank) for row in values.reshape(-1, len(noise))]
+    scores = [
+        _one(row, noise, known & np.isfinite(row), steps, bank)
+        for row in values.reshape(-1, len(noise))
+    ]
     return np.reshape(scores, (*values.shape[:-1], len(bank)))
 
 

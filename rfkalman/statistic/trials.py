@@ -11,16 +11,22 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..model.arrays import Floats
 from .gaussian import log_sf
-from .jit import Floats
 
-LEVELS = np.array([0.5, 1, 1.5, 2, 3, 4, 5, 6.5, 8, 11, 16, 30])  # in σ; counts are interpolated between
+LEVELS = np.array(
+    [0.5, 1, 1.5, 2, 3, 4, 5, 6.5, 8, 11, 16, 30]
+)  # in σ; counts are interpolated between
 
 
 def tree_trials(half_angle_tangents: Floats) -> Floats:
     """Trials at each of `LEVELS`, given tan(θ/2) of each link as (links, 1 or levels)."""
-    mean_above = np.array([math.exp(-0.5 * z * z - log_sf(z)) / math.sqrt(2 * math.pi) for z in LEVELS])
-    crossings = np.vectorize(math.erf, otypes=[float])(half_angle_tangents * mean_above / math.sqrt(2))
+    mean_above = np.array(
+        [math.exp(-0.5 * z * z - log_sf(z)) / math.sqrt(2 * math.pi) for z in LEVELS]
+    )
+    crossings = np.vectorize(math.erf, otypes=[float])(
+        half_angle_tangents * mean_above / math.sqrt(2)
+    )
     return 1 + crossings.sum(axis=0)
 
 

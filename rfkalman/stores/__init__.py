@@ -13,7 +13,10 @@ from .protocol import Store
 
 
 def open_store(
-    store: str | os.PathLike[str] | None = None, config: ConfigLike = None, *, read_only: bool = False
+    store: str | os.PathLike[str] | None = None,
+    config: ConfigLike = None,
+    *,
+    read_only: bool = False,
 ) -> Store:
     """Open a SQLite file or an ``http(s)://`` URL; by default the one in the settings.
 
@@ -42,7 +45,12 @@ def is_url(store: str) -> bool:
         )
     try:
         parts = urlsplit(store)
-        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and not parts.query
+        usable = (
+            parts.scheme in ("http", "https")
+            and parts.hostname
+            and parts.port != 0
+            and not parts.query
+        )
     except ValueError:
         usable = False
     if not usable:

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..candidate import Record
 from ..config import Config
 from ..errors import StoreError, cause_of
+from ..model.candidate import Record
 from . import open_store
 from .outbox import Outbox, groups
 from .protocol import Store
@@ -64,7 +64,9 @@ class Courier:
             paths = self._outbox.add(records, self.hold_s)
         except StoreError as error:
             if not self._disk_trouble or len(self._unwritten) + len(records) > _HELD_IN_MEMORY:
-                logger.error("%s; the last %d scores are held in memory only", error, _HELD_IN_MEMORY)
+                logger.error(
+                    "%s; the last %d scores are held in memory only", error, _HELD_IN_MEMORY
+                )
             self._disk_trouble = True
             self._unwritten.extend(records)
             return []
@@ -89,9 +91,13 @@ class Courier:
         self._rushes.put(None)
         self._thread.join(5 * self._config.outbox.max_wait_s)
         if self._unwritten:
-            logger.error("%d scores could reach neither the outbox nor the store", len(self._unwritten))
+            logger.error(
+                "%d scores could reach neither the outbox nor the store", len(self._unwritten)
+            )
         if waiting := self._outbox.backlog().waiting:
-            logger.warning("%d scores wait in %s; rfkalman sync delivers them", waiting, self._outbox.directory)
+            logger.warning(
+                "%d scores wait in %s; rfkalman sync delivers them", waiting, self._outbox.directory
+            )
 
     def _run(self) -> None:
         next_sweep = 0.0
@@ -129,7 +135,9 @@ class Courier:
                 else:
                     self._rushes.put(None)
 
-    def _attempt(self, paths: list[Path], deadline: float | None = None, close: bool = False) -> bool:
+    def _attempt(
+        self, paths: list[Path], deadline: float | None = None, close: bool = False
+    ) -> bool:
         try:
             if self._store is None:
                 self._store = open_store(config=self._config)
@@ -144,7 +152,12 @@ class Courier:
             self._report(cause_of(error))
             return False
         if delivery.parked:
-            logger.error("%d scores were set aside in %s: %s", delivery.parked, self._outbox.directory, delivery.reason)
+            logger.error(
+                "%d scores were set aside in %s: %s",
+                delivery.parked,
+                self._outbox.directory,
+                delivery.reason,
+            )
         if self._trouble and (deadline is None or time.monotonic() < deadline):
             logger.info("the store is answering again")
             self._trouble = None

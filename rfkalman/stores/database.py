@@ -76,7 +76,9 @@ class Database:
                 yield connection
         except sqlite3.Error as error:
             name = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
-            raise StoreError(f"{self.path}: {error}" + f"; {_ADVICE.get(name)}" * (name in _ADVICE)) from error
+            raise StoreError(
+                f"{self.path}: {error}" + f"; {_ADVICE.get(name)}" * (name in _ADVICE)
+            ) from error
 
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
@@ -89,10 +91,16 @@ class Database:
     def _connect(self) -> sqlite3.Connection:
         def connect(options: str) -> sqlite3.Connection:
             uri = f"{self.path.as_uri()}?{options}"
-            connection = sqlite3.connect(uri, _BUSY_S, isolation_level=None, check_same_thread=False, uri=True)
+            connection = sqlite3.connect(
+                uri, _BUSY_S, isolation_level=None, check_same_thread=False, uri=True
+            )
             try:
                 connection.execute(f"PRAGMA query_only = {self._read_only}")
-                connection.execute("PRAGMA mmap_size = 1073741824" if self._read_only else "PRAGMA cache_size = -32768")
+                connection.execute(
+                    "PRAGMA mmap_size = 1073741824"
+                    if self._read_only
+                    else "PRAGMA cache_size = -32768"
+                )
                 connection.execute("PRAGMA schema_version")
             except sqlite3.Error:
                 connection.close()
@@ -114,7 +122,9 @@ class Database:
             " FROM pragma_application_id, pragma_user_version"
         ).fetchone()
         if owner != _APPLICATION_ID and (owner or version or tables):
-            raise StoreError(f"{self.path}: it is another program's database; name an rfkalman store or a new file")
+            raise StoreError(
+                f"{self.path}: it is another program's database; name an rfkalman store or a new file"
+            )
         if version > FORMAT_VERSION:
             raise StoreError(
                 f"{self.path}: its format version is {version}, newer than this rfkalman's {FORMAT_VERSION}; "

@@ -20,9 +20,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..candidate import Record
 from ..config import Config
 from ..errors import StoreError, cause_of
+from ..model.candidate import Record
 from . import is_url
 from .protocol import Store, Undelivered
 
@@ -65,9 +65,18 @@ class Outbox:
         try:
             for start in range(0, len(records), _BATCH):
                 lines = [_line(record) for record in records[start : start + _BATCH]]
-                paths.append(_write(self.directory, f"{time.time_ns()}-{uuid.uuid4().hex[:12]}{tag}", lines, hold_s))
+                paths.append(
+                    _write(
+                        self.directory,
+                        f"{time.time_ns()}-{uuid.uuid4().hex[:12]}{tag}",
+                        lines,
+                        hold_s,
+                    )
+                )
         except OSError as error:
-            raise StoreError(f"the outbox {self.directory} cannot be written: {cause_of(error)}") from error
+            raise StoreError(
+                f"the outbox {self.directory} cannot be written: {cause_of(error)}"
+            ) from error
         return paths
 
     def batches(self, due_only: bool = False) -> list[Path]:
@@ -87,13 +96,18 @@ class Outbox:
             with ThreadPoolExecutor(_AT_ONCE) as pool:
                 parts += pool.map(lambda group: self._deliver_group(store, group), rest)
         reason = next((part.reason for part in reversed(parts) if part.reason), "")
-        return Delivery(sum(part.delivered for part in parts), sum(part.parked for part in parts), reason)
+        return Delivery(
+            sum(part.delivered for part in parts), sum(part.parked for part in parts), reason
+        )
 
     def unpark(self) -> None:
         """Queue what was set aside for another try."""
         for path in self._parked.glob(f"*{_SUFFIX}"):
             with suppress(FileNotFoundError):
-                path.rename(self.directory / f"{time.time_ns()}-{uuid.uuid4().hex[:12]}.{_count(path)}{_SUFFIX}")
+                path.rename(
+                    self.directory
+                    / f"{time.time_ns()}-{uuid.uuid4().hex[:12]}.{_count(path)}{_SUFFIX}"
+                )
 
     def count(self, paths: Iterable[Path]) -> int:
         """How many scores the files hold."""
@@ -111,9 +125,13 @@ class Outbox:
         for path in paths:
             with suppress(FileNotFoundError):  # another process has delivered it
                 contents[path] = [(line, _record(line)) for line in path.read_bytes().splitlines()]
-                _postpone(path, self._settings.retry_s)  # so that other processes leave it alone meanwhile
+                _postpone(
+                    path, self._settings.retry_s
+                )  # so that other processes leave it alone meanwhile
         records = [record for entries in contents.values() for _, record in entries if record]
-        failures = {id(failure.record): failure for failure in store.put(records)} if records else {}
+        failures = (
+            {id(failure.record): failure for failure in store.put(records)} if records else {}
+        )
         for path, entries in contents.items():
             waiting, parked = [], []
             for line, record in entries:
@@ -167,7 +185,10 @@ def _directory(config: Config) -> Path:
         store = str(Path(store).expanduser().absolute())
         if config.outbox.directory is None:
             return Path(f"{store}.outbox")
-    base = config.outbox.directory or Path(os.environ.get("XDG_STATE_HOME") or "~/.local/state") / "rfkalman"
+    base = (
+        config.outbox.directory
+        or Path(os.environ.get("XDG_STATE_HOME") or "~/.local/state") / "rfkalman"
+    )
     target = f"{store.rstrip('/')} {config.elastic.index}"  # one folder for each, so that no score strays
     return Path(base).expanduser().absolute() / hashlib.sha256(target.encode()).hexdigest()[:16]
 
@@ -189,7 +210,10 @@ def _postpone(path: Path, seconds: float) -> None:
 
 def _write(directory: Path, stem: str, lines: list[bytes], hold_s: float) -> Path:
     directory.mkdir(parents=True, exist_ok=True)
-    path, partial = directory / f"{stem}.{len(lines)}{_SUFFIX}", directory / f".{uuid.uuid4().hex}.partial"
+    path, partial = (
+        directory / f"{stem}.{len(lines)}{_SUFFIX}",
+        directory / f".{uuid.uuid4().hex}.partial",
+    )
     try:
         with partial.open("wb") as file:
             file.write(b"\n".join([*lines, b""]))
@@ -210,14 +234,23 @@ def _write(directory: Path, stem: str, lines: list[bytes], hold_s: float) -> Pat
 
 def _line(record: Record, reason: str | None = None) -> bytes:
     packed = record.packed and base64.b64encode(record.packed).decode()
-    entry = {"document": record.document, "scored_us": record.scored_us, "packed": packed, "reason": reason}
+    entry = {
+        "document": record.document,
+        "scored_us": record.scored_us,
+        "packed": packed,
+        "reason": reason,
+    }
     return json.dumps(entry).encode()
 
 
 def _record(line: bytes) -> Record | None:
     try:
         entry = json.loads(line)
-        record = Record(entry["document"], entry["packed"] and base64.b64decode(entry["packed"]), entry["scored_us"])
+        record = Record(
+            entry["document"],
+            entry["packed"] and base64.b64decode(entry["packed"]),
+            entry["scored_us"],
+        )
         return record if record.id and record.precedence else None
     except (ValueError, KeyError, TypeError):
         return None

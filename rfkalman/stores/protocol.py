@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..candidate import Document, Record
+from ..model.candidate import Document, Record
 from .query import Query
 
 

@@ -6,8 +6,11 @@ import math
 from dataclasses import dataclass, fields
 from typing import Any, Literal, NamedTuple
 
-from ..candidate import FLAGS, INTERFERENCE_FLAGS, METHOD_VERSION, STATUSES, Document
 from ..errors import ConfigError
+from ..model.candidate import Document
+from ..model.flags import FLAGS, INTERFERENCE_FLAGS
+from ..model.method import METHOD_VERSION
+from ..model.statuses import STATUSES
 
 # The word used in min_/max_ filters, and the stored field that it bounds.
 RANGES = {
@@ -87,8 +90,12 @@ class Query:
 
     def conditions(self) -> list[Condition]:
         """The tests that a match must all pass."""
-        tests = [Condition(field, ">=", getattr(self, f"min_{word}")) for word, field in RANGES.items()]
-        tests += [Condition(field, "<=", getattr(self, f"max_{word}")) for word, field in RANGES.items()]
+        tests = [
+            Condition(field, ">=", getattr(self, f"min_{word}")) for word, field in RANGES.items()
+        ]
+        tests += [
+            Condition(field, "<=", getattr(self, f"max_{word}")) for word, field in RANGES.items()
+        ]
         tests += [Condition(field, "=", getattr(self, word)) for word, field in TEXTS.items()]
         tests += [Condition("snr1", "<", self.rescued), Condition("kalman_snr", ">=", self.rescued)]
         tests.append(Condition("kalman_flags", "has", self.flag))

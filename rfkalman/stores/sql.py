@@ -18,7 +18,10 @@ def matching(connection: sqlite3.Connection, query: Query, access: str) -> tuple
     """The FROM and WHERE clauses, and their values. `access` is the way to go if matches are plentiful."""
     tests = query.conditions()
     where, values = _where(tests)
-    return f"FROM candidates {_access(connection, tests, access) if tests else access} WHERE {where}", values
+    return (
+        f"FROM candidates {_access(connection, tests, access) if tests else access} WHERE {where}",
+        values,
+    )
 
 
 def last_row(connection: sqlite3.Connection) -> int:

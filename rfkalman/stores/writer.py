@@ -7,9 +7,9 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..candidate import Record
 from ..config import Config
 from ..errors import StoreError
+from ..model.candidate import Record
 from . import is_url, open_store
 from .outbox import Outbox
 

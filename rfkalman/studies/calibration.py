@@ -11,13 +11,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..config import Config, ScoringConfig
-from ..evidence import Evidence
-from ..plots import BLUE, GREEN, RED, new_figure
-from ..scoring import score_many
+from ..model.arrays import Floats
+from ..model.method import DEFAULT_Q
+from ..output.plots import BLUE, GREEN, RED, new_figure
+from ..scoring.arrays import score_many
+from ..scoring.evidence import Evidence
 from ..spectra.noise import estimate
-from ..statistic.jit import Floats
-from ..statistic.pattern import DEFAULT_Q, positions
-from ..study import NCHAN, Outcome, Plan
+from ..statistic.pattern import positions
+from .plan import NCHAN, Outcome, Plan
 from .sampling import RareNoise, rate
 
 BOUNDS = (0.4, 1.5)
@@ -54,7 +55,10 @@ def known_cases(plan: Plan) -> Iterator[Case]:
 
 def estimated_cases(plan: Plan) -> Iterator[Case]:
     if plan.templates:
-        yield from (Case(f"{template.name}, 60 spectra", template.std, samples=60) for template in plan.templates)
+        yield from (
+            Case(f"{template.name}, 60 spectra", template.std, samples=60)
+            for template in plan.templates
+        )
         return
     even, slope = np.ones(NCHAN), np.linspace(1, 3, NCHAN)
     step = np.where(np.arange(NCHAN) < NCHAN // 4, 3.0, 1.0)
@@ -64,19 +68,28 @@ def estimated_cases(plan: Plan) -> Iterator[Case]:
     yield Case("threefold slope, 30 spectra", slope, samples=30)
     yield Case("threefold step, 7σ trigger, known", step, trigger=7.0)
     for samples in (15, 60):
-        yield Case(f"threefold step, 7σ trigger, {samples} spectra", step, samples=samples, trigger=7.0)
+        yield Case(
+            f"threefold step, 7σ trigger, {samples} spectra", step, samples=samples, trigger=7.0
+        )
 
 
 def known_rows(case: Case, rng: np.random.Generator, draws: int) -> Iterator[tuple[Any, ...]]:
     """Importance-sampled rates of all three numbers, through `score_many`."""
-    noise, config, parts = RareNoise(case.std, np.array(case.q)), Config(scoring=ScoringConfig(q=case.q)), []
+    noise, config, parts = (
+        RareNoise(case.std, np.array(case.q)),
+        Config(scoring=ScoringConfig(q=case.q)),
+        [],
+    )
     for _ in range(math.ceil(draws / _CHUNK)):
         spectra, weights, snrs, trigger_weights = noise.draw(rng, _CHUNK)
         scores = score_many(spectra, snrs, case.std, config=config)
         parts.append((scores.logp, scores.snr, scores.snr_pk, weights, weights + trigger_weights))
     logp, snr, snr_pk, weights, joint = np.concatenate(parts, axis=1)
     for p in _KNOWN_LEVELS:
-        tests = [("kalman_logp", logp < math.log(p), weights), ("kalman_snr", snr > -ndtri(p), joint)]
+        tests = [
+            ("kalman_logp", logp < math.log(p), weights),
+            ("kalman_snr", snr > -ndtri(p), joint),
+        ]
         if case.name == f"{NCHAN} channels":
             tests.append(("kalman_snr_pk", snr_pk > -ndtri(p), joint))
         for name, passed, log_weights in tests:
@@ -96,7 +109,13 @@ def estimated_rows(case: Case, rng: np.random.Generator, blocks: int) -> Iterato
     for p in _ESTIMATED_LEVELS:
         if p * blocks * per_block >= 20:
             shares = (np.array(logps) < math.log(p)).mean(axis=1) / p
-            yield case.name, "kalman_logp", p, float(shares.mean()), float(shares.std() / math.sqrt(blocks))
+            yield (
+                case.name,
+                "kalman_logp",
+                p,
+                float(shares.mean()),
+                float(shares.std() / math.sqrt(blocks)),
+            )
 
 
 def _log_p(spectra: Floats, block: Floats, std: Floats) -> Floats:
@@ -105,7 +124,9 @@ def _log_p(spectra: Floats, block: Floats, std: Floats) -> Floats:
     burst = estimate(np.zeros(len(std)), block)  # its spectrum is then minus the baseline
     present = burst.noise.std > 0
     return (
-        Evidence(burst.noise, present, positions(len(std)), None, ScoringConfig()).weigh(spectra + burst.spectrum).log_p
+        Evidence(burst.noise, present, positions(len(std)), None, ScoringConfig())
+        .weigh(spectra + burst.spectrum)
+        .log_p
     )
 
 
@@ -122,11 +143,21 @@ def run(plan: Plan) -> Outcome:
     axes[0].set_ylabel("Measured / nominal false-alarm rate")
     ratios = [row[3] for row in rows if row[1] != "kalman_snr_pk"]
     verdict = f"Measured over nominal rate: {min(ratios):.2f} to {max(ratios):.2f}; the bounds are {BOUNDS}."
-    slack = 2 * plan.quick  # standard errors; few draws cannot resolve the bounds at the rarest levels
+    slack = (
+        2 * plan.quick
+    )  # standard errors; few draws cannot resolve the bounds at the rarest levels
     passed = all(
-        BOUNDS[0] - slack * row[4] <= row[3] <= BOUNDS[1] + slack * row[4] for row in rows if row[1] != "kalman_snr_pk"
+        BOUNDS[0] - slack * row[4] <= row[3] <= BOUNDS[1] + slack * row[4]
+        for row in rows
+        if row[1] != "kalman_snr_pk"
     )
-    return Outcome(("case", "number", "nominal p", "measured / nominal", "error"), rows, figure, verdict, passed)
+    return Outcome(
+        ("case", "number", "nominal p", "measured / nominal", "error"),
+        rows,
+        figure,
+        verdict,
+        passed,
+    )
 
 
 def _draw(axis: Any, rows: list[tuple[Any, ...]], title: str) -> None:
@@ -137,7 +168,17 @@ def _draw(axis: Any, rows: list[tuple[Any, ...]], title: str) -> None:
         p, ratio, error = np.transpose([row[2:] for row in rows if row[:2] == (case, number)])
         colour, marker = colours[number]
         label = None if number in labelled else number
-        axis.errorbar(-ndtri(p), ratio, error, color=colour, marker=marker, ms=3, lw=0.8, alpha=0.7, label=label)
+        axis.errorbar(
+            -ndtri(p),
+            ratio,
+            error,
+            color=colour,
+            marker=marker,
+            ms=3,
+            lw=0.8,
+            alpha=0.7,
+            label=label,
+        )
         labelled.add(number)
     axis.set(title=f"{title}, one line a case", xlabel="Nominal significance (σ)", yscale="log")
     axis.legend(loc="upper left")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..plots import BLUE, GREY, RED, new_figure
+from ..output.plots import BLUE, GREY, RED, new_figure
 from ..statistic.paper import fit_tail, kalman_score, log_tail
-from ..study import NCHAN, Outcome, Plan
+from .plan import NCHAN, Outcome, Plan
 
 _Q = np.array([1.0, 0.1, 0.01, 0.001])
 _CHUNK = 20_000
@@ -24,10 +24,14 @@ def run(plan: Plan) -> Outcome:
     rows = []
     for k, axis in enumerate(figure.subplots(2, 2).ravel()):
         near = exact[:, k] > -36
-        axis.plot(scores[shown, k], survival[shown], "o", ms=4, color=GREY, label=f"{len(scores):,} draws")
+        axis.plot(
+            scores[shown, k], survival[shown], "o", ms=4, color=GREY, label=f"{len(scores):,} draws"
+        )
         axis.plot(grid[near, k], exact[near, k], color=BLUE, label="Exact tail")
         axis.plot(grid[near, k], fitted[near, k], "--", color=RED, label="The paper's fit")
-        axis.set(title=f"q = {_Q[k]:g}", xlabel="Kalman score (ln Λ)", ylabel="ln P(noise scores higher)")
+        axis.set(
+            title=f"q = {_Q[k]:g}", xlabel="Kalman score (ln Λ)", ylabel="ln P(noise scores higher)"
+        )
         axis.legend()
         for log_p in (-3.0, -7.0, -10.0, -35.0):
             score = float(np.interp(-log_p, -exact[:, k], grid[:, k]))

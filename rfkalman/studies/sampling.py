@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 from scipy.special import logsumexp
 
-from ..statistic.jit import Floats
+from ..model.arrays import Floats
 
 _DEPTHS = (2.0, 5.0, 10.0, 17.0, 25.0, 33.0, 42.0)  # the -ln p that each push aims at
 _TRIGGER_SHIFTS = np.arange(0, 8.1, 1.6)
@@ -29,9 +29,15 @@ class RareNoise:
         links = 1 / np.diff(self._channels)
         stiffness, modes = eigh_tridiagonal(np.append(links, 0) + np.append(0, links), -links)
         self._modes, stiffness = modes[:, 1:], stiffness[1:]
-        self._variances = np.array([np.ones(nchan - 1), *(_pushed(k / (k + stiffness), d) for k in q for d in _DEPTHS)])
+        self._variances = np.array(
+            [np.ones(nchan - 1), *(_pushed(k / (k + stiffness), d) for k in q for d in _DEPTHS)]
+        )
         place = (np.arange(nchan) + 0.5) / nchan
-        bumps = [np.exp(-2.77 * ((place - c) * n) ** 2) for n in (2, 4, 8, 16) for c in np.linspace(0, 1, 2 * n + 1)]
+        bumps = [
+            np.exp(-2.77 * ((place - c) * n) ** 2)
+            for n in (2, 4, 8, 16)
+            for c in np.linspace(0, 1, 2 * n + 1)
+        ]
         directions = np.array(bumps) @ self._modes
         directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         self._shifts = np.concatenate([directions * math.sqrt(2 * depth) for depth in _DEPTHS])
@@ -49,7 +55,9 @@ class RareNoise:
         # The trigger is the unweighted mean; structure at right angles to it is independent of its value.
         along = self._std[self._channels] / np.linalg.norm(self._std)
         spectra = np.zeros((count, len(self._std)))
-        spectra[:, self._channels] = (z + np.outer(snrs - z @ along, along)) * self._std[self._channels]
+        spectra[:, self._channels] = (z + np.outer(snrs - z @ along, along)) * self._std[
+            self._channels
+        ]
         return spectra, -ratio, snrs, -_log_mean(_shifted(snrs[:, None], _TRIGGER_SHIFTS[:, None]))
 
 
@@ -80,5 +88,7 @@ def _pushed(weights: Floats, depth: float) -> Floats:
     for _ in range(30):
         tilt = (low + high) / 2
         variances = 1 / (1 - tilt * weights / weights[0])
-        low, high = (tilt, high) if (variances - 1 - np.log(variances)).sum() < 2 * depth else (low, tilt)
+        low, high = (
+            (tilt, high) if (variances - 1 - np.log(variances)).sum() < 2 * depth else (low, tilt)
+        )
     return variances

@@ -10,13 +10,13 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ..config import Config, ScoringConfig
-from ..plots import BLUE, GREEN, GREY, ORANGE, RED, SKY, new_figure
-from ..scoring import score_many
-from ..simulate import gaussian_shapes, scintillated_shapes
-from ..statistic.jit import Floats
-from ..statistic.pattern import DEFAULT_Q
-from ..study import NCHAN, Outcome, Plan
+from ..model.arrays import Floats
+from ..model.method import DEFAULT_Q
+from ..output.plots import BLUE, GREEN, GREY, ORANGE, RED, SKY, new_figure
+from ..scoring.arrays import score_many
+from .plan import NCHAN, Outcome, Plan
 from .sampling import RareNoise, true_threshold
+from .simulate import gaussian_shapes, scintillated_shapes
 
 _SIGMA = 8.0
 _STD = np.ones(NCHAN)
@@ -33,20 +33,29 @@ def _boxcar(spectra: Floats) -> Floats:
 def _windows() -> Floats:
     """Unit vectors for 1, 2, 4, 8 and 16 half-overlapping parts of the band."""
     place = (np.arange(NCHAN) + 0.5) / NCHAN
-    windows = np.array([np.abs(place - k / (2 * n)) < 1 / (2 * n) for n in _PARTS for k in range(1, 2 * n)])
+    windows = np.array(
+        [np.abs(place - k / (2 * n)) < 1 / (2 * n) for n in _PARTS for k in range(1, 2 * n)]
+    )
     return windows / np.sqrt(windows.sum(axis=1, keepdims=True))
 
 
 def _scored(attribute: str, **settings: Any) -> Statistic:
     config = Config(scoring=ScoringConfig(**settings))
-    return lambda spectra: getattr(score_many(spectra, _boxcar(spectra), _STD, config=config), attribute)
+    return lambda spectra: getattr(
+        score_many(spectra, _boxcar(spectra), _STD, config=config), attribute
+    )
 
 
 def _subband_threshold(rng: np.random.Generator, windows: Floats) -> float:
     """By importance sampling along the windows themselves."""
-    noise = rng.standard_normal((20_000, NCHAN)) + 8.4 * windows[rng.integers(len(windows), size=20_000)]
+    noise = (
+        rng.standard_normal((20_000, NCHAN))
+        + 8.4 * windows[rng.integers(len(windows), size=20_000)]
+    )
     snrs = noise @ windows.T
-    return true_threshold(snrs.max(axis=1), -np.log(np.exp(8.4 * snrs - 8.4**2 / 2).mean(axis=1)), log_ndtr(-_SIGMA))
+    return true_threshold(
+        snrs.max(axis=1), -np.log(np.exp(8.4 * snrs - 8.4**2 / 2).mean(axis=1)), log_ndtr(-_SIGMA)
+    )
 
 
 def _half_found(found: Callable[[float], np.ndarray]) -> float:
@@ -67,7 +76,9 @@ def run(plan: Plan) -> Outcome:
     noise, rng, samples = RareNoise(_STD, np.array(DEFAULT_Q)), plan.rng(0), []
     for _ in range(3 if plan.quick else 15):
         spectra, weights, _, trigger_weights = noise.draw(rng, _CHUNK)
-        samples.append([weights + trigger_weights, *(method(spectra) for method in methods.values())])
+        samples.append(
+            [weights + trigger_weights, *(method(spectra) for method in methods.values())]
+        )
     log_weights, *statistics = np.concatenate(samples, axis=1)
     tests: dict[str, tuple[Statistic, float]] = {
         "boxcar": (_boxcar, _SIGMA),
@@ -81,7 +92,10 @@ def run(plan: Plan) -> Outcome:
 
     count, rng = 2000 if plan.quick else 8000, plan.rng(1)
     kinds: dict[str, Floats] = {"flat": np.ones((count, NCHAN))}
-    kinds |= {f"Gaussian, {fwhm:.0%}": gaussian_shapes(rng, count, NCHAN, fwhm) for fwhm in (0.5, 0.2, 0.1)}
+    kinds |= {
+        f"Gaussian, {fwhm:.0%}": gaussian_shapes(rng, count, NCHAN, fwhm)
+        for fwhm in (0.5, 0.2, 0.1)
+    }
     kinds["scintillated"] = scintillated_shapes(rng, count, NCHAN)
     rows = [
         [kind, *_row(shapes / math.sqrt(NCHAN), rng.standard_normal(shapes.shape), tests)]
@@ -90,7 +104,9 @@ def run(plan: Plan) -> Outcome:
     titles = ("spectrum", *tests, "known template")
     _draw(figure.add_subplot(), titles, rows)
     thresholds = ", ".join(f"{name} {threshold:.2f}" for name, (_, threshold) in tests.items())
-    return Outcome(titles, rows, figure, f"Lower is better. Thresholds for a true {_SIGMA:g}σ: {thresholds}.")
+    return Outcome(
+        titles, rows, figure, f"Lower is better. Thresholds for a true {_SIGMA:g}σ: {thresholds}."
+    )
 
 
 def _row(signals: Floats, noise: Floats, tests: dict[str, tuple[Statistic, float]]) -> list[float]:

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..config import ScoringConfig
 from ..errors import SourceError
-from ..scoring import assess
+from ..scoring.arrays import assess
 from ..sources import ReadOptions, read_candidates
-from ..study import Template
+from .plan import Template
 
 
 def load_bursts(paths: Sequence[Path], options: ReadOptions) -> list[Template]:
@@ -19,7 +19,9 @@ def load_bursts(paths: Sequence[Path], options: ReadOptions) -> list[Template]:
     templates: list[Template] = []
     for path in paths:
         count = len(templates)
-        for candidate in (item for batch in read_candidates(path, options) for item in batch.candidates):
+        for candidate in (
+            item for batch in read_candidates(path, options) for item in batch.candidates
+        ):
             if (burst := candidate.burst) is None:
                 continue
             result = assess(burst, candidate.fields.get("snr1"), ScoringConfig())

@@ -36,7 +36,9 @@ def archive(tmp_path_factory):
     """A folder, and what an undisturbed run makes of it."""
     folder = write_archive(tmp_path_factory.mktemp("archive"), 12, 20, 5)
     store = tmp_path_factory.mktemp("expected") / "a.sqlite"
-    subprocess.run([*COMMAND, "reprocess", folder, "--store", store], check=True, capture_output=True)
+    subprocess.run(
+        [*COMMAND, "reprocess", folder, "--store", store], check=True, capture_output=True
+    )
     assert count(store) == TOTAL
     return folder, contents(store)
 
@@ -45,7 +47,9 @@ def archive(tmp_path_factory):
 def under_way(*arguments):
     """The command, once it has stored some candidates but not all."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([*COMMAND, *map(str, arguments), *STORE], start_new_session=True, **pipes) as process:
+    with subprocess.Popen(
+        [*COMMAND, *map(str, arguments), *STORE], start_new_session=True, **pipes
+    ) as process:
         try:
             assert eventually(count) < TOTAL
             yield process
@@ -54,21 +58,31 @@ def under_way(*arguments):
 
 
 def children_of(process):
-    listed = subprocess.run(["pgrep", "-g", str(process.pid), "-f", "spawn_main"], capture_output=True, check=False)
+    listed = subprocess.run(
+        ["pgrep", "-g", str(process.pid), "-f", "spawn_main"], capture_output=True, check=False
+    )
     return [int(pid) for pid in listed.stdout.split()]
 
 
 @pytest.mark.parametrize(
-    ("sent", "flags"), [(signal.SIGKILL, ()), (signal.SIGKILL, ("--workers", 2)), (signal.SIGINT, ("--workers", 2))]
+    ("sent", "flags"),
+    [(signal.SIGKILL, ()), (signal.SIGKILL, ("--workers", 2)), (signal.SIGINT, ("--workers", 2))],
 )
 def test_after_the_driver_is_stopped_the_same_command_carries_on(archive, run, sent, flags):
     with under_way("reprocess", archive[0], *flags) as process:
-        with closing(sqlite3.connect("a.sqlite")) as connection:  # a batch is marked just after it is stored
+        with closing(
+            sqlite3.connect("a.sqlite")
+        ) as connection:  # a batch is marked just after it is stored
             eventually(lambda: connection.execute("SELECT * FROM progress").fetchall())
-        (os.killpg if sent == signal.SIGINT else os.kill)(process.pid, sent)  # Ctrl-C reaches the whole group
+        (os.killpg if sent == signal.SIGINT else os.kill)(
+            process.pid, sent
+        )  # Ctrl-C reaches the whole group
         error = process.communicate()[1]  # this also waits for its workers to go
     if sent == signal.SIGINT:
-        assert (process.returncode, error) == (130, "rfkalman: interrupted; what was stored is safe\n")
+        assert (process.returncode, error) == (
+            130,
+            "rfkalman: interrupted; what was stored is safe\n",
+        )
     before, result = count(), run("reprocess", archive[0], *STORE, "--json")
     assert result.status == 0
     assert TOTAL - before <= len(result.documents) < TOTAL
@@ -83,11 +97,20 @@ def test_a_killed_worker_process_costs_nothing(archive):
 
 
 def test_a_killed_dask_worker_costs_nothing(archive):
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         pids = client.run(os.getpid)
-        with under_way("reprocess", archive[0], "--scheduler", cluster.scheduler_address) as process:
-            busy = eventually(lambda: [address for address, keys in client.processing().items() if keys])
+        with under_way(
+            "reprocess", archive[0], "--scheduler", cluster.scheduler_address
+        ) as process:
+            busy = eventually(
+                lambda: [address for address, keys in client.processing().items() if keys]
+            )
             os.kill(pids[busy[0]], signal.SIGKILL)
             assert process.wait() == 0
     assert contents() == archive[1]
@@ -102,10 +125,16 @@ def test_a_second_run_reads_only_what_has_grown_or_changed(run, tmp_path):
     assert "100%" in first.err
     with (folder / "cands_0000.pkl").open("ab") as file:
         file.write(segment_pickle(0, 2, 1))
-    (folder / "cands_0001.pkl").write_bytes(b"".join(segment_pickle(9, segment, 2) for segment in range(3)))
-    actions = [line.split()[0] for line in run("reprocess", folder, *STORE, "--dry-run").out.splitlines()]
+    (folder / "cands_0001.pkl").write_bytes(
+        b"".join(segment_pickle(9, segment, 2) for segment in range(3))
+    )
+    actions = [
+        line.split()[0] for line in run("reprocess", folder, *STORE, "--dry-run").out.splitlines()
+    ]
     assert actions == ["resume", "read", "done"]
-    assert [item["scan"] for item in run("reprocess", folder, *STORE, "--json").documents] == [0] + [9] * 6
+    assert [item["scan"] for item in run("reprocess", folder, *STORE, "--json").documents] == [
+        0
+    ] + [9] * 6
     assert run("reprocess", folder, *STORE, "--json").documents == []
     assert len(run("reprocess", folder, *STORE, "--json", "--force").documents) == 15
 
@@ -118,13 +147,18 @@ def test_folders_and_patterns_pass_over_other_files_but_named_ones_must_be_reada
     assert not (tmp_path / "a.sqlite").exists()
     assert "1 scored, 0 already done, 0 skipped" in run("reprocess", "**/cands_*0.pkl", *STORE).out
     result = run("reprocess", folder, folder, *STORE)
-    assert (result.status, "1 scored, 1 already done, 2 skipped, 0 failed" in result.out) == (0, True)
+    assert (result.status, "1 scored, 1 already done, 2 skipped, 0 failed" in result.out) == (
+        0,
+        True,
+    )
     assert run("reprocess", folder / "notes.txt", *STORE).failed(1, "notes.txt")
     assert run("reprocess", "none*.pkl", *STORE).failed(1, "none*.pkl", "No such file")
 
 
 def test_stale_scores_are_renewed_from_the_saved_spectra(run, tmp_path, monkeypatch):
-    (tmp_path / "a.pkl").write_bytes(segment_pickle(0, 0, 3) + segment_pickle(0, 1, 1, spectra=False))
+    (tmp_path / "a.pkl").write_bytes(
+        segment_pickle(0, 0, 3) + segment_pickle(0, 1, 1, spectra=False)
+    )
     run("score", "a.pkl", *STORE)
     assert run("reprocess", "--stale", *STORE, "--json").documents == []
     monkeypatch.setenv("RFKALMAN_SCORING_Q", "0.5, 0.02")
@@ -154,7 +188,9 @@ def test_a_server_takes_the_same_documents_and_a_new_index_is_filled_again(site,
 def test_an_unreachable_server_loses_nothing(run, tmp_path):
     folder, url = write_archive(tmp_path / "files", 1, 1, 2), f"http://127.0.0.1:{free_port()}"
     for _ in range(2):
-        assert run("reprocess", folder, "--store", url).failed(1, "2 scores", "cannot reach", "rfkalman sync")
+        assert run("reprocess", folder, "--store", url).failed(
+            1, "2 scores", "cannot reach", "rfkalman sync"
+        )
 
 
 def test_watch_scores_a_pickle_as_it_is_written(tmp_path):

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from rfkalman import open_store
-from rfkalman.doctor import file_system
+from rfkalman.hooks.doctor import file_system
 
 from ..support import COMMAND, output_of
 from ..support.makers import record, segment_pickle
@@ -16,7 +16,10 @@ def test_the_demo_ranks_stores_and_draws_and_ignores_the_real_store(run, tmp_pat
     monkeypatch.setenv("RFKALMAN_STORE", "production.sqlite")
     result = run("demo")
     assert "band-limited burst" in result.out.splitlines()[1]
-    assert {path.name for path in tmp_path.iterdir()} == {"rfkalman-demo.png", "rfkalman-demo.sqlite"}
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "rfkalman-demo.png",
+        "rfkalman-demo.sqlite",
+    }
     rescued = run("query", "--rescued", "--json", *DEMO).documents
     assert len(rescued) > 3
     assert all(item["source"].endswith("burst") for item in rescued)
@@ -52,19 +55,28 @@ def test_stored_text_steers_neither_the_terminal_nor_a_plot(run, tmp_path):
 
 def test_run_gives_the_script_its_arguments_and_its_exit_status(tmp_path):
     (tmp_path / "beside.py").write_text("")
-    (tmp_path / "a.py").write_text("import sys, json, beside\nprint(json.dumps([__name__, *sys.argv]))\nsys.exit(7)")
+    (tmp_path / "a.py").write_text(
+        "import sys, json, beside\nprint(json.dumps([__name__, *sys.argv]))\nsys.exit(7)"
+    )
     printed = output_of(
         "sh", "-c", '"$@"; echo $?', "-", *COMMAND, "run", "a.py", "--store", "its own", "-h"
     ).splitlines()
-    assert (json.loads(printed[0]), printed[1]) == (["__main__", "a.py", "--store", "its own", "-h"], "7")
+    assert (json.loads(printed[0]), printed[1]) == (
+        ["__main__", "a.py", "--store", "its own", "-h"],
+        "7",
+    )
 
 
 def test_doctor_names_a_mistyped_variable_and_a_network_file_system(run, tmp_path, monkeypatch):
     assert run("doctor", "--store", "a.sqlite").status == 0
     monkeypatch.setenv("RFKALMAN_STOR", "x")
     assert "did you mean RFKALMAN_STORE?" in run("doctor", "--store", "a.sqlite").out
-    (tmp_path / "mounts").write_text(f"disk / ext4 rw 0 0\nserver {tmp_path}/big\\040disk lustre rw 0 0\n")
-    assert [file_system(tmp_path / name, tmp_path / "mounts") for name in ("big disk/a", "big")] == ["lustre", "ext4"]
+    (tmp_path / "mounts").write_text(
+        f"disk / ext4 rw 0 0\nserver {tmp_path}/big\\040disk lustre rw 0 0\n"
+    )
+    assert [
+        file_system(tmp_path / name, tmp_path / "mounts") for name in ("big disk/a", "big")
+    ] == ["lustre", "ext4"]
 
 
 @pytest.mark.parametrize(
@@ -73,11 +85,17 @@ def test_doctor_names_a_mistyped_variable_and_a_network_file_system(run, tmp_pat
         ("h5py", "hdf5", ["score", "a.h5"]),
         ("matplotlib.figure", "plot", ["plot", "a", "--store", "a.sqlite"]),
         ("matplotlib.figure", "plot", ["study", "null"]),
-        ("distributed", "dask", ["reprocess", "a.h5", "--store", "a.sqlite", "--scheduler", "127.0.0.1:1"]),
+        (
+            "distributed",
+            "dask",
+            ["reprocess", "a.h5", "--store", "a.sqlite", "--scheduler", "127.0.0.1:1"],
+        ),
         ("waitress", "dashboard", ["dashboard", "--store", "a.sqlite"]),
     ],
 )
-def test_a_missing_extra_gives_the_command_that_installs_it(run, tmp_path, monkeypatch, module, extra, arguments):
+def test_a_missing_extra_gives_the_command_that_installs_it(
+    run, tmp_path, monkeypatch, module, extra, arguments
+):
     (tmp_path / "a.h5").write_bytes(b"\x89HDF\r\n\x1a\n")
     open_store("a.sqlite").put([record("a")])
     monkeypatch.setitem(sys.modules, module, None)

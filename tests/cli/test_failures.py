@@ -107,18 +107,29 @@ def test_an_unreachable_server_is_named(run, name):
 
 def test_a_port_in_use_is_named(run):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        assert run("dashboard", "--store", "a.sqlite", "--port", taken.getsockname()[1]).failed(1, "--port")
+        assert run("dashboard", "--store", "a.sqlite", "--port", taken.getsockname()[1]).failed(
+            1, "--port"
+        )
 
 
 def test_an_unreachable_scheduler_is_named(run, monkeypatch):
     monkeypatch.setattr("rfkalman.archive.engines._CONNECT_S", 0.2)
     address = f"tcp://127.0.0.1:{free_port()}"
-    assert run("reprocess", "a.pkl", "--store", "a.sqlite", "--scheduler", address).failed(1, address)
+    assert run("reprocess", "a.pkl", "--store", "a.sqlite", "--scheduler", address).failed(
+        1, address
+    )
 
 
 def in_a_process(*arguments, **options):
-    options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True, "timeout": 200} | options
-    return subprocess.run([*options.pop("before", ()), *COMMAND, *arguments], check=False, **options)
+    options = {
+        "stdout": subprocess.DEVNULL,
+        "stderr": subprocess.PIPE,
+        "text": True,
+        "timeout": 200,
+    } | options
+    return subprocess.run(
+        [*options.pop("before", ()), *COMMAND, *arguments], check=False, **options
+    )
 
 
 @pytest.mark.parametrize("name", [*WRITERS, "plot"])
@@ -157,7 +168,9 @@ def test_a_read_only_folder_can_be_read_but_not_written(tmp_path):
         }
     finally:
         tmp_path.chmod(0o755)
-    assert {name: (result.returncode, len(causes(result.stderr))) for name, result in results.items()} == {
+    assert {
+        name: (result.returncode, len(causes(result.stderr))) for name, result in results.items()
+    } == {
         "query": (0, 0),
         "score": (1, 1),
         "export": (1, 1),

@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 from rfkalman import Config, open_store
-from rfkalman.demo import demo_candidates
-from rfkalman.records import record_of
+from rfkalman.scoring.records import record_of
+from rfkalman.studies.demo import demo_candidates
 
 from ..support.hostindex import indices_of
 from ..support.makers import record
@@ -16,9 +16,21 @@ ODD_ID = "odd/<a href='//x'>&id=?#"
 @pytest.fixture(scope="session")
 def records():
     made = [record_of(candidate, Config()) for candidate in demo_candidates(0)]
-    numbers = {"snr1": 7.9, "kalman_snr": 30.0, "kalman_gain": 3.8, "canddm": 10.0, "candmjd": 60000.01}
-    odd = record(ODD_ID, **numbers, source=MARKUP, scanId="=1+1", png_url="javascript:ran=1", ana_tags=MARKUP)
-    return [*made, odd, record("linked", **numbers | {"kalman_snr": 1.0}, png_url="https://portal.example/c.png")]
+    numbers = {
+        "snr1": 7.9,
+        "kalman_snr": 30.0,
+        "kalman_gain": 3.8,
+        "canddm": 10.0,
+        "candmjd": 60000.01,
+    }
+    odd = record(
+        ODD_ID, **numbers, source=MARKUP, scanId="=1+1", png_url="javascript:ran=1", ana_tags=MARKUP
+    )
+    return [
+        *made,
+        odd,
+        record("linked", **numbers | {"kalman_snr": 1.0}, png_url="https://portal.example/c.png"),
+    ]
 
 
 @pytest.fixture
@@ -29,7 +41,9 @@ def on_sqlite(records):
 
 @pytest.fixture
 def on_server(records, site):
-    indices_of(site)[0].push_many([{k: v for k, v in item.document.items() if "kalman_" not in k} for item in records])
+    indices_of(site)[0].push_many(
+        [{k: v for k, v in item.document.items() if "kalman_" not in k} for item in records]
+    )
     store = open_store(config=site)
     assert store.put(records) == []
     store.close()

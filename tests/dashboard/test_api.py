@@ -18,7 +18,12 @@ def client_of(config):
 
 def test_both_stores_give_the_same_answers(on_sqlite, on_server, records):
     local, remote = client_of(on_sqlite), client_of(on_server)
-    paths = ["candidates?sort=canddm&offset=20", "overview?hide_interference=1", "overview?source=none", "health"]
+    paths = [
+        "candidates?sort=canddm&offset=20",
+        "overview?hide_interference=1",
+        "overview?source=none",
+        "health",
+    ]
     for path in (*paths, f"candidate?id={records[0].id}"):
         answer = local.get(f"/api/{path}")
         assert answer.status_code == 200
@@ -27,12 +32,15 @@ def test_both_stores_give_the_same_answers(on_sqlite, on_server, records):
 
 def test_aggregates_cover_all_matches_and_rescued_points_are_never_crowded_out(on_sqlite):
     bright = [
-        record(n, snr1=40.0 + n, kalman_snr=41.0 + n, kalman_gain=1.0, canddm=1.0, candmjd=6e4) for n in range(1500)
+        record(n, snr1=40.0 + n, kalman_snr=41.0 + n, kalman_gain=1.0, canddm=1.0, candmjd=6e4)
+        for n in range(1500)
     ]
     open_store(config=on_sqlite).put(bright)
     answer = client_of(on_sqlite).get("/api/overview?status=ok&limit=1").json
     assert (
-        [np.sum(answer[name]["counts"]) for name in ("snr", "gain", "dm_time")] == [answer["count"]] * 3 == [1630] * 3
+        [np.sum(answer[name]["counts"]) for name in ("snr", "gain", "dm_time")]
+        == [answer["count"]] * 3
+        == [1630] * 3
     )
     assert sum(point["snr1"] < 8 for point in answer["points"]) == answer["rescued"] > 5
 
@@ -60,14 +68,22 @@ def test_a_bad_parameter_gets_a_400_that_names_it(on_sqlite, route, parameter):
 
 def test_it_is_read_only_and_answers_only_to_a_loopback_name(on_sqlite):
     client = client_of(on_sqlite)
-    assert client.post("/api/candidates").status_code == client.delete("/api/candidate?id=linked").status_code == 405
+    assert (
+        client.post("/api/candidates").status_code
+        == client.delete("/api/candidate?id=linked").status_code
+        == 405
+    )
     assert client.get("/api/candidates", headers={"Host": "other.example"}).status_code == 400
-    assert (client.get("/api/candidate").status_code, client.get("/api/candidate?id=none").status_code) == (400, 404)
+    assert (
+        client.get("/api/candidate").status_code,
+        client.get("/api/candidate?id=none").status_code,
+    ) == (400, 404)
 
 
 def test_only_web_links_are_passed_on(on_sqlite):
     odd, linked = (
-        client_of(on_sqlite).get("/api/candidate", query_string={"id": name}).json for name in (ODD_ID, "linked")
+        client_of(on_sqlite).get("/api/candidate", query_string={"id": name}).json
+        for name in (ODD_ID, "linked")
     )
     assert (odd["plot_url"], odd["tags"], odd["portrait"]) == (None, {"ana": MARKUP}, None)
     assert linked["plot_url"] == "https://portal.example/c.png"
@@ -84,7 +100,11 @@ def test_health_shows_stale_scores_and_the_backlog(on_sqlite):
     open_store(config=on_sqlite).put([record("old", kalman_version=0)])
     Outbox(on_sqlite).add([record("a"), record("b")])
     answer = client_of(on_sqlite).get("/api/health").json
-    assert (answer["stale"], answer["outbox"]["waiting"], answer["statuses"]["no_spectrum"]["count"]) == (1, 2, 2)
+    assert (
+        answer["stale"],
+        answer["outbox"]["waiting"],
+        answer["statuses"]["no_spectrum"]["count"],
+    ) == (1, 2, 2)
     assert sum(answer["logp"]["noise"]) == pytest.approx(sum(answer["logp"]["counts"])) == 128
 
 
@@ -92,4 +112,8 @@ def test_a_store_that_is_down_gives_a_503_without_credentials(unreachable, monke
     monkeypatch.setenv("RFKALMAN_ELASTIC_PASSWORD", "hunter2")
     for route in ("candidates", "candidates.csv", "health"):
         answer = client_of(unreachable).get(f"/api/{route}")
-        assert (answer.status_code, "cannot reach" in answer.text, "hunter2" in answer.text) == (503, True, False)
+        assert (answer.status_code, "cannot reach" in answer.text, "hunter2" in answer.text) == (
+            503,
+            True,
+            False,
+        )

@@ -21,9 +21,14 @@ expect.set_options(timeout=30_000)
 
 @pytest.fixture(scope="module")
 def browser():
-    need(path := shutil.which("chromium") or shutil.which("google-chrome"), "there is no chromium on PATH")
+    need(
+        path := shutil.which("chromium") or shutil.which("google-chrome"),
+        "there is no chromium on PATH",
+    )
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-background-networking"]
+        )
 
 
 @contextmanager
@@ -61,7 +66,10 @@ def filter_sort_open_and_download(page):
     expect(page.get_by_label("Rescued only")).to_be_checked()
     with page.expect_download() as download:
         page.get_by_role("link", name="Download CSV").click()
-    assert [float(row["canddm"]) for row in csv.DictReader(download.value.path().read_text().splitlines())] == dms
+    assert [
+        float(row["canddm"])
+        for row in csv.DictReader(download.value.path().read_text().splitlines())
+    ] == dms
 
     rows.first.get_by_role("link").click()
     for plot in ("waterfall", "spectrum", "q", "neighbours"):

@@ -7,10 +7,10 @@ import json
 from pathlib import Path
 
 from rfkalman import Config, open_store
-from rfkalman.demo import demo_candidates
-from rfkalman.records import record_of
+from rfkalman.scoring.records import record_of
 from rfkalman.stores.database import FORMAT_VERSION
 from rfkalman.stores.outbox import Outbox
+from rfkalman.studies.demo import demo_candidates
 
 FOLDER = Path(__file__).parent
 
@@ -22,4 +22,6 @@ if __name__ == "__main__":
     records = [record_of(candidate, config) for candidate in one_of_each.values()]
     open_store(config=config).put(records[2:])
     Outbox(config).add(records[:2])
-    (folder / "documents.json").write_text(json.dumps({item.id: item.document for item in records}, indent=1) + "\n")
+    (folder / "documents.json").write_text(
+        json.dumps({item.id: item.document for item in records}, indent=1) + "\n"
+    )

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 
 from rfkalman.dask_plugin import KalmanPlugin
 from rfkalman.errors import ConfigError
-from rfkalman.sources import unpickle
+from rfkalman.sources.rfpipe import unpickle
 
 from ..support import ROOT, eventually, settings_file
 from ..support.hostindex import host_document, indices_of
@@ -21,12 +21,16 @@ from ..support.makers import segment_pickle
 def index_segment(segment, prefix):
     from realfast import util
 
-    return util.indexcands_and_plots(unpickle.load(segment_pickle(0, segment, 3)), "told.5.1", prefix)
+    return util.indexcands_and_plots(
+        unpickle.load(segment_pickle(0, segment, 3)), "told.5.1", prefix
+    )
 
 
 @pytest.fixture
 def patient(site, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(ROOT), str(ROOT / "tests" / "support" / "standin")]))
+    monkeypatch.setenv(
+        "PYTHONPATH", os.pathsep.join([str(ROOT), str(ROOT / "tests" / "support" / "standin")])
+    )
     monkeypatch.setenv("RFKALMAN_TEST_STANDIN_URL", site.store)
     indices_of(site)[0].push(host_document("earlier"))
     return replace(site, outbox=replace(site.outbox, max_wait_s=60))
@@ -34,24 +38,47 @@ def patient(site, monkeypatch):
 
 @pytest.fixture
 def client():
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 
 @contextmanager
 def worker(client, name, *flags):
-    command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address, "--name", name]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--no-nanny"]
+    command = [
+        sys.executable,
+        "-m",
+        "distributed.cli.dask_worker",
+        client.scheduler.address,
+        "--name",
+        name,
+    ]
+    local = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--no-nanny",
+    ]
     with subprocess.Popen([*command, *local, *flags], stderr=subprocess.DEVNULL) as process:
         try:
-            eventually(lambda: name in [item["name"] for item in client.scheduler_info()["workers"].values()])
+            eventually(
+                lambda: (
+                    name in [item["name"] for item in client.scheduler_info()["workers"].values()]
+                )
+            )
             yield
         finally:
             process.kill()
 
 
 def index_on(client, name, segment, config):
-    return client.submit(index_segment, segment, config.elastic.index.removesuffix("cands"), workers=[name]).result(120)
+    return client.submit(
+        index_segment, segment, config.elastic.index.removesuffix("cands"), workers=[name]
+    ).result(120)
 
 
 def assert_scored_before_the_host_goes_on(result):

@@ -25,7 +25,9 @@ def stored(scenarios, name):
 
 
 def assert_alike(first, second, tolerance):
-    assert first == {k: pytest.approx(v, rel=tolerance) if isinstance(v, float) else v for k, v in second.items()}
+    assert first == {
+        k: pytest.approx(v, rel=tolerance) if isinstance(v, float) else v for k, v in second.items()
+    }
 
 
 def test_live_scores_equal_those_from_the_pickle_and_from_a_plain_call(scenarios, run):
@@ -34,13 +36,17 @@ def test_live_scores_equal_those_from_the_pickle_and_from_a_plain_call(scenarios
     assert band_limited["kalman_snr"] > 2 * band_limited["snr1"]
     assert flat["kalman_snr"] == pytest.approx(flat["snr1"], abs=0.3)
     assert results["called"] == live
-    for saved, scored in zip(run("score", folder / "hooked.pkl", "--json").documents, live, strict=True):
+    for saved, scored in zip(
+        run("score", folder / "hooked.pkl", "--json").documents, live, strict=True
+    ):
         assert_alike(saved, scored, 1e-9)
 
 
 def test_the_host_returns_and_saves_the_same_bytes(scenarios):
     for kind in ("pkl", "returned"):
-        assert (scenarios[0] / f"hooked.{kind}").read_bytes() == (scenarios[0] / f"plain.{kind}").read_bytes()
+        assert (scenarios[0] / f"hooked.{kind}").read_bytes() == (
+            scenarios[0] / f"plain.{kind}"
+        ).read_bytes()
 
 
 def test_it_attaches_before_the_import_and_can_be_undone(scenarios):
@@ -50,15 +56,22 @@ def test_it_attaches_before_the_import_and_can_be_undone(scenarios):
 
 def test_spectra_are_kept_when_the_host_saves_none(scenarios, run):
     folder, live = scenarios[0], stored(scenarios, "production")
-    assert len(open_store(folder / "production.sqlite").packed([item["candId"] for item in live])) == 2
-    assert "2 no_spectrum" in run("reprocess", folder / "production.pkl", "--store", folder / "production.sqlite").out
+    assert (
+        len(open_store(folder / "production.sqlite").packed([item["candId"] for item in live])) == 2
+    )
+    assert (
+        "2 no_spectrum"
+        in run("reprocess", folder / "production.pkl", "--store", folder / "production.sqlite").out
+    )
     assert stored(scenarios, "production") == live
 
 
 def test_preferences_that_give_no_spectra_are_pointed_out_once(scenarios):
     (message,) = scenarios[1]["no_spectra"]["messages"]
     assert "savecandcollection to True" in message or "returncanddata to True" in message
-    assert [item["kalman_status"] for item in stored(scenarios, "no_spectra")] == ["no_spectrum"] * 2
+    assert [item["kalman_status"] for item in stored(scenarios, "no_spectra")] == [
+        "no_spectrum"
+    ] * 2
 
 
 def test_the_dm_grid_is_derived_as_rfpipe_derives_it(scenarios, run):
@@ -74,7 +87,9 @@ def test_a_fault_is_logged_never_reaches_the_search_and_the_filter_fails_open(sc
 
 
 def test_a_fault_is_stored_as_a_status(scenarios):
-    assert [item["kalman_error"] for item in stored(scenarios, "scoring_fails")] == ["RuntimeError: injected fault"] * 2
+    assert [item["kalman_error"] for item in stored(scenarios, "scoring_fails")] == [
+        "RuntimeError: injected fault"
+    ] * 2
 
 
 def test_the_filter_keeps_a_burst_that_the_usual_threshold_loses(scenarios):
@@ -86,7 +101,17 @@ def test_the_filter_keeps_a_burst_that_the_usual_threshold_loses(scenarios):
 
 def search_vla(host_python, data, tmp_path, *flags):
     (gains,), (sdm,) = data.glob("vla/*.GN"), data.glob("vla/*.cut1")
-    output_of(host_python, "-m", "rfkalman", "run", *flags, HOST_SCRIPTS / "search_vla.py", sdm, gains, tmp_path)
+    output_of(
+        host_python,
+        "-m",
+        "rfkalman",
+        "run",
+        *flags,
+        HOST_SCRIPTS / "search_vla.py",
+        sdm,
+        gains,
+        tmp_path,
+    )
     return sdm, gains
 
 
@@ -115,12 +140,16 @@ def test_frb121102_is_scored_live_and_again_from_its_observation(host_python, da
     assert_alike(run("query", "--store", "b.sqlite", "--json").documents[0], burst, 1e-4)
 
 
-def test_frb121102s_scores_reach_its_document_and_change_nothing_else(host_python, data, tmp_path, site):
+def test_frb121102s_scores_reach_its_document_and_change_nothing_else(
+    host_python, data, tmp_path, site
+):
     new, _ = indices_of(site)
     new.push(before := host_document(FRB_ID, snr1=33.8))
     settings = settings_file(replace(site, outbox=replace(site.outbox, max_wait_s=30)))
     search_vla(host_python, data, tmp_path, "--config", settings)
     after = new.get(FRB_ID)
     assert after["kalman_snr_pk"] > after["kalman_snr"] > 38
-    assert {name: value for name, value in after.items() if not name.startswith("kalman_")} == before
+    assert {
+        name: value for name, value in after.items() if not name.startswith("kalman_")
+    } == before
     assert new.count() == 1

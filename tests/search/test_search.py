@@ -7,13 +7,15 @@ from scipy.special import ndtr
 
 from rfkalman import Config
 from rfkalman.search import Search, SearchOptions
-from rfkalman.simulate import noise_recording
+from rfkalman.studies.simulate import noise_recording
 
 from ..support.makers import add_burst, write_filterbank
 
 
 def searched(data, threshold=8.0, **options):
-    recording = replace(noise_recording(0, 1), nsamples=len(data), read=lambda start, count: data[start:][:count])
+    recording = replace(
+        noise_recording(0, 1), nsamples=len(data), read=lambda start, count: data[start:][:count]
+    )
     search = Search(recording, SearchOptions(**options), Config(threshold=threshold))
     return search, [record.document for batch in search.run() for record in batch]
 
@@ -24,13 +26,23 @@ def noise(rng, nsamples):
 
 @pytest.mark.parametrize(("suffix", "method"), [("fil", "soft"), ("fits", "soft"), ("fil", "tree")])
 def test_a_blind_search_finds_frb180417_and_nothing_else(run, data, suffix, method):
-    result = run("search", data / "bursts" / f"frb180417.{suffix}", "--method", method, "--json", "--store", "a.sqlite")
+    result = run(
+        "search",
+        data / "bursts" / f"frb180417.{suffix}",
+        "--method",
+        method,
+        "--json",
+        "--store",
+        "a.sqlite",
+    )
     (burst,) = result.documents
     assert burst["canddm"] == pytest.approx(475.3, abs=2)
     assert burst["candtime"] == pytest.approx(2.029, abs=0.003)
     assert burst["kalman_snr"] > burst["snr1"] > 15
     assert all(f"Step {step}" in result.err for step in (1, 3, 4))
-    assert run("reprocess", "--stale", "--force", "--json", "--store", "a.sqlite").documents == [burst]
+    assert run("reprocess", "--stale", "--force", "--json", "--store", "a.sqlite").documents == [
+        burst
+    ]
 
 
 def test_faint_bursts_in_a_fifth_of_the_band_are_found_where_the_boxcar_misses_them(rng):
@@ -41,14 +53,17 @@ def test_faint_bursts_in_a_fifth_of_the_band_are_found_where_the_boxcar_misses_t
         bursts.append((sample, 1130 + 336 * (low + 0.1), dm))
     _, documents = searched(data, max_dm=650)
 
-    def arrival(sample, freq, dm):  # the DM is loose for a narrow band, but not the time within that band
+    def arrival(
+        sample, freq, dm
+    ):  # the DM is loose for a narrow band, but not the time within that band
         return sample + 4148.808 * dm * (freq**-2 - 1465.0**-2) / 0.00126646875
 
     matches = [
         [
             item
             for item in documents
-            if abs(arrival(item["integration"], freq, item["canddm"]) - arrival(sample, freq, dm)) < 8
+            if abs(arrival(item["integration"], freq, item["canddm"]) - arrival(sample, freq, dm))
+            < 8
         ]
         for sample, freq, dm in bursts
     ]
@@ -70,7 +85,9 @@ def test_the_tree_finds_what_no_trigger_would(rng):
 
 
 def test_a_very_bright_burst_is_one_candidate_and_hides_no_other(rng):
-    data = add_burst(add_burst(noise(rng, 5000), 2040, 500, 300, 4), 2200, 100, 15, 2)  # their paths cross
+    data = add_burst(
+        add_burst(noise(rng, 5000), 2040, 500, 300, 4), 2200, 100, 15, 2
+    )  # their paths cross
     data += np.linspace(0, 3, len(data), dtype=np.float32)[:, None] * 0.02 + 50
     found = [(item["integration"], item["canddm"]) for item in searched(data)[1]]
     assert np.ravel(found) == pytest.approx([2040, 500, 2200, 100], abs=3)

@@ -6,30 +6,40 @@ from rfkalman.search import fdmt
 from rfkalman.search.grid import LONGEST_SWEEP, levels, samples_per_dm
 from rfkalman.search.kalman_fdmt import kalman_transform
 from rfkalman.search.refine import matched_profile
-from rfkalman.simulate import noise_recording
 from rfkalman.statistic.pattern import positions
+from rfkalman.studies.simulate import noise_recording
 
 
 def along(data, band, sweep):
     """Spectra (time, channel) along one row's path, for each time at which it is whole."""
     delays = fdmt.path(band, sweep)
-    return np.transpose([row[delay:][: data.shape[1] - sweep] for row, delay in zip(data, delays, strict=True)])
+    return np.transpose(
+        [row[delay:][: data.shape[1] - sweep] for row, delay in zip(data, delays, strict=True)]
+    )
 
 
 @pytest.mark.parametrize("nchan", [2, 7, 64, 336])
 def test_the_fdmt_sums_along_paths_close_to_the_true_sweep(rng, nchan):
-    freqs, data = np.linspace(1130, 1465, nchan), rng.standard_normal((nchan, 400), dtype=np.float32)
+    freqs, data = (
+        np.linspace(1130, 1465, nchan),
+        rng.standard_normal((nchan, 400), dtype=np.float32),
+    )
     band, lags = fdmt.plan(freqs, 300), freqs**-2 - freqs[-1] ** -2
     sums = fdmt.transform(band, data)
     for sweep in (0, 1, 37, 300):
-        np.testing.assert_allclose(sums[sweep, : 400 - sweep], along(data, band, sweep).sum(axis=1), atol=1e-4)
+        np.testing.assert_allclose(
+            sums[sweep, : 400 - sweep], along(data, band, sweep).sum(axis=1), atol=1e-4
+        )
         assert np.sqrt(np.mean((fdmt.path(band, sweep) - sweep * lags / lags[0]) ** 2)) < 0.6
 
 
 @pytest.mark.parametrize("nchan", [9, 100, 336])
 @pytest.mark.parametrize("q", [1e-4, 0.01, 10])
 def test_the_tree_in_the_fdmt_equals_direct_scoring_along_the_same_paths(rng, nchan, q):
-    freqs, good = 1130 + np.cumsum(rng.choice([1, 1, 1, 4], nchan)).astype(float), rng.random(nchan) > 0.2
+    freqs, good = (
+        1130 + np.cumsum(rng.choice([1, 1, 1, 4], nchan)).astype(float),
+        rng.random(nchan) > 0.2,
+    )
     data = (rng.standard_normal((nchan, 200), dtype=np.float32) + 0.5) * good[:, None]
     band = fdmt.plan(freqs, 120)
     sums, scores = kalman_transform(band, data, good, positions(nchan, freqs), q)
@@ -37,11 +47,15 @@ def test_the_tree_in_the_fdmt_equals_direct_scoring_along_the_same_paths(rng, nc
         spectra = along(data, band, sweep)
         np.testing.assert_allclose(sums[sweep, : 200 - sweep], spectra.sum(axis=1), atol=1e-3)
         np.testing.assert_allclose(
-            scores[sweep, : 200 - sweep], kalman_score(spectra, good, q, freqs=freqs)[:, 0], atol=2e-3
+            scores[sweep, : 200 - sweep],
+            kalman_score(spectra, good, q, freqs=freqs)[:, 0],
+            atol=2e-3,
         )
 
 
-@pytest.mark.parametrize(("min_dm", "max_dm", "width"), [(0, 1000, 32), (0, 9000, 1), (5000, 9000, 4), (300, 300, 2)])
+@pytest.mark.parametrize(
+    ("min_dm", "max_dm", "width"), [(0, 1000, 32), (0, 9000, 1), (5000, 9000, 4), (300, 300, 2)]
+)
 def test_the_grid_covers_every_dm_within_its_memory_bound(min_dm, max_dm, width):
     recording = noise_recording(0, 12_000)
     grid = levels(recording, min_dm, max_dm, width)

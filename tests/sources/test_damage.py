@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from rfkalman import Config, sources
-from rfkalman.candidate import STATUSES
 from rfkalman.errors import SourceError
-from rfkalman.records import record_of
+from rfkalman.model.statuses import STATUSES
+from rfkalman.scoring.records import record_of
 from rfkalman.sources import Batch, Labels, ReadOptions, read_candidates, waterfall_candidate
-from rfkalman.sources.list_text import decoded, parse
+from rfkalman.sources.lists.text import decoded, parse
 
 from ..support.makers import segment_pickle, write_filterbank
 from .test_lists import LISTS
@@ -51,16 +51,24 @@ def sample(kind, tmp_path, rng, request):
 
 @pytest.mark.parametrize("kind", ["pkl", "fil", "fits", "npy", "npz", "h5", "cand"])
 def test_a_damaged_file_is_read_or_refused_in_one_line(tmp_path, rng, request, kind):
-    original, path, refusals = sample(kind, tmp_path, rng, request), tmp_path / f"damaged.{kind}", []
+    original, path, refusals = (
+        sample(kind, tmp_path, rng, request),
+        tmp_path / f"damaged.{kind}",
+        [],
+    )
     recording = write_filterbank(tmp_path / "data.fil", rng.normal(size=(700, 336)))
-    options = ReadOptions(dm=0.0, time=0.002 if kind in ("fil", "fits") else None, axes="time,freq", data=recording)
+    options = ReadOptions(
+        dm=0.0, time=0.002 if kind in ("fil", "fits") else None, axes="time,freq", data=recording
+    )
     faulthandler.dump_traceback_later(300, exit=True)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         for _ in range(150):
             path.write_bytes(mutated(rng, original))
             try:
-                for candidate in (item for batch in read_candidates(path, options) for item in batch.candidates):
+                for candidate in (
+                    item for batch in read_candidates(path, options) for item in batch.candidates
+                ):
                     assert record_of(candidate, Config()).document["kalman_status"] in STATUSES
             except SourceError as error:
                 refusals.append(str(error))
@@ -88,7 +96,13 @@ def test_the_list_parser_raises_nothing_but_its_own_error(rng):
     ],
 )
 def test_each_real_damaged_file_gets_its_cause_while_the_rest_is_stored(run, data, name, cause):
-    result = run("reprocess", data / "damaged" / name, data / "bursts" / "frb171004.h5", "--store", "a.sqlite")
+    result = run(
+        "reprocess",
+        data / "damaged" / name,
+        data / "bursts" / "frb171004.h5",
+        "--store",
+        "a.sqlite",
+    )
     assert result.failed(1, name, cause)
     assert len(run("query", "--store", "a.sqlite", "--json").documents) == 1
 
@@ -104,7 +118,9 @@ def read(path, options, cursor):
 def test_an_entry_point_adds_a_format(run, tmp_path, monkeypatch, rng):
     (tmp_path / "mine-1.dist-info").mkdir()
     (tmp_path / "mine-1.dist-info" / "METADATA").write_text("Name: mine\nVersion: 1\n")
-    (tmp_path / "mine-1.dist-info" / "entry_points.txt").write_text(f"[rfkalman.sources]\nmine = {__name__}\n")
+    (tmp_path / "mine-1.dist-info" / "entry_points.txt").write_text(
+        f"[rfkalman.sources]\nmine = {__name__}\n"
+    )
     np.savetxt("a.mine", rng.normal(size=(64, 32)), header="MINE")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sources, "_plugins", sources._plugins.__wrapped__)

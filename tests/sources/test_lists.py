@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
 
-from rfkalman.sources.clustering import friends_of_friends
-from rfkalman.sources.list_text import decoded, parse
+from rfkalman.sources.lists.clustering import friends_of_friends
+from rfkalman.sources.lists.text import decoded, parse
 
 LISTS = {
     "fredda.cand": "# S/N, sampno, secs from file start, boxcar, idt, dm, beamno, mjd\n"
@@ -44,10 +44,13 @@ def test_a_list_saved_another_way_reads_the_same(name, way):
 
 
 @pytest.mark.parametrize(
-    ("separator", "point"), [(";", "."), (";", ","), ("\t", ","), ("|", "."), (" ", "."), (", ", ".")]
+    ("separator", "point"),
+    [(";", "."), (";", ","), ("\t", ","), ("|", "."), (" ", "."), (", ", ".")],
 )
 def test_any_separator_will_do(separator, point):
-    assert parse(LISTS["named.csv"].replace(",", separator).replace(".", point)) == parse(LISTS["named.csv"])
+    assert parse(LISTS["named.csv"].replace(",", separator).replace(".", point)) == parse(
+        LISTS["named.csv"]
+    )
     heimdall = LISTS["heimdall.cand"]
     assert parse(heimdall.replace("\t", separator).replace(".", point)) == parse(heimdall)
 

@@ -40,12 +40,19 @@ def test_band_limited_bursts_gain_and_flat_ones_do_not(run, data, version):
     flat = [item for item in documents if item not in limited]
     assert (len(limited), len(flat)) == (6, 5)
     assert all(min(item["kalman_snr_pk"], item["kalman_snr"]) > 25 for item in limited)
-    assert all(abs(item[name] - item["snr1"]) < 1.5 for item in flat for name in ("kalman_snr_pk", "kalman_snr"))
+    assert all(
+        abs(item[name] - item["snr1"]) < 1.5
+        for item in flat
+        for name in ("kalman_snr_pk", "kalman_snr")
+    )
 
 
 def test_the_old_layout_pairs_each_spectrum_with_its_row(run, data):
     documents = run("score", data / "rfpipe" / "cands_sim_rfpipe0.9.7.pkl", "--json").documents
-    found = [(item["candId"][-16:], item["canddm"], item["canddt"], item["kalman_nchan"]) for item in documents]
+    found = [
+        (item["candId"][-16:], item["canddm"], item["canddt"], item["kalman_nchan"])
+        for item in documents
+    ]
     assert found == [("seg0-i59-dm1-dt0", 100, 0.005, 128), ("seg0-i29-dm1-dt1", 100, 0.01, 128)]
 
 
@@ -108,12 +115,20 @@ def spoil_shape(collection):
         ({"edit": spoil_shape}, "error"),
     ],
 )
-def test_a_candidate_that_cannot_be_scored_gets_a_status_and_no_number(run, tmp_path, options, status):
+def test_a_candidate_that_cannot_be_scored_gets_a_status_and_no_number(
+    run, tmp_path, options, status
+):
     (tmp_path / "a.pkl").write_bytes(segment_pickle(0, 0, 1, **options))
     result = run("score", "a.pkl", "--json")
     (document,) = result.documents
-    assert (document["kalman_status"], document["snr1"], result.status) == (status, 7, int(status == "error"))
-    assert not {"kalman_snr", "kalman_logp", "kalman_snr_pk", "kalman_score", "kalman_q"} & set(document)
+    assert (document["kalman_status"], document["snr1"], result.status) == (
+        status,
+        7,
+        int(status == "error"),
+    )
+    assert not {"kalman_snr", "kalman_logp", "kalman_snr_pk", "kalman_score", "kalman_q"} & set(
+        document
+    )
 
 
 def test_a_marker_row_is_no_candidate_and_an_unknown_time_is_left_out(tmp_path):

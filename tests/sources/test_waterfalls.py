@@ -13,7 +13,9 @@ def waterfall(rng):
 
 def scored(run, *arguments):
     (document,) = run("score", *arguments, "--json").documents
-    return document["integration"], pytest.approx((document["snr1"], document["kalman_snr"]), rel=1e-5)
+    return document["integration"], pytest.approx(
+        (document["snr1"], document["kalman_snr"]), rel=1e-5
+    )
 
 
 def test_every_container_and_layout_gives_the_same_result(run, waterfall):
@@ -49,7 +51,15 @@ def test_files_of_one_name_keep_apart(run, tmp_path, waterfall):
     for folder, values in (("x", waterfall), ("y", waterfall + 1)):
         (tmp_path / folder).mkdir()
         np.save(tmp_path / folder / "cand.npy", values)
-    assert len({item["candId"] for item in run("score", "x/cand.npy", "y/cand.npy", "--json").documents}) == 2
+    assert (
+        len(
+            {
+                item["candId"]
+                for item in run("score", "x/cand.npy", "y/cand.npy", "--json").documents
+            }
+        )
+        == 2
+    )
 
 
 def test_a_cut_out_gets_the_time_of_its_burst(run, data):
@@ -61,12 +71,17 @@ def test_a_cut_out_gets_the_time_of_its_burst(run, data):
 
 def test_a_constant_waterfall_gets_a_status(run):
     np.save("a.npy", np.ones((100, 32)))
-    assert run("score", "a.npy", "--axes", "time,freq", "--json").documents[0]["kalman_status"] == "too_few_channels"
+    assert (
+        run("score", "a.npy", "--axes", "time,freq", "--json").documents[0]["kalman_status"]
+        == "too_few_channels"
+    )
 
 
 def test_huge_declared_shapes_and_objects_are_refused(run, tmp_path):
     with (tmp_path / "a.npy").open("wb") as file:
-        npy.write_array_header_1_0(file, {"shape": (10**6, 10**6), "descr": "<f8", "fortran_order": False})
+        npy.write_array_header_1_0(
+            file, {"shape": (10**6, 10**6), "descr": "<f8", "fortran_order": False}
+        )
     with h5py.File("b.h5", "w") as file:
         file.create_dataset("waterfall", (10**6, 10**6), "f4", chunks=True)
     np.save("c.npy", np.full((20, 20), None))

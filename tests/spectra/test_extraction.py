@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from rfkalman.config import ScoringConfig
-from rfkalman.scoring import assess
+from rfkalman.scoring.arrays import assess
 from rfkalman.spectra.correlation import decorrelate
 from rfkalman.spectra.dedisperse import Recording, dedispersed
 from rfkalman.spectra.moments import local_median, moments
@@ -21,7 +21,9 @@ def test_moments_equal_scipys_and_pass_over_missing_samples(rng):
     block[rng.random(block.shape) < 0.2] = np.nan
     found = moments(block)
     for power, sums in enumerate(found[2:], 2):
-        np.testing.assert_allclose(sums / found.counts, stats.moment(block, power, nan_policy="omit"), rtol=1e-6)
+        np.testing.assert_allclose(
+            sums / found.counts, stats.moment(block, power, nan_policy="omit"), rtol=1e-6
+        )
     assert moments(np.full((50, 1), -1.8716)).squares == 0
 
 
@@ -48,7 +50,8 @@ def test_a_scattered_tail_is_left_out_of_the_noise(rng):
 
 
 @pytest.mark.parametrize(
-    ("rows", "peak", "npol"), [(60, 30, 2), (31, 0, 2), (33, 32, 2), (6, 2, 2), (1, 0, 2), (1, 0, 1)]
+    ("rows", "peak", "npol"),
+    [(60, 30, 2), (31, 0, 2), (33, 32, 2), (6, 2, 2), (1, 0, 2), (1, 0, 1)],
 )
 def test_any_window_gives_the_right_noise_and_finds_the_burst(rng, rows, peak, npol):
     data = visibilities(rng, rows, npol)
@@ -80,7 +83,9 @@ def test_the_boxcar_search_finds_the_pulse_through_a_bandpass_and_interference(r
     assert cut_burst(waterfall, pulse, None, 1.0)[1] == pytest.approx(25, abs=3)
 
 
-@pytest.mark.parametrize(("dm", "start", "factor"), [(0, 10, 1), (300, -20, 1), (300, 700, 4), (-50, 5, 2)])
+@pytest.mark.parametrize(
+    ("dm", "start", "factor"), [(0, 10, 1), (300, -20, 1), (300, 700, 4), (-50, 5, 2)]
+)
 def test_dedispersion_equals_a_plain_loop_and_reads_only_what_it_needs(rng, dm, start, factor):
     data, reads = rng.standard_normal((1000, 16), dtype=np.float32), []
 
@@ -90,7 +95,10 @@ def test_dedispersion_equals_a_plain_loop_and_reads_only_what_it_needs(rng, dm, 
 
     recording = Recording("made", np.linspace(1200, 1500, 16), 0.002, 1000, read)
     padded = np.pad(data, ((500, 500), (0, 0)), constant_values=np.nan)
-    columns = [padded[500 + start + delay :, i][: 50 * factor] for i, delay in enumerate(recording.delays(dm))]
+    columns = [
+        padded[500 + start + delay :, i][: 50 * factor]
+        for i, delay in enumerate(recording.delays(dm))
+    ]
     expected = np.transpose(columns).reshape(50, factor, 16).sum(axis=1)
     np.testing.assert_allclose(dedispersed(recording, dm, start, 50, factor), expected, atol=1e-5)
     assert sum(reads) <= 50 * factor + np.ptp(recording.delays(dm))

@@ -14,7 +14,11 @@ print(round(log_sf(0.0), 3), len(log_sf.stats.cache_hits), log_sf.targetoptions[
 
 
 def copy_of_package(tmp_path):
-    shutil.copytree(Path(rfkalman.__file__).parent, tmp_path / "rfkalman", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        Path(rfkalman.__file__).parent,
+        tmp_path / "rfkalman",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
     return {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
 
 

@@ -4,17 +4,22 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from rfkalman.model.method import DEFAULT_Q
 from rfkalman.statistic import gaussian, subbands
 from rfkalman.statistic.combine import calibrated_snr, paper_snr
 from rfkalman.statistic.describe import smooth
-from rfkalman.statistic.pattern import DEFAULT_Q, unit
+from rfkalman.statistic.pattern import unit
 from rfkalman.statistic.trials import LEVELS, bank_trials
 
 
-@pytest.mark.parametrize("sigma", [-20.0, -3.0, -0.1, 0.0, 0.5, 8.0, 29.9, 30.1, 999.0, 1001.0, 1e7])
+@pytest.mark.parametrize(
+    "sigma", [-20.0, -3.0, -0.1, 0.0, 0.5, 8.0, 29.9, 30.1, 999.0, 1001.0, 1e7]
+)
 def test_gaussian_tails_equal_scipys(sigma):
     assert gaussian.log_sf(sigma) == pytest.approx(special.log_ndtr(-sigma), rel=1e-10)
-    assert gaussian.sigma_of(float(special.log_ndtr(-sigma))) == pytest.approx(sigma, rel=1e-7, abs=1e-8)
+    assert gaussian.sigma_of(float(special.log_ndtr(-sigma))) == pytest.approx(
+        sigma, rel=1e-7, abs=1e-8
+    )
 
 
 @pytest.mark.parametrize("dof", [3.0, 14.0, 58.0, 500.0])
@@ -26,10 +31,14 @@ def test_students_t_maps_to_the_gaussian_of_equal_tail(dof):
 
 def test_the_combined_snrs_follow_their_formulas_and_stay_finite():
     snrs, log_p = np.array([8.0, 8.0, 1e6, -50.0]), np.array([-1.0, -35.0, -1e12, 0.0])
-    assert paper_snr(snrs, log_p)[:3] == pytest.approx(-special.ndtri_exp(special.log_ndtr(-snrs) + log_p)[:3])
+    assert paper_snr(snrs, log_p)[:3] == pytest.approx(
+        -special.ndtri_exp(special.log_ndtr(-snrs) + log_p)[:3]
+    )
     total = -special.log_ndtr(-8.0) + 32
     combined = calibrated_snr(snrs, log_p, 1.0)
-    assert combined[:2] == pytest.approx([7.87, -special.ndtri_exp(np.log1p(total * np.exp(-3)) - total)], abs=0.005)
+    assert combined[:2] == pytest.approx(
+        [7.87, -special.ndtri_exp(np.log1p(total * np.exp(-3)) - total)], abs=0.005
+    )
     assert np.isfinite([combined, paper_snr(snrs, log_p)]).all()
 
 
@@ -44,14 +53,20 @@ def test_trials_grow_with_significance_and_ignore_repeats():
 @pytest.mark.parametrize("nchan", [8, 47, 100, 336])
 def test_the_best_template_equals_a_plain_projection(rng, nchan):
     direction, z, bins = unit(1 + rng.random(nchan)), rng.normal(size=(9, nchan)), min(nchan, 48)
-    templates = np.repeat(subbands._templates(bins)[0], np.diff(np.arange(bins + 1) * nchan // bins), axis=0)
+    templates = np.repeat(
+        subbands._templates(bins)[0], np.diff(np.arange(bins + 1) * nchan // bins), axis=0
+    )
     templates = templates - np.outer(direction, direction @ templates)
     expected = (z @ templates / np.linalg.norm(templates, axis=0)).max(axis=1)
     np.testing.assert_allclose(subbands.Subbands(direction).best(z), expected)
 
 
 def test_the_smoother_solves_the_penalised_least_squares(rng):
-    flux, sigma, steps = rng.normal(size=30), 1 + rng.random(30), rng.integers(1, 4, 30).astype(float)
+    flux, sigma, steps = (
+        rng.normal(size=30),
+        1 + rng.random(30),
+        rng.integers(1, 4, 30).astype(float),
+    )
     differences = np.diff(np.eye(30), axis=0) / np.sqrt(0.1 * steps[1:, None])
     expected = np.linalg.solve(np.diag(sigma**-2) + differences.T @ differences, flux / sigma**2)
     np.testing.assert_allclose(smooth(flux, sigma, steps, 0.1), expected)

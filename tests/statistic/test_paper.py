@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rfkalman import fit_tail, kalman_score, log_tail
-from rfkalman.statistic.pattern import DEFAULT_Q
+from rfkalman.model.method import DEFAULT_Q
 
 from ..support import naive
 
@@ -23,7 +23,9 @@ def test_the_reference_values_are_matched(data):
     for case in reference["cases"]:
         scores = kalman_score(case["spectrum"], case["std"], reference["q"])
         assert scores == pytest.approx(case["score"], abs=1e-6)
-        assert log_tail(scores, case["std"], reference["q"]) == pytest.approx(case["log_tail"], abs=0.25)
+        assert log_tail(scores, case["std"], reference["q"]) == pytest.approx(
+            case["log_tail"], abs=0.25
+        )
 
 
 @pytest.mark.parametrize("nchan", [4, 9, 50, 131])
@@ -47,7 +49,8 @@ def test_a_gap_in_frequency_is_that_many_masked_channels(rng, direction):
     std[20:35] = 0
     freqs, kept = (2.5 + direction * 0.004 * np.arange(60)).astype(np.float32), std > 0
     np.testing.assert_allclose(
-        kalman_score(spectrum[kept], std[kept], Q, freqs=freqs[kept]), kalman_score(spectrum, std, Q)
+        kalman_score(spectrum[kept], std[kept], Q, freqs=freqs[kept]),
+        kalman_score(spectrum, std, Q),
     )
 
 
@@ -71,14 +74,18 @@ def test_each_spectrum_may_have_its_own_mask(rng):
     assert scores.shape == (2, 3, 8)
     assert np.isnan(scores[1, 2]).all()
     for index in [(0, 0), (0, 1), (1, 0)]:
-        assert scores[index][2] == pytest.approx(naive.score(spectra[index], 1.0 * np.isfinite(spectra[index]), Q[2]))
+        assert scores[index][2] == pytest.approx(
+            naive.score(spectra[index], 1.0 * np.isfinite(spectra[index]), Q[2])
+        )
 
 
 @pytest.mark.parametrize("unit", [1e-200, 1e-26, 1e200])
 def test_units_and_offsets_do_not_matter(rng, unit):
     spectrum, std = rng.normal(size=64), rough_noise(rng, 64)
     np.testing.assert_allclose(
-        kalman_score((spectrum + 1e4) * unit, std * unit, Q), kalman_score(spectrum, std, Q), atol=1e-6
+        kalman_score((spectrum + 1e4) * unit, std * unit, Q),
+        kalman_score(spectrum, std, Q),
+        atol=1e-6,
     )
 
 
@@ -104,7 +111,9 @@ def test_the_tail_equals_a_contour_integral(rng, nchan):
     for q in (3, 0.1, 0.001):
         weights, log_det = naive.weights(std, q)
         mean, spread = weights.sum(), np.sqrt(2 * weights @ weights)
-        forms = np.append(mean + spread * np.array([-0.5, -1e-4, 0, 1e-4, 0.3, 3, 20, 300]), 1e6 * mean)
+        forms = np.append(
+            mean + spread * np.array([-0.5, -1e-4, 0, 1e-4, 0.3, 3, 20, 300]), 1e6 * mean
+        )
         expected = [naive.log_tail(weights, form) for form in forms]
         assert log_tail((forms - log_det) / 2, std, q) == pytest.approx(expected, abs=0.2, rel=1e-4)
 
@@ -116,7 +125,9 @@ def test_the_tail_is_right_for_16384_channels():
     silent = kalman_score(np.zeros(nchan), np.ones(nchan), [q])[0]
     forms = weights.sum() + np.sqrt(2 * weights @ weights) * np.array([-1, 0, 2, 8, 50])
     expected = [naive.log_tail(weights, form) for form in forms]
-    assert log_tail(silent + forms / 2, np.ones(nchan), q) == pytest.approx(expected, abs=0.05, rel=0.01)
+    assert log_tail(silent + forms / 2, np.ones(nchan), q) == pytest.approx(
+        expected, abs=0.05, rel=0.01
+    )
 
 
 @pytest.mark.parametrize("nchan", [8, 33, 336, 2048, 16384])
@@ -140,7 +151,9 @@ def test_the_tail_is_smooth_where_the_filters_variances_cross_zero(rng):
 
 def test_the_table_for_many_scores_agrees_with_solving_each(rng):
     std = rough_noise(rng, 100)
-    scores = kalman_score(rng.normal(size=(600, 100)) * std * np.geomspace(0.3, 300, 600)[:, None], std, Q)
+    scores = kalman_score(
+        rng.normal(size=(600, 100)) * std * np.geomspace(0.3, 300, 600)[:, None], std, Q
+    )
     solved = np.concatenate([log_tail(part, std, Q) for part in np.split(scores, 6)])
     np.testing.assert_allclose(log_tail(scores, std, Q), solved, rtol=1e-4, atol=1e-3)
 

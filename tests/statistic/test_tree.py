@@ -14,7 +14,11 @@ def test_the_tree_equals_the_linear_filter(seed):
     std = np.exp(rng.normal(0, 0.5, nchan))
     std[rng.permutation(nchan)[: rng.integers(nchan - 1)]] = 0
     spectra = rng.normal(5, 2, (2, nchan)) * std
-    extra = {"freqs": np.cumsum(rng.integers(1, 4, nchan)), "process_noise": rng.random(nchan)} if seed % 2 else {}
+    extra = (
+        {"freqs": np.cumsum(rng.integers(1, 4, nchan)), "process_noise": rng.random(nchan)}
+        if seed % 2
+        else {}
+    )
     np.testing.assert_allclose(
         tree_score(spectra, std, Q, **extra), kalman_score(spectra, std, Q, **extra), 1e-11, 1e-8
     )
@@ -38,4 +42,6 @@ def test_the_mean_can_be_removed_at_the_end(rng):
     whole = leaf(spectrum[0], 1.0, 0 * Q)
     for flux in spectrum[1:]:
         whole = join(whole, leaf(flux, 1.0, Q))
-    np.testing.assert_allclose(finish(whole, spectrum.mean(), 20), kalman_score(spectrum, np.ones(20), Q), atol=1e-9)
+    np.testing.assert_allclose(
+        finish(whole, spectrum.mean(), 20), kalman_score(spectrum, np.ones(20), Q), atol=1e-9
+    )

@@ -28,7 +28,9 @@ class Filled:
         new = {item.id: item.document for item in records if item.id not in self._known}
         self._known |= set(new)
         if self._host and new:
-            self._host.push_many([{k: v for k, v in item.items() if "kalman_" not in k} for item in new.values()])
+            self._host.push_many(
+                [{k: v for k, v in item.items() if "kalman_" not in k} for item in new.values()]
+            )
         assert self.store.put(records) == []
 
     def ids(self, **query):
@@ -52,7 +54,11 @@ def population(rng, count=150):
     records = []
     for number in range(count):
         snr1 = round(rng.uniform(6, 10), 1)
-        fields = {"snr1": snr1, "canddm": 50.0 * int(rng.integers(9)), "canddt": 0.005 * 2 ** int(rng.integers(3))}
+        fields = {
+            "snr1": snr1,
+            "canddm": 50.0 * int(rng.integers(9)),
+            "canddt": 0.005 * 2 ** int(rng.integers(3)),
+        }
         fields |= {
             "candmjd": 60000 + number * 1e-7,
             "scanId": f"d{number % 2}.{number % 3}",
@@ -61,7 +67,9 @@ def population(rng, count=150):
         fields |= {"source": SOURCES[number % 7], "kalman_snr": round(snr1 + rng.exponential(1), 1)}
         fields |= {"kalman_gain": fields["kalman_snr"] / snr1, "kalman_logp": -rng.exponential()}
         fields["kalman_flags"] = [
-            flag for flag in ("narrowband_spike", "rfi_environment", "pooled_noise") if rng.random() < 0.2
+            flag
+            for flag in ("narrowband_spike", "rfi_environment", "pooled_noise")
+            if rng.random() < 0.2
         ]
         if number % 10 == 0:
             fields = {name: value for name, value in fields.items() if "kalman" not in name} | {
@@ -79,13 +87,19 @@ FILTERS = [
     ({"min_snr": 8.5, "max_snr": 9.3}, lambda d: 8.5 <= d.get("kalman_snr", 0) <= 9.3),
     ({"min_snr1": 7.1, "max_snr1": 7.7}, lambda d: 7.1 <= d["snr1"] <= 7.7),
     ({"min_gain": 1.2}, lambda d: d.get("kalman_gain", 0) >= 1.2),
-    ({"min_dm": 100, "max_dm": 200, "max_width": 0.01}, lambda d: 100 <= d["canddm"] <= 200 and d["canddt"] <= 0.01),
+    (
+        {"min_dm": 100, "max_dm": 200, "max_width": 0.01},
+        lambda d: 100 <= d["canddm"] <= 200 and d["canddt"] <= 0.01,
+    ),
     (
         {"min_mjd": 60000.00000205, "max_mjd": 60000.00000305},
         lambda d: 60000.00000205 < d.get("candmjd", 0) < 60000.00000305,
     ),
     ({"scan": "d1.2"}, lambda d: d["scanId"] == "d1.2"),
-    ({"dataset": "d0", "status": "no_spectrum"}, lambda d: d["datasetId"] == "d0" and "kalman_snr" not in d),
+    (
+        {"dataset": "d0", "status": "no_spectrum"},
+        lambda d: d["datasetId"] == "d0" and "kalman_snr" not in d,
+    ),
     ({"flag": "pooled_noise"}, lambda d: "pooled_noise" in d["kalman_flags"]),
     ({"hide_interference": True}, lambda d: set(d["kalman_flags"]) <= {"pooled_noise"}),
     ({"rescued": 8.0}, lambda d: d["snr1"] < 8 <= d.get("kalman_snr", 0)),
@@ -98,8 +112,12 @@ def in_order(documents, sort="kalman_snr", ascending=False):
     def ties(item):
         return item.get("kalman_snr", -math.inf), item["candId"]
 
-    present = sorted((d for d in documents if sort in d), key=lambda d: (d[sort], ties(d)), reverse=not ascending)
-    return present + sorted((d for d in documents if sort not in d), key=ties, reverse=not ascending)
+    present = sorted(
+        (d for d in documents if sort in d), key=lambda d: (d[sort], ties(d)), reverse=not ascending
+    )
+    return present + sorted(
+        (d for d in documents if sort not in d), key=ties, reverse=not ascending
+    )
 
 
 class Contract:
@@ -119,9 +137,15 @@ class Contract:
         filled.put(*(records := population(rng)))
         for sort in SORT_FIELDS:
             for ascending in (False, True):
-                expected = [d["candId"] for d in in_order([item.document for item in records], sort, ascending)]
+                expected = [
+                    d["candId"]
+                    for d in in_order([item.document for item in records], sort, ascending)
+                ]
                 assert filled.ids(sort=sort, ascending=ascending) == expected
-                assert filled.ids(sort=sort, ascending=ascending, offset=135, limit=10) == expected[135:145]
+                assert (
+                    filled.ids(sort=sort, ascending=ascending, offset=135, limit=10)
+                    == expected[135:145]
+                )
         assert filled.ids(limit=0) == filled.ids(offset=999) == []
 
     def test_aggregates_equal_numpys(self, filled, rng):
@@ -136,11 +160,16 @@ class Contract:
         assert filled.store.matches(Query(source="nobody")).extent("snr1") is None
         statuses, flags = filled.store.tally()
         assert statuses == {"ok": 135, "no_spectrum": 15}
-        assert flags["pooled_noise"] == sum("pooled_noise" in item["kalman_flags"] for item in scored)
+        assert flags["pooled_noise"] == sum(
+            "pooled_noise" in item["kalman_flags"] for item in scored
+        )
 
     def test_paging_goes_past_ten_thousand(self, filled):
         filled.put(
-            *(record(f"{n:05}", **({"kalman_snr": float(n // 4000)} if n < 7000 else {})) for n in range(10_050))
+            *(
+                record(f"{n:05}", **({"kalman_snr": float(n // 4000)} if n < 7000 else {}))
+                for n in range(10_050)
+            )
         )
         assert filled.ids(ascending=True) == [f"{number:05}" for number in range(10_050)]
         assert filled.ids(offset=10_048, limit=5) == ["07001", "07000"]
@@ -159,14 +188,20 @@ class Contract:
     @pytest.mark.parametrize("status", ["no_spectrum", "error"])
     def test_a_missing_spectrum_or_a_failure_never_replaces_a_score(self, filled, status):
         good = record("a", 5, b"kept", kalman_snr=9.0)
-        for item in (record("a", 7, kalman_status=status), good, record("a", 9, kalman_status=status)):
+        for item in (
+            record("a", 7, kalman_status=status),
+            good,
+            record("a", 9, kalman_status=status),
+        ):
             filled.put(item)
         assert filled.store.get(["a"]) == {"a": good.document}
         assert filled.store.packed(["a"]) == {"a": b"kept"}
 
     def test_a_value_that_cannot_be_stored_costs_only_its_own_record(self, filled):
         filled.put(record("a", 1), record("b", 1))
-        failures = filled.store.put([record("a", 2, kalman_snr=math.nan), record("b", 2, kalman_snr=3.0)])
+        failures = filled.store.put(
+            [record("a", 2, kalman_snr=math.nan), record("b", 2, kalman_snr=3.0)]
+        )
         assert [(failure.record.id, failure.kind) for failure in failures] == [("a", "rejected")]
         assert filled.ids(min_snr=0) == ["b"]
 
@@ -184,7 +219,9 @@ class TestServer(Contract):
         return on_server
 
 
-@pytest.mark.parametrize("query", [{"sort": "candId; DROP"}, {"flag": "x"}, {"min_snr": math.nan}, {"limit": -1}])
+@pytest.mark.parametrize(
+    "query", [{"sort": "candId; DROP"}, {"flag": "x"}, {"min_snr": math.nan}, {"limit": -1}]
+)
 def test_a_bad_query_names_its_parameter(query):
     with pytest.raises(ConfigError, match=next(iter(query))):
         Query(**query)

@@ -48,7 +48,9 @@ def kinds(failures):
 
 
 def test_only_our_fields_are_written_and_no_document_is_created(host, store, proxy):
-    failures = store.put([record(name, kalman_snr=12.5, snr1=99.0, snrk=99.0, snrtot=99.0) for name in "az"])
+    failures = store.put(
+        [record(name, kalman_snr=12.5, snr1=99.0, snrk=99.0, snrtot=99.0) for name in "az"]
+    )
     assert kinds(failures) == {"z": "no_document"}
     assert hosts_part(host[0].get("a")) == host_document("a")
     assert host[0].get("a")["kalman_snr"] == 12.5
@@ -68,7 +70,9 @@ def test_a_score_follows_its_document_to_the_final_index(site, host, store, run)
     new.move("a", final)  # the host creates that index by copying a scored document into it
     new.move("b", final)
     final.push(new.get("c"))  # copied, but not yet deleted
-    assert store.put([record(name, 2, kalman_snr=2.0, candmjd=60000.0000002) for name in "abc"]) == []
+    assert (
+        store.put([record(name, 2, kalman_snr=2.0, candmjd=60000.0000002) for name in "abc"]) == []
+    )
     assert [final.get(name)["kalman_snr"] for name in "abc"] == [2.0] * 3
     assert (new.get("a"), new.get("b")) == (None, None)
     assert [item["candId"] for item in store.find(Query(min_mjd=60000.00000015))] == ["c", "b", "a"]
@@ -76,7 +80,9 @@ def test_a_score_follows_its_document_to_the_final_index(site, host, store, run)
 
 
 @pytest.mark.parametrize("interference", ["tag", "move", "newer score"])
-def test_a_change_between_our_read_and_our_write_is_respected(site, host, store, proxy, interference):
+def test_a_change_between_our_read_and_our_write_is_respected(
+    site, host, store, proxy, interference
+):
     new, final = host
     actions = {
         "tag": lambda: new.update("a", {"bo_tags": "rfi"}),
@@ -103,7 +109,9 @@ def test_a_repeated_score_writes_nothing(host, store):
 
 
 def test_items_fail_one_by_one(host, store):
-    failures = store.put([record("a", kalman_snr="bright"), record("b", kalman_snr=1.0), record("x" * 600)])
+    failures = store.put(
+        [record("a", kalman_snr="bright"), record("b", kalman_snr=1.0), record("x" * 600)]
+    )
     assert kinds(failures) == {"a": "rejected", "x" * 600: "rejected"}
     assert (host[0].get("a"), host[0].get("b")["kalman_snr"]) == (host_document("a"), 1.0)
 
@@ -140,7 +148,9 @@ def test_an_empty_server_says_which_mode_to_choose_and_keeps_the_scores(site, ru
 
 def test_standalone_mode_keeps_out_of_realfasts_index(site, host):
     with pytest.raises(StoreError, match="suppress"):
-        open_store(config=replace(site, elastic=replace(site.elastic, mode="standalone"))).put([record("z")])
+        open_store(config=replace(site, elastic=replace(site.elastic, mode="standalone"))).put(
+            [record("z")]
+        )
     assert host[0].count() == 3
 
 
@@ -173,11 +183,15 @@ def test_each_dialects_requests_against_a_stub(version, expected):
     }
     with Proxy(None) as stub:
         stub.intercept = lambda _, path, __: (200, answers[path.removeprefix("/api").split("?")[0]])
-        assert open_store(f"{stub.url}/api/", {"elastic": {"moved_to": []}}).put([record("a")]) == []
+        assert (
+            open_store(f"{stub.url}/api/", {"elastic": {"moved_to": []}}).put([record("a")]) == []
+        )
     assert stub.bulk_lines()[0] == {"update": {"_index": "newcands", "_id": "a", **expected}}
 
 
-@pytest.mark.parametrize(("answer", "cause"), [({"version": {"number": "5.6.0"}}, "6 or later"), ({}, "is not an")])
+@pytest.mark.parametrize(
+    ("answer", "cause"), [({"version": {"number": "5.6.0"}}, "6 or later"), ({}, "is not an")]
+)
 def test_other_servers_are_refused(answer, cause):
     with Proxy(None) as stub:
         stub.intercept = lambda *_: (200, answer)
@@ -188,7 +202,8 @@ def test_other_servers_are_refused(answer, cause):
 @pytest.mark.server
 def test_tls_and_passwords_on_a_real_secured_server(run, tmp_path, monkeypatch, caplog):
     need(
-        version := os.environ.get("RFKALMAN_TEST_SECURE_SERVER"), "set RFKALMAN_TEST_SECURE_SERVER to 7.17.28 or later"
+        version := os.environ.get("RFKALMAN_TEST_SECURE_SERVER"),
+        "set RFKALMAN_TEST_SECURE_SERVER to 7.17.28 or later",
     )
     authority = trustme.CA()
     authority.cert_pem.write_to_path("ca.pem")

@@ -70,7 +70,9 @@ def test_a_locked_sqlite_file_does_not_hold_up_the_search():
 
 def test_without_a_disk_scores_go_straight_to_the_store(tmp_path, caplog):
     (tmp_path / "blocked").touch()
-    config = load_config({"store": "a.sqlite", "outbox": {"directory": "blocked/outbox", "max_wait_s": 30}})
+    config = load_config(
+        {"store": "a.sqlite", "outbox": {"directory": "blocked/outbox", "max_wait_s": 30}}
+    )
     with closing(Courier(config)) as courier:
         courier.rush(courier.submit([record("a")]))
         assert open_store(config=config).count(Query()) == 1
@@ -89,7 +91,9 @@ def test_what_cannot_be_delivered_is_kept_counted_shown_and_can_be_retried(site,
     new, _ = indices_of(site)
     new.push_many([host_document("good"), host_document("bad")])
     config = with_outbox(site, give_up_s=0)
-    (path,) = Outbox(config).add([record("good"), record("bad", kalman_snr="bright"), record("late")])
+    (path,) = Outbox(config).add(
+        [record("good"), record("bad", kalman_snr="bright"), record("late")]
+    )
     path.write_bytes(path.read_bytes() + b'{"docu')
     flags = ("--config", settings_file(config))
     result = run("sync", *flags)
@@ -102,9 +106,17 @@ def test_what_cannot_be_delivered_is_kept_counted_shown_and_can_be_retried(site,
 
 
 def test_stores_do_not_share_an_outbox():
-    settings = [{"store": "http://127.0.0.1:1"}, {"store": "http://127.0.0.1:2"}, {"store": "a"}, {"store": "b"}]
+    settings = [
+        {"store": "http://127.0.0.1:1"},
+        {"store": "http://127.0.0.1:2"},
+        {"store": "a"},
+        {"store": "b"},
+    ]
     settings.append({"store": "http://127.0.0.1:1", "elastic": {"index": "testcands"}})
-    assert len({Outbox(load_config(item, outbox={"directory": "all"})).directory for item in settings}) == 5
+    assert (
+        len({Outbox(load_config(item, outbox={"directory": "all"})).directory for item in settings})
+        == 5
+    )
 
 
 def test_no_accepted_score_is_lost_to_a_restart_a_kill_and_429s(server, site, run):
@@ -116,7 +128,12 @@ def test_no_accepted_score_is_lost_to_a_restart_a_kill_and_429s(server, site, ru
         proxy.refuse = 0.1
         config = with_outbox(replace(site, store=proxy.url), max_wait_s=0.2)
         command = [sys.executable, "-m", "tests.support.writer", settings_file(config)]
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
+        pipes = {
+            "stdin": subprocess.PIPE,
+            "stdout": subprocess.PIPE,
+            "stderr": subprocess.DEVNULL,
+            "text": True,
+        }
         writers = [subprocess.Popen([*command, str(2500 * n)], cwd=ROOT, **pipes) for n in range(4)]
         early = [writers[0].stdout.readline() for _ in range(25)]
         writers[0].kill()
@@ -124,12 +141,18 @@ def test_no_accepted_score_is_lost_to_a_restart_a_kill_and_429s(server, site, ru
         server.stop()
         server.start()
         accepted = " ".join(
-            [*early, *(writer.communicate()[0] or "" for writer in writers[1:]), writers[0].stdout.read()]
+            [
+                *early,
+                *(writer.communicate()[0] or "" for writer in writers[1:]),
+                writers[0].stdout.read(),
+            ]
         ).split()
         assert [writer.wait() for writer in writers] == [-9, 0, 0, 0]
         eventually(lambda: run("sync", "--config", "settings.yml").status == 0, 240)
     assert 8750 <= len(accepted) < 10_000
     assert new.count() == 10_000
     stored = {item["candId"]: item for item in open_store(config=site).find(Query())}
-    assert [stored[name]["kalman_snr"] for name in accepted] == pytest.approx([int(name) / 7 for name in accepted])
+    assert [stored[name]["kalman_snr"] for name in accepted] == pytest.approx(
+        [int(name) / 7 for name in accepted]
+    )
     assert all(item["ana_tags"] == "interesting" for item in stored.values())

@@ -35,7 +35,10 @@ def test_several_processes_create_and_write_one_file_at_once(tmp_path):
 
 @pytest.mark.parametrize(
     ("statement", "cause"),
-    [("PRAGMA user_version = 99", "upgrade rfkalman"), ("PRAGMA application_id = 0", "another program's")],
+    [
+        ("PRAGMA user_version = 99", "upgrade rfkalman"),
+        ("PRAGMA application_id = 0", "another program's"),
+    ],
 )
 @pytest.mark.parametrize("read_only", [False, True])
 def test_a_newer_or_foreign_database_is_refused_untouched(tmp_path, statement, cause, read_only):
@@ -65,4 +68,6 @@ def test_a_store_and_outbox_of_format_1_open_whole(run, tmp_path):
     assert len(store.packed(list(expected))) == len(expected) - 1
     assert run("reprocess", "--stale", "--force", "--store", "store.sqlite").status == 0
     for name, document in store.get(list(expected)).items():
-        assert document.get("kalman_snr_pk", 0) == pytest.approx(expected[name].get("kalman_snr_pk", 0), rel=1e-4)
+        assert document.get("kalman_snr_pk", 0) == pytest.approx(
+            expected[name].get("kalman_snr_pk", 0), rel=1e-4
+        )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import log_ndtr, ndtr
 
-from rfkalman.statistic.pattern import DEFAULT_Q
+from rfkalman.model.method import DEFAULT_Q
 from rfkalman.studies.sampling import RareNoise, rate, true_threshold
 
 
@@ -21,7 +21,9 @@ def column(rows, title):
 
 
 def test_the_importance_sampler_recovers_tails_that_are_known(rng):
-    spectra, weights, snrs, trigger_weights = RareNoise(np.ones(64), np.array(DEFAULT_Q)).draw(rng, 40_000)
+    spectra, weights, snrs, trigger_weights = RareNoise(np.ones(64), np.array(DEFAULT_Q)).draw(
+        rng, 40_000
+    )
     contrast = (spectra[:, :32].sum(axis=1) - spectra[:, 32:].sum(axis=1)) / 8
     assert rate(contrast > 7, weights)[0] == pytest.approx(ndtr(-7), rel=0.2)
     assert true_threshold(snrs, trigger_weights, log_ndtr(-8)) == pytest.approx(8, abs=0.02)
@@ -29,7 +31,9 @@ def test_the_importance_sampler_recovers_tails_that_are_known(rng):
 
 def test_the_false_alarm_rates_are_what_they_say_and_the_papers_are_not(run, tmp_path):
     rows = table(run, tmp_path, "calibration")
-    precise = [row for row in rows if row["number"] != "kalman_snr_pk" and float(row["error"]) < 0.12]
+    precise = [
+        row for row in rows if row["number"] != "kalman_snr_pk" and float(row["error"]) < 0.12
+    ]
     assert len(precise) > 80
     assert all(0.4 < ratio < 1.5 for ratio in column(precise, "measured / nominal"))
     assert max(column(rows, "measured / nominal")) > 50

@@ -29,12 +29,16 @@ def eventually(condition, seconds=90):
 
 
 def output_of(*command, **options):
-    finished = subprocess.run([str(part) for part in command], capture_output=True, text=True, check=False, **options)
+    finished = subprocess.run(
+        [str(part) for part in command], capture_output=True, text=True, check=False, **options
+    )
     assert finished.returncode == 0, finished.stderr[-3000:]
     return finished.stdout
 
 
 def settings_file(config, path="settings.yml"):
     """`config` as a section of the host's own file, with the tuple tags that the host uses."""
-    Path(path).write_text(yaml.dump({"realfast": {"indexprefix": "new"}, "rfkalman": asdict(config)}))
+    Path(path).write_text(
+        yaml.dump({"realfast": {"indexprefix": "new"}, "rfkalman": asdict(config)})
+    )
     return Path(path).absolute()

@@ -29,10 +29,14 @@ class HostIndex:
 
     def push_many(self, documents):
         target = {"_index": self.name} | ({"_type": self.doc_type} if self.doc_type else {})
-        lines = [line for item in documents for line in ({"index": target | {"_id": item["candId"]}}, item)]
-        assert not call(f"{self.url}/_bulk", "POST", "".join(json.dumps(line) + "\n" for line in lines).encode())[
-            "errors"
+        lines = [
+            line
+            for item in documents
+            for line in ({"index": target | {"_id": item["candId"]}}, item)
         ]
+        assert not call(
+            f"{self.url}/_bulk", "POST", "".join(json.dumps(line) + "\n" for line in lines).encode()
+        )["errors"]
 
     def update(self, cand_id, fields):
         """One request, with no retry on a conflict, as all the host's updates are."""
@@ -55,9 +59,23 @@ class HostIndex:
 
 def host_document(cand_id, **fields):
     """With what the portal and its users add. The integer makes `canddm` a long, as can happen there."""
-    host = {"candId": str(cand_id), "snr1": 7.0, "snrk": 0.5, "snrtot": 7.02, "canddm": 0, "candmjd": 60000.0}
-    return host | {"png_url": "https://portal.example/c.png", "tagcount": 1, "ana_tags": "interesting", **fields}
+    host = {
+        "candId": str(cand_id),
+        "snr1": 7.0,
+        "snrk": 0.5,
+        "snrtot": 7.02,
+        "canddm": 0,
+        "candmjd": 60000.0,
+    }
+    return host | {
+        "png_url": "https://portal.example/c.png",
+        "tagcount": 1,
+        "ana_tags": "interesting",
+        **fields,
+    }
 
 
 def indices_of(config):
-    return HostIndex(config.store, config.elastic.index), HostIndex(config.store, config.elastic.moved_to[0])
+    return HostIndex(config.store, config.elastic.index), HostIndex(
+        config.store, config.elastic.moved_to[0]
+    )

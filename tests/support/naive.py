@@ -10,7 +10,11 @@ def walk(std, q, positions=None):
     steps = (np.arange(len(std)) if positions is None else positions)[good]
     sigma = std[good] / np.median(std[good])
     u = 1 / sigma / np.linalg.norm(1 / sigma)
-    return good, (1 + q * np.minimum.outer(steps, steps)) / np.outer(sigma, sigma), np.eye(len(good)) - np.outer(u, u)
+    return (
+        good,
+        (1 + q * np.minimum.outer(steps, steps)) / np.outer(sigma, sigma),
+        np.eye(len(good)) - np.outer(u, u),
+    )
 
 
 def score(spectrum, std, q, positions=None):
@@ -35,11 +39,17 @@ def log_tail(weights, form):
 
     pole = 0.5 / weights.max()
     saddle = optimize.brentq(
-        lambda t: (weights / (1 - 2 * t * weights)).sum() - form - 1 / t, 1e-12, pole * (1 - 1e-14), xtol=1e-18
+        lambda t: (weights / (1 - 2 * t * weights)).sum() - form - 1 / t,
+        1e-12,
+        pole * (1 - 1e-14),
+        xtol=1e-18,
     )
     scale = (2 * (weights**2 / (1 - 2 * saddle * weights) ** 2).sum() + saddle**-2) ** -0.5
     ray = scale * np.exp(0.4j * np.pi)
     area = integrate.quad(
-        lambda r: (np.exp(exponent(saddle + r * ray) - exponent(saddle)) * ray).imag, 0, 200, limit=400
+        lambda r: (np.exp(exponent(saddle + r * ray) - exponent(saddle)) * ray).imag,
+        0,
+        200,
+        limit=400,
     )
     return exponent(saddle) + np.log(area[0] / np.pi)

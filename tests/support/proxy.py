@@ -70,10 +70,20 @@ class Proxy:
         if "items" not in answer:
             return answer
         items = iter(answer["items"])
-        return {"items": [next(items) if passed else {"update": {"status": 429, "error": _BUSY}} for passed in passing]}
+        return {
+            "items": [
+                next(items) if passed else {"update": {"status": 429, "error": _BUSY}}
+                for passed in passing
+            ]
+        }
 
     def bulk_lines(self):
-        return [json.loads(line) for _, path, body in self.requests if "_bulk" in path for line in body.splitlines()]
+        return [
+            json.loads(line)
+            for _, path, body in self.requests
+            if "_bulk" in path
+            for line in body.splitlines()
+        ]
 
     def __enter__(self):
         threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()

@@ -32,8 +32,12 @@ def free_port():
 def call(url, method="GET", body=None, headers=(), context=None):
     """One request, independent of the code under test. An error status comes back as its JSON."""
     content = body if isinstance(body, bytes | None) else json.dumps(body).encode()
-    request = urllib.request.Request(url, content, {"content-type": "application/json", **dict(headers)}, method=method)
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=context))
+    request = urllib.request.Request(
+        url, content, {"content-type": "application/json", **dict(headers)}, method=method
+    )
+    opener = urllib.request.build_opener(
+        urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=context)
+    )
     try:
         with opener.open(request, timeout=120) as response:
             return json.load(response)
@@ -47,7 +51,9 @@ def distribution(product, version):
     path = repository / group.replace(".", "/") / product / version / f"{product}-{version}.zip"
     if not path.exists():
         artifact = f"-Dartifact={group}:{product}:{version}:zip"
-        subprocess.run(["mvn", "-q", "-B", "dependency:get", "-Dtransitive=false", artifact], check=True)
+        subprocess.run(
+            ["mvn", "-q", "-B", "dependency:get", "-Dtransitive=false", artifact], check=True
+        )
     return path
 
 
@@ -82,7 +88,9 @@ class Server:
             if os.geteuid() == 0:
                 os.chown(path, _NOBODY, _NOBODY)
         if authority:
-            self._launch("-users", "useradd", "kalman", "-p", self.password, "-r", "superuser").wait()
+            self._launch(
+                "-users", "useradd", "kalman", "-p", self.password, "-r", "superuser"
+            ).wait()
 
     def _secure(self):
         certificate = self._authority.issue_cert("127.0.0.1")
@@ -91,30 +99,53 @@ class Server:
         self.context = ssl.create_default_context()
         self._authority.configure_trust(self.context)
         prefix = "xpack.security.http.ssl."
-        return {prefix + "enabled": True, prefix + "key": "key.pem", prefix + "certificate": "cert.pem"}
+        return {
+            prefix + "enabled": True,
+            prefix + "key": "key.pem",
+            prefix + "certificate": "cert.pem",
+        }
 
     def _launch(self, suffix, *arguments):
         java = os.environ.get("JAVA_HOME") or str(Path(shutil.which("java")).resolve().parents[1])
-        environment = {"PATH": os.environ["PATH"], "HOME": str(self._root), "JAVA_HOME": java, "ES_JAVA_HOME": java}
-        environment |= dict.fromkeys(("ES_JAVA_OPTS", "OPENSEARCH_JAVA_OPTS"), "-Xms1g -Xmx1g -XX:-AlwaysPreTouch")
-        identity = {"user": _NOBODY, "group": _NOBODY, "extra_groups": []} if os.geteuid() == 0 else {}
+        environment = {
+            "PATH": os.environ["PATH"],
+            "HOME": str(self._root),
+            "JAVA_HOME": java,
+            "ES_JAVA_HOME": java,
+        }
+        environment |= dict.fromkeys(
+            ("ES_JAVA_OPTS", "OPENSEARCH_JAVA_OPTS"), "-Xms1g -Xmx1g -XX:-AlwaysPreTouch"
+        )
+        identity = (
+            {"user": _NOBODY, "group": _NOBODY, "extra_groups": []} if os.geteuid() == 0 else {}
+        )
         with (self._root / "output.log").open("ab") as log:
             command = [self._home / "bin" / f"{self._product}{suffix}", *arguments]
-            options = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, "start_new_session": True}
+            options = {
+                "stdin": subprocess.DEVNULL,
+                "stdout": log,
+                "stderr": log,
+                "start_new_session": True,
+            }
             return subprocess.Popen(command, env=environment, cwd=self._home, **options, **identity)
 
     def start(self):
         self._process, deadline = self._launch(""), time.monotonic() + 180
         while time.monotonic() < deadline and self._process.poll() is None:
             try:
-                health = call(f"{self.url}/_cluster/health?wait_for_status=yellow&timeout=5s", context=self.context)
+                health = call(
+                    f"{self.url}/_cluster/health?wait_for_status=yellow&timeout=5s",
+                    context=self.context,
+                )
                 if health.get("status") in ("yellow", "green", 401):
                     return self
             except OSError:
                 pass
             time.sleep(0.3)
         self.stop()
-        raise RuntimeError(f"the server did not start:\n{(self._root / 'output.log').read_text()[-3000:]}")
+        raise RuntimeError(
+            f"the server did not start:\n{(self._root / 'output.log').read_text()[-3000:]}"
+        )
 
     def stop(self):
         """As a power cut would."""

@@ -64,21 +64,29 @@ class Connection:
             if error.status != 405:
                 raise
             # Elasticsearch 8 and 9 serve that page from a module, which a minimal build lacks.
-            nodes = self.request("GET", "/_nodes/_local?filter_path=nodes.*.version").get("nodes", {})
+            nodes = self.request("GET", "/_nodes/_local?filter_path=nodes.*.version").get(
+                "nodes", {}
+            )
             version = next(({"number": node["version"]} for node in nodes.values()), None)
         if not isinstance(version, dict) or not re.match(r"\d+\.", str(version.get("number"))):
             raise StoreError(f"{self.url} is not an Elasticsearch or OpenSearch server")
         product = "OpenSearch" if version.get("distribution") == "opensearch" else "Elasticsearch"
         if product == "Elasticsearch" and int(version["number"].split(".")[0]) < 6:
-            raise StoreError(f"{self.url} is Elasticsearch {version['number']}, and 6 or later is needed")
+            raise StoreError(
+                f"{self.url} is Elasticsearch {version['number']}, and 6 or later is needed"
+            )
         return Dialect(product, version["number"])
 
-    def request(self, method: str, path: str, body: dict[str, Any] | bytes | None = None) -> dict[str, Any]:
+    def request(
+        self, method: str, path: str, body: dict[str, Any] | bytes | None = None
+    ) -> dict[str, Any]:
         """Send JSON, or the lines of a bulk request as bytes, and return the answer."""
         kind = "application/x-ndjson" if isinstance(body, bytes) else "application/json"
         content = json.dumps(body, allow_nan=False).encode() if isinstance(body, dict) else body
         try:
-            status, answer = self._send(method, self._prefix + path, content, {"content-type": kind, **self._headers})
+            status, answer = self._send(
+                method, self._prefix + path, content, {"content-type": kind, **self._headers}
+            )
         except Exception as error:  # each client has its own exceptions for a failed exchange
             raise StoreError(f"cannot reach {self.url}: {_network_cause(error)}") from None
         if status >= 300:
@@ -109,24 +117,36 @@ class Connection:
             self._close = transport.close
             limits = {"request_timeout": settings.timeout_s, "max_retries": 0}
 
-            def send(method: str, path: str, body: bytes | None, headers: dict[str, str]) -> tuple[int, Any]:
-                meta, answer = transport.perform_request(method, path, body=body, headers=headers, **limits)
+            def send(
+                method: str, path: str, body: bytes | None, headers: dict[str, str]
+            ) -> tuple[int, Any]:
+                meta, answer = transport.perform_request(
+                    method, path, body=body, headers=headers, **limits
+                )
                 return meta.status, answer
 
             return send
 
-        if secure and settings.verify_certs and "ca_certs" not in tls:  # old clients know only certifi's
+        if (
+            secure and settings.verify_certs and "ca_certs" not in tls
+        ):  # old clients know only certifi's
             import ssl
 
             tls = {"ssl_context": ssl.create_default_context()}
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they warn of options that they ignore beside an ssl_context
+            warnings.simplefilter(
+                "ignore"
+            )  # they warn of options that they ignore beside an ssl_context
             client = client_class([host], use_ssl=secure, timeout=settings.timeout_s, **tls)
         node = client.transport.get_connection()
         self._close = client.transport.close
 
-        def send_old(method: str, path: str, body: bytes | None, headers: dict[str, str]) -> tuple[int, Any]:
-            status, _, text = node.perform_request(method, path, body=body, headers=headers, ignore=range(300, 600))
+        def send_old(
+            method: str, path: str, body: bytes | None, headers: dict[str, str]
+        ) -> tuple[int, Any]:
+            status, _, text = node.perform_request(
+                method, path, body=body, headers=headers, ignore=range(300, 600)
+            )
             try:
                 return status, json.loads(text)
             except ValueError:
@@ -149,25 +169,39 @@ def _explained(status: int, answer: Any) -> str:
             "it refused the credentials; set RFKALMAN_ELASTIC_USERNAME and RFKALMAN_ELASTIC_PASSWORD, "
             "or RFKALMAN_ELASTIC_API_KEY"
         )
-    return describe(answer.get("error", answer)) if isinstance(answer, dict) else "its answer is not JSON"
+    return (
+        describe(answer.get("error", answer))
+        if isinstance(answer, dict)
+        else "its answer is not JSON"
+    )
 
 
 def _network_cause(error: BaseException) -> str:
     text = f"{error} {error.args}"
     if "CERTIFICATE_VERIFY_FAILED" in text or "doesn't match" in text:
         return "its TLS certificate is not trusted for this name; give its authority's file as elastic.ca_certs"
-    for sign in ("Connection refused", "timed out", "Name or service not known", "Connection reset"):
+    for sign in (
+        "Connection refused",
+        "timed out",
+        "Name or service not known",
+        "Connection reset",
+    ):
         if sign in text:
             return sign.lower()
     return cause_of(error)[:200]
 
 
 def _authorization(settings: ElasticConfig) -> dict[str, str]:
-    key, password = (os.environ.get(f"RFKALMAN_ELASTIC_{name}", "") for name in ("API_KEY", "PASSWORD"))
+    key, password = (
+        os.environ.get(f"RFKALMAN_ELASTIC_{name}", "") for name in ("API_KEY", "PASSWORD")
+    )
     if key := key.strip():
         if not re.fullmatch(r"[!-~]+", key):  # or the HTTP library would quote it in its own error
             raise ConfigError("RFKALMAN_ELASTIC_API_KEY holds characters that no API key has")
-        return {"authorization": "ApiKey " + (base64.b64encode(key.encode()).decode() if ":" in key else key)}
+        return {
+            "authorization": "ApiKey "
+            + (base64.b64encode(key.encode()).decode() if ":" in key else key)
+        }
     if password:
         pair = f"{settings.username or 'elastic'}:{password}"
         return {"authorization": "Basic " + base64.b64encode(os.fsencode(pair)).decode()}

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote
 
-from ...candidate import Document, Record
 from ...config import ElasticConfig
 from ...errors import StoreError
+from ...model.candidate import Document, Record
 from ..query import METHOD, method_of
 from .connection import Connection, ServerError
 
@@ -36,7 +36,10 @@ def _typed(kind: str, names: str) -> dict[str, str]:
 
 
 OUR_FIELDS = {
-    **_typed("double", "kalman_snr kalman_gain kalman_logp kalman_snr_pk kalman_score kalman_q kalman_modulation"),
+    **_typed(
+        "double",
+        "kalman_snr kalman_gain kalman_logp kalman_snr_pk kalman_score kalman_q kalman_modulation",
+    ),
     **_typed("double", "kalman_band_low_mhz kalman_band_high_mhz"),
     **_typed("integer", "kalman_nchan kalman_nnoise kalman_version"),
     **_typed("keyword", "kalman_status kalman_flags kalman_config"),
@@ -46,7 +49,9 @@ OUR_FIELDS = {
 }
 _HOST_FIELDS = {
     **_typed("keyword", "candId scanId datasetId source"),
-    **_typed("double", "snr1 snrk snrtot snrarms candmjd candtime canddm canddt ra dec l1 m1 immax1"),
+    **_typed(
+        "double", "snr1 snrk snrtot snrarms candmjd candtime canddm canddt ra dec l1 m1 immax1"
+    ),
     **_typed("double", "specstd specskew speckur imskew imkur tskew tkur"),
     **_typed("long", "scan subscan segment integration dmind dtind beamnum cluster clustersize"),
 }
@@ -68,7 +73,11 @@ def with_keys(record: Record) -> Document:
 def without_keys(source: Document) -> Document:
     """A document as users see it. A partial update cannot remove a field, so a null of ours means absent."""
     ours = {name for name, value in source.items() if name.startswith("kalman_") and value is None}
-    return {name: value for name, value in source.items() if name not in ours and not name.startswith(KEY_PREFIX)}
+    return {
+        name: value
+        for name, value in source.items()
+        if name not in ours and not name.startswith(KEY_PREFIX)
+    }
 
 
 @dataclass(frozen=True)
@@ -85,7 +94,11 @@ class Index:
         return {name: kind for name, kind in OUR_FIELDS.items() if name not in self.fields}
 
     def mismapped(self) -> dict[str, str]:
-        return {name: self.fields[name] for name, kind in OUR_FIELDS.items() if self.fields.get(name, kind) != kind}
+        return {
+            name: self.fields[name]
+            for name, kind in OUR_FIELDS.items()
+            if self.fields.get(name, kind) != kind
+        }
 
 
 def path_of(*names: str) -> str:
@@ -106,11 +119,18 @@ def inspect(connection: Connection, name: str) -> Index | None:
     if typed:
         doc_type = next((key for key in mapping if key != "_default_"), _realfast_type(name))
         mapping = mapping.get(doc_type, {})
-    fields = {field: details.get("type", "object") for field, details in mapping.get("properties", {}).items()}
+    fields = {
+        field: details.get("type", "object")
+        for field, details in mapping.get("properties", {}).items()
+    }
     version = mapping.get("_meta", {}).get("rfkalman")
     if version is not None and version > FORMAT_VERSION:
-        raise StoreError(f"the index {name} has format version {version}, newer than this rfkalman's; upgrade rfkalman")
-    return Index(name, doc_type, fields, version, found.get("settings", {}).get("index", {}).get("uuid", ""))
+        raise StoreError(
+            f"the index {name} has format version {version}, newer than this rfkalman's; upgrade rfkalman"
+        )
+    return Index(
+        name, doc_type, fields, version, found.get("settings", {}).get("index", {}).get("uuid", "")
+    )
 
 
 def prepare(connection: Connection, settings: ElasticConfig) -> dict[str, Index]:
@@ -129,13 +149,17 @@ def prepare(connection: Connection, settings: ElasticConfig) -> dict[str, Index]
     for index in indices:
         if missing := index.unmapped():
             tail = f"/{quote(index.doc_type, safe='')}" if index.doc_type else ""
-            connection.request("PUT", f"{path_of(index.name)}/_mapping{tail}", {"properties": _properties(missing)})
+            connection.request(
+                "PUT", f"{path_of(index.name)}/_mapping{tail}", {"properties": _properties(missing)}
+            )
     return {index.name: index for index in indices}
 
 
 def index_names(settings: ElasticConfig) -> tuple[str, ...]:
     """Every index that may hold a candidate's document."""
-    return tuple(dict.fromkeys((settings.index, *(settings.moved_to if settings.mode == "realfast" else ()))))
+    return tuple(
+        dict.fromkeys((settings.index, *(settings.moved_to if settings.mode == "realfast" else ())))
+    )
 
 
 def refuse_realfasts(index: Index) -> None:
@@ -171,7 +195,9 @@ def _properties(fields: dict[str, str]) -> dict[str, Any]:
 
 
 def _mappings(connection: Connection, name: str, mapping: dict[str, Any]) -> dict[str, Any]:
-    return {"mappings": {_realfast_type(name): mapping} if connection.dialect.has_types else mapping}
+    return {
+        "mappings": {_realfast_type(name): mapping} if connection.dialect.has_types else mapping
+    }
 
 
 def _created(connection: Connection, name: str, fields: dict[str, str]) -> Index:
@@ -191,7 +217,9 @@ def _created(connection: Connection, name: str, fields: dict[str, str]) -> Index
 
 def _map_in_advance(connection: Connection, name: str) -> None:
     """The host will create this index by copying scored documents into it; a template maps them."""
-    body = {"index_patterns": [name]} | _mappings(connection, name, {"properties": _properties(OUR_FIELDS)})
+    body = {"index_patterns": [name]} | _mappings(
+        connection, name, {"properties": _properties(OUR_FIELDS)}
+    )
     try:
         connection.request("PUT", f"/_template{path_of('rfkalman-' + name)}", body)
     except ServerError as error:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...candidate import Document, Record
 from ...config import ElasticConfig
 from ...errors import StoreError
+from ...model.candidate import Document, Record
 from ..protocol import Axis, Undelivered
 from ..query import NUMBER_FIELDS, Condition, Query
 from .connection import Connection, describe
@@ -57,24 +57,38 @@ class ElasticStore:
         answers = self.connection.request("POST", path, {"ids": list(cand_ids)})["docs"]
         if failed := [answer["error"] for answer in answers if "error" in answer]:
             raise StoreError(f"the saved spectra cannot be read: {describe(failed[0])}")
-        return {item["_id"]: base64.b64decode(item["_source"]["packed"]) for item in answers if item["found"]}
+        return {
+            item["_id"]: base64.b64decode(item["_source"]["packed"])
+            for item in answers
+            if item["found"]
+        }
 
     def count(self, query: Query) -> int:
-        return _total(self.search(_filter(query.conditions()), {"size": 0, "track_total_hits": True}))
+        return _total(
+            self.search(_filter(query.conditions()), {"size": 0, "track_total_hits": True})
+        )
 
     def matches(self, query: Query) -> _Aggregates:
         return _Aggregates(self, _filter(query.conditions()))
 
     def tally(self) -> tuple[dict[str, int], dict[str, int]]:
-        terms = {name: {"terms": {"field": name, "size": 100}} for name in ("kalman_status", "kalman_flags")}
+        terms = {
+            name: {"terms": {"field": name, "size": 100}}
+            for name in ("kalman_status", "kalman_flags")
+        }
         found = self.search(_filter([]), {"size": 0, "aggs": terms})["aggregations"]
-        statuses, flags = ({bucket["key"]: bucket["doc_count"] for bucket in found[name]["buckets"]} for name in terms)
+        statuses, flags = (
+            {bucket["key"]: bucket["doc_count"] for bucket in found[name]["buckets"]}
+            for name in terms
+        )
         return statuses, flags
 
     def identity(self) -> str:
         """What tells this index from an earlier one of the same name."""
         self.put([])
-        return next((index.uuid for name in self.names if (index := inspect(self.connection, name))), "")
+        return next(
+            (index.uuid for name in self.names if (index := inspect(self.connection, name))), ""
+        )
 
     def close(self) -> None:
         try:
@@ -92,14 +106,20 @@ class ElasticStore:
         if not answer["_shards"]["total"]:
             raise StoreError(no_index(self.connection, self._settings))
         if answer["_shards"]["failed"] or answer.get("timed_out"):
-            reason = describe((answer["_shards"].get("failures") or [{}])[0].get("reason", "it timed out"))
-            raise StoreError(f"{self.connection.url} searched only part of the index ({reason}); run rfkalman doctor")
+            reason = describe(
+                (answer["_shards"].get("failures") or [{}])[0].get("reason", "it timed out")
+            )
+            raise StoreError(
+                f"{self.connection.url} searched only part of the index ({reason}); run rfkalman doctor"
+            )
         return answer
 
     def _refresh(self) -> None:
         if self._unrefreshed:
             self._unrefreshed = False
-            self.connection.request("POST", f"{path_of(*self.names)}/_refresh?ignore_unavailable=true")
+            self.connection.request(
+                "POST", f"{path_of(*self.names)}/_refresh?ignore_unavailable=true"
+            )
 
     def _pages(self, query: Query, size: int) -> Iterator[Document]:
         """Page by the last sort key seen, which has no limit of 10,000. The id makes each key unique."""
@@ -107,7 +127,9 @@ class ElasticStore:
         order = []
         for field in dict.fromkeys((query.sort, "kalman_snr", "candId")):
             name, missing = searchable(field), "_last" if field == query.sort else least
-            order.append({name: {"order": direction, "missing": missing, "unmapped_type": OUR_FIELDS[name]}})
+            order.append(
+                {name: {"order": direction, "missing": missing, "unmapped_type": OUR_FIELDS[name]}}
+            )
         body: dict[str, Any] = {"size": size, "sort": order, "track_total_hits": False}
         previous = None
         while hits := self.search(_filter(query.conditions()), body)["hits"]["hits"]:
@@ -137,12 +159,22 @@ class _Aggregates:
         nested: dict[str, Any] = {}
         for axis in reversed(axes):
             ranges = [{"from": low, "to": high} for low, high in pairwise(axis.edges.tolist())]
-            nested = {"aggs": {"bins": {"range": {"field": searchable(axis.field), "ranges": ranges}, **nested}}}
+            nested = {
+                "aggs": {
+                    "bins": {"range": {"field": searchable(axis.field), "ranges": ranges}, **nested}
+                }
+            }
 
         def counts(node: dict[str, Any]) -> Any:
-            return [counts(bucket) for bucket in node["bins"]["buckets"]] if "bins" in node else node["doc_count"]
+            return (
+                [counts(bucket) for bucket in node["bins"]["buckets"]]
+                if "bins" in node
+                else node["doc_count"]
+            )
 
-        return np.array(counts(self._store.search(self._matching, {"size": 0, **nested})["aggregations"]))
+        return np.array(
+            counts(self._store.search(self._matching, {"size": 0, **nested})["aggregations"])
+        )
 
 
 def _filter(conditions: list[Condition]) -> dict[str, Any]:
@@ -153,12 +185,16 @@ def _filter(conditions: list[Condition]) -> dict[str, Any]:
         if operator in _BOUNDS:
             must.append({"range": {searchable(field): {_BOUNDS[operator]: value}}})
         else:
-            (must if operator in ("=", "has") else must_not).append({"term": {searchable(field): value}})
+            (must if operator in ("=", "has") else must_not).append(
+                {"term": {searchable(field): value}}
+            )
     return {"bool": {"filter": must, "must_not": must_not}}
 
 
 def _document(hit: dict[str, Any]) -> Document:
-    return {"candId": hit["_id"]} | without_keys(hit["_source"])  # old realfast documents do not repeat their id
+    return {"candId": hit["_id"]} | without_keys(
+        hit["_source"]
+    )  # old realfast documents do not repeat their id
 
 
 def _total(answer: dict[str, Any]) -> int:

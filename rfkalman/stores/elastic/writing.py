@@ -7,9 +7,9 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ...candidate import Document, Record
 from ...config import ElasticConfig
 from ...errors import StoreError
+from ...model.candidate import Document, Record
 from ..protocol import Undelivered
 from . import mapping
 from .connection import Connection, ServerError, describe
@@ -47,7 +47,9 @@ class BulkWriter:
             if 0 < len(record.id.encode(errors="replace")) <= _MAX_ID_BYTES:
                 latest[record.id] = record
             else:  # one such id would fail the whole request
-                failures[id(record)] = Undelivered(record, "rejected", "its id is empty or over 512 bytes long")
+                failures[id(record)] = Undelivered(
+                    record, "rejected", "its id is empty or over 512 bytes long"
+                )
         pending = list(latest.values())
         for _ in range(_ROUNDS):
             for record in pending:
@@ -59,10 +61,14 @@ class BulkWriter:
                     raced[id(record)] = record
             if not (pending := list(raced.values())):
                 break
-        stored = [record for record in latest.values() if record.packed and id(record) not in failures]
+        stored = [
+            record for record in latest.values() if record.packed and id(record) not in failures
+        ]
         return [*failures.values(), *self._put_spectra(stored)]
 
-    def _actions(self, records: list[Record], failures: dict[int, Undelivered]) -> Iterator[_Action]:
+    def _actions(
+        self, records: list[Record], failures: dict[int, Undelivered]
+    ) -> Iterator[_Action]:
         for record, answers in zip(records, self._look_up(records), strict=True):
             found = {name: answer for name, answer in answers.items() if answer.get("found")}
             errors = [describe(answer["error"]) for answer in answers.values() if "error" in answer]
@@ -76,11 +82,15 @@ class BulkWriter:
                 try:
                     yield from [(record, lines) for lines in self._lines(record, document, found)]
                 except ValueError as error:
-                    failures[id(record)] = Undelivered(record, "rejected", f"it cannot be stored: {error}")
+                    failures[id(record)] = Undelivered(
+                        record, "rejected", f"it cannot be stored: {error}"
+                    )
 
     def _lines(self, record: Record, document: Document, found: dict[str, Any]) -> Iterator[bytes]:
         if not found:
-            yield _encoded({"create": _target(self._indices[self._settings.index], record.id)}, document)
+            yield _encoded(
+                {"create": _target(self._indices[self._settings.index], record.id)}, document
+            )
         if not self._standalone:
             document = _ours(document)
         for name, answer in found.items():  # while it is being moved, a document is in two indices
@@ -89,7 +99,10 @@ class BulkWriter:
                 continue
             unchanged = {"version": answer["_version"]}  # before Elasticsearch 6.7
             if "_seq_no" in answer:
-                unchanged = {"if_seq_no": answer["_seq_no"], "if_primary_term": answer["_primary_term"]}
+                unchanged = {
+                    "if_seq_no": answer["_seq_no"],
+                    "if_primary_term": answer["_primary_term"],
+                }
             action = {"update": _target(self._indices[name], record.id) | unchanged}
             yield _encoded(action, {"doc": dict.fromkeys(old) | document, "detect_noop": False})
 
@@ -102,16 +115,26 @@ class BulkWriter:
             if name not in self._indices and mapping.inspect(self._connection, name) is None:
                 continue
             # Whole documents: the server takes far longer to filter them than to send them.
-            answers[name] = self._connection.request("POST", f"{mapping.path_of(name)}/_mget", ids)["docs"]
+            answers[name] = self._connection.request("POST", f"{mapping.path_of(name)}/_mget", ids)[
+                "docs"
+            ]
         # An index may have appeared, or have been made again without our mapping. A score is proof of it.
-        if any(name not in self._indices or not _any_scored(docs) for name, docs in answers.items()):
+        if any(
+            name not in self._indices or not _any_scored(docs) for name, docs in answers.items()
+        ):
             self._indices = self._remapped(answers)
         return [{name: docs[row] for name, docs in answers.items()} for row in range(len(records))]
 
     def _remapped(self, answers: dict[str, Any]) -> dict[str, mapping.Index]:
-        wanted = [name for name, docs in answers.items() if self._standalone or any(doc.get("found") for doc in docs)]
+        wanted = [
+            name
+            for name, docs in answers.items()
+            if self._standalone or any(doc.get("found") for doc in docs)
+        ]
         current = [mapping.inspect(self._connection, name) for name in wanted]
-        if set(answers) <= set(self._indices) and all(index and not index.unmapped() for index in current):
+        if set(answers) <= set(self._indices) and all(
+            index and not index.unmapped() for index in current
+        ):
             return self._indices
         return mapping.prepare(self._connection, self._settings)
 
@@ -119,9 +142,13 @@ class BulkWriter:
         if not records:
             return []
         try:
-            self._spectra = self._spectra or mapping.prepare_spectra(self._connection, self._settings)
+            self._spectra = self._spectra or mapping.prepare_spectra(
+                self._connection, self._settings
+            )
         except ServerError as error:
-            reason = f"its score is stored, but not its spectrum (or set save_spectra: false): {error}"
+            reason = (
+                f"its score is stored, but not its spectrum (or set save_spectra: false): {error}"
+            )
             return [Undelivered(record, "busy", reason) for record in records]
         actions = []
         for record in records:
@@ -132,7 +159,10 @@ class BulkWriter:
             actions.append(
                 (
                     record,
-                    _encoded({"index": target}, {"packed": base64.b64encode(record.packed or b"").decode()}),
+                    _encoded(
+                        {"index": target},
+                        {"packed": base64.b64encode(record.packed or b"").decode()},
+                    ),
                 )
             )
         return [_failure(*result) for result in self._bulk(actions) if result[1] != 409]
@@ -149,10 +179,14 @@ class BulkWriter:
                 raise
             if len(actions) == 1:
                 return [(actions[0][0], 400, "it is too large for the server")]
-            return self._bulk(actions[: len(actions) // 2]) + self._bulk(actions[len(actions) // 2 :])
+            return self._bulk(actions[: len(actions) // 2]) + self._bulk(
+                actions[len(actions) // 2 :]
+            )
         results = [result for item in answer.get("items", ()) for result in item.values()]
         if len(results) != len(actions):
-            raise StoreError(f"{self._connection.url} answered for {len(results)} of {len(actions)} documents")
+            raise StoreError(
+                f"{self._connection.url} answered for {len(results)} of {len(actions)} documents"
+            )
         return [
             (record, result["status"], describe(result.get("error")))
             for (record, _), result in zip(actions, results, strict=True)
@@ -169,7 +203,9 @@ def _any_scored(answers: list[dict[str, Any]]) -> bool:
 
 
 def _target(index: mapping.Index, cand_id: str) -> dict[str, Any]:
-    return {"_index": index.name, "_id": cand_id} | ({"_type": index.doc_type} if index.doc_type else {})
+    return {"_index": index.name, "_id": cand_id} | (
+        {"_type": index.doc_type} if index.doc_type else {}
+    )
 
 
 def _encoded(action: dict[str, Any], body: dict[str, Any]) -> bytes:

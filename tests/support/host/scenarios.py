@@ -36,7 +36,10 @@ def run(name, settings=None, bursts=BURSTS, times=1, **prefs):
     if saved.exists():
         saved.rename(root / f"{name}.pkl")
     (root / f"{name}.returned").write_bytes(pickle.dumps(collection))
-    results[name] = {"integrations": [loc[1] for loc in collection.locs], "messages": list(messages)}
+    results[name] = {
+        "integrations": [loc[1] for loc in collection.locs],
+        "messages": list(messages),
+    }
     return collection
 
 
@@ -59,15 +62,16 @@ run("usual_threshold", None, faint)
 run("low_threshold", None, faint, sigma_image1=4.6)
 run("filtered", {"keep_above": 8}, faint, sigma_image1=4.6)
 
+import rfkalman.scoring.records  # noqa: E402
+
 import rfkalman.hooks.live  # noqa: E402
-import rfkalman.records  # noqa: E402
 
 
 def fail(*_):
     raise RuntimeError("injected fault")
 
 
-rfkalman.records.assess = fail
+rfkalman.scoring.records.assess = fail
 run("scoring_fails", {"keep_above": 1000})
 rfkalman.hooks.live.candidates_of = fail
 run("hook_fails", {"keep_above": 1000})

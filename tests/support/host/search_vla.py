@@ -6,7 +6,14 @@ import offline  # noqa: F401
 from rfpipe import pipeline, state
 
 sdm, gains, workdir = sys.argv[1:]
-prefs = {"gainfile": gains, "workdir": workdir, "max_candfrac": 0, "timesub": None, "dmarr": [0], "dtarr": [1]}
+prefs = {
+    "gainfile": gains,
+    "workdir": workdir,
+    "max_candfrac": 0,
+    "timesub": None,
+    "dmarr": [0],
+    "dtarr": [1],
+}
 prefs |= {"npix_max": 512, "sigma_image1": 8.0, "savecandcollection": True, "loglevel": "ERROR"}
 # rfpipe 1.3.7's default flagging, less its badspw step, which raises under numpy 2
 prefs["flaglist"] = [("badchtslide", 4.0, 20), ("badchtslide", 4.0, 20), ("blstd", 3.0, 0.008)]

@@ -19,7 +19,12 @@ def new_state(workdir, seconds=1.0, antennas=10, **changes):
         "flaglist": [],
     }
     prefs |= {"sigma_image1": 8.0, "max_candfrac": 0, "loglevel": "ERROR", "clustercands": None}
-    prefs["searchfeatures"] = ("snr1", "immax1", "l1", "m1")  # the host's own snrk takes seconds a segment
+    prefs["searchfeatures"] = (
+        "snr1",
+        "immax1",
+        "l1",
+        "m1",
+    )  # the host's own snrk takes seconds a segment
     prefs |= dict.fromkeys(("savecandcollection", "savecanddata", "returncanddata"), True)
     return state.State(inmeta=meta, inprefs=prefs | changes, showsummary=False)
 

@@ -8,9 +8,13 @@ def index_for(indexprefix):
 
 
 def ids_of(candcollection, scanId):
-    return ["{}_seg{}-i{}-dm{}-dt{}".format(scanId, *row[:4]) for row in candcollection.array.tolist()]
+    return [
+        "{}_seg{}-i{}-dm{}-dt{}".format(scanId, *row[:4]) for row in candcollection.array.tolist()
+    ]
 
 
 def indexcands(candcollection, scanId, tags=None, url_prefix=None, indexprefix="new"):
     index = index_for(indexprefix)
-    return sum(index.push(host_document(name, scanId=scanId)) for name in ids_of(candcollection, scanId))
+    return sum(
+        index.push(host_document(name, scanId=scanId)) for name in ids_of(candcollection, scanId)
+    )

@@ -1,0 +1,1 @@
+"""The types that every part shares, and one table each of fields, flags and statuses."""

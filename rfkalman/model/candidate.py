@@ -1,0 +1,72 @@
+"""A detection before it is scored, and the record that is stored afterwards."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .burst import Burst
+from .statuses import INCONCLUSIVE, NO_SPECTRUM
+
+# A candidate as it is stored: field names (see `fields.FIELDS`) and their JSON values.
+Document = dict[str, Any]
+
+_VERDICT_BONUS = 1 << 52  # more than any time in microseconds before the year 2112
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One detection. `fields` has realfast's names and includes ``candId``.
+
+    Without a `burst`, `status` and `error` say why there is none.
+    """
+
+    fields: Mapping[str, Any]
+    burst: Burst | None = None
+    status: str = NO_SPECTRUM
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Record:
+    """What a store takes: a flat document, the packed `Burst` if it is to be kept, and when it was scored."""
+
+    document: Document
+    packed: bytes | None = field(default=None, repr=False)
+    scored_us: int = field(default_factory=lambda: time.time_ns() // 1000)
+
+    @property
+    def id(self) -> str:
+        return self.document["candId"]
+
+    @property
+    def precedence(self) -> int:
+        """A record replaces another only if this is larger.
+
+        Newer wins, except that a missing spectrum or a failure never replaces a verdict on the spectrum.
+        """
+        if self.document["kalman_status"] in INCONCLUSIVE:
+            return self.scored_us
+        return self.scored_us + _VERDICT_BONUS
+
+
+def plain(fields: Mapping[str, Any]) -> Document:
+    """`fields` as JSON types, leaving out values that do not exist."""
+    document = {}
+    for name, value in fields.items():
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, float):
+            value = value if math.isfinite(value) else None
+        elif isinstance(value, str):  # an undecodable file name cannot be stored as it is
+            value = value.encode(errors="replace").decode()
+        elif isinstance(value, bytes):
+            value = value.decode(errors="replace")
+        if value is not None:
+            document[name] = value
+    return document

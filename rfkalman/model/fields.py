@@ -1,0 +1,160 @@
+"""The fields of a candidate's document. A new field is one more row of `_TABLE`.
+
+The server's mapping, the exports, the printed tables and the dashboard all read this table.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+PREFIX = "kalman_"
+
+Kind = Literal["double", "integer", "long", "keyword", "text"]
+
+
+@dataclass(frozen=True)
+class Field:
+    """One field of a document.
+
+    Attributes
+    ----------
+    name
+        Its key. Ours start with ``kalman_``; the others have the names that realfast gives them.
+    kind
+        Its type, as Elasticsearch names it.
+    title
+        A short heading for a column or an axis.
+    meaning
+        A sentence for someone who has not met it.
+    unit
+        As astropy spells it.
+    digits
+        How a table shows a number, such as ``".2f"`` or ``".4g"``.
+    """
+
+    name: str
+    kind: Kind
+    title: str
+    meaning: str
+    unit: str | None = None
+    digits: str = ".4g"
+
+    @property
+    def ours(self) -> bool:
+        """Whether rfkalman writes it. The other fields are the search's own."""
+        return self.name.startswith(PREFIX)
+
+    @property
+    def numeric(self) -> bool:
+        """Whether it holds a number."""
+        return self.kind not in ("keyword", "text")
+
+
+_TABLE = (
+    Field(
+        "kalman_snr",
+        "double",
+        "Combined S/N",
+        "The number to rank by: a combined S/N with a true Gaussian false-alarm rate.",
+        digits=".2f",
+    ),
+    Field("kalman_gain", "double", "Gain", "kalman_snr over snr1.", digits=".2f"),
+    Field(
+        "kalman_logp",
+        "double",
+        "ln p",
+        "ln of the chance that noise shows this much structure, all trials counted.",
+        digits=".1f",
+    ),
+    Field("kalman_snr_pk", "double", "S/N(P+K)", "The paper's combined S/N.", digits=".2f"),
+    Field("kalman_score", "double", "Score", "The paper's ln Λ at its most significant q."),
+    Field("kalman_q", "double", "q", "The most significant q. Larger means finer structure."),
+    Field(
+        "kalman_band_low_mhz",
+        "double",
+        "Band from",
+        "Where the smoothed spectrum first reaches half its peak.",
+        unit="MHz",
+        digits=".1f",
+    ),
+    Field(
+        "kalman_band_high_mhz",
+        "double",
+        "Band to",
+        "Where the smoothed spectrum last reaches half its peak.",
+        unit="MHz",
+        digits=".1f",
+    ),
+    Field(
+        "kalman_modulation",
+        "double",
+        "Modulation",
+        "The spectrum's deviation over its mean, less the noise's share.",
+        digits=".2f",
+    ),
+    Field("kalman_nchan", "integer", "Channels", "Channels used.", digits=".0f"),
+    Field("kalman_nnoise", "integer", "Noise spectra", "Noise spectra used.", digits=".0f"),
+    Field("kalman_status", "keyword", "Status", "ok, or why there is no score."),
+    Field("kalman_error", "text", "Error", "What went wrong, where scoring failed."),
+    Field("kalman_flags", "keyword", "Flags", "A list of warnings."),
+    Field("kalman_version", "integer", "Method", "The method's version.", digits=".0f"),
+    Field("kalman_config", "keyword", "Settings", "A hash of the scoring settings."),
+    # Which candidate it is.
+    Field("candId", "keyword", "Candidate", "The candidate's id."),
+    Field("scanId", "keyword", "Scan", "The scan or file that it was found in."),
+    Field("datasetId", "keyword", "Dataset", "The observation."),
+    Field("source", "keyword", "Source", "What the telescope was pointed at."),
+    # What the search measured.
+    Field("snr1", "double", "Trigger S/N", "The image's or the boxcar's S/N.", digits=".2f"),
+    Field("canddm", "double", "DM", "Dispersion measure.", unit="pc / cm3", digits=".1f"),
+    Field("canddt", "double", "Width", "The boxcar's width.", unit="s"),
+    Field("candmjd", "double", "MJD", "Arrival at the top of the band.", unit="d", digits=".6f"),
+    Field("candtime", "double", "Time", "The same, from the file's start.", unit="s", digits=".4f"),
+    Field("ra", "double", "RA", "Right ascension.", unit="deg", digits=".5f"),
+    Field("dec", "double", "Dec", "Declination.", unit="deg", digits=".5f"),
+    Field("l1", "double", "l", "Offset east of the phase centre.", unit="rad"),
+    Field("m1", "double", "m", "Offset north of the phase centre.", unit="rad"),
+    # rfpipe's other features.
+    Field("snrk", "double", "snrk", "rfpipe's own Kalman S/N.", digits=".2f"),
+    Field("snrarms", "double", "snrarms", "S/N from the array's three arms.", digits=".2f"),
+    Field("snrtot", "double", "snrtot", "rfpipe's S/N values in quadrature.", digits=".2f"),
+    Field("immax1", "double", "Image peak", "The image's brightest pixel."),
+    Field("imskew", "double", "Image skewness", "The skewness of the image's pixels."),
+    Field("imkur", "double", "Image kurtosis", "The kurtosis of the image's pixels."),
+    Field("specstd", "double", "Spectrum deviation", "The deviation of rfpipe's spectrum."),
+    Field("specskew", "double", "Spectrum skewness", "The skewness of rfpipe's spectrum."),
+    Field("speckur", "double", "Spectrum kurtosis", "The kurtosis of rfpipe's spectrum."),
+    Field("tskew", "double", "Series skewness", "The skewness of the time series."),
+    Field("tkur", "double", "Series kurtosis", "The kurtosis of the time series."),
+    # Its place in the search.
+    Field("scan", "long", "Scan number", "The scan's number.", digits=".0f"),
+    Field("subscan", "long", "Subscan", "The subscan's number.", digits=".0f"),
+    Field("segment", "long", "Segment", "The piece of the scan that was searched.", digits=".0f"),
+    Field("integration", "long", "Integration", "Its sample in the segment or file.", digits=".0f"),
+    Field("dmind", "long", "DM index", "Its place among the trial DMs.", digits=".0f"),
+    Field("dtind", "long", "Width index", "Its place among the trial widths.", digits=".0f"),
+    Field("beamnum", "long", "Beam", "The beam's number.", digits=".0f"),
+    Field("cluster", "long", "Cluster", "The cluster of triggers that it leads.", digits=".0f"),
+    Field("clustersize", "long", "Cluster size", "Triggers in that cluster.", digits=".0f"),
+)
+
+FIELDS = {field.name: field for field in _TABLE}
+
+# The columns that every export starts with. Programs rely on their order, so add only at the end.
+LEADING_COLUMNS = (
+    "candId",
+    "kalman_snr",
+    "snr1",
+    "kalman_gain",
+    "kalman_logp",
+    "kalman_snr_pk",
+    "canddm",
+    "canddt",
+    "candmjd",
+    "source",
+    "scanId",
+    "datasetId",
+    "kalman_status",
+    "kalman_flags",
+)

@@ -1,0 +1,60 @@
+"""The results of scoring."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import Floats
+
+
+@dataclass(frozen=True)
+class Score:
+    """The result for one spectrum. Numbers are None unless `status` is ``"ok"``.
+
+    Attributes
+    ----------
+    snr
+        The number to rank by: the S/N whose Gaussian tail is the true false-alarm probability.
+    logp
+        ln of the chance that noise shows this much spectral structure, all trials counted.
+    snr_pk, score, q
+        The paper's S/N(P+K), its ln Λ at the most significant q, and that q.
+    nchan, nnoise
+        Channels used, and noise spectra used (0 for known noise).
+    band
+        The ends of the range where the smoothed spectrum is above half its peak, in the units of
+        ``freqs`` or else as channel numbers.
+    modulation
+        The spectrum's deviation over its mean, with the noise's share taken out.
+    """
+
+    status: str
+    snr: float | None = None
+    logp: float | None = None
+    snr_pk: float | None = None
+    score: float | None = None
+    q: float | None = None
+    flags: tuple[str, ...] = ()
+    nchan: int | None = None
+    nnoise: int | None = None
+    band: tuple[float, float] | None = None
+    modulation: float | None = None
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The results for many spectra, as arrays. Numbers are NaN where `status` is not ``"ok"``.
+
+    The attributes mean what `Score`'s do; each element of `flags` is a tuple.
+    """
+
+    status: NDArray[np.object_]
+    snr: Floats
+    logp: Floats
+    snr_pk: Floats
+    score: Floats
+    q: Floats
+    flags: NDArray[np.object_]

@@ -1,0 +1,1 @@
+"""From a candidate to its score, and to the record that is stored."""

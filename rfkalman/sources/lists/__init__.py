@@ -1,0 +1,1 @@
+"""Other programs' candidate lists, with the recordings that they refer to."""

@@ -1,0 +1,1 @@
+"""Dispersed dynamic spectra on disk: filterbank and PSRFITS."""

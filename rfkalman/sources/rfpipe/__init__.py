@@ -1,0 +1,1 @@
+"""rfpipe's candidates: live, pickled, or made again from an SDM."""

@@ -1,0 +1,1 @@
+"""Dedispersed waterfalls, one candidate to a file."""
