@@ -1,0 +1,1 @@
+"""Tests for interference: one module for each, all of one shape."""
