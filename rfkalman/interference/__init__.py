@@ -1,1 +1,10 @@
-"""Tests for interference: one module for each, all of one shape."""
+"""Tests for interference: one module for each, all of one shape.
+
+To add a test, write a module with a `judge` function (see `suspects.InterferenceTest`), list it in
+`TESTS`, and give its flag a row in `model.flags`.
+"""
+
+from . import environment, narrow_features, spikes
+from .suspects import InterferenceTest
+
+TESTS: tuple[InterferenceTest, ...] = (spikes, narrow_features, environment)

@@ -9,7 +9,7 @@ import numpy as np
 from ..config import ScoringConfig
 from ..model.arrays import Floats
 from ..model.candidate import Document
-from ..scoring.arrays import assess
+from ..scoring.assessment import assess
 from ..stores.packing import unpack
 from ..stores.protocol import Store
 

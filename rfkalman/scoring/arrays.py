@@ -1,41 +1,23 @@
-"""From a spectrum and its trigger's S/N to a `Score`."""
+"""The public calls for plain arrays: `score` and `score_many`."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import fields
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..config import Config, ConfigLike, ScoringConfig, load_config
-from ..model.arrays import Bools, Floats, Ints
+from ..model.arrays import Floats
 from ..model.burst import Burst, Noise
 from ..model.score import Score, Scores
-from ..model.statuses import NO_NOISE, NO_SNR, OK, TOO_FEW_CHANNELS
 from ..spectra.noise import estimate
-from ..statistic.combine import calibrated_snr, paper_snr
-from ..statistic.describe import describe
-from ..statistic.paper import mask_groups
-from ..statistic.pattern import as_floats, per_channel, positions, usable
-from .evidence import FLAG_BITS, Evidence, Findings, unmasked
+from ..statistic.pattern import as_floats, per_channel, positions
+from .assessment import assess
+from .batches import score_batch
 
-_BATCH = 8192  # spectra whose intermediate results are held at a time
 _DEFAULTS = ScoringConfig()
-_FLAG_SETS = np.empty(1 << len(FLAG_BITS), dtype=object)
-for _bits in range(len(_FLAG_SETS)):
-    _FLAG_SETS[_bits] = tuple(name for name, bit in FLAG_BITS.items() if _bits & bit)
-
-
-@dataclass(frozen=True)
-class Assessment:
-    """A `Score` with what a plot of it needs: the channels used, their smoothed values, each q's σ."""
-
-    score: Score
-    channels: Ints | None = None
-    smoothed: Floats | None = None
-    sigmas: Floats | None = None
 
 
 def score(
@@ -57,36 +39,42 @@ def score(
     snr
         The S/N at which it triggered.
     noise : (ntime, nchan), optional
-        Off-pulse spectra made like `spectrum`: the same units and the same number of samples summed.
-        They give the baseline, the noise, the channel mask and the environment test.
+        Off-pulse spectra made like `spectrum`: the same units and the same number of samples
+        summed. They give the baseline, the noise, the channel mask and the environment test.
     std : (nchan,), optional
-        Instead of `noise`: the noise, known exactly, of a spectrum whose baseline is zero. 0 or NaN masks.
+        Instead of `noise`: the noise, known exactly, of a spectrum whose baseline is zero. 0 or NaN
+        masks a channel.
     freqs : (nchan,), optional
         Ascending or descending. Gaps count, and the result no longer depends on the order.
     weights : (nchan,), optional
-        The weights that the trigger gave the channels of `spectrum`; equal by default, as in an image.
+        The weights that the trigger gave the channels of `spectrum`; equal by default, as in an
+        image.
     config
-        Settings, as for `load_config`. Without them the defaults apply, whatever the environment says.
+        Settings, as for `load_config`. Without them the defaults apply, whatever the environment
+        says.
+
+    Returns
+    -------
+    Score
+        With a status and no numbers if there is too little to score.
     """
     values = as_floats(spectrum, "spectrum").astype(np.float64, copy=False)
     if values.ndim != 1:
         raise ValueError(
             f"spectrum has shape {values.shape}; give one spectrum, or call score_many"
         )
-    if (noise is None) == (std is None):
-        raise ValueError("give exactly one of noise= (off-pulse spectra) and std= (known noise)")
-    order, freqs, weights = _ascending(len(values), freqs, weights)
-    if std is not None:
-        burst = Burst(
-            values[order], Noise(per_channel(std, len(values), "std")[order]), freqs, weights
-        )
-    elif noise is not None:
+    nchan = len(values)
+    band = _ascending(nchan, freqs, weights)
+    if std is not None and noise is None:
+        known = Noise(per_channel(std, nchan, "std")[band.order])
+        burst = Burst(values[band.order], known, band.freqs, band.weights)
+    elif noise is not None and std is None:
         block = as_floats(noise, "noise")
-        if block.ndim != 2 or block.shape[1] != len(values):
-            raise ValueError(
-                f"noise has shape {block.shape}, but it must be (ntime, {len(values)})"
-            )
-        burst = estimate(values[order], block[:, order], freqs, weights)
+        if block.ndim != 2 or block.shape[1] != nchan:
+            raise ValueError(f"noise has shape {block.shape}, but it must be (ntime, {nchan})")
+        burst = estimate(values[band.order], block[:, band.order], band.freqs, band.weights)
+    else:
+        raise ValueError("give exactly one of noise= (off-pulse spectra) and std= (known noise)")
     return assess(burst, snr, _settings(config)).score
 
 
@@ -99,122 +87,65 @@ def score_many(
     weights: ArrayLike | None = None,
     config: ConfigLike = None,
 ) -> Scores:
-    """Score spectra (..., nchan) that share one known noise pattern, with `snrs` (...).
+    """Score many spectra that share one known noise pattern.
 
-    The arguments mean what `score`'s do. Working memory does not grow with the number of spectra.
+    Working memory does not grow with the number of spectra.
+
+    Parameters
+    ----------
+    spectra : (..., nchan)
+        Dedispersed spectra whose baseline is zero. Each may mask channels of its own.
+    snrs : (...)
+        The S/N at which each triggered, or one number for them all.
+    std, freqs, weights, config
+        As for `score`.
+
+    Returns
+    -------
+    Scores
+        Arrays of shape (...).
     """
-    values, settings = as_floats(spectra, "spectra"), _settings(config)
+    values = as_floats(spectra, "spectra")
+    settings = _settings(config)
     if values.ndim < 2:
         raise ValueError(f"spectra has shape {values.shape}, but it must be (nspectra, nchan)")
-    shape, nchan = values.shape[:-1], values.shape[-1]
+    shape = values.shape[:-1]
+    nchan = values.shape[-1]
     triggers = as_floats(snrs, "snrs").astype(np.float64, copy=False)
     if triggers.ndim and triggers.shape != shape:
         raise ValueError(f"snrs has shape {triggers.shape}, but the spectra need {shape}")
     triggers = np.broadcast_to(triggers, shape).flatten()
-    order, freqs, weights = _ascending(nchan, freqs, weights)
-    noise = Noise(per_channel(std, nchan, "std")[order])
-    rows, walked = values.reshape(len(triggers), nchan)[:, order], positions(nchan, freqs)
-    numbers, bits = np.full((5, len(rows)), np.nan), np.zeros(len(rows), dtype=np.int64)
-
-    def fill(evidence: Evidence, members: Any) -> None:
-        findings = evidence.weigh(rows[members])
-        numbers[:, members], bits[members] = (
-            _numbers(findings, triggers[members]),
-            findings.flag_bits,
-        )
-
-    good = _present(noise, weights)
-    if _enough(good, settings):
-        shared = Evidence(noise, good, walked, weights, settings)
-        for start in range(0, len(rows), _BATCH):
-            fill(shared, slice(start, start + _BATCH))
-        for members, own in mask_groups(rows, np.flatnonzero(np.isnan(numbers[3])), good):
-            if _enough(own, settings):
-                fill(Evidence(noise, own, walked, weights, settings), members)
-    kinds = np.where(np.isfinite(triggers), np.isnan(numbers[3]), 2)
-    numbers[:, kinds > 0], bits[kinds > 0] = np.nan, 0
-    status = np.array([OK, TOO_FEW_CHANNELS, NO_SNR], dtype=object)[kinds]
-    snr, logp, snr_pk, scores, q = numbers.reshape(5, *shape)
-    return Scores(
-        status.reshape(shape), snr, logp, snr_pk, scores, q, _FLAG_SETS[bits].reshape(shape)
-    )
-
-
-def assess(burst: Burst, snr: float | None, settings: ScoringConfig) -> Assessment:
-    """Score a prepared burst. Every driver comes through here."""
-    noise = burst.noise
-    if snr is None or not math.isfinite(snr):
-        return Assessment(Score(NO_SNR))
-    if noise.dof is not None and not noise.samples:
-        return Assessment(Score(NO_NOISE))
-    present = _present(noise, burst.weights) & np.isfinite(burst.spectrum)
-    if not _enough(unmasked(noise, present, settings), settings):
-        return Assessment(Score(TOO_FEW_CHANNELS))
-    evidence = Evidence(
-        noise, present, positions(len(present), burst.freqs_mhz), burst.weights, settings
-    )
-    findings = evidence.weigh(burst.spectrum[None])
-    numbers = _numbers(findings, np.array([float(snr)]), burst.trials)
-    combined, logp, snr_pk, best_score, q = (float(values[0]) for values in numbers)
-    if not math.isfinite(combined + logp + snr_pk + best_score):
-        raise ValueError(
-            "the spectrum is too large for its noise to be scored; are they in the same units?"
-        )
-    channels, sigmas, paper = evidence.channels, findings.sigmas[0], evidence.paper
-    flux = burst.spectrum[channels]
-    smoothing = settings.q[int(sigmas.argmax())] if logp < -3 else min(settings.q)
-    smoothed, low, high, modulation = describe(
-        flux, noise.std[channels], paper.sigma, paper.steps, smoothing
-    )
-    places = channels if burst.freqs_mhz is None else burst.freqs_mhz[channels]
-    result = Score(
-        OK,
-        combined,
-        logp,
-        snr_pk,
-        best_score,
-        q,
-        flags=_FLAG_SETS[findings.flag_bits[0] | FLAG_BITS["binned_spectrum"] * burst.binned],
-        nchan=len(channels),
-        nnoise=noise.samples,
-        band=(float(places[low]), float(places[high])) if low <= high else None,
-        modulation=None if math.isnan(modulation) else modulation,
-    )
-    return Assessment(result, channels, smoothed, sigmas)
+    band = _ascending(nchan, freqs, weights)
+    noise = Noise(per_channel(std, nchan, "std")[band.order])
+    rows = values.reshape(len(triggers), nchan)[:, band.order]
+    walked = positions(nchan, band.freqs)
+    scores = score_batch(rows, triggers, noise, walked, band.weights, settings)
+    return Scores(*(getattr(scores, column.name).reshape(shape) for column in fields(scores)))
 
 
 def _settings(config: ConfigLike) -> ScoringConfig:
     if config is None:
         return _DEFAULTS
-    return load_config(config).scoring if not isinstance(config, Config) else config.scoring
+    if isinstance(config, Config):
+        return config.scoring
+    return load_config(config).scoring
 
 
-def _ascending(nchan: int, freqs: Any, weights: Any) -> tuple[slice, Floats | None, Floats | None]:
+class _Band(NamedTuple):
     """The slice that puts the lowest frequency first, and the checked arrays in that order."""
+
+    order: slice
+    freqs: Floats | None
+    weights: Floats | None
+
+
+def _ascending(nchan: int, freqs: ArrayLike | None, weights: ArrayLike | None) -> _Band:
     order = slice(None)
     if freqs is not None:
         freqs = per_channel(freqs, nchan, "freqs")
-        order = slice(None, None, -1) if nchan and freqs[0] > freqs[-1] else order
+        if nchan and freqs[0] > freqs[-1]:
+            order = slice(None, None, -1)
         freqs = freqs[order]
-    return order, freqs, None if weights is None else per_channel(weights, nchan, "weights")[order]
-
-
-def _present(noise: Noise, weights: Floats | None) -> Bools:
-    good = usable(noise.std)
-    return good if weights is None else good & np.isfinite(weights) & (weights > 0)
-
-
-def _enough(channels: Bools, settings: ScoringConfig) -> bool:
-    """A few channels will do if they are most of the band; the remnant of a flagged band needs more."""
-    count = int(np.count_nonzero(channels))
-    return count >= settings.min_channels * (4 if count < 0.1 * len(channels) else 1)
-
-
-def _numbers(findings: Findings, snrs: Floats, trials: float = 1.0) -> tuple[Floats, ...]:
-    return (
-        calibrated_snr(snrs - findings.borrowed, findings.log_p, trials),
-        findings.log_p,
-        paper_snr(snrs, findings.paper_log_p),
-        findings.paper_score,
-        findings.paper_q,
-    )
+    if weights is not None:
+        weights = per_channel(weights, nchan, "weights")[order]
+    return _Band(order, freqs, weights)

@@ -7,41 +7,47 @@ import logging
 from ..config import Config
 from ..errors import cause_of
 from ..model.candidate import Candidate, Document, Record, plain
+from ..model.fields import PREFIX
 from ..model.method import METHOD_VERSION
 from ..model.score import Score
 from ..model.statuses import ERROR
 from ..stores.packing import pack, rounded
-from .arrays import assess
+from .assessment import assess
 
 logger = logging.getLogger(__name__)
 
 
 def record_of(candidate: Candidate, config: Config) -> Record:
     """Score `candidate`. A failure does not raise: it becomes the status ``error``."""
-    fields = plain(
-        {name: value for name, value in candidate.fields.items() if not name.startswith("kalman_")}
+    given = plain(
+        {name: value for name, value in candidate.fields.items() if not name.startswith(PREFIX)}
     )
-    packed, results = None, {"kalman_status": candidate.status, "kalman_error": candidate.error}
+    results: Document = {"kalman_status": candidate.status, "kalman_error": candidate.error}
+    packed = None
     if candidate.burst is not None:
         try:
             burst = rounded(candidate.burst)
-            packed = pack(burst) if config.save_spectra else None
-            score = assess(burst, fields.get("snr1"), config.scoring).score
-            results = _score_fields(score, fields.get("snr1"), burst.freqs_mhz is not None)
+            if config.save_spectra:
+                packed = pack(burst)
+            score = assess(burst, given.get("snr1"), config.scoring).score
+            results = _score_fields(score, given.get("snr1"), burst.freqs_mhz is not None)
         except Exception as error:
-            logger.error("%s could not be scored: %s", fields["candId"], cause_of(error))
+            logger.error("%s could not be scored: %s", given["candId"], cause_of(error))
             logger.debug("the failure in full", exc_info=True)
             results = {"kalman_status": ERROR, "kalman_error": cause_of(error)}
     stamp = {"kalman_version": METHOD_VERSION, "kalman_config": config.scoring.fingerprint}
-    return Record(fields | {"kalman_flags": []} | plain(results) | stamp, packed)
+    return Record(given | {"kalman_flags": []} | plain(results) | stamp, packed)
 
 
 def _score_fields(score: Score, snr1: float | None, band_in_mhz: bool) -> Document:
+    gain = None
+    if score.snr is not None and snr1 is not None and snr1 > 0:
+        gain = score.snr / snr1
     low, high = score.band if score.band and band_in_mhz else (None, None)
     return {
         "kalman_status": score.status,
         "kalman_snr": score.snr,
-        "kalman_gain": score.snr / snr1 if score.snr is not None and snr1 and snr1 > 0 else None,
+        "kalman_gain": gain,
         "kalman_logp": score.logp,
         "kalman_snr_pk": score.snr_pk,
         "kalman_score": score.score,

@@ -1,4 +1,4 @@
-"""Noise that adjacent channels share, as a filterbank's overlapping responses or a resampling leave."""
+"""Noise that adjacent channels share, as overlapping channel responses or a resampling leave."""
 
 from __future__ import annotations
 
@@ -10,20 +10,35 @@ from ..model.arrays import Floats
 from ..statistic.jit import kernel
 
 _STRONGEST = 0.45  # a one-channel moving average cannot exceed 0.5
+_CLEAR_SIGMA = 4  # a weaker sign of correlation is ignored, so that clean noise is left alone
+_ADJACENT_STEPS = 1.5  # channels further apart than this have a gap between them
+_TINY = 1e-300  # keeps an empty sum from dividing by zero
 
 
 def adjacent_correlation(z: Floats, steps: Floats) -> float:
-    """The correlation of adjacent channels in whitened noise spectra, or 0 if it is not clearly there."""
-    adjacent = (steps < 1.5).astype(np.float64)
+    """The correlation of adjacent channels, or 0 if it is not clearly there.
+
+    Parameters
+    ----------
+    z : (nspectra, nchan)
+        Whitened noise spectra.
+    steps : (nchan,)
+        How many channel widths each channel lies after the one before.
+    """
+    adjacent = (steps < _ADJACENT_STEPS).astype(np.float64)
     pairs = len(z) * adjacent[1:].sum()
     correlation = _lag_one(z, adjacent)
-    return min(correlation, _STRONGEST) if correlation * math.sqrt(pairs) > 4 else 0.0
+    if correlation * math.sqrt(pairs) > _CLEAR_SIGMA:
+        return min(correlation, _STRONGEST)
+    return 0.0
 
 
 @kernel
 def _lag_one(z: Floats, adjacent: Floats) -> float:
     count, nchan = z.shape
-    product, power, pairs = 0.0, 1e-300, 1e-300
+    product = 0.0
+    power = _TINY
+    pairs = _TINY
     for i in range(1, nchan):
         pairs += adjacent[i]
     for row in range(count):
@@ -38,14 +53,17 @@ def _lag_one(z: Floats, adjacent: Floats) -> float:
 
 
 @kernel
-def decorrelate(z: Floats, steps: Floats, correlation: float) -> None:
-    """Undo the correlation in place, by the Cholesky factor of its tridiagonal matrix."""
+def decorrelated(z: Floats, steps: Floats, correlation: float) -> Floats:
+    """`z` with the correlation undone, by the Cholesky factor of its tridiagonal matrix."""
     nchan = z.shape[1]
-    carry, scale = np.zeros(nchan), np.ones(nchan)
+    carry = np.zeros(nchan)
+    scale = np.ones(nchan)
     for i in range(1, nchan):
-        if steps[i] < 1.5:
+        if steps[i] < _ADJACENT_STEPS:
             carry[i] = correlation * scale[i - 1]
             scale[i] = 1 / math.sqrt(1 - carry[i] ** 2)
+    white = z.copy()
     for i in range(1, nchan):
         for row in range(len(z)):
-            z[row, i] = (z[row, i] - carry[i] * z[row, i - 1]) * scale[i]
+            white[row, i] = (z[row, i] - carry[i] * white[row, i - 1]) * scale[i]
+    return white

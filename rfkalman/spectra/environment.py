@@ -13,8 +13,8 @@ from ..statistic.filter import Filter
 from ..statistic.jit import kernel
 from ..statistic.pattern import Pattern, steps_between, usable
 from ..statistic.tail import Tail
-from .correlation import adjacent_correlation, decorrelate
-from .spikes import remove_spikes
+from .correlation import adjacent_correlation, decorrelated
+from .spikes import without_spikes
 
 _Q = np.array(DEFAULT_Q)
 _FEWEST_NEIGHBOURS = 8
@@ -37,10 +37,10 @@ def with_environment(
         return noise
     pattern = Pattern.whitened(trigger[channels], steps_between(walked, channels))
     z = _standardised(block, baseline, channels)
-    remove_spikes(z, z, pattern.direction, _SPIKE_SIGMA)
+    z, _ = without_spikes(z, z, pattern.direction, _SPIKE_SIGMA)
     correlation = adjacent_correlation(z, pattern.steps)
     if correlation:
-        decorrelate(z, pattern.steps, correlation)
+        z = decorrelated(z, pattern.steps, correlation)
     tail = Tail(pattern, _Q)
     ratios = Filter(pattern, _Q).forms(z) / tail.mean
     spread = np.sqrt(tail.variance) / tail.mean

@@ -15,7 +15,8 @@ from ..model.arrays import Floats
 from ..model.method import DEFAULT_Q
 from ..output.plots import BLUE, GREEN, RED, new_figure
 from ..scoring.arrays import score_many
-from ..scoring.evidence import Evidence
+from ..scoring.channels import Channels
+from ..scoring.steps import Scorer
 from ..spectra.noise import estimate
 from ..statistic.pattern import positions
 from .plan import NCHAN, Outcome, Plan
@@ -122,12 +123,10 @@ def _log_p(spectra: Floats, block: Floats, std: Floats) -> Floats:
     if not len(block):
         return score_many(spectra, 0.0, std).logp
     burst = estimate(np.zeros(len(std)), block)  # its spectrum is then minus the baseline
-    present = burst.noise.std > 0
-    return (
-        Evidence(burst.noise, present, positions(len(std)), None, ScoringConfig())
-        .weigh(spectra + burst.spectrum)
-        .log_p
-    )
+    settings = ScoringConfig()
+    channels = Channels(burst.noise, burst.noise.std > 0, positions(len(std)), None, settings)
+    findings = Scorer(channels, settings).score(spectra + burst.spectrum, np.zeros(len(spectra)))
+    return findings.structure.log_p
 
 
 def run(plan: Plan) -> Outcome:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..config import ScoringConfig
 from ..errors import SourceError
-from ..scoring.arrays import assess
+from ..scoring.assessment import assess
 from ..sources import ReadOptions, read_candidates
 from .plan import Template
 

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from rfkalman.config import ScoringConfig
-from rfkalman.scoring.arrays import assess
-from rfkalman.spectra.correlation import decorrelate
+from rfkalman.scoring.assessment import assess
+from rfkalman.spectra.correlation import decorrelated
 from rfkalman.spectra.dedisperse import Recording, dedispersed
 from rfkalman.spectra.moments import local_median, moments
 from rfkalman.spectra.offpulse import off_pulse
@@ -37,8 +37,7 @@ def test_decorrelating_is_solving_with_the_cholesky_factor(rng):
     steps, z = np.array([0, 1, 1, 3, 1, 1.0]), rng.normal(size=(4, 6))
     links = np.diag(0.2 * (steps[1:] == 1), 1)
     expected = np.linalg.solve(np.linalg.cholesky(np.eye(6) + links + links.T), z.T).T
-    decorrelate(z, steps, 0.2)
-    np.testing.assert_allclose(z, expected)
+    np.testing.assert_allclose(decorrelated(z, steps, 0.2), expected)
 
 
 def test_a_scattered_tail_is_left_out_of_the_noise(rng):

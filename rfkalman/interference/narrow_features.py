@@ -1,0 +1,53 @@
+"""Is the structure all in very narrow features? Scintles look so too, so this only warns."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..config import ScoringConfig
+from ..model.arrays import Floats
+from ..statistic.jit import kernel
+from ..statistic.paper import chunks
+from .suspects import Suspects, Verdict
+
+# Weaker structure than this adds almost nothing to kalman_snr, and needs no explaining.
+_STRUCTURED_LOG_P = -4.0
+# Noise seldom makes a feature this strong in a few hundred channels.
+_FEATURE_SIGMA = 4.0
+# A narrow feature is 2 to 6 channels wide, and under a fiftieth of the band.
+_NARROWEST = 2
+_WIDEST = 6
+_BANDS_PER_FEATURE = 50
+
+
+def judge(suspects: Suspects, settings: ScoringConfig) -> Verdict:
+    """Flag spectra with too many spikes to remove, or one feature that explains their structure."""
+    flagged = suspects.spikes.crowded.copy()
+    structured = np.flatnonzero((suspects.log_p < _STRUCTURED_LOG_P) & ~suspects.flat)
+    for part in chunks(len(structured), len(suspects.noise.std)):
+        rows = structured[part]
+        snrs = _strongest_feature(suspects.cleaned(rows))
+        explains = snrs**2 / 2 > -suspects.log_p[rows]
+        flagged[rows] |= (snrs > _FEATURE_SIGMA) & explains
+    return Verdict("narrow_features", flagged)
+
+
+@kernel
+def _strongest_feature(z: Floats) -> Floats:
+    """The S/N of each spectrum's strongest narrow feature, of either sign."""
+    count, nchan = z.shape
+    widest = min(max(nchan // _BANDS_PER_FEATURE, _NARROWEST), _WIDEST)
+    best = np.zeros(count)
+    sums = np.zeros(nchan + 1)
+    for row in range(count):
+        for i in range(nchan):
+            sums[i + 1] = sums[i] + z[row, i]
+        for width in range(_NARROWEST, widest + 1):
+            level = width * sums[nchan] / nchan
+            highest = 0.0
+            for i in range(nchan - width + 1):
+                highest = max(highest, abs(sums[i + width] - sums[i] - level))
+            best[row] = max(best[row], highest / math.sqrt(width))
+    return best

@@ -1,0 +1,11 @@
+"""Was there a spike, one or two channels wide? `spectra.spikes` finds and removes them."""
+
+from __future__ import annotations
+
+from ..config import ScoringConfig
+from .suspects import Suspects, Verdict
+
+
+def judge(suspects: Suspects, settings: ScoringConfig) -> Verdict:
+    """Flag the spectra from which a spike was removed."""
+    return Verdict("narrowband_spike", suspects.spikes.removed)
