@@ -29,7 +29,8 @@ class Noise:
     correlation
         Between adjacent channels; 0 unless it was clearly seen.
     excess
-        The neighbours' mean form over its expected value at each default q; 1 unless clearly above.
+        The neighbours' mean form over its expected value at each default q; None unless it is
+        clearly above 1.
     disturbed
         Whether the neighbours are far enough from null to warn about.
     neighbour_sigmas
@@ -49,7 +50,7 @@ class Noise:
 
 @dataclass(frozen=True)
 class Waterfall:
-    """A small dedispersed picture (time, frequency) in σ, lowest frequency first, for drawing only."""
+    """A small dedispersed picture (time, frequency) in σ, lowest frequency first, to be drawn."""
 
     image: Floats
     times_ms: Floats
@@ -59,8 +60,14 @@ class Waterfall:
 class Burst:
     """A candidate's spectrum, with the baseline removed and the lowest frequency first.
 
-    `weights` are those the trigger gave the channels (None for equal ones), and `trials` is how many
-    tries its S/N was the best of. `binned` marks a saved spectrum whose channels were averaged.
+    Attributes
+    ----------
+    weights
+        Those that the trigger gave the channels; None for equal ones.
+    binned
+        Whether it is a saved spectrum whose channels were averaged.
+    trials
+        How many tries the trigger's S/N was the best of.
     """
 
     spectrum: Floats

@@ -34,7 +34,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Record:
-    """What a store takes: a flat document, the packed `Burst` if it is to be kept, and when it was scored."""
+    """What a store takes: a document, the packed `Burst` if it is kept, and when it was scored."""
 
     document: Document
     packed: bytes | None = field(default=None, repr=False)
@@ -48,7 +48,8 @@ class Record:
     def precedence(self) -> int:
         """A record replaces another only if this is larger.
 
-        Newer wins, except that a missing spectrum or a failure never replaces a verdict on the spectrum.
+        Newer wins, except that a missing spectrum or a failure never replaces a verdict on the
+        spectrum.
         """
         if self.document["kalman_status"] in INCONCLUSIVE:
             return self.scored_us

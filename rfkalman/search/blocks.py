@@ -10,7 +10,8 @@ import numpy as np
 
 from ..model.arrays import Bools, Floats
 from ..spectra.dedisperse import Recording, dedispersed
-from ..spectra.moments import moments, outlier_sigmas
+from ..spectra.mask import outlier_sigmas
+from ..spectra.moments import moments
 from ..statistic.jit import kernel
 from .grid import Level
 

@@ -12,19 +12,29 @@ from ..statistic.jit import kernel
 from .pulse import Pulse, boxcar_widths, find_pulse
 
 DISPERSION = 4148.808  # s MHz² cm³ / pc
-_READ_VALUES = 1 << 22
-_WINDOW_VALUES = 1 << 24
-_WIDEST = (
-    32  # boxcars are searched up to this many (possibly summed) samples, or four times the hint
-)
+_READ_VALUES = 1 << 22  # read at a time, which bounds the memory whatever the sweep
+_WINDOW_VALUES = 1 << 24  # at most in a cut-out, if its fewest stretches allow
+_ROWS_ACROSS_PULSE = 16  # samples are summed until a wide pulse spans 16 to 31 rows
+_FEWEST_SLACK_ROWS = 8  # how far a pulse may lie from the time given, or twice its width
+# Either side of a pulse, a cut-out has 512 rows, and at least 32 stretches of the pulse's width
+# to measure its noise with. With very many channels, 8 stretches must do.
+_SIDE_ROWS = 512
+_SIDE_STRETCHES = 32
+_FEWEST_SIDE_STRETCHES = 8
+_WIDEST = 32  # boxcars are searched up to this many rows, or four times the hint
 
 
 @dataclass(frozen=True)
 class Recording:
     """A dynamic spectrum on disk.
 
-    `read(start, count)` gives total intensity as float32 (count, nchan), lowest frequency first, with NaN
-    for what is flagged. It is only asked for samples that exist. `reference_dm` is already removed.
+    Attributes
+    ----------
+    read
+        ``read(start, count)`` gives total intensity as float32 (count, nchan), lowest frequency
+        first, with NaN for what is flagged. It is only asked for samples that exist.
+    reference_dm
+        The DM that was removed before the file was written.
     """
 
     name: str
@@ -52,7 +62,7 @@ class Recording:
 
 @dataclass(frozen=True)
 class Cutout:
-    """A dedispersed window centred on `pulse`. Row r sums `factor` samples from `start + r * factor`."""
+    """A dedispersed window around `pulse`. Row r sums `factor` samples from start + r·factor."""
 
     waterfall: Floats
     pulse: Pulse
@@ -61,13 +71,19 @@ class Cutout:
 
 
 def dedispersed(recording: Recording, dm: float, start: int, rows: int, factor: int = 1) -> Floats:
-    """`rows` sums of `factor` samples (a power of 2), from `start` at the top of the band. NaN outside."""
+    """A dedispersed window (rows, nchan), with NaN where it lies outside the recording.
+
+    Parameters
+    ----------
+    start
+        Its first sample, at the top of the band.
+    factor
+        Samples summed into each row; a power of 2.
+    """
     delays = start + recording.delays(dm)
     window = np.zeros((rows, len(delays)), dtype=np.float32)
-    first, last = (
-        max(int(delays.min()), 0),
-        min(int(delays.max()) + rows * factor, recording.nsamples),
-    )
+    first = max(int(delays.min()), 0)
+    last = min(int(delays.max()) + rows * factor, recording.nsamples)
     step = max(_READ_VALUES // len(delays), 1)
     for position in range(first, last, step):
         _scatter(
@@ -86,13 +102,22 @@ def cut_out(
 ) -> Cutout:
     """The best boxcar near `time_s`, with enough around it to measure its noise.
 
-    `hint` is roughly how many samples wide the pulse is; `width` fixes it. The final window depends only on
-    the pulse found, so programs that report the same pulse slightly differently give the same result.
+    The final window depends only on the pulse found, so programs that report the same pulse
+    slightly differently give the same result.
+
+    Parameters
+    ----------
+    time_s
+        From the start of the recording, at the top of the band.
+    hint
+        Roughly how many samples wide the pulse is.
+    width
+        Its exact width in samples, if that is not to be searched.
     """
     hint = width or hint
-    factor = 1 << max((hint // 16).bit_length() - 1, 0)
+    factor = 1 << max((hint // _ROWS_ACROSS_PULSE).bit_length() - 1, 0)
     widths = [round(width / factor)] if width else boxcar_widths(max(_WIDEST, 4 * hint // factor))
-    slack = max(8, 2 * hint // factor)
+    slack = max(_FEWEST_SLACK_ROWS, 2 * hint // factor)
     reach = slack + 4 * max(widths[-1], _WIDEST)
     start = (round(time_s / recording.sample_s) // factor - reach) * factor
     near = dedispersed(recording, dm, start, 2 * reach, factor)
@@ -103,7 +128,8 @@ def cut_out(
 def centred(recording: Recording, dm: float, sample: int, width: int, factor: int = 1) -> Cutout:
     """The window around a pulse that starts at `sample` and is `width` rows wide."""
     affordable = _WINDOW_VALUES // (2 * len(recording.freqs_mhz) * width)
-    side = width * max(min(max(512 // width, 32), affordable), 8)
+    wanted = max(_SIDE_ROWS // width, _SIDE_STRETCHES)
+    side = width * max(min(wanted, affordable), _FEWEST_SIDE_STRETCHES)
     start = sample - side * factor
     waterfall = dedispersed(recording, dm, start, 2 * side + width, factor)
     return Cutout(waterfall, Pulse(side, width, np.nan), start, factor)
@@ -111,7 +137,7 @@ def centred(recording: Recording, dm: float, sample: int, width: int, factor: in
 
 @kernel
 def _scatter(block: Floats, offsets: Ints, halvings: int, window: Floats) -> None:
-    """Add each sample of `block` to its row of `window`; row 0 of channel i is sample `offsets[i]`."""
+    """Add each sample of `block` to its row of `window`. Channel i starts at `offsets[i]`."""
     for sample in range(len(block)):
         for i in range(block.shape[1]):
             row = np.uintp((sample - offsets[i]) >> halvings)  # a negative row becomes a huge one

@@ -1,4 +1,4 @@
-"""Per-channel moments of a noise block, and the paper's channel mask (its section 3.2)."""
+"""The moments of each channel of a noise block, and a running median across channels."""
 
 from __future__ import annotations
 
@@ -6,19 +6,21 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..model.arrays import Floats
 from ..statistic.jit import kernel
 
-_MAD_TO_STD = 1.4826
-_TREND_CHANNELS = (
-    4  # either side; a bandpass edge or a noisy sub-band is wider, and is not interference
-)
+MAD_TO_STD = 1.4826  # a Gaussian's deviation over its median absolute deviation
+# Channels either side in a trend. A bandpass edge or a noisy sub-band is wider than this.
+TREND_REACH = 4
+
+# The log of a deviation with n degrees of freedom has the variance 0.5/n. A channel more than 4σ
+# from its neighbours, which makes this over n, really is different.
+_DIFFERENT = 8
 
 
 class Moments(NamedTuple):
-    """Each channel's number of finite samples, their mean, and sums of powers of their deviations."""
+    """Each channel's count of finite samples, their mean, and sums of their deviations' powers."""
 
     counts: Floats
     mean: Floats
@@ -28,47 +30,19 @@ class Moments(NamedTuple):
 
 
 def moments(block: Floats) -> Moments:
-    """The moments along time of `block` (ntime, nchan). A constant channel gets exactly 0 `squares`."""
+    """The moments along time of `block` (ntime, nchan). A constant channel has `squares` of 0."""
     return Moments(*_moments(np.ascontiguousarray(block, dtype=np.float64)))
 
 
-def outlier_sigmas(stats: Moments) -> NDArray[np.uint8]:
-    """Each channel's largest modified Z-score in variance, skewness and kurtosis, rounded up.
-
-    The variance is compared with that of nearby channels, and no score is taken against a scatter smaller
-    than sampling alone would give. The mean is left out: it is subtracted, so an odd one does no harm.
-    """
-    live = np.flatnonzero(stats.squares > 0)
-    sigmas = np.zeros(len(stats.mean), dtype=np.uint8)
-    if len(live) > 2 * _TREND_CHANNELS:
-        sigmas[live] = np.fmin(
-            np.ceil(_outliers(*(moment[live] for moment in (stats.counts, *stats[2:])))), 255
-        )
-    return sigmas
-
-
 @kernel
-def local_median(values: Floats, centre: int, reach: int, scratch: Floats) -> float:
-    """The median of 2·reach + 1 values around `centre`, moved inwards at the ends."""
-    size = min(2 * reach + 1, len(values))
-    start = min(max(centre - reach, 0), len(values) - size)
-    for filled in range(size):
-        value, slot = values[start + filled], filled
-        while slot and scratch[slot - 1] > value:
-            scratch[slot] = scratch[slot - 1]
-            slot -= 1
-        scratch[slot] = value
-    return scratch[size // 2]
-
-
-@kernel
-def _moments(block: Floats) -> Floats:
+def _moments(block: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     ntime, nchan = block.shape
-    stats = np.zeros((5, nchan))
-    count, mean, squares, cubes, fourths = stats[0], stats[1], stats[2], stats[3], stats[4]
-    origin = np.zeros(
-        nchan
-    )  # a sample of the channel itself, so that a constant leaves no rounding
+    count = np.zeros(nchan)
+    mean = np.zeros(nchan)
+    squares = np.zeros(nchan)
+    cubes = np.zeros(nchan)
+    fourths = np.zeros(nchan)
+    origin = np.zeros(nchan)  # a sample of the channel itself, so a constant leaves no rounding
     for row in range(ntime):
         for i in range(nchan):
             origin[i] = block[row, i] if abs(block[row, i]) < np.inf else origin[i]
@@ -86,53 +60,55 @@ def _moments(block: Floats) -> Floats:
             squares[i] += square
             cubes[i] += square * deviation
             fourths[i] += square * square
-    return stats
+    return count, mean, squares, cubes, fourths
 
 
 @kernel
-def _detrended(values: Floats) -> Floats:
-    rest, scratch = np.empty(len(values)), np.empty(2 * _TREND_CHANNELS + 1)
+def local_median(values: Floats, centre: int, reach: int, scratch: Floats) -> float:
+    """The median of 2·reach + 1 values around `centre`, moved inwards at the ends."""
+    size = min(2 * reach + 1, len(values))
+    start = min(max(centre - reach, 0), len(values) - size)
+    for filled in range(size):  # an insertion sort, the quickest for so few
+        value = values[start + filled]
+        slot = filled
+        while slot and scratch[slot - 1] > value:
+            scratch[slot] = scratch[slot - 1]
+            slot -= 1
+        scratch[slot] = value
+    return scratch[size // 2]
+
+
+@kernel
+def detrended(values: Floats) -> Floats:
+    """`values` less their running median across channels."""
+    rest = np.empty(len(values))
+    scratch = np.empty(2 * TREND_REACH + 1)
     for i in range(len(values)):
-        rest[i] = values[i] - local_median(values, i, _TREND_CHANNELS, scratch)
+        rest[i] = values[i] - local_median(values, i, TREND_REACH, scratch)
     return rest
 
 
 @kernel
 def steadied(std: Floats, dof: Floats) -> Floats:
-    """Estimates of the noise, drawn towards their neighbours' by as much as chance explains their scatter."""
+    """Estimates of the noise, drawn towards their neighbours' as far as chance explains the gap.
+
+    Parameters
+    ----------
+    std, dof : (nchan,)
+        Each channel's sample deviation, which must be positive, and its degrees of freedom.
+    """
     logs = np.empty(len(std))
     for i in range(len(std)):
         logs[i] = math.log(std[i])
-    rest = _detrended(logs)
-    seen, expected = 1e-300, 0.0
+    gaps = detrended(logs)
+    seen = 1e-300
+    expected = 0.0
     for i in range(len(std)):
-        seen += min(rest[i] ** 2, 8 / dof[i])
+        seen += min(gaps[i] ** 2, _DIFFERENT / dof[i])
         expected += 0.5 / dof[i]
     pull = min(expected / seen, 1.0)
-    for i in range(len(std)):  # a channel over 4σ from its neighbours really is different
-        logs[i] = std[i] * math.exp(-pull * rest[i] * (rest[i] ** 2 < 8 / dof[i]))
-    return logs
-
-
-@kernel
-def _in_sampling_errors(counts: Floats, squares: Floats, cubes: Floats, fourths: Floats) -> Floats:
-    log_variance = np.empty(len(counts))
-    for i in range(len(counts)):
-        log_variance[i] = math.log(squares[i] / counts[i])
-    excess = _detrended(log_variance)
-    table = np.empty((3, len(counts)))
-    for i in range(len(counts)):
-        n, variance = counts[i], squares[i] / counts[i]
-        # The cube root of a variance is close to Gaussian (Wilson-Hilferty).
-        table[0, i] = math.expm1(excess[i] / 3) * math.sqrt(4.5 * n)
-        table[1, i] = cubes[i] / (squares[i] * math.sqrt(variance)) * math.sqrt(n / 6)
-        table[2, i] = (fourths[i] / (squares[i] * variance) - 3) * math.sqrt(n / 24)
-    return table
-
-
-def _outliers(*stats: Floats) -> Floats:
-    table = _in_sampling_errors(*stats)
-    middle = table.shape[1] // 2
-    distance = np.abs(table - np.partition(table, middle)[:, middle, None])
-    scatter = _MAD_TO_STD * np.partition(distance, middle)[:, middle, None]
-    return (distance / np.maximum(scatter, 1.0)).max(axis=0)
+    steady = std.copy()
+    for i in range(len(std)):
+        if gaps[i] ** 2 < _DIFFERENT / dof[i]:
+            steady[i] *= math.exp(-pull * gaps[i])
+    return steady

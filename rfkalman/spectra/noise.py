@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.arrays import Bools, Floats
 from ..model.burst import Burst, Noise
 from ..statistic.pattern import positions
 from .environment import with_environment
-from .moments import moments, outlier_sigmas
+from .mask import outlier_sigmas
+from .moments import moments
 
 FEWEST_UNPOOLED = 12  # spectra that a channel needs to stand on its own estimate
-_POOLED_DOF = 45
-_FEWEST_DOF = 3
+_POOLED_DOF = 45  # what pooling aims for: a deviation good to 10%
+_FEWEST_DOF = 3  # below this, Student's t has no finite variance
 
 
 def estimate(
@@ -22,25 +23,40 @@ def estimate(
     weights: Floats | None = None,
     zero_mean: bool = False,
 ) -> Burst:
-    """Describe the noise of `spectrum` from `block` (ntime, nchan), in which NaN marks a missing sample.
+    """Remove the baseline of `spectrum`, and describe its noise.
 
-    The block's mean is the baseline, unless it is known to be zero or there is a single spectrum.
+    Parameters
+    ----------
+    spectrum : (nchan,)
+        The burst, lowest frequency first.
+    block : (ntime, nchan)
+        Noise spectra made in the same way, with NaN for a missing sample.
+    freqs_mhz, weights
+        As `Burst` has them.
+    zero_mean
+        Whether the baseline is known to be zero. Otherwise it is the block's mean, unless the block
+        is a single spectrum.
     """
     block = np.ascontiguousarray(block, dtype=np.float64)
     stats = moments(block)
     baseline: Floats
     squares: Floats
     if zero_mean or len(block) < 2:
-        baseline, dof, margin = np.zeros(len(spectrum)), stats.counts, np.ones(len(spectrum))
+        baseline = np.zeros(len(spectrum))
         squares = stats.squares + stats.counts * stats.mean**2
-    else:  # the baseline's own error adds to the spectrum's
-        baseline, dof, margin = stats.mean, stats.counts - 1, 1 + 1 / np.maximum(stats.counts, 1)
+        dof = stats.counts
+        margin = np.ones(len(spectrum))
+    else:
+        baseline = stats.mean
         squares = stats.squares
+        dof = stats.counts - 1
+        margin = 1 + 1 / np.maximum(stats.counts, 1)  # the baseline's error adds to the spectrum's
     live = squares > 0
     per_channel = float(dof[live].mean()) if live.any() else 0.0
     pooled = 0 < per_channel < FEWEST_UNPOOLED - 1
     if pooled:
-        squares, dof = _pooled(squares, dof, live, per_channel)
+        squares = _pooled(squares, live, per_channel)
+        dof = _pooled(dof, live, per_channel)
     live &= dof >= _FEWEST_DOF
     dof = np.where(live, dof, _FEWEST_DOF)
     noise = Noise(
@@ -55,14 +71,12 @@ def estimate(
     return Burst(spectrum - baseline, noise, freqs_mhz, weights)
 
 
-def _pooled(
-    squares: Floats, dof: Floats, live: np.ndarray, per_channel: float
-) -> tuple[Floats, Floats]:
-    """Sums over enough neighbouring live channels for a steady estimate."""
+def _pooled(values: Floats, live: Bools, dof_per_channel: float) -> Floats:
+    """Sums of `values` over enough neighbouring live channels for a steady estimate."""
     count = int(live.sum())
-    size = min(2 * int(_POOLED_DOF / per_channel / 2 + 0.5) + 1, count)
+    reach = int(_POOLED_DOF / dof_per_channel / 2 + 0.5)
+    size = min(2 * reach + 1, count)
     starts = np.clip(np.arange(count) - size // 2, 0, count - size)
-    totals = np.zeros((2, len(live)))
-    for total, values in zip(totals, (squares, dof), strict=True):
-        total[live] = np.convolve(values[live], np.ones(size), "valid")[starts]
-    return totals[0], totals[1]
+    totals = np.zeros(len(live))
+    totals[live] = np.convolve(values[live], np.ones(size), "valid")[starts]
+    return totals

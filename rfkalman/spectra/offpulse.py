@@ -1,16 +1,16 @@
-"""Choosing the spectra that count as noise, and drawing the candidate small."""
+"""Choosing the spectra that count as noise."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..model.arrays import Bools, Floats
-from ..model.burst import Waterfall
-from ..statistic.jit import kernel
+from .moments import MAD_TO_STD
 
-_MAD_TO_STD = 1.4826
-_GUARD_ROWS = 1
-_PICTURE = 64  # most pixels along each axis
+_GUARD_ROWS = 1  # either side of the burst, which seldom fits its boxcar exactly
+_WING_SIGMA = 2  # a wing is followed for as long as it stands this far above the noise
+_COMPONENT_SIGMA = 6  # noise does not reach this, so the row holds another pulse
+_MOST_COMPONENTS = 0.1  # of the rows; any more are the noise's own character
 
 
 def robust_sigmas(profile: Floats) -> Floats:
@@ -18,47 +18,29 @@ def robust_sigmas(profile: Floats) -> Floats:
     ordered = np.sort(profile[np.isfinite(profile)])
     if not len(ordered):
         return np.zeros(len(profile))
-    centred = profile - ordered[len(ordered) // 2]
-    distances = np.sort(np.abs(ordered - ordered[len(ordered) // 2]))
-    scatter = _MAD_TO_STD * distances[len(ordered) // 2] or distances.mean() or 1.0
+    middle = len(ordered) // 2
+    centred = profile - ordered[middle]
+    distances = np.sort(np.abs(ordered - ordered[middle]))
+    scatter = MAD_TO_STD * distances[middle] or distances.mean() or 1.0
     return np.where(np.isfinite(centred), centred / scatter, 0.0)
 
 
 def off_pulse(profile: Floats, peak: int) -> Bools:
     """Rows of a profile, at the burst's own resolution, that are clear of the burst at `peak`.
 
-    The wings are followed outwards for as long as they show, and one more row is dropped. So are a few
-    bright rows elsewhere, which may be other components of the burst.
+    The wings are followed outwards for as long as they show, and one more row is dropped. So are a
+    few bright rows elsewhere, which may be other components of the burst.
     """
     sigmas = robust_sigmas(profile)
-    start, stop = max(peak - _GUARD_ROWS, 0), min(peak + _GUARD_ROWS + 1, len(profile))
-    while start > 0 and sigmas[start] > 2:
+    start = max(peak - _GUARD_ROWS, 0)
+    while start > 0 and sigmas[start] > _WING_SIGMA:
         start -= 1
-    while stop < len(profile) and sigmas[stop - 1] > 2:
+    stop = min(peak + _GUARD_ROWS + 1, len(profile))
+    while stop < len(profile) and sigmas[stop - 1] > _WING_SIGMA:
         stop += 1
     clear = np.isfinite(profile)
     clear[start:stop] = False
-    bright = clear & (sigmas > 6)
-    return clear & ~bright if bright.sum() <= 0.1 * clear.sum() else clear
-
-
-def thumbnail(rows: Floats, std: Floats, peak: float, row_ms: float) -> Waterfall:
-    """The rows nearest `peak`, in σ, with channels averaged down to a small picture."""
-    start = max(min(int(peak) - _PICTURE // 2, len(rows) - _PICTURE), 0)
-    image = _averaged(rows[start : start + _PICTURE], std, min(len(std), _PICTURE))
-    return Waterfall(image, (start + np.arange(len(image)) - peak) * row_ms)
-
-
-@kernel
-def _averaged(rows: Floats, std: Floats, pixels: int) -> Floats:
-    image = np.empty((len(rows), pixels))
-    for pixel in range(pixels):
-        first, stop = pixel * len(std) // pixels, (pixel + 1) * len(std) // pixels
-        for row in range(len(rows)):
-            total, count = 0.0, 0.0
-            for i in range(first, stop):
-                sigmas = rows[row, i] / std[i]
-                if abs(sigmas) < np.inf:
-                    total, count = total + sigmas, count + 1
-            image[row, pixel] = total / np.sqrt(count)
-    return image
+    components = clear & (sigmas > _COMPONENT_SIGMA)
+    if components.sum() <= _MOST_COMPONENTS * clear.sum():
+        return clear & ~components
+    return clear

@@ -11,15 +11,27 @@ from ..model.arrays import Floats
 from ..model.burst import Burst
 from ..statistic.jit import kernel
 from .noise import FEWEST_UNPOOLED, estimate
-from .offpulse import off_pulse, thumbnail
+from .offpulse import off_pulse
+from .thumbnail import thumbnail
+
+_FEWEST_PAIRS = 0.5  # share of the samples that need both polarisations, to use their difference
+_LEAK_SIGMA = 3  # the imaginary part holds some of the burst if it is this far over thermal noise
 
 
 def phased_burst(
     data: NDArray[np.complexfloating], peak: int, freqs_mhz: Floats | None, row_ms: float
 ) -> Burst:
-    """Take the burst in row `peak` of `data` (ntime, nchan, npol), where 0 and masked values are flagged.
+    """The burst in row `peak` of a window of phased visibilities.
 
-    When the window has too few other rows, the parts of the data that hold no burst serve as noise too.
+    When the window has too few other rows, the parts of it that hold no burst serve as noise too.
+
+    Parameters
+    ----------
+    data : (ntime, nchan, npol)
+        Dedispersed and averaged over baselines, lowest frequency first. 0 and masked values are
+        flagged.
+    row_ms
+        The time from one row to the next.
     """
     filled = np.ascontiguousarray(np.ma.filled(data, 0), dtype=np.complex64)
     rows, weights, profile = _real_rows(filled, peak)
@@ -34,20 +46,23 @@ def phased_burst(
 def _burst_free(data: NDArray[np.complex64]) -> Floats:
     """Rows with the noise of one polarisation and no signal.
 
-    A phased point source is real and much the same in both polarisations, which leaves their difference
-    and the imaginary part of their sum. A bright burst leaks into the latter through phase errors, so it
-    is used only if it is no stronger than the difference.
+    A phased point source is real and much the same in both polarisations, which leaves their
+    difference and the imaginary part of their sum. A bright burst leaks into the latter through
+    phase errors, so it is used only if it is no stronger than the difference.
     """
     present = data != 0
     with np.errstate(invalid="ignore"):
         imaginary = data.imag.sum(axis=2) / np.sqrt(present.sum(axis=2))
     both = present[..., 0] & present[..., -1]
-    if data.shape[2] < 2 or both.sum() < 0.5 * present.any(axis=2).sum() or not both.any():
+    if data.shape[2] < 2 or not both.any():
+        return imaginary
+    if both.sum() < _FEWEST_PAIRS * present.any(axis=2).sum():
         return imaginary
     difference = (data[..., 0] - data[..., -1]) / np.sqrt(2)
     rows = [np.where(both, part, np.nan) for part in (difference.real, difference.imag)]
     thermal = np.mean(np.abs(difference[both]) ** 2) / 2
-    leaks = np.mean(imaginary[both] ** 2) > thermal * (1 + 3 * np.sqrt(3 / both.sum()))
+    error = np.sqrt(3 / both.sum())  # of a ratio of variances from n and 2n samples
+    leaks = np.mean(imaginary[both] ** 2) > thermal * (1 + _LEAK_SIGMA * error)
     return np.concatenate(rows if leaks else [*rows, imaginary])
 
 
@@ -59,14 +74,18 @@ def _real_rows(data: NDArray[np.complex64], peak: int) -> tuple[Floats, Floats, 
     and each row's band-averaged value in units of constant noise.
     """
     ntime, nchan, npol = data.shape
-    rows, weights, profile = np.empty((ntime, nchan)), np.zeros(nchan), np.empty(ntime)
+    rows = np.empty((ntime, nchan))
+    weights = np.zeros(nchan)
+    profile = np.empty(ntime)
     for i in range(nchan):
         for pol in range(npol):
             weights[i] += data[peak, i, pol] != 0 and abs(data[peak, i, pol].real) < np.inf
     for row in range(ntime):
-        band, band_count = 0.0, 0.0
+        band = 0.0
+        band_count = 0.0
         for i in range(nchan):
-            total, count = 0.0, 0.0
+            total = 0.0
+            count = 0.0
             for pol in range(npol):
                 value = data[row, i, pol]
                 if value != 0 and abs(value.real) < np.inf:

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Floats
-from ..model.burst import Burst
-from .moments import moments, outlier_sigmas
-from .noise import estimate
-from .offpulse import off_pulse, robust_sigmas, thumbnail
+from ..model.arrays import Bools, Floats
+from ..model.method import MASK_SIGMA
+from .mask import outlier_sigmas
+from .moments import moments
+from .offpulse import robust_sigmas
 
-FEWEST_SAMPLES = 16
-_MOST_NEIGHBOURS = 512
+FEWEST_SAMPLES = 16  # that a waterfall needs, to measure its noise
+_WIDTH_STEP = 1.125  # a boxcar within half a step of the true width loses under 3% of the S/N
+
+
+class NoSamplesError(ValueError):
+    """The waterfall has nothing to search."""
 
 
 @dataclass(frozen=True)
@@ -29,13 +33,13 @@ class Pulse:
 def boxcar_widths(widest: int) -> list[int]:
     """Every width up to 8, then steps of about 12%."""
     widths = [1]
-    while (following := max(widths[-1] + 1, round(widths[-1] * 1.125))) <= widest:
+    while (following := max(widths[-1] + 1, round(widths[-1] * _WIDTH_STEP))) <= widest:
         widths.append(following)
     return widths
 
 
-def normalised(waterfall: Floats, off: np.ndarray | slice = slice(None)) -> Floats:
-    """Each channel about its mean over its deviation, both from the `off` rows. NaN if it is constant."""
+def normalised(waterfall: Floats, off: Bools | slice = slice(None)) -> Floats:
+    """Each channel about its mean over its deviation, both from the `off` rows. NaN if constant."""
     stats = moments(waterfall[off])
     with np.errstate(all="ignore"):
         scale = np.where(stats.squares > 0, np.sqrt((stats.counts - 1) / stats.squares), np.nan)
@@ -54,81 +58,42 @@ def profile_of(z: Floats) -> Floats:
 def find_pulse(
     waterfall: Floats, widths: list[int], within: tuple[float, float] | None = None
 ) -> Pulse:
-    """The best boxcar in `waterfall` (ntime, nchan) that overlaps the samples `within`."""
-    z = normalised(waterfall)
-    first = _best_boxcar(profile_of(z), widths, within)
+    """The best boxcar in a waterfall.
+
+    Parameters
+    ----------
+    waterfall : (ntime, nchan)
+        Dedispersed, in any units, with NaN for what is missing.
+    widths
+        Those to try, in samples.
+    within
+        The first and last sample that the boxcar may overlap; by default any.
+
+    Raises
+    ------
+    NoSamplesError
+        If no boxcar there has all its samples.
+    """
+    first = _best_boxcar(profile_of(normalised(waterfall)), widths, within)
     # Again without the pulse in the channels' statistics, and without channels of interference.
-    off = np.ones(len(z), dtype=bool)
+    off = np.ones(len(waterfall), dtype=bool)
     off[max(first.start - first.width, 0) : first.start + 2 * first.width] = False
     if off.sum() < FEWEST_SAMPLES // 2:
         return first
     z = normalised(waterfall, off)
-    z[:, outlier_sigmas(moments(z[off])) > 5] = np.nan
+    z[:, outlier_sigmas(moments(z[off])) > MASK_SIGMA] = np.nan
     return _best_boxcar(profile_of(z), widths, within)
-
-
-def cut_burst(
-    waterfall: Floats,
-    pulse: Pulse,
-    freqs_mhz: Floats | None,
-    sample_ms: float,
-    shape: Floats | None = None,
-) -> tuple[Burst, float]:
-    """The pulse's spectrum, with noise from off-pulse stretches of the same width, and its S/N.
-
-    The channels are normalised first, so the bandpass plays no part. `shape` weights the pulse's samples;
-    the S/N is always the plain boxcar's, against the off-pulse scatter of the band-averaged series.
-    """
-    width = pulse.width
-    before = min(pulse.start // width, _MOST_NEIGHBOURS)
-    after = min((len(waterfall) - pulse.start) // width, _MOST_NEIGHBOURS + 1)
-    window = waterfall[pulse.start - before * width : pulse.start + after * width]
-    weights = (
-        np.full(width, 1 / math.sqrt(width)) if shape is None else shape / math.sqrt(shape @ shape)
-    )
-
-    def binned(samples: Floats) -> Floats:
-        return weights @ samples.reshape(before + after, width, -1)
-
-    clear = off_pulse(profile_of(binned(normalised(window))), before)
-    nearest = np.flatnonzero(clear)[
-        np.argsort(np.abs(np.flatnonzero(clear) - before), kind="stable")
-    ]
-    clear[nearest[_MOST_NEIGHBOURS:]] = False
-    off = np.repeat(clear, width)
-    z = normalised(window, off)
-    rows = binned(z)
-    burst = estimate(rows[before], rows[clear], freqs_mhz)
-    step = max(width // 4, 1)  # the picture resolves the pulse
-    skip = before * width % step
-    fine = z[skip : skip + (len(z) - skip) // step * step].reshape(-1, step, z.shape[1]).sum(axis=1)
-    centre = (before * width - skip + width / 2) / step - 0.5
-    picture = thumbnail(fine, np.full(z.shape[1], math.sqrt(step)), centre, step * sample_ms)
-    snr = _snr(z[:, np.isfinite(rows[before])], width, before, clear)
-    return replace(burst, waterfall=picture), snr
-
-
-def _snr(z: Floats, width: int, peak: int, clear: np.ndarray) -> float:
-    series, weights = profile_of(z).reshape(-1, width), np.full(width, 1 / math.sqrt(width))
-    quiet = series[clear][np.isfinite(series[clear]).all(axis=1)]
-    if quiet.size < 2:
-        return math.nan
-    # Noise that drifts scatters more between stretches than between samples. Few stretches cannot tell.
-    scatter, between = quiet.std(ddof=1), (quiet @ weights).std()
-    if between > scatter * (1 + 2 / math.sqrt(len(quiet))):
-        scatter = between
-    return float((series[peak] - quiet.mean()) @ weights / scatter) if scatter > 0 else math.nan
 
 
 def _best_boxcar(profile: Floats, widths: list[int], within: tuple[float, float] | None) -> Pulse:
     sums = np.concatenate(([0.0], np.cumsum(robust_sigmas(profile))))
     gaps = np.concatenate(([0], np.cumsum(~np.isfinite(profile))))
-    low, high = (
-        (0, len(profile)) if within is None else (math.ceil(within[0]), math.floor(within[1]))
-    )
+    earliest, latest = (0, len(profile)) if within is None else within
     best = None
     for width in widths:
-        starts = np.arange(max(low - width + 1, 0), min(high, len(profile) - width) + 1)
+        first = max(math.ceil(earliest) - width + 1, 0)
+        last = min(math.floor(latest), len(profile) - width)
+        starts = np.arange(first, last + 1)
         starts = starts[gaps[starts + width] == gaps[starts]]
         if len(starts):
             snrs = (sums[starts + width] - sums[starts]) / math.sqrt(width)
@@ -139,7 +104,3 @@ def _best_boxcar(profile: Floats, widths: list[int], within: tuple[float, float]
             "there are no usable samples at that time: all are flagged, constant or missing"
         )
     return best
-
-
-class NoSamplesError(ValueError):
-    """The waterfall has nothing to search."""

@@ -5,11 +5,12 @@ from scipy import stats
 from rfkalman.config import ScoringConfig
 from rfkalman.scoring.assessment import assess
 from rfkalman.spectra.correlation import decorrelated
+from rfkalman.spectra.cutting import cut_burst
 from rfkalman.spectra.dedisperse import Recording, dedispersed
 from rfkalman.spectra.moments import local_median, moments
 from rfkalman.spectra.offpulse import off_pulse
 from rfkalman.spectra.phased import phased_burst
-from rfkalman.spectra.pulse import boxcar_widths, cut_burst, find_pulse
+from rfkalman.spectra.pulse import boxcar_widths, find_pulse
 
 
 def visibilities(rng, rows, npol=2):

@@ -5,7 +5,8 @@ from rfkalman import Config
 from rfkalman.errors import StoreError
 from rfkalman.model.candidate import Candidate
 from rfkalman.scoring.records import record_of
-from rfkalman.spectra.pulse import Pulse, cut_burst
+from rfkalman.spectra.cutting import cut_burst
+from rfkalman.spectra.pulse import Pulse
 from rfkalman.stores.packing import unpack
 
 

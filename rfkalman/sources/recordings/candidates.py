@@ -12,7 +12,8 @@ from ...model.arrays import Floats
 from ...model.candidate import Candidate, Document
 from ...model.statuses import TOO_FEW_CHANNELS
 from ...spectra.dedisperse import Cutout, Recording, centred, cut_out, dedispersed
-from ...spectra.pulse import FEWEST_SAMPLES, NoSamplesError, boxcar_widths, cut_burst, find_pulse
+from ...spectra.cutting import cut_burst
+from ...spectra.pulse import FEWEST_SAMPLES, NoSamplesError, boxcar_widths, find_pulse
 from ..base import MAX_WATERFALL_VALUES, MAX_WIDTH_SAMPLES, Batch, NoCandidatesError, ReadOptions
 
 _MAX_DM = 1e6

@@ -16,12 +16,12 @@ from ...errors import SourceError
 from ...model.arrays import Floats
 from ...model.candidate import Candidate
 from ...model.statuses import TOO_FEW_CHANNELS
+from ...spectra.cutting import cut_burst
 from ...spectra.pulse import (
     FEWEST_SAMPLES,
     NoSamplesError,
     Pulse,
     boxcar_widths,
-    cut_burst,
     find_pulse,
 )
 from ..base import MAX_CHANNELS, MAX_WATERFALL_VALUES, ReadOptions, check_size

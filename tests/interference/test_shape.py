@@ -1,0 +1,38 @@
+import pkgutil
+from types import SimpleNamespace
+
+import numpy as np
+
+from rfkalman import interference, score, score_many
+from rfkalman.interference.suspects import Verdict
+from rfkalman.model.flags import FLAGS
+
+
+def test_every_module_that_judges_is_listed():
+    modules = [
+        pkgutil.resolve_name(found.name)
+        for found in pkgutil.iter_modules(interference.__path__, "rfkalman.interference.")
+    ]
+    assert {module for module in modules if hasattr(module, "judge")} == set(interference.TESTS)
+
+
+def test_a_new_test_needs_only_to_be_listed_and_to_have_a_flag(monkeypatch, rng):
+    def judge(suspects, settings):
+        return Verdict("structured", suspects.log_p < -20)
+
+    monkeypatch.setattr(interference, "TESTS", (*interference.TESTS, SimpleNamespace(judge=judge)))
+    monkeypatch.setitem(FLAGS, "structured", "It has structure.")
+    spectra = rng.normal(size=(2, 336))
+    spectra[1, :100] += 2
+    assert list(score_many(spectra, 7, std=1.0).flags) == [(), ("structured",)]
+    assert score(spectra[1], 7, std=1.0).flags == ("structured",)
+
+
+def test_scoring_leaves_its_input_as_it_was(rng):
+    spectrum, block = rng.normal(size=336), rng.normal(size=(60, 336))
+    spectrum[100] = block[3, 7] = 50
+    before = spectrum.copy(), block.copy()
+    assert "narrowband_spike" in score(spectrum, 7, noise=block).flags
+    assert "narrowband_spike" in score(spectrum, 7, std=1.0).flags
+    np.testing.assert_array_equal(spectrum, before[0])
+    np.testing.assert_array_equal(block, before[1])
