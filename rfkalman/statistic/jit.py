@@ -1,49 +1,109 @@
-"""How every kernel is compiled and cached."""
+"""How every kernel is compiled and cached.
+
+A kernel uses the best of these that is available:
+
+1. numba's disk cache, read by a short cut through numba's internals (`_QuickCache`);
+2. the same cache as numba's public ``cache=True`` reads it, if those internals have changed;
+3. no cache, if no folder can be written. Each process then compiles for itself.
+"""
 
 from __future__ import annotations
 
 import hashlib
+import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
-# Sums may be reordered to fill the vector lanes, but NaN keeps its meaning: it marks a masked channel.
+# Sums may be reordered to fill the vector lanes, but NaN keeps its meaning: a masked channel.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 
-# numba notices edits only to a kernel's own file, and these hold what other files' kernels compile in.
-_SHARED = ("jit.py", "lanes.py", "gaussian.py", "../spectra/moments.py")
-_STAMP = hashlib.sha256(
-    b"".join((Path(__file__).parent / name).read_bytes() for name in _SHARED)
-).hexdigest()
-
-
-class _Cache(FunctionCache):
-    """numba's disk cache, which here can only save time: a full disk or a damaged entry is no error."""
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        # numba would first load its whole compiler and scipy.linalg, which takes longer than all else
-        # that a short command does. Compiled code needs only the runtime.
-        with suppress(Exception):
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
-        return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(signature, compiled)
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        return super()._index_key(signature, codegen), _STAMP
+# Finds the dots, the module and the names of a relative import. Parsing would slow start-up.
+_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use, without the GIL, and cache wherever numba finds a folder that it can write."""
-    compiled = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError):  # a read-only install and no writable home
-        compiled._cache = _Cache(function)
+    """Decorate `function` to be compiled on first use, run without the GIL, and cached on disk.
+
+    The cached code is dropped when the kernel's file changes, or any file that it imports,
+    directly or not, by a relative import at the top level.
+    """
+    # numba compiles in the kernels and constants of other files, but notices edits only to the
+    # kernel's own. It names the cache's files after the function, so the stamp goes in the name.
+    function.__qualname__ += "_" + _stamp(function.__code__.co_filename)
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # a read-only install and no writable home
+        return numba.njit(**_OPTIONS)(function)
+    _use_quick_cache(compiled)
     return compiled
+
+
+@cache
+def _stamp(filename: str) -> str:
+    """A hash of a source file and of all the package's files that it depends on."""
+    files = [Path(filename)]
+    for path in files:  # the list grows as imports are found
+        for imported in _imported_files(path):
+            if imported not in files:
+                files.append(imported)
+    sources = "".join(_source(path) for path in files)
+    return hashlib.sha256(sources.encode()).hexdigest()[:16]
+
+
+@cache
+def _source(path: Path) -> str:
+    try:
+        return path.read_text(encoding="utf-8")
+    except OSError:  # installed without its sources, which then cannot be edited either
+        return ""
+
+
+@cache
+def _imported_files(path: Path) -> list[Path]:
+    files = []
+    for dots, module, names in _RELATIVE_IMPORT.findall(_source(path)):
+        target = path.parents[len(dots) - 1].joinpath(*module.split("."))
+        if target.is_dir():  # the names may be modules in it
+            files += [target / f"{name}.py" for name in ["__init__", *re.findall(r"\w+", names)]]
+        else:
+            files.append(target.with_suffix(".py"))
+    return files
+
+
+try:
+    from numba.core.caching import FunctionCache
+    from numba.core.runtime import rtsys
+
+    class _QuickCache(FunctionCache):
+        """numba's cache, read sooner, and for which a full disk or a damaged entry is no error."""
+
+        def load_overload(self, *arguments: object, **options: object) -> object:
+            # numba would first load its whole compiler and scipy.linalg, which takes longer than
+            # all else that a short command does. Compiled code needs only the runtime.
+            with suppress(Exception):
+                signature, context = arguments
+                rtsys.initialize(context)
+                return self._load_overload(signature, context)
+            with suppress(Exception):  # the short cut no longer fits numba
+                return super().load_overload(*arguments, **options)
+            return None  # the entry is damaged, so the kernel is compiled again
+
+        def save_overload(self, *arguments: object, **options: object) -> None:
+            with suppress(Exception):
+                super().save_overload(*arguments, **options)
+
+except (ImportError, TypeError):  # the internals have moved, or are no longer a class
+    FunctionCache = None
+
+
+def _use_quick_cache(compiled: object) -> None:
+    """Upgrade the cache that numba has made, if it is the kind that `_QuickCache` extends."""
+    numba_cache = getattr(compiled, "_cache", None)
+    if numba_cache is not None and type(numba_cache) is FunctionCache:
+        with suppress(TypeError):
+            numba_cache.__class__ = _QuickCache
