@@ -74,8 +74,10 @@ import logging, sys, numpy, rfkalman
 assert "numba" not in sys.modules
 [getattr(rfkalman, name) for name in rfkalman.__all__]
 rfkalman.score(numpy.arange(20.0), 7, std=1.0)
-heavy = {"rfpipe", "realfast", "distributed", "flask", "matplotlib", "plotly", "elasticsearch", "astropy", "h5py"}
-print(heavy & set(sys.modules), logging.getLogger().handlers, logging.getLogger("rfkalman").handlers)
+heavy = {"rfpipe", "realfast", "distributed", "flask", "matplotlib", "plotly", "elasticsearch"}
+heavy |= {"astropy", "h5py"}
+loggers = logging.getLogger(), logging.getLogger("rfkalman")
+print(heavy & set(sys.modules), *(logger.handlers for logger in loggers))
 """
     assert output_of(sys.executable, "-c", program) == "set() [] []\n"
 
