@@ -17,7 +17,17 @@ ALLOWANCE = 3.0
 
 @kernel
 def paper_snr(snrs: Floats, log_p: Floats) -> Floats:
-    """The paper's S/N(P+K): the Gaussian value of the sum of the two ln p (its section 2.2)."""
+    """The paper's S/N(P+K): the Gaussian value of the sum of the two ln p (its section 2.2).
+
+    Noise passes it far more often than it passes a Gaussian S/N; see `calibrated_snr`.
+
+    Parameters
+    ----------
+    snrs : (n,)
+        Each trigger's S/N.
+    log_p : (n,)
+        ln of the chance that noise shows as much structure as each spectrum.
+    """
     combined = np.empty(len(snrs))
     for i in range(len(snrs)):
         combined[i] = sigma_of(log_sf(snrs[i]) + log_p[i])
@@ -26,12 +36,23 @@ def paper_snr(snrs: Floats, log_p: Floats) -> Floats:
 
 @kernel
 def calibrated_snr(snrs: Floats, log_p: Floats, trials: float) -> Floats:
-    """The Gaussian value of P(T > t) = e⁻ᵗ (1 + t e⁻ᶜ), where T = L₁ + max(0, L₂ - c) and L = -ln p.
+    """The combined S/N that noise exceeds as often as it exceeds a Gaussian S/N.
 
-    `trials` is how many tries each trigger was the best of.
+    With L = -ln p and c the `ALLOWANCE`, the evidence is T = L_trigger + max(0, L_structure - c).
+    Under noise P(T > t) = e⁻ᵗ (1 + t e⁻ᶜ), and the result is that chance in σ.
+
+    Parameters
+    ----------
+    snrs : (n,)
+        Each trigger's S/N.
+    log_p : (n,)
+        ln of the chance that noise shows as much structure as each spectrum.
+    trials
+        How many tries each trigger was the best of, or 1.
     """
     combined = np.empty(len(snrs))
     for i in range(len(snrs)):
-        total = max(0.0, -log_p[i] - ALLOWANCE) - repeated(log_sf(snrs[i]), trials)
+        structure = max(0.0, -log_p[i] - ALLOWANCE)
+        total = structure - repeated(log_sf(snrs[i]), trials)
         combined[i] = sigma_of(math.log1p(total * math.exp(-ALLOWANCE)) - total)
     return combined

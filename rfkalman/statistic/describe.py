@@ -1,4 +1,4 @@
-"""What a spectrum looks like: its smoothed estimate, the band that it occupies, and its modulation."""
+"""What a spectrum looks like: its smoothed estimate, its band and its modulation."""
 
 from __future__ import annotations
 
@@ -12,10 +12,15 @@ from .jit import kernel
 
 @kernel
 def smooth(flux: Floats, sigma: Floats, steps: Floats, q: float) -> Floats:
-    """The walk's expected value given every channel (Rauch-Tung-Striebel), with a free starting level."""
+    """The walk's expected value given every channel (Rauch-Tung-Striebel).
+
+    The starting level is free. The arguments are those of `describe`.
+    """
     nchan = len(flux)
-    level, spread = np.empty(nchan), np.empty(nchan)
-    level[0], spread[0] = flux[0], sigma[0] ** 2
+    level = np.empty(nchan)
+    spread = np.empty(nchan)
+    level[0] = flux[0]
+    spread[0] = sigma[0] ** 2
     for i in range(1, nchan):
         prior = spread[i - 1] + q * steps[i]
         gain = prior / (prior + sigma[i] ** 2)
@@ -30,17 +35,41 @@ def smooth(flux: Floats, sigma: Floats, steps: Floats, q: float) -> Floats:
 def describe(
     flux: Floats, std: Floats, sigma: Floats, steps: Floats, q: float
 ) -> tuple[Floats, int, int, float]:
-    """The smoothed spectrum, its first and last channel above half the peak, and the modulation index.
+    """Smooth a spectrum, and measure its band and its modulation.
 
-    The index is the deviation over the mean (Spitler et al. 2012), less the noise's share. Without a
-    positive peak the first channel comes after the last, and without a positive mean the index is NaN.
+    Parameters
+    ----------
+    flux, std : (nchan,)
+        The unmasked channels and their noise, in the same units.
+    sigma, steps : (nchan,)
+        The noise and the steps of the walk, as a `pattern.Pattern` has them.
+    q
+        The variance of one step. A smaller one smooths more.
+
+    Returns
+    -------
+    smoothed : (nchan,)
+        In the units of `flux`.
+    low, high
+        The first and last channel above half the peak. With no positive peak, low is above high.
+    modulation
+        The deviation over the mean (Spitler et al. 2012), less the noise's share. It is NaN
+        unless the mean is positive.
     """
-    smoothed, peak, mean = smooth(flux, sigma, steps, q), 0.0, 0.0
-    for i in range(len(flux)):
-        peak, mean = max(peak, smoothed[i]), mean + flux[i] / len(flux)
-    low, high, excess = len(flux), -1, 0.0
-    for i in range(len(flux)):
+    nchan = len(flux)
+    smoothed = smooth(flux, sigma, steps, q)
+    peak = 0.0
+    mean = 0.0
+    for i in range(nchan):
+        peak = max(peak, smoothed[i])
+        mean += flux[i] / nchan
+    low = nchan
+    high = -1
+    excess = 0.0
+    for i in range(nchan):
         if smoothed[i] >= 0.5 * peak > 0:
-            low, high = min(low, i), i
+            low = min(low, i)
+            high = i
         excess += (flux[i] / mean - 1) ** 2 - (std[i] / mean) ** 2
-    return smoothed, low, high, math.sqrt(max(excess, 0.0) / len(flux)) if mean > 0 else np.nan
+    modulation = math.sqrt(max(excess, 0.0) / nchan) if mean > 0 else np.nan
+    return smoothed, low, high, modulation

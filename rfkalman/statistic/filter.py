@@ -11,7 +11,13 @@ from .jit import kernel
 from .lanes import LANES, load, splat, store
 from .pattern import Pattern
 
-_TOGETHER = 4  # spectra in flight, which hides the latency of the recursion
+# Spectra filtered at once. Each step of the recursion waits for the last, so one spectrum alone
+# would leave the CPU idle. `_forms` is written out for this number.
+TOGETHER = 4
+
+# For each channel, the table of gains has these two groups of lanes.
+_GAIN = 0
+_PRECISION = 1
 
 
 def in_lanes(values: Floats) -> Floats:
@@ -25,8 +31,15 @@ def in_lanes(values: Floats) -> Floats:
 class Filter:
     """The filter for one noise pattern and a bank of q.
 
-    The gains depend on the noise alone, so they are worked out once, and the loop over spectra needs no
-    division or logarithm. The paper's score is ``(form - ln det) / 2``; `tail.Tail` has the determinant.
+    The gains depend on the noise alone, so they are worked out once, and the loop over spectra
+    needs no division or logarithm.
+
+    Parameters
+    ----------
+    pattern
+        The noise of the unmasked channels.
+    q : (nq,)
+        The variance of one step of the walk, over that of the median noise.
     """
 
     def __init__(self, pattern: Pattern, q: Floats) -> None:
@@ -35,22 +48,39 @@ class Filter:
         self._table = _gains(pattern.sigma, pattern.steps, in_lanes(q))
 
     def forms(self, z: Floats) -> Floats:
-        """X = zᵀPWPz for whitened spectra (nspectra, nchan), as (nspectra, nq)."""
-        return _forms(z, self._pattern.direction, self._pattern.sigma, self._table)[:, : self._nq]
+        """How much of each spectrum's power the walk explains.
+
+        This is the quadratic form X = zᵀPWPz, where P projects out the pattern's direction and W
+        is the walk's smoother. The paper's score is (X - ln det) / 2; see `log_determinants`.
+
+        Parameters
+        ----------
+        z : (nspectra, nchan)
+            The pattern's channels, each over its noise.
+
+        Returns
+        -------
+        (nspectra, nq)
+        """
+        padded = _forms(z, self._pattern.direction, self._pattern.sigma, self._table)
+        return padded[:, : self._nq]
 
 
 @kernel
 def _gains(sigma: Floats, steps: Floats, q: Floats) -> Floats:
+    """V / (V + σ²) and 1 / (V + σ²), as (group of q, channel, which of the two, lane)."""
     table = np.empty((len(q) // LANES, len(sigma), 2, LANES))
     for group in range(len(table)):
-        rows, rate, variance = table[group], load(q, group), splat(1.0)
+        rows = table[group]
+        rate = load(q, group)
+        variance = splat(1.0)
         for i in range(len(sigma)):
             # V[f+1] = σ_η² + V σ² / (V + σ²), with one σ_η² for each step
             variance = variance + rate * steps[i]
             precision = 1.0 / (variance + sigma[i] ** 2)
             gain = variance * precision
-            store(rows, 2 * i, gain)
-            store(rows, 2 * i + 1, precision)
+            store(rows, 2 * i + _GAIN, gain)
+            store(rows, 2 * i + _PRECISION, precision)
             variance = gain * sigma[i] ** 2
     return table
 
@@ -73,32 +103,48 @@ def _project(z: Floats, direction: Floats, sigma: Floats, flux: Floats) -> float
 def _forms(z: Floats, direction: Floats, sigma: Floats, table: Floats) -> Floats:
     count, nchan = z.shape
     groups = len(table)
-    forms = np.empty((count + _TOGETHER, groups * LANES))
-    flux = np.zeros((_TOGETHER, nchan))
-    power = np.zeros(_TOGETHER)
-    for first in range(0, count, _TOGETHER):
-        for j in range(min(_TOGETHER, count - first)):
+    # The spare rows take the results of a last batch that is not full.
+    forms = np.empty((count + TOGETHER, groups * LANES))
+    flux = np.zeros((TOGETHER, nchan))
+    power = np.zeros(TOGETHER)
+    for first in range(0, count, TOGETHER):
+        for j in range(min(TOGETHER, count - first)):
             power[j] = _project(z[first + j], direction, sigma, flux[j])
         for group in range(groups):
             rows = table[group]
-            e0 = e1 = e2 = e3 = s0 = s1 = s2 = s3 = splat(0.0)
+            # Unrolled over the spectra, as variables stay in registers and an array would not.
+            level0 = level1 = level2 = level3 = splat(0.0)
+            misfit0 = misfit1 = misfit2 = misfit3 = splat(0.0)
             for i in range(nchan):
-                # E[f+1] = E + V / (V + σ²) (I - E); the sums collect (I - E)² / (V + σ²)
-                gain, precision = load(rows, 2 * i), load(rows, 2 * i + 1)
-                r0, r1, r2, r3 = flux[0, i] - e0, flux[1, i] - e1, flux[2, i] - e2, flux[3, i] - e3
-                e0, e1, e2, e3 = e0 + gain * r0, e1 + gain * r1, e2 + gain * r2, e3 + gain * r3
-                s0, s1 = s0 + precision * r0 * r0, s1 + precision * r1 * r1
-                s2, s3 = s2 + precision * r2 * r2, s3 + precision * r3 * r3
-            store(forms, first * groups + group, power[0] - s0)
-            store(forms, (first + 1) * groups + group, power[1] - s1)
-            store(forms, (first + 2) * groups + group, power[2] - s2)
-            store(forms, (first + 3) * groups + group, power[3] - s3)
+                gain = load(rows, 2 * i + _GAIN)
+                precision = load(rows, 2 * i + _PRECISION)
+                residual0 = flux[0, i] - level0
+                residual1 = flux[1, i] - level1
+                residual2 = flux[2, i] - level2
+                residual3 = flux[3, i] - level3
+                # E[f+1] = E + V / (V + σ²) (I - E)
+                level0 += gain * residual0
+                level1 += gain * residual1
+                level2 += gain * residual2
+                level3 += gain * residual3
+                # Σ (I - E)² / (V + σ²)
+                misfit0 += precision * residual0 * residual0
+                misfit1 += precision * residual1 * residual1
+                misfit2 += precision * residual2 * residual2
+                misfit3 += precision * residual3 * residual3
+            store(forms, first * groups + group, power[0] - misfit0)
+            store(forms, (first + 1) * groups + group, power[1] - misfit1)
+            store(forms, (first + 2) * groups + group, power[2] - misfit2)
+            store(forms, (first + 3) * groups + group, power[3] - misfit3)
     return forms[:count]
 
 
 @kernel
 def log_determinants(sigma: Floats, steps: Floats, q: Floats) -> Floats:
-    """ln det(I + B) for each q: the sum of ln((V + σ²) / σ²)."""
+    """ln det(I + B) for each q, where B is the walk's covariance in units of the noise.
+
+    It is the sum of ln((V + σ²) / σ²) over the channels. `sigma` and `steps` are a `Pattern`'s.
+    """
     total = np.zeros(len(q))
     for k in range(len(q)):
         variance = 1.0

@@ -10,6 +10,13 @@ _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 _SQRT_HALF = math.sqrt(0.5)
 _LOG_HALF = math.log(0.5)
 _HUGE = 1e150  # its square is still a float
+_TINY = 1e-300  # near the smallest float, and the tail of 37σ
+# erfc underflows near 38σ. From here on the asymptotic series is as good.
+_SERIES_FROM_SIGMA = 30
+# Beyond this the series' first term is enough to invert the tail.
+_ASYMPTOTIC_FROM_SIGMA = 1e3
+# Below this ln p (1e-13), the chance in n trials is n times the chance in one.
+_RARE_LOG_P = -30
 
 
 @kernel
@@ -17,7 +24,7 @@ def log_sf(sigma: float) -> float:
     """ln P(a unit Gaussian exceeds `sigma`)."""
     if sigma < 0:
         return math.log1p(-0.5 * math.erfc(-sigma * _SQRT_HALF))
-    if sigma < 30:
+    if sigma < _SERIES_FROM_SIGMA:
         return math.log(0.5 * math.erfc(sigma * _SQRT_HALF))
     sigma = min(sigma, _HUGE)
     small = 1 / sigma**2  # Abramowitz & Stegun 26.2.12
@@ -30,14 +37,15 @@ def sigma_of(log_p: float) -> float:
     """The inverse of `log_sf`, which stops at -37 as `log_p` reaches 0."""
     sign = 1.0
     if log_p > _LOG_HALF:
-        sign, log_p = -1.0, math.log(max(-math.expm1(log_p), 1e-300))
+        sign = -1.0
+        log_p = math.log(max(-math.expm1(log_p), _TINY))
     root = math.sqrt(-2 * log_p)
-    if root > 1e3:
+    if root > _ASYMPTOTIC_FROM_SIGMA:
         return math.sqrt(-2 * (log_p + _LOG_SQRT_2PI + math.log(root)))
     # Abramowitz & Stegun 26.2.23, then Halley's method on log_sf.
-    sigma = root - (2.515517 + root * (0.802853 + root * 0.010328)) / (
-        1 + root * (1.432788 + root * (0.189269 + root * 0.001308))
-    )
+    numerator = 2.515517 + root * (0.802853 + root * 0.010328)
+    denominator = 1 + root * (1.432788 + root * (0.189269 + root * 0.001308))
+    sigma = root - numerator / denominator
     here = log_sf(sigma)
     hazard = math.exp(-0.5 * sigma**2 - _LOG_SQRT_2PI - here)
     step = (here - log_p) / hazard
@@ -46,15 +54,18 @@ def sigma_of(log_p: float) -> float:
 
 @kernel
 def repeated(log_p: float, trials: float) -> float:
-    """ln(1 - (1 - p)^trials)."""
-    if log_p < -30 or trials == 1:
+    """ln of the chance that any of `trials` independent tries passes: ln(1 - (1 - p)^trials)."""
+    if log_p < _RARE_LOG_P or trials == 1:
         return log_p + math.log(trials)
     return math.log(-math.expm1(trials * math.log1p(-math.exp(log_p))))
 
 
 @kernel
 def student_to_gaussian(t: float, dof: float) -> float:
-    """The Gaussian value with the same tail as Student's `t` (Hill 1970, CACM algorithm 395)."""
+    """The Gaussian value with the same tail as Student's `t` with `dof` degrees of freedom.
+
+    The letters and coefficients are those of Hill (1970), CACM algorithm 395.
+    """
     a = dof - 0.5
     b = 48 * a * a
     y = a * math.log1p(t * t / dof)

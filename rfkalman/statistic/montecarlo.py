@@ -1,4 +1,4 @@
-"""The paper's tail: an exponential fitted to the scores of simulated noise (its section 2.2)."""
+"""The paper's tail: an exponential fitted to simulated noise's scores (its section 2.2)."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from ..model.arrays import Floats
 from .filter import Filter, log_determinants
 from .pattern import Pattern
 
-_DRAWS = 10_000
-_CHUNK = 500
+_DRAWS = 10_000  # as in the paper
+_CHUNK = 500  # spectra drawn at a time, which bounds the memory
 _BITS = np.arange(3, 10, 0.2)  # -log2 p of the fitted quantiles, from the 87.5th percentile up
 
 
@@ -33,7 +33,8 @@ class TailFit:
 
 
 def fit(pattern: Pattern, q: Floats, seed: int) -> TailFit:
-    """The fit for one of the paper's patterns; the most recent ones are remembered."""
+    """The fit for a pattern made by `Pattern.of_paper`. The most recent fits are remembered."""
+    # Arrays cannot be the keys of a cache, but their bytes can.
     return _fit(pattern.sigma.tobytes(), pattern.steps.tobytes(), q.tobytes(), seed)
 
 
@@ -41,14 +42,14 @@ def fit(pattern: Pattern, q: Floats, seed: int) -> TailFit:
 def _fit(sigma: bytes, steps: bytes, bank: bytes, seed: int) -> TailFit:
     pattern = Pattern.of_paper(np.frombuffer(sigma), np.frombuffer(steps).copy())
     q = np.frombuffer(bank).copy()
-    kalman, rng = Filter(pattern, q), np.random.default_rng(seed)
+    kalman = Filter(pattern, q)
+    rng = np.random.default_rng(seed)
     shape = (_CHUNK, len(pattern.sigma))
     forms = np.concatenate(
         [kalman.forms(rng.standard_normal(shape)) for _ in range(_DRAWS // _CHUNK)]
     )
     scores = 0.5 * (forms - log_determinants(pattern.sigma, pattern.steps, q))
     quantiles = np.quantile(scores, 1 - 2.0**-_BITS, axis=0)
-    slope, intercept = np.transpose(
-        [np.polyfit(column, -math.log(2) * _BITS, 1) for column in quantiles.T]
-    )
+    log_p = -math.log(2) * _BITS
+    slope, intercept = np.transpose([np.polyfit(column, log_p, 1) for column in quantiles.T])
     return TailFit(slope, intercept)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..model.arrays import Bools, Floats, Ints
 from ..model.method import DEFAULT_Q
 from . import montecarlo
-from .filter import Filter, log_determinants
+from .filter import TOGETHER, Filter, log_determinants
 from .pattern import (
     Pattern,
     as_bank,
@@ -24,6 +24,8 @@ from .pattern import (
 from .tail import Tail
 
 _CACHED_VALUES = 1 << 15  # whitened values worked on at a time, which keeps them in the CPU's cache
+_GROUP_ROWS = 4096  # picking out a group's spectra copies them, so this bounds the memory
+_LARGEST_FORM = 1e300  # an infinite score is taken as this, to keep its ln p finite
 
 
 def kalman_score(
@@ -54,22 +56,25 @@ def kalman_score(
     (..., nq)
         NaN for a spectrum with fewer than two unmasked channels.
     """
-    values, bank = as_floats(spectra, "spectra"), as_bank(q)
+    values = as_floats(spectra, "spectra")
+    bank = as_bank(q)
     if values.ndim == 0:
         raise ValueError("spectra must have a channel axis")
     nchan = values.shape[-1]
     noise = per_channel(std, nchan, "std")
-    walked, good = positions(nchan, freqs, process_noise), _enough(noise)
+    walked = positions(nchan, freqs, process_noise)
+    good = _enough(noise)
     rows = values.reshape(-1, nchan)
     scores = _scores(rows, noise, walked, np.flatnonzero(good), bank)
     if not np.isfinite(scores.sum()):
-        for members, own in mask_groups(rows, np.flatnonzero(~np.isfinite(scores[:, 0])), good):
+        # Some spectra mask channels of their own, and need a pattern of their own.
+        unscored = np.flatnonzero(~np.isfinite(scores[:, 0]))
+        for members, own in mask_groups(rows, unscored, good):
             channels = np.flatnonzero(own)
-            scores[members] = (
-                _scores(rows[members], noise, walked, channels, bank)
-                if len(channels) > 1
-                else np.nan
-            )
+            if len(channels) > 1:
+                scores[members] = _scores(rows[members], noise, walked, channels, bank)
+            else:
+                scores[members] = np.nan
     return scores.reshape(*values.shape[:-1], len(bank))
 
 
@@ -83,44 +88,86 @@ def log_tail(
 ) -> Floats:
     """ln P(Gaussian noise scores higher), for each q by itself and with no simulation.
 
-    `scores` is (..., nq), or any shape for a single q, and the result has the same shape. The other
-    arguments must be those given to `kalman_score`, with `std` masking every channel that was masked.
+    Parameters
+    ----------
+    scores : (..., nq), or any shape for a single q
+        From `kalman_score`.
+    std, q, freqs, process_noise
+        As given to `kalman_score`, with `std` masking every channel that was masked.
+
+    Returns
+    -------
+    ndarray
+        Of the same shape as `scores`, and NaN where they are.
     """
-    values, bank = as_floats(scores, "scores"), as_bank(q)
+    values = as_floats(scores, "scores")
+    bank = as_bank(q)
     if len(bank) > 1 and values.shape[-1:] != bank.shape:
         raise ValueError(
             f"scores has shape {values.shape}, but its last axis must match the {len(bank)} q"
         )
     tail = Tail(_pattern(std, freqs, process_noise), bank)
-    forms = np.minimum(2 * values.reshape(-1, len(bank)).astype(np.float64) + tail.log_det, 1e300)
+    rows = values.reshape(-1, len(bank)).astype(np.float64)
+    forms = np.minimum(2 * rows + tail.log_det, _LARGEST_FORM)
     return np.where(forms <= 0, 0.0, tail.log_p(forms)).reshape(values.shape)
 
 
 def fit_tail(
     std: ArrayLike, q: ArrayLike = DEFAULT_Q, *, freqs: ArrayLike | None = None, seed: int = 0
 ) -> montecarlo.TailFit:
-    """The paper's Monte Carlo tail for a noise pattern: seeded, cached, and reusable for similar patterns.
+    """The paper's Monte Carlo tail for a noise pattern.
 
     It reproduces published values. Far out it is much too cautious, so prefer `log_tail`.
+
+    Parameters
+    ----------
+    std, q, freqs
+        As given to `kalman_score`.
+    seed
+        For the simulated noise. The same arguments give the same fit, which is remembered.
+
+    Returns
+    -------
+    TailFit
+        Its ``log_tail(scores)`` gives ln p, for this noise pattern or a similar one.
     """
     return montecarlo.fit(_pattern(std, freqs, None), as_bank(q), seed)
 
 
 def chunks(count: int, nchan: int) -> Iterator[slice]:
     """Slices over `count` spectra, each small enough to stay in the CPU's cache."""
-    size = max(4, _CACHED_VALUES // nchan // 4 * 4)
+    batches = max(1, _CACHED_VALUES // nchan // TOGETHER)
+    size = batches * TOGETHER
     return (slice(start, start + size) for start in range(0, count, size))
 
 
 def mask_groups(rows: Floats, suspects: Ints, good: Bools) -> Iterator[tuple[Ints, Bools]]:
-    """The rows among `suspects`, grouped by which of the `good` channels they have values for."""
+    """Group spectra by which channels they have values for.
+
+    Parameters
+    ----------
+    rows : (nspectra, nchan)
+        Spectra, which are not finite where they are masked.
+    suspects
+        The numbers of the rows to group.
+    good : (nchan,)
+        The channels that the noise does not mask.
+
+    Yields
+    ------
+    members
+        The numbers of rows with the same mask. A large group comes in several parts.
+    own : (nchan,)
+        The `good` channels that they have values for.
+    """
     groups: dict[bytes, list[int]] = {}
     for row in suspects:
-        groups.setdefault(np.packbits(good & np.isfinite(rows[row])).tobytes(), []).append(int(row))
+        mask = np.packbits(good & np.isfinite(rows[row])).tobytes()
+        groups.setdefault(mask, []).append(int(row))
     for members in groups.values():
         own = good & np.isfinite(rows[members[0]])
-        for start in range(0, len(members), 4096):  # indexing copies, so bound it
-            yield np.array(members[start : start + 4096]), own
+        for start in range(0, len(members), _GROUP_ROWS):
+            yield np.array(members[start : start + _GROUP_ROWS]), own
 
 
 def _enough(std: Floats) -> Bools:
@@ -139,10 +186,12 @@ def _pattern(std: ArrayLike, freqs: ArrayLike | None, process_noise: ArrayLike |
 
 def _scores(rows: Floats, std: Floats, walked: Floats, channels: Ints, q: Floats) -> Floats:
     pattern = Pattern.of_paper(std[channels], steps_between(walked, channels))
-    kalman, inverse = Filter(pattern, q), 1 / std[channels]
+    kalman = Filter(pattern, q)
+    inverse_std = 1 / std[channels]
     forms = np.empty((len(rows), len(q)))
     for part in chunks(len(rows), len(channels)):
-        forms[part] = kalman.forms(whiten(np.ascontiguousarray(rows[part]), channels, inverse))
+        z = whiten(np.ascontiguousarray(rows[part]), channels, inverse_std)
+        forms[part] = kalman.forms(z)
     forms -= log_determinants(pattern.sigma, pattern.steps, q)
     forms *= 0.5
     return forms

@@ -12,6 +12,10 @@ from ..model.arrays import Bools, Floats, Ints
 from ..model.method import Q_RANGE
 from .jit import kernel
 
+# A spacing this near a whole number of channels is taken to be one. Frequencies are often float32,
+# whose rounding must not look like uneven spacing.
+_SPACING_TOLERANCE = 0.01
+
 
 @dataclass(frozen=True)
 class Pattern:
@@ -22,8 +26,8 @@ class Pattern:
     sigma
         Noise of each channel over m.
     steps
-        Steps of the random walk taken before each channel: one for a neighbour, more across masked
-        channels and gaps.
+        Steps of the random walk taken before each channel: one for a neighbour, more across
+        masked channels and gaps.
     direction
         Unit vector that is projected out of the whitened spectrum.
     """
@@ -34,21 +38,31 @@ class Pattern:
 
     @classmethod
     def of_paper(cls, std: Floats, steps: Floats) -> Pattern:
-        """The paper's model: a walk in flux, after removing the inverse-variance mean."""
-        ordered = np.sort(std)
-        sigma = std / (0.5 * ordered[len(std) // 2] + 0.5 * ordered[(len(std) - 1) // 2])
+        """The paper's model: a walk in flux, after removing the inverse-variance mean.
+
+        `std` is the noise of the unmasked channels, and `steps` is from `steps_between`.
+        """
+        ordered = np.sort(std)  # quicker than np.median for one short array
+        median = 0.5 * ordered[len(std) // 2] + 0.5 * ordered[(len(std) - 1) // 2]
+        sigma = std / median
         return cls(sigma, steps, unit(1 / sigma))
 
     @classmethod
     def whitened(cls, trigger: Floats, steps: Floats) -> Pattern:
-        """A walk in S/N per channel, after removing what the trigger has already measured."""
+        """A walk in S/N per channel, after removing what the trigger has already measured.
+
+        `trigger` is the weight that the trigger gave each whitened channel, on any scale.
+        """
         return cls(np.ones(len(steps)), steps, unit(trigger))
 
 
 @kernel
 def unit(vector: Floats) -> Floats:
     """`vector` scaled to length one, whatever its units."""
-    largest, power, scaled = 0.0, 0.0, np.empty(len(vector))
+    # Dividing by the largest first keeps the squares within the range of a float.
+    largest = 0.0
+    power = 0.0
+    scaled = np.empty(len(vector))
     for i in range(len(vector)):
         largest = max(largest, abs(vector[i]))
     for i in range(len(vector)):
@@ -61,17 +75,25 @@ def unit(vector: Floats) -> Floats:
 
 
 def as_floats(values: ArrayLike, name: str) -> Floats:
-    """A float array, with NaN where `values` is masked. float32 is not copied."""
+    """A float array, with NaN where `values` is masked. float32 is not copied.
+
+    Raises ValueError, which calls the argument `name`, unless the values are real numbers.
+    """
     array = np.asanyarray(values)
     if array.dtype.kind not in "fiub":
         raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
     if array.dtype not in (np.float32, np.float64):
         array = array.astype(np.float64)
-    return np.asarray(np.ma.filled(array, np.nan)) if type(array) is not np.ndarray else array
+    if type(array) is np.ndarray:
+        return array
+    return np.asarray(np.ma.filled(array, np.nan))
 
 
 def per_channel(values: ArrayLike, nchan: int, name: str) -> Floats:
-    """One float64 for each channel; a single number stands for all of them."""
+    """One float64 for each channel; a single number stands for all of them.
+
+    Raises ValueError, which calls the argument `name`, for any other shape.
+    """
     array = as_floats(values, name).astype(np.float64, copy=False)
     if array.ndim == 0:
         return np.full(nchan, array)
@@ -81,7 +103,7 @@ def per_channel(values: ArrayLike, nchan: int, name: str) -> Floats:
 
 
 def usable(std: Floats) -> Bools:
-    """Channels that `std` does not mask."""
+    """Channels that `std` does not mask with 0, NaN or infinity. A negative one is an error."""
     finite = np.isfinite(std)
     if np.count_nonzero(finite & (std < 0)):
         raise ValueError("std holds negative values; use 0 or NaN to mask a channel")
@@ -91,14 +113,9 @@ def usable(std: Floats) -> Bools:
 def as_bank(q: ArrayLike) -> Floats:
     """`q` as a checked one-dimensional array."""
     bank = np.array(q, dtype=np.float64, ndmin=1)
-    if (
-        bank.ndim != 1
-        or not len(bank)
-        or not (bank.min() >= Q_RANGE[0] and bank.max() <= Q_RANGE[1])
-    ):
-        raise ValueError(
-            f"q must be one or more numbers from {Q_RANGE[0]:g} to {Q_RANGE[1]:g}, not {bank}"
-        )
+    least, most = Q_RANGE
+    if bank.ndim != 1 or not len(bank) or not least <= bank.min() <= bank.max() <= most:
+        raise ValueError(f"q must be one or more numbers from {least:g} to {most:g}, not {bank}")
     return bank
 
 
@@ -107,8 +124,20 @@ def positions(
 ) -> Floats:
     """How many steps the walk has taken by each channel.
 
-    A step is the median channel spacing. `process_noise` scales the variance of the step that leaves
-    each channel.
+    Parameters
+    ----------
+    nchan
+        The number of channels, masked or not.
+    freqs : (nchan,), optional
+        Ascending or descending, in any units. A step is their median spacing. Without them the
+        channels are evenly spaced.
+    process_noise : (nchan,), optional
+        A factor on the variance of the step that leaves each channel.
+
+    Returns
+    -------
+    (nchan,)
+        Rising from 0. It may be shared with other callers, and is then read-only.
     """
     if freqs is None or nchan < 2:
         walked: Floats = np.arange(nchan, dtype=np.float64)
@@ -131,9 +160,9 @@ def _in_channel_widths(freqs: bytes) -> Floats:
         raise ValueError("freqs are all the same")
     distinct = np.sort(np.abs(spacing[spacing != 0]))
     steps = np.abs(spacing) / distinct[(len(distinct) - 1) // 2]
-    # Frequencies are often float32, whose rounding must not look like uneven spacing.
     whole = np.round(steps)
-    walked = np.append(0.0, np.cumsum(np.where(np.abs(steps - whole) < 0.01, whole, steps)))
+    steps = np.where(np.abs(steps - whole) < _SPACING_TOLERANCE, whole, steps)
+    walked = np.append(0.0, np.cumsum(steps))
     walked.flags.writeable = False
     return walked
 
@@ -147,7 +176,20 @@ def steps_between(walked: Floats, channels: Ints) -> Floats:
 
 @kernel
 def whiten(spectra: Floats, channels: Ints, inverse_std: Floats) -> Floats:
-    """The chosen channels of each spectrum over their noise, as float64."""
+    """The chosen channels of each spectrum over their noise.
+
+    Parameters
+    ----------
+    spectra : (nspectra, nchan)
+    channels : (nchosen,)
+        Ascending channel numbers. They are not checked.
+    inverse_std : (nchosen,)
+        One over the noise of each chosen channel.
+
+    Returns
+    -------
+    (nspectra, nchosen), as float64
+    """
     z = np.empty((len(spectra), len(channels)))
     for row in range(len(spectra)):
         if len(channels) == spectra.shape[1]:  # no gather, so this vectorises
@@ -155,5 +197,6 @@ def whiten(spectra: Floats, channels: Ints, inverse_std: Floats) -> Floats:
                 z[row, i] = spectra[row, i] * inverse_std[i]
         else:
             for i in range(len(channels)):
+                # An unsigned index spares numba the test for a negative one.
                 z[row, i] = spectra[row, np.uintp(channels[i])] * inverse_std[i]
     return z

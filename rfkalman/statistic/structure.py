@@ -13,7 +13,8 @@ from .subbands import Subbands
 from .tail import Tail
 from .trials import LEVELS, bank_trials
 
-# The two families often fire on the same noise, so together they are worth less than two trials.
+# The bank of q and the sub-band templates often fire on the same noise, so together they are worth
+# less than two trials. `rfkalman study calibration` checks the resulting rates.
 _FAMILY_TRIALS = 1.7
 
 
@@ -23,29 +24,49 @@ class StructureTest:
     Parameters
     ----------
     pattern
-        A whitened pattern.
+        From `Pattern.whitened`.
+    q : (nq,)
+        The bank of step variances.
     subbands
         Whether the sub-band templates join the bank of q.
     """
 
     def __init__(self, pattern: Pattern, q: Floats, subbands: bool) -> None:
-        self._filter, self.tail = Filter(pattern, q), Tail(pattern, q)
+        self._filter = Filter(pattern, q)
+        self.tail = Tail(pattern, q)
         self._subbands = Subbands(pattern.direction) if subbands else None
         self._trials = bank_trials(q, pattern.steps)
 
     def measure(self, z: Floats) -> tuple[Floats, Floats]:
-        """The form for each q and the best template's S/N, for whitened spectra."""
-        return self._filter.forms(z), self._subbands.best(z) if self._subbands else np.zeros(len(z))
+        """Measure the structure of whitened spectra `z` (nspectra, nchan).
+
+        Returns
+        -------
+        forms : (nspectra, nq)
+            As `Filter.forms` gives them. ``tail.sigmas`` turns them into significances.
+        template_snrs : (nspectra,)
+            The best sub-band template's S/N, or 0 if the test has no templates.
+        """
+        forms = self._filter.forms(z)
+        if self._subbands is None:
+            return forms, np.zeros(len(z))
+        return forms, self._subbands.best(z)
 
     def log_p(self, sigmas: Floats, template_snrs: Floats) -> Floats:
-        """ln p from each q's significance (nspectra, nq) and the best template's S/N."""
-        log_p = _best_of(np.ascontiguousarray(sigmas), LEVELS, self._trials)
+        """ln of the chance that noise does as well in any q or any template.
+
+        Parameters
+        ----------
+        sigmas : (nspectra, nq)
+            Each q's significance.
+        template_snrs : (nspectra,)
+            From `measure`.
+        """
+        of_bank = _best_of(np.ascontiguousarray(sigmas), LEVELS, self._trials)
         if self._subbands is None:
-            return log_p
-        log_p = np.minimum(
-            log_p, _best_of(template_snrs.reshape(-1, 1), LEVELS, self._subbands.trials)
-        )
-        return _repeat_each(log_p, _FAMILY_TRIALS)
+            return of_bank
+        of_templates = _best_of(template_snrs.reshape(-1, 1), LEVELS, self._subbands.trials)
+        return _repeat_each(np.minimum(of_bank, of_templates), _FAMILY_TRIALS)
 
 
 @kernel
@@ -57,6 +78,7 @@ def _repeat_each(log_p: Floats, trials: float) -> Floats:
 
 @kernel
 def _best_of(sigmas: Floats, levels: Floats, trials: Floats) -> Floats:
+    """ln p of each row's highest value, given the `trials` that a row is worth at `levels`."""
     log_p = np.empty(len(sigmas))
     for row in range(len(sigmas)):
         best = sigmas[row, 0]

@@ -1,8 +1,8 @@
 """The Kalman score by a binary tree of segment states (the paper's section 2.1 and Appendix B).
 
-The paper describes a segment by a Gaussian in the amplitudes at its two ends, whose precision grows as
-1/q and is singular for a masked segment. The state here holds the same knowledge conditioned on the
-amplitude x just before the segment, where every number stays bounded:
+The paper describes a segment by a Gaussian in the amplitudes at its two ends, whose precision grows
+as 1/q and is singular for a masked segment. The state here holds the same knowledge conditioned on
+the amplitude x just before the segment, where every number stays bounded:
 
     ln Λ of the segment's data, given x  =  constant + slope·x - curvature·x²/2
     its last amplitude, given x and data ~  N(carry·x + level, spread)
@@ -12,29 +12,41 @@ amplitude x just before the segment, where every number stays bounded:
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.arrays import Floats
+from ..model.arrays import Bools, Floats
 from ..model.method import DEFAULT_Q
 from .pattern import as_bank, as_floats, per_channel, positions, usable
 
+Values = float | Floats
+
 
 class Segment(NamedTuple):
-    """The state of a run of channels. Each field is a number or an array, and they broadcast together."""
+    """The state of a run of channels. Its fields broadcast together."""
 
-    carry: Any
-    spread: Any
-    curvature: Any
-    level: Any
-    slope: Any
-    constant: Any
+    carry: Values
+    spread: Values
+    curvature: Values
+    level: Values
+    slope: Values
+    constant: Values
 
 
-def leaf(flux: Any, precision: Any, step_variance: Any) -> Segment:
-    """One channel, reached by a step of the walk. `precision` is 1/σ², or 0 if it is masked."""
+def leaf(flux: Values, precision: Values, step_variance: Values) -> Segment:
+    """The state of one channel.
+
+    Parameters
+    ----------
+    flux
+        Its value, in units of the median noise.
+    precision
+        1/σ² in the same units, or 0 if it is masked.
+    step_variance
+        How far the walk moves to reach it: q times the number of steps.
+    """
     carry = 1 / (1 + step_variance * precision)
     slope = flux * precision * carry
     level = step_variance * slope
@@ -57,15 +69,15 @@ def join(low: Segment, high: Segment) -> Segment:
     )
 
 
-def finish(whole: Segment, mean: Any, total_precision: Any) -> Any:
+def finish(whole: Segment, mean: Values, total_precision: Values) -> Values:
     """The score of the data less their weighted `mean`, with the paper's prior x ~ N(0, 1).
 
     Shifting the data is the same as shifting x, which is why the mean can wait until here.
+    `total_precision` is the sum of 1/σ² over the channels.
     """
     slope = whole.slope - whole.curvature * mean
-    constant = whole.constant + mean * (
-        whole.slope - 0.5 * mean * (whole.curvature + total_precision)
-    )
+    shift = whole.slope - 0.5 * mean * (whole.curvature + total_precision)
+    constant = whole.constant + mean * shift
     return constant + 0.5 * (slope**2 / (1 + whole.curvature) - np.log1p(whole.curvature))
 
 
@@ -77,8 +89,9 @@ def tree_score(
     freqs: ArrayLike | None = None,
     process_noise: ArrayLike | None = None,
 ) -> Floats:
-    """`kalman_score`, with the same arguments and result, computed by the tree. It is much slower."""
-    values, bank = as_floats(spectra, "spectra").astype(np.float64), as_bank(q)
+    """`kalman_score`, with the same arguments and result, by the much slower tree."""
+    values = as_floats(spectra, "spectra").astype(np.float64)
+    bank = as_bank(q)
     if values.ndim == 0:
         raise ValueError("spectra must have a channel axis")
     noise = per_channel(std, values.shape[-1], "std")
@@ -88,18 +101,21 @@ def tree_score(
         _one(row, noise, known & np.isfinite(row), steps, bank)
         for row in values.reshape(-1, len(noise))
     ]
-    return np.reshape(scores, (*values.shape[:-1], len(bank)))
+    return np.array(scores).reshape(*values.shape[:-1], len(bank))
 
 
-def _one(spectrum: Floats, std: Floats, good: np.ndarray, steps: Floats, q: Floats) -> Floats:
+def _one(spectrum: Floats, std: Floats, good: Bools, steps: Floats, q: Floats) -> Values:
     if good.sum() < 2:
         return np.full(len(q), np.nan)
     scale = np.median(std[good])
     precision = np.where(good, scale / np.where(good, std, 1.0), 0.0) ** 2
     flux = np.where(good, spectrum, 0.0) / scale
     flux -= flux @ precision / precision.sum()  # first, so that a large baseline costs no precision
+    # The axes are (field, segment, q). Each round joins neighbours, and halves the segments.
     states = np.array(leaf(flux[:, None], precision[:, None], steps[:, None] * q))
-    while (count := states.shape[1]) > 1:
-        pairs = join(Segment(*states[:, : count - 1 : 2]), Segment(*states[:, 1::2]))
-        states = np.concatenate((np.array(pairs), states[:, count // 2 * 2 :]), axis=1)
+    while states.shape[1] > 1:
+        paired = states.shape[1] // 2 * 2
+        lows = Segment(*states[:, 0:paired:2])
+        highs = Segment(*states[:, 1:paired:2])
+        states = np.concatenate((np.array(join(lows, highs)), states[:, paired:]), axis=1)
     return finish(Segment(*states[:, 0]), 0.0, precision.sum())
