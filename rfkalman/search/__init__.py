@@ -1,5 +1,11 @@
-"""A blind search of a filterbank or PSRFITS file (the paper's section 4.1)."""
+"""A blind search of a filterbank or PSRFITS file (the paper's section 4.1).
 
-from .driver import Search, SearchOptions
+`driver` reads the file as `blocks` at each resolution of the `grid`. In each, `finder` takes the
+`coarse` triggers, has them refined (`refine`) and gives them a quick score. Once `duplicates` are
+gone, `confirm` scores the rest in full.
+"""
+
+from .driver import Search
+from .options import SearchOptions
 
 __all__ = ["Search", "SearchOptions"]

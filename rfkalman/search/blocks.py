@@ -15,17 +15,31 @@ from ..spectra.moments import moments
 from ..statistic.jit import kernel
 from .grid import Level
 
+# Coarse rows that a block searches. With the longest sweep, this sets the search's memory.
 _CORE_ROWS = 2048
+# Coarse rows added at each end, so that refining a trigger near an edge still has data.
 _MARGIN_ROWS = 16
+# A channel's baseline is followed in pieces of about this many rows.
 _BASELINE_ROWS = 512
-_CLIP = 4.0
+# Samples beyond this are left out of a channel's noise. One Gaussian sample in 16,000 is.
+_CLIP_SIGMA = 4.0
+_CLIPPINGS = 2
 
 
 @dataclass(frozen=True)
 class Block:
-    """`data` (nchan, ntime) from sample `start`, in the level's fine rows, and 0 where not `good`.
+    """A stretch of a recording.
 
-    Triggers that start in the coarse rows `core` are this block's to find.
+    Attributes
+    ----------
+    data : (nchan, ntime)
+        In the level's fine rows, with unit noise, and 0 in channels that are not `good`.
+    good : (nchan,)
+        The channels that have noise and are not masked.
+    start
+        The sample of the file at which `data` starts.
+    core
+        Triggers that start in these coarse rows of `data` are this block's to find.
     """
 
     data: Floats
@@ -33,65 +47,85 @@ class Block:
     start: int
     core: range
 
+    @property
+    def nchan(self) -> int:
+        """How many channels are good."""
+        return int(self.good.sum())
+
 
 def blocks(recording: Recording, level: Level, mask_sigma: int) -> Iterator[Block]:
-    total, overlap = recording.nsamples // level.factor, level.longest + _MARGIN_ROWS
+    """The blocks whose cores cover `recording` at one `level`, read one at a time.
+
+    A channel is masked in a block where the modified Z-score of one of its moments is above
+    `mask_sigma`. 0 masks none.
+    """
+    total = recording.nsamples // level.factor
+    overlap = level.longest + _MARGIN_ROWS
     for first in range(0, total - level.shortest, _CORE_ROWS):
         stop = min(first + _CORE_ROWS + overlap, total)
-        # The last block reaches back, so that it has as many samples as any to measure its noise with.
+        # The last block reaches back, to have as many samples as any to measure its noise with.
         start = max(min(first - _MARGIN_ROWS, stop - _CORE_ROWS), 0)
-        rows = (stop - start) * level.factor // level.fine_factor
-        raw = dedispersed(
-            recording, recording.reference_dm, start * level.factor, rows, level.fine_factor
-        )
+        sample = start * level.factor
+        rows = (stop - start) * level.fine_rows
+        raw = dedispersed(recording, recording.reference_dm, sample, rows, level.fine_factor)
         data = np.ascontiguousarray(raw.T)
         good = _normalise(data)
         if mask_sigma:  # on clipped samples, so that a bright burst cannot mask its own channels
-            good &= outlier_sigmas(moments(np.clip(data.T, -_CLIP, _CLIP))) <= mask_sigma
+            good &= (
+                outlier_sigmas(moments(np.clip(data.T, -_CLIP_SIGMA, _CLIP_SIGMA))) <= mask_sigma
+            )
         data[~good] = 0
-        yield Block(
-            data,
-            good,
-            start * level.factor,
-            range(first - start, min(first + _CORE_ROWS, total) - start),
-        )
+        core = range(first - start, min(first + _CORE_ROWS, total) - start)
+        yield Block(data, good, sample, core)
 
 
 @kernel
 def clipped_moments(values: Floats) -> tuple[float, float]:
     """Mean and deviation of the finite values, after twice dropping those beyond 4σ."""
-    mean, limit, std = 0.0, np.inf, 0.0
+    mean = 0.0
+    std = 0.0
+    limit = np.inf
+    # Sums are taken about one of the values, so that a large baseline costs no precision.
     for value in values:
         if abs(value) < np.inf:
             mean = float(value)
             break
-    for _ in range(3):
-        count, total, squares = 0.0, 0.0, 0.0
+    for _ in range(1 + _CLIPPINGS):
+        count = 0.0
+        total = 0.0
+        squares = 0.0
+        # With no branch in it, this loop vectorises.
         for t in range(len(values)):
             deviation = values[t] - mean
             kept = abs(deviation) < limit
             deviation = deviation if kept else 0.0
-            count, total, squares = count + kept, total + deviation, squares + deviation * deviation
+            count += kept
+            total += deviation
+            squares += deviation * deviation
         if count < 2:
             break
         mean += total / count
         std = math.sqrt(max(squares / count - (total / count) ** 2, 0.0))
-        limit = _CLIP * std
+        limit = _CLIP_SIGMA * std
     return mean, std
 
 
 @kernel
 def _normalise(data: Floats) -> Bools:
-    """Remove each channel's drifting baseline and scale it to unit noise, in place. Say which have any."""
+    """Remove each channel's drifting baseline and scale it to unit noise, in place.
+
+    Returns which channels have any noise. The others, and samples that are not finite, become 0.
+    """
     nchan, ntime = data.shape
-    good, pieces = np.zeros(nchan, dtype=np.bool_), max(ntime // _BASELINE_ROWS, 1)
+    good = np.zeros(nchan, dtype=np.bool_)
+    pieces = max(ntime // _BASELINE_ROWS, 1)
     for i in range(nchan):
         for piece in range(pieces):
             values = data[i, piece * ntime // pieces : (piece + 1) * ntime // pieces]
-            baseline = clipped_moments(values)[0]
+            baseline, _ = clipped_moments(values)
             for t in range(len(values)):
                 values[t] -= baseline
-        std = clipped_moments(data[i])[1]
+        _, std = clipped_moments(data[i])
         good[i] = std > 0
         for t in range(ntime):
             data[i, t] = data[i, t] / std if good[i] and abs(data[i, t]) < np.inf else 0.0

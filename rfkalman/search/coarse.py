@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Floats, Ints
+from ..model.arrays import Bools, Floats, Ints
 from ..statistic.combine import ALLOWANCE
 from ..statistic.gaussian import log_sf
 from ..statistic.jit import kernel
@@ -18,52 +18,97 @@ from .blocks import Block, clipped_moments
 from .grid import Level
 from .kalman_fdmt import kalman_transform
 
+# The tree's scores become evidence by interpolation. The nodes are the mean of the form under
+# noise, and these many deviations above it.
+_NODE_DEVIATIONS = np.append(0, np.geomspace(0.5, 1e7, 96))
+# The tree takes S/N²/2 for the boxcar's -ln p, which leaves out a term of about 3 at 8σ. Its
+# threshold is lower by this many e-folds, so that it loses nothing by that.
+_EVIDENCE_SLACK = 4
+
 
 class Triggers(NamedTuple):
-    """Peaks of the grid: `cells` has rows of (sweep, start, width) in the block's fine rows.
+    """Boxcars along dispersed paths, as one array for each field, in the block's fine rows.
 
-    `scatter` is how much noisier the sums are than independent channels would make them.
+    Attributes
+    ----------
+    sweep
+        The delay from the top of the band to the bottom.
+    start, width
+        The boxcar, at the top of the band.
+    scatter
+        How much noisier the sums are than independent channels would make them: 1 or more.
     """
 
-    cells: Ints
+    sweep: Floats
+    start: Ints
+    width: Ints
     scatter: Floats
+
+    def take(self, which: Ints | Bools | slice) -> Triggers:
+        """The triggers that `which` indexes."""
+        return Triggers(
+            self.sweep[which], self.start[which], self.width[which], self.scatter[which]
+        )
+
+    def unique(self) -> Triggers:
+        """The first trigger for each boxcar and path, sorted by sweep."""
+        cells = np.column_stack((self.sweep, self.start, self.width))
+        _, first = np.unique(cells, axis=0, return_index=True)
+        return self.take(first)
 
 
 def boxcar_triggers(block: Block, level: Level, band: fdmt.Band, threshold: float) -> Triggers:
-    """Local maxima of boxcar S/N above `threshold`."""
+    """Local maxima of boxcar S/N above `threshold`. `band` is the FDMT's plan for `level`."""
     sums = fdmt.transform(band, _coarse_rows(block, level))
     found = []
     for width in level.widths:
-        snrs, scatter = _snrs(_boxcar(sums, width), width, int(block.good.sum()))
+        snrs, scatter = _snrs(_boxcar(sums, width), width, block.nchan)
         found.append(_triggers(snrs, scatter, threshold, block, level, width))
-    return Triggers(*map(np.concatenate, zip(*found, strict=True)))
+    return _joined(found)
 
 
 def tree_triggers(
     block: Block, level: Level, band: fdmt.Band, threshold: float, walked: Floats, q: Floats
 ) -> Triggers:
-    """Local maxima of the combined evidence, whatever their boxcar S/N, that could reach `threshold`."""
-    channels, rows = np.flatnonzero(block.good), _coarse_rows(block, level)
+    """Local maxima of the combined evidence, whatever their boxcar S/N.
+
+    Parameters
+    ----------
+    band
+        The FDMT's plan for `level`.
+    threshold
+        The ``kalman_snr`` that a maximum must be able to reach.
+    walked : (nchan,)
+        From `pattern.positions`.
+    q : (nq,)
+        The bank. A cell's evidence is that of its best q.
+    """
+    channels = np.flatnonzero(block.good)
     tail = Tail(Pattern.of_paper(np.ones(len(channels)), steps_between(walked, channels)), q)
-    forms = tail.mean + np.sqrt(tail.variance) * np.append(0, np.geomspace(0.5, 1e7, 96))[:, None]
-    scores, evidence = (forms - tail.log_det) / 2, np.maximum(-tail.log_p(forms) - ALLOWANCE, 0)
+    forms = tail.mean + np.sqrt(tail.variance) * _NODE_DEVIATIONS[:, None]
+    node_scores = (forms - tail.log_det) / 2
+    node_evidence = np.maximum(-tail.log_p(forms) - ALLOWANCE, 0)
+    needed = -log_sf(threshold) - _EVIDENCE_SLACK
+    rows = _coarse_rows(block, level)
     found = []
     for width in level.widths:
-        data, best = (
-            _boxcar(rows, width),
-            np.zeros((level.longest + 1, rows.shape[1]), dtype=np.float32),
-        )
+        data = _boxcar(rows, width)
+        best = np.zeros((level.longest + 1, rows.shape[1]), dtype=np.float32)
         for k, rate in enumerate(q):
-            sums, score = kalman_transform(band, data, block.good, walked, rate)
-            _raise_to_evidence(best, score, scores[:, k].copy(), evidence[:, k].copy())
+            sums, scores = kalman_transform(band, data, block.good, walked, rate)
+            _raise_to_evidence(best, scores, node_scores[:, k].copy(), node_evidence[:, k].copy())
         snrs, scatter = _snrs(sums, width, len(channels))
-        best += 0.5 * np.maximum(snrs, 0) ** 2  # ln p of the boxcar, but for a term of 3 at most
-        found.append(_triggers(best, scatter, -log_sf(threshold) - 4, block, level, width))
-    return Triggers(*map(np.concatenate, zip(*found, strict=True)))
+        best += 0.5 * np.maximum(snrs, 0) ** 2
+        found.append(_triggers(best, scatter, needed, block, level, width))
+    return _joined(found)
+
+
+def _joined(parts: list[Triggers]) -> Triggers:
+    return Triggers(*(np.concatenate(field) for field in zip(*parts, strict=True)))
 
 
 def _coarse_rows(block: Block, level: Level) -> Floats:
-    if level.factor == level.fine_factor:
+    if level.fine_rows == 1:
         return block.data
     return (block.data[:, ::2] + block.data[:, 1::2]) * np.float32(math.sqrt(0.5))
 
@@ -82,19 +127,27 @@ def _triggers(
     values: Floats, scatter: Floats, threshold: float, block: Block, level: Level, width: int
 ) -> Triggers:
     peaks = _peaks(values, threshold, level.shortest, block.core.start, block.core.stop, width)
-    cells = np.column_stack((peaks, np.full(len(peaks), width))) * (
-        level.factor // level.fine_factor
+    sweeps, starts = peaks.T
+    return Triggers(
+        sweep=(sweeps * level.fine_rows).astype(np.float64),
+        start=starts * level.fine_rows,
+        width=np.full(len(peaks), width * level.fine_rows),
+        scatter=scatter[sweeps],
     )
-    return Triggers(cells, scatter[peaks[:, 0]])
 
 
 @kernel
 def _snrs(sums: Floats, width: int, nchan: int) -> tuple[Floats, Floats]:
-    """Each sweep's sums over their own deviation, which is never taken to be under that of thermal noise."""
-    snrs, scatter = np.empty(sums.shape, dtype=np.float32), np.empty(len(sums))
+    """Each sweep's sums over their own deviation, and that deviation over thermal noise's.
+
+    The deviation is never taken to be under that of thermal noise.
+    """
+    snrs = np.empty(sums.shape, dtype=np.float32)
+    scatter = np.empty(len(sums))
     for sweep in range(len(sums)):
         whole = sums[sweep, : max(sums.shape[1] - sweep - width + 1, 0)]
-        scatter[sweep] = max(clipped_moments(whole)[1] / math.sqrt(nchan), 1.0)
+        _, std = clipped_moments(whole)
+        scatter[sweep] = max(std / math.sqrt(nchan), 1.0)
         scale = np.float32(1 / (scatter[sweep] * math.sqrt(nchan)))
         for t in range(sums.shape[1]):
             snrs[sweep, t] = sums[sweep, t] * scale
@@ -103,25 +156,27 @@ def _snrs(sums: Floats, width: int, nchan: int) -> tuple[Floats, Floats]:
 
 @kernel
 def _raise_to_evidence(best: Floats, scores: Floats, nodes: Floats, evidence: Floats) -> None:
+    """Raise `best` to each score's evidence, interpolated from the `evidence` at `nodes`."""
     for sweep in range(len(best)):
         for t in range(best.shape[1]):
-            score, i = scores[sweep, t], 0
+            score = scores[sweep, t]
+            i = 0
             while i < len(nodes) - 2 and score > nodes[i + 1]:
                 i += 1
             if evidence[i + 1] > 0:
                 share = (score - nodes[i]) / (nodes[i + 1] - nodes[i])
-                best[sweep, t] = max(
-                    best[sweep, t], evidence[i] + share * (evidence[i + 1] - evidence[i])
-                )
+                here = evidence[i] + share * (evidence[i + 1] - evidence[i])
+                best[sweep, t] = max(best[sweep, t], here)
 
 
 @kernel
 def _peaks(
     values: Floats, threshold: float, shortest: int, first: int, stop: int, width: int
 ) -> Ints:
-    """(sweep, start) of whole paths above `threshold` and no lower than their eight neighbours."""
+    """(sweep, start) of whole paths above `threshold` and no lower than their 8 neighbours."""
     sweeps, ntime = values.shape
-    peaks, count = np.empty((256, 2), dtype=np.int64), 0
+    peaks = np.empty((256, 2), dtype=np.int64)  # doubled whenever it is full
+    count = 0
     for sweep in range(shortest, sweeps):
         for t in range(first, min(stop, ntime - sweep - width + 1)):
             if values[sweep, t] < threshold:
@@ -133,6 +188,6 @@ def _peaks(
             if highest:
                 if count == len(peaks):
                     peaks = np.concatenate((peaks, peaks))
-                peaks[count, 0], peaks[count, 1] = sweep, t
+                peaks[count] = (sweep, t)
                 count += 1
     return peaks[:count]

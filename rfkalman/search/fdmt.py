@@ -1,7 +1,7 @@
 """The fast dispersion measure transform (Zackay & Ofek 2017), for any number of channels.
 
-Row d of a band's transform sums, for each arrival time at its top channel, one sample from each channel
-along the path that reaches its bottom channel d samples later.
+Row d of a band's transform sums, for each arrival time at its top channel, one sample from each
+channel along the path that reaches its bottom channel d samples later.
 """
 
 from __future__ import annotations
@@ -16,9 +16,17 @@ from ..statistic.jit import kernel
 
 @dataclass(frozen=True)
 class Band:
-    """Channels from `first`, lowest frequency first, and how each of its paths is made from its halves'.
+    """A run of channels, and how each of its paths is made from those of its halves.
 
-    Path d is the upper half's `high_rows[d]` and then, `offsets[d]` later, the lower half's `low_rows[d]`.
+    Attributes
+    ----------
+    first
+        The number of its lowest channel.
+    halves
+        The lower half and the upper, or None for a single channel.
+    low_rows, high_rows, offsets
+        Path d is the upper half's path `high_rows[d]` and then, `offsets[d]` samples after that
+        starts, the lower half's path `low_rows[d]`.
     """
 
     first: int
@@ -33,10 +41,11 @@ def plan(freqs_mhz: Floats, longest: int, first: int = 0) -> Band:
     sweeps = np.arange(longest + 1)
     if len(freqs_mhz) == 1:
         return Band(first, None, sweeps, sweeps, sweeps)
-    lag, middle = freqs_mhz**-2.0 - freqs_mhz[-1] ** -2.0, len(freqs_mhz) // 2
-    high_rows, offsets = (
-        np.rint(sweeps * lag[i] / lag[0]).astype(np.int64) for i in (middle, middle - 1)
-    )
+    lag = freqs_mhz**-2.0 - freqs_mhz[-1] ** -2.0
+    middle = len(freqs_mhz) // 2
+    # The delays at the bottom of the upper half, and at the top of the lower.
+    high_rows = np.rint(sweeps * lag[middle] / lag[0]).astype(np.int64)
+    offsets = np.rint(sweeps * lag[middle - 1] / lag[0]).astype(np.int64)
     low_rows = sweeps - offsets
     low = plan(freqs_mhz[:middle], int(low_rows.max()), first)
     high = plan(freqs_mhz[middle:], int(high_rows.max()), first + middle)
@@ -48,13 +57,26 @@ def path(band: Band, row: int) -> Ints:
     if band.halves is None:
         return np.zeros(1, dtype=np.int64)
     low, high = band.halves
-    return np.concatenate(
-        (band.offsets[row] + path(low, band.low_rows[row]), path(high, band.high_rows[row]))
-    )
+    below = band.offsets[row] + path(low, band.low_rows[row])
+    above = path(high, band.high_rows[row])
+    return np.concatenate((below, above))
 
 
 def transform(band: Band, data: Floats) -> Floats:
-    """Sums (sweep, time) of float32 `data` (nchan, ntime). Only paths that end within the data are whole."""
+    """Sum the data along every path.
+
+    Parameters
+    ----------
+    band
+        From `plan`.
+    data : (nchan, ntime)
+        float32, lowest frequency first.
+
+    Returns
+    -------
+    (sweep, time)
+        Only the sums of paths that end within the data are whole.
+    """
     if band.halves is None:
         return data[band.first : band.first + 1]
     low, high = (transform(half, data) for half in band.halves)
@@ -68,7 +90,9 @@ def _add(
     low: Floats, high: Floats, low_rows: Ints, high_rows: Ints, offsets: Ints, sums: Floats
 ) -> None:
     for row in range(len(sums)):
-        below, above, out = low[low_rows[row], offsets[row] :], high[high_rows[row]], sums[row]
+        below = low[low_rows[row], offsets[row] :]
+        above = high[high_rows[row]]
+        out = sums[row]
         for t in range(len(below)):
             out[t] = below[t] + above[t]
         out[len(below) :] = 0

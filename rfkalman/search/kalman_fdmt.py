@@ -1,7 +1,9 @@
 """The tree's segment states carried through the FDMT: a Kalman score for every DM and time.
 
-The noise's part of a state is the same for every path through a band, so a cell holds just four numbers:
-the plain sum, and the `level`, `slope` and data's part of the `constant` of `statistic.tree.Segment`.
+The noise's part of a state is the same for every path through a band, so a cell holds just four
+numbers: the plain sum, and the `level`, `slope` and data's part of the `constant` of
+`statistic.tree.Segment`. Cells are float32, and so are the factors that the kernels apply to them,
+as one float64 would widen a whole loop.
 """
 
 from __future__ import annotations
@@ -13,20 +15,37 @@ from ..statistic.jit import kernel
 from ..statistic.tree import Segment, join, leaf
 from .fdmt import Band
 
-_SUM, _LEVEL, _SLOPE, _CONSTANT = range(4)
+# The first axis of an array of cells. The others are (sweep, time).
+_NUMBERS = 4
+_SUM, _LEVEL, _SLOPE, _CONSTANT = range(_NUMBERS)
 
 
 def kalman_transform(
     band: Band, data: Floats, good: Bools, walked: Floats, q: float
 ) -> tuple[Floats, Floats]:
-    """The sums and the paper's scores, each (sweep, time), of `data` with unit noise and 0 where not `good`.
+    """Score the spectrum along every path.
 
-    `walked` is from `pattern.positions`.
+    Parameters
+    ----------
+    band
+        From `fdmt.plan`.
+    data : (nchan, ntime)
+        float32, with unit noise, and 0 in channels that are not `good`.
+    good : (nchan,)
+    walked : (nchan,)
+        From `pattern.positions`.
+    q
+        The variance of one step of the walk.
+
+    Returns
+    -------
+    sums, scores : (sweep, time)
+        What `fdmt.transform` gives, and the paper's score.
     """
     noise, cells = _states(band, data, good, q * np.diff(walked, prepend=0.0))
     scores = np.empty(cells.shape[1:], dtype=np.float32)
     offset = noise.constant - 0.5 * np.log1p(noise.curvature)
-    _finish(cells, *np.float32((noise.curvature, good.sum(), offset)), scores)  # type: ignore[arg-type, misc]
+    _finish(cells, np.float32(noise.curvature), np.float32(good.sum()), np.float32(offset), scores)
     return cells[_SUM], scores
 
 
@@ -35,34 +54,48 @@ def _states(
 ) -> tuple[Segment, Floats]:
     """The band's state for data of zero, and its cells."""
     if band.halves is None:
-        silent, unit = (
-            leaf(flux, float(good[band.first]), step_variances[band.first]) for flux in (0.0, 1.0)
-        )
-        cells = np.empty((4, 1, data.shape[1]), dtype=np.float32)
+        channel = band.first
+        silent = leaf(0.0, float(good[channel]), step_variances[channel])
+        unit = leaf(1.0, float(good[channel]), step_variances[channel])
+        cells = np.empty((_NUMBERS, 1, data.shape[1]), dtype=np.float32)
         _start(
-            data[band.first],
-            np.array([unit.level, unit.slope, unit.constant - silent.constant], "f4"),
+            data[channel],
             cells,
+            level=np.float32(unit.level),
+            slope=np.float32(unit.slope),
+            constant=np.float32(unit.constant - silent.constant),
         )
         return silent, cells
-    (low, below), (high, above) = (
-        _states(half, data, good, step_variances) for half in band.halves
-    )
+    low_half, high_half = band.halves
+    low, below = _states(low_half, data, good, step_variances)
+    high, above = _states(high_half, data, good, step_variances)
     shrink = 1 / (1 + low.spread * high.curvature)
-    factors = np.array(
-        [low.spread, high.curvature, high.carry * shrink, low.carry * shrink, shrink / 2], "f4"
+    cells = np.empty((_NUMBERS, len(band.offsets), data.shape[1]), dtype=np.float32)
+    _join(
+        below,
+        above,
+        band.low_rows,
+        band.high_rows,
+        band.offsets,
+        cells,
+        spread=np.float32(low.spread),
+        curvature=np.float32(high.curvature),
+        onward=np.float32(high.carry * shrink),
+        backward=np.float32(low.carry * shrink),
+        half_shrink=np.float32(shrink / 2),
     )
-    cells = np.empty((4, len(band.offsets), data.shape[1]), dtype=np.float32)
-    _join(below, above, band.low_rows, band.high_rows, band.offsets, factors, cells)
     return join(low, high), cells
 
 
 @kernel
-def _start(flux: Floats, factors: Floats, cells: Floats) -> None:
-    level, slope, constant = factors[0], factors[1], factors[2]
+def _start(flux: Floats, cells: Floats, level: float, slope: float, constant: float) -> None:
+    """`tree.leaf` for the data's part, given its values for a flux of 1."""
     for t in range(len(flux)):
-        cells[_SUM, 0, t], cells[_LEVEL, 0, t] = flux[t], level * flux[t]
-        cells[_SLOPE, 0, t], cells[_CONSTANT, 0, t] = slope * flux[t], constant * flux[t] * flux[t]
+        value = flux[t]
+        cells[_SUM, 0, t] = value
+        cells[_LEVEL, 0, t] = level * value
+        cells[_SLOPE, 0, t] = slope * value
+        cells[_CONSTANT, 0, t] = constant * value * value
 
 
 @kernel
@@ -72,55 +105,64 @@ def _join(
     low_rows: Ints,
     high_rows: Ints,
     offsets: Ints,
-    factors: Floats,
     cells: Floats,
+    spread: float,
+    curvature: float,
+    onward: float,
+    backward: float,
+    half_shrink: float,
 ) -> None:
-    """`tree.join` for the data's part. One output a loop, which is what the vectoriser can prove safe."""
-    spread, curvature, onward, backward, half = (
-        factors[0],
-        factors[1],
-        factors[2],
-        factors[3],
-        factors[4],
-    )
+    """`tree.join` for the data's part.
+
+    Each output has a loop of its own, which is what the vectoriser can prove safe.
+    """
     for row in range(cells.shape[1]):
-        below, above, start = low_rows[row], high_rows[row], offsets[row]
-        level, slope = low[_LEVEL, below, start:], high[_SLOPE, above]
-        out, first, second = cells[_SUM, row], low[_SUM, below, start:], high[_SUM, above]
+        below = low_rows[row]
+        above = high_rows[row]
+        start = offsets[row]
+        level = low[_LEVEL, below, start:]
+        slope = high[_SLOPE, above]
+
+        out = cells[_SUM, row]
+        low_sum = low[_SUM, below, start:]
+        high_sum = high[_SUM, above]
         for t in range(len(level)):
-            out[t] = first[t] + second[t]
-        out, second = cells[_LEVEL, row], high[_LEVEL, above]
+            out[t] = low_sum[t] + high_sum[t]
+
+        out = cells[_LEVEL, row]
+        high_level = high[_LEVEL, above]
         for t in range(len(level)):
-            out[t] = second[t] + onward * (level[t] + spread * slope[t])
-        out, first = cells[_SLOPE, row], low[_SLOPE, below, start:]
+            out[t] = high_level[t] + onward * (level[t] + spread * slope[t])
+
+        out = cells[_SLOPE, row]
+        low_slope = low[_SLOPE, below, start:]
         for t in range(len(level)):
-            out[t] = first[t] + backward * (slope[t] - curvature * level[t])
-        out, first, second = (
-            cells[_CONSTANT, row],
-            low[_CONSTANT, below, start:],
-            high[_CONSTANT, above],
-        )
+            out[t] = low_slope[t] + backward * (slope[t] - curvature * level[t])
+
+        out = cells[_CONSTANT, row]
+        low_constant = low[_CONSTANT, below, start:]
+        high_constant = high[_CONSTANT, above]
         for t in range(len(level)):
             met = (
                 level[t] * (slope[t] + slope[t] - curvature * level[t])
                 + spread * slope[t] * slope[t]
             )
-            out[t] = first[t] + second[t] + half * met
+            out[t] = low_constant[t] + high_constant[t] + half_shrink * met
+
         cells[:, row, len(level) :] = 0
 
 
 @kernel
 def _finish(cells: Floats, curvature: float, count: float, offset: float, scores: Floats) -> None:
-    """`tree.finish`."""
+    """`tree.finish` for `count` good channels. `offset` is the noise's part of the score."""
     half = np.float32(0.5)
-    inverse, prior = np.float32(1) / count, half / (np.float32(1) + curvature)
+    inverse = np.float32(1) / count
+    prior = half / (np.float32(1) + curvature)
     for row in range(len(scores)):
-        total, slope, constant, out = (
-            cells[_SUM, row],
-            cells[_SLOPE, row],
-            cells[_CONSTANT, row],
-            scores[row],
-        )
+        total = cells[_SUM, row]
+        slope = cells[_SLOPE, row]
+        constant = cells[_CONSTANT, row]
+        out = scores[row]
         for t in range(len(out)):
             mean = total[t] * inverse
             rest = slope[t] - curvature * mean

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 import math
+from copy import deepcopy
 
 import numpy as np
 
-from ..model.arrays import Floats, Ints
+from ..model.arrays import Floats
 from ..statistic.jit import kernel
 from ..statistic.lanes import LANES, load, load_singles, splat, store
+from .coarse import Triggers
 
 # What the finer grid multiplies the coarse grid's false alarms by; see `rfkalman study refinement`.
 REFINEMENT_TRIALS = 4.0
 _SWEEP_STEPS = 3  # half steps of the coarse grid, either way
-_ROWS = 2 * LANES  # a trigger is at most 4 fine rows wide
+# The fine rows summed along each path. They hold a trigger, which is at most 4 wide, and the rows
+# that are tried on either side of it.
+_ROWS = 2 * LANES
 
 
 @kernel
 def _series(data: Floats, lags: Floats, sweep: float, start: int, series: Floats) -> None:
-    """The band's sum along one path, for 16 rows from `start`. `lags` is 1 at the bottom and 0 at the top."""
+    """The band's sum along one path, for 16 rows from `start`, written into `series`."""
     early = late = splat(0.0)
     ntime = data.shape[1]
     for i in range(len(data)):
@@ -35,17 +39,58 @@ def _series(data: Floats, lags: Floats, sweep: float, start: int, series: Floats
     store(series, 1, late)
 
 
-@kernel
-def refined(
-    data: Floats, lags: Floats, cells: Ints, step: int, shortest: float, longest: float, widest: int
-) -> Floats:
-    """For each trigger (sweep, start, width), the best nearby, and its sum over the square root of its width.
+def refine(
+    data: Floats,
+    lags: Floats,
+    triggers: Triggers,
+    *,
+    step: int,
+    shortest: float,
+    longest: float,
+    widest: int,
+) -> tuple[Triggers, Floats]:
+    """Move each trigger to the best sweep, start and width nearby. All are in fine rows.
 
-    `step` is the coarse grid's spacing. Sweeps stay from `shortest` to `longest`.
+    Parameters
+    ----------
+    data : (nchan, ntime)
+        A block's.
+    lags : (nchan,)
+        Each channel's share of the sweep: 1 at the bottom of the band and 0 at the top.
+    step
+        The coarse grid's spacing.
+    shortest, longest, widest
+        The limits on sweep and width.
+
+    Returns
+    -------
+    best
+        The triggers once moved, in the same order.
+    sums
+        The sum of each over the square root of its width.
     """
-    best, series = np.zeros((len(cells), 4)) - np.inf, np.empty(_ROWS)
-    for n in range(len(cells)):
-        sweep, start, width = cells[n, 0], cells[n, 1], cells[n, 2]
+    best = deepcopy(triggers)
+    sums = _move_to_best(data, lags, best, step, shortest, longest, widest)
+    return best, sums
+
+
+@kernel
+def _move_to_best(
+    data: Floats,
+    lags: Floats,
+    triggers: Triggers,
+    step: int,
+    shortest: float,
+    longest: float,
+    widest: int,
+) -> Floats:
+    sums = np.empty(len(triggers.sweep))
+    series = np.empty(_ROWS)
+    for n in range(len(sums)):
+        sweep = triggers.sweep[n]
+        start = triggers.start[n]
+        width = triggers.width[n]
+        sums[n] = -np.inf
         for k in range(-_SWEEP_STEPS, _SWEEP_STEPS + 1):
             trial = min(max(sweep + 0.5 * k * step, shortest), longest)
             # A change of DM turns the path about its middle.
@@ -55,29 +100,29 @@ def refined(
                 total = 0.0
                 for high in range(low, min(low + min(2 * width, widest), len(series))):
                     total += series[high]
-                    snr = total / math.sqrt(high - low + 1)
-                    if snr > best[n, 3]:
-                        best[n, 0], best[n, 1], best[n, 2], best[n, 3] = (
-                            trial,
-                            first + low,
-                            high - low + 1,
-                            snr,
-                        )
-    return best
+                    scaled = total / math.sqrt(high - low + 1)
+                    if scaled > sums[n]:
+                        sums[n] = scaled
+                        triggers.sweep[n] = trial
+                        triggers.start[n] = first + low
+                        triggers.width[n] = high - low + 1
+    return sums
 
 
 @kernel
 def matched_profile(series: Floats) -> Floats:
     """Unit weights over a pulse's samples, from its band-averaged `series` in σ.
 
-    The series is shrunk towards a boxcar by as much as noise could explain (James-Stein), so a faint
-    pulse is not matched to its own noise.
+    The series is shrunk towards a boxcar by as much as noise could explain (James-Stein), so a
+    faint pulse is not matched to its own noise.
     """
     mean = series.sum() / len(series)
-    squares, norm = 1e-300, 0.0
+    squares = 1e-300  # not 0, as it divides
     for value in series:
         squares += (value - mean) ** 2
-    weights, trust = np.empty(len(series)), max(1 - (len(series) + 1) / squares, 0.0)
+    trust = max(1 - (len(series) + 1) / squares, 0.0)
+    weights = np.empty(len(series))
+    norm = 0.0
     for t in range(len(series)):
         weights[t] = max(mean + trust * (series[t] - mean), 0.0) if mean > 0 else 1.0
         norm += weights[t] ** 2
@@ -88,17 +133,32 @@ def matched_profile(series: Floats) -> Floats:
 
 @kernel
 def matched_spectra(
-    data: Floats, lags: Floats, pulses: Floats, nchan: int
+    data: Floats, lags: Floats, triggers: Triggers, nchan: int
 ) -> tuple[Floats, Floats]:
-    """For pulses (sweep, start, width), spectra with unit noise, and boxcar S/N over `nchan` channels."""
-    spectra, snrs = np.zeros((len(pulses), len(data))), np.empty(len(pulses))
+    """Each trigger's spectrum, weighted by its `matched_profile`.
+
+    `data` and `lags` are as for `refine`, and `nchan` is how many channels are good.
+
+    Returns
+    -------
+    spectra : (ntriggers, len(data))
+        With unit noise.
+    snrs : (ntriggers,)
+        The plain boxcar's S/N, for thermal noise.
+    """
+    count = len(triggers.sweep)
+    spectra = np.zeros((count, len(data)))
+    snrs = np.empty(count)
     rows = np.empty(_ROWS)
-    for n in range(len(pulses)):
-        sweep, start, series = pulses[n, 0], int(pulses[n, 1]), rows[: int(pulses[n, 2])]
+    for n in range(count):
+        sweep = triggers.sweep[n]
+        start = triggers.start[n]
+        series = rows[: triggers.width[n]]
         _series(data, lags, sweep, start, rows)
         for t in range(len(series)):
             series[t] /= math.sqrt(nchan)
-        snrs[n], weights = series.sum() / math.sqrt(len(series)), matched_profile(series)
+        snrs[n] = series.sum() / math.sqrt(len(series))
+        weights = matched_profile(series)
         for i in range(len(data)):
             first = start + int(sweep * lags[i] + 0.5)
             for t in range(min(len(weights), data.shape[1] - first)):

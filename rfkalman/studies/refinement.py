@@ -12,9 +12,10 @@ from ..config import Config
 from ..model.arrays import Floats
 from ..output.plots import BLUE, GREY, ORANGE, RED, new_figure
 from ..scoring.arrays import score_many
-from ..search import Search, SearchOptions, fdmt
+from ..search import SearchOptions, fdmt
 from ..search.blocks import blocks
 from ..search.duplicates import Pulses, distinct
+from ..search.finder import Finder
 from ..search.grid import levels
 from .plan import Outcome, Plan
 from .simulate import noise_recording
@@ -27,20 +28,21 @@ def _noise_peaks(seed: int, nsamples: int) -> tuple[int, dict[str, Floats], Floa
     ``kalman_logp`` of everything that step 2 kept.
     """
     recording, options = noise_recording(seed, nsamples), SearchOptions()
-    search, found = Search(recording, options, Config(threshold=-10)), list[Pulses]()
-    for level in levels(recording, options.min_dm, options.max_dm, options.max_width):
+    finder, found = Finder(recording, options, Config(threshold=-10)), list[Pulses]()
+    grid = levels(recording, options.min_dm, options.max_dm, options.max_width)
+    for level in grid:
         band = fdmt.plan(recording.freqs_mhz, level.longest)
         found += [
             part
             for block in blocks(recording, level, 0)
-            for part in search.pulses(block, level, band)
+            for part in finder.pulses(block, level, band)
         ]
     pulses = Pulses.joined(found)
     logp = score_many(pulses.spectra, pulses.snr1, np.ones(len(recording.freqs_mhz))).logp
     fitted = pulses.spectra.sum(axis=1) / math.sqrt(len(recording.freqs_mhz))
     statistics = {"refined boxcar": pulses.snr1, "fitted profile": fitted, "kalman_snr": pulses.snr}
     return (
-        search.trials,
+        sum(level.trials(nsamples) for level in grid),
         {name: _peaks(pulses, values) for name, values in statistics.items()},
         logp,
     )
