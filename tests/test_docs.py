@@ -1,4 +1,7 @@
-"""The manual's examples. Blocks marked python and sh run; those marked console need a site of their own."""
+"""The manual's examples and tables.
+
+Blocks marked python and sh run; those marked console need a site of their own.
+"""
 
 import json
 import re
@@ -9,7 +12,8 @@ import pytest
 import rfkalman
 from rfkalman import load_config, open_store
 from rfkalman.cli import cli
-from rfkalman.model.flags import FLAGS
+from rfkalman.model.fields import FIELDS
+from rfkalman.model.flags import FLAGS, INTERFERENCE_FLAGS
 from rfkalman.model.statuses import STATUSES
 from rfkalman.scoring.records import record_of
 from rfkalman.stores.elastic.mapping import OUR_FIELDS
@@ -21,7 +25,7 @@ from .support.makers import add_burst, write_archive, write_filterbank
 from .support.server import call
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FIELDS = ROOT / "docs" / "fields.md"
+FIELDS_PAGE = ROOT / "docs" / "fields.md"
 
 
 def blocks(page, language):
@@ -37,6 +41,23 @@ def with_blocks(language):
 def commands(block):
     lines = (shlex.split(line, comments=True) for line in block.replace("\\\n", "").splitlines())
     return [words for words in lines if words]
+
+
+def documented(heading):
+    """The rows of the tables in fields.md whose first column is `heading`, by each name in it."""
+    rows = {}
+    for table in re.findall(rf"^\| {heading} \|.*?\n\n", FIELDS_PAGE.read_text(), re.S | re.M):
+        header, _rule, *lines = (
+            line.strip("| ").split(" | ") for line in table.strip().split("\n")
+        )
+        for cells in lines:
+            row = dict(zip(header, cells, strict=True))
+            rows |= dict.fromkeys(re.findall(r"`(\w+)`", row[heading]), row)
+    return rows
+
+
+def documented_types():
+    return {name: row["Type"] for name, row in documented("Field").items()}
 
 
 @pytest.fixture
@@ -90,20 +111,29 @@ def test_ci_runs_the_readmes_test_command():
     assert command in (ROOT / ".ci" / "run").read_text().splitlines()
 
 
-def test_links_lead_somewhere_and_every_field_flag_and_status_is_explained():
+def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
             assert (page.parent / target).exists(), (page, target)
-    ours = [name for name in OUR_FIELDS if "_key_" not in name]
-    assert [
-        name for name in (*ours, *FLAGS, *STATUSES) if f"`{name}`" not in FIELDS.read_text()
-    ] == []
+
+
+def test_every_field_is_documented_with_the_type_that_it_is_mapped_to():
+    ours = {name: field.kind for name, field in FIELDS.items() if field.ours}
+    assert ours.items() <= documented_types().items()
+    assert documented_types() == OUR_FIELDS
+
+
+def test_every_status_and_flag_is_documented_and_no_other():
+    assert set(documented("Status")) == set(STATUSES)
+    counts = {flag: row["Counts as interference"] for flag, row in documented("Flag").items()}
+    assert counts == {flag: "yes" if flag in INTERFERENCE_FLAGS else "no" for flag in FLAGS}
 
 
 def test_the_documented_mapping_and_queries_work_on_the_server(site):
-    mapping, *queries = (json.loads(block) for block in blocks(FIELDS, "json"))
-    assert {name: details["type"] for name, details in mapping["properties"].items()} == OUR_FIELDS
-    records, (new, _) = [record_of(item, site) for item in demo_candidates(0)], indices_of(site)
+    mapping = {"properties": {name: {"type": kind} for name, kind in documented_types().items()}}
+    queries = [json.loads(block) for block in blocks(FIELDS_PAGE, "json")]
+    records = [record_of(item, site) for item in demo_candidates(0)]
+    new, _final = indices_of(site)
     call(
         f"{site.store}/{new.name}",
         "PUT",
@@ -117,14 +147,11 @@ def test_the_documented_mapping_and_queries_work_on_the_server(site):
         return [item["candId"] for item in store.find(rfkalman.Query(**query))]
 
     def theirs(body):
-        return [
-            hit["_id"]
-            for hit in call(f"{site.store}/{new.name}/_search", "POST", {"size": 200} | body)[
-                "hits"
-            ]["hits"]
-        ]
+        answer = call(f"{site.store}/{new.name}/_search", "POST", {"size": 200} | body)
+        return [hit["_id"] for hit in answer["hits"]["hits"]]
 
-    best, rescued = ours(hide_interference=True, limit=20), ours(rescued=8.0)
+    best = ours(hide_interference=True, limit=20)
+    rescued = ours(rescued=8.0)
     assert [theirs(query) for query in queries] == [best, rescued]
     expected = [
         ours(min_snr=8),
@@ -132,5 +159,5 @@ def test_the_documented_mapping_and_queries_work_on_the_server(site):
         ours(min_snr=8, hide_interference=True),
         ours(status="no_spectrum"),
     ]
-    for text, names in zip(blocks(FIELDS, "lucene")[0].splitlines(), expected, strict=True):
+    for text, names in zip(blocks(FIELDS_PAGE, "lucene")[0].splitlines(), expected, strict=True):
         assert sorted(theirs({"query": {"query_string": {"query": text}}})) == sorted(names) != []

@@ -1,4 +1,8 @@
-"""The ``rfkalman`` command: arguments and printing only. Each command imports its work when it runs."""
+"""The ``rfkalman`` command: arguments and printing only.
+
+Each command imports its work when it runs, so that ``--help`` and the light commands start quickly.
+A command returns its exit status, or None for success.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +21,14 @@ from .printing import complain, start_logging
 
 logger = logging.getLogger(__name__)
 
-_INTERRUPTED = 130
+# Exit statuses.
+_FAILED = 1
+_WRONG_CALL = 2
+_INTERRUPTED = 130  # 128 + SIGINT, as a shell reports it
+
+# Imports make many objects and almost no garbage, so collecting at Python's usual pace only slows
+# the start.
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -29,39 +40,56 @@ def cli(verbose: int) -> None:
 
 
 for _command in (
-    *(files.demo, files.score, files.search, archive.reprocess, archive.watch),
-    *(reading.query, reading.export, reading.plot, reading.dashboard),
-    *(live.run, live.sync, live.doctor, studies.study),
+    files.demo,
+    files.score,
+    files.search,
+    archive.reprocess,
+    archive.watch,
+    reading.query,
+    reading.export,
+    reading.plot,
+    reading.dashboard,
+    live.run,
+    live.sync,
+    live.doctor,
+    studies.study,
 ):
     cli.add_command(_command)
 
 
 def console() -> int:
-    """`main` in a process of its own, which need not search its imports for garbage as it starts and ends."""
-    gc.set_threshold(50_000)
+    """`main` for a process of its own, where we are free to tune the garbage collector."""
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     try:
         return main()
     finally:
-        gc.freeze()
+        gc.freeze()  # spares the last collection at exit
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command, and turn whatever stops it into one line and an exit status."""
+    """Run a command, and turn whatever stops it into one line on standard error.
+
+    Parameters
+    ----------
+    arguments
+        The words after ``rfkalman``; by default the process's own.
+
+    Returns
+    -------
+    int
+        The exit status: 0, 1 for a failure, 2 for a wrong call or setting, or 130 after Ctrl-C.
+    """
+    if arguments is None:
+        arguments = sys.argv[1:]
     try:
-        with cli.make_context(
-            "rfkalman", list(sys.argv[1:] if arguments is None else arguments)
-        ) as context:
+        with cli.make_context("rfkalman", list(arguments)) as context:
             outcome = cli.invoke(context)
         sys.stdout.flush()
     except click.exceptions.Exit as stop:
         return stop.exit_code
     except click.UsageError as error:
-        message = error.format_message()
-        if message.startswith("Usage:"):  # called with nothing at all
-            click.echo(message, err=True)
-        else:
-            complain(f"{message} See {error.ctx.command_path if error.ctx else 'rfkalman'} --help.")
-        return 2
+        _report_usage(error)
+        return _WRONG_CALL
     except KeyboardInterrupt:
         complain("interrupted; what was stored is safe")
         return _INTERRUPTED
@@ -69,18 +97,31 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _abandon_output()
         return 0
     except Exception as error:
-        logger.debug("the failure in full", exc_info=True)
-        expected = isinstance(error, RfkalmanError | OSError)
-        complain(
-            cause_of(error)
-            if expected
-            else f"unexpected {cause_of(error)}; rfkalman -vv shows where"
-        )
-        if isinstance(error, OSError):
-            _abandon_output()
-        return 2 if isinstance(error, ConfigError) else 1
-    # A user's script runs out here, so that its errors and exit status stay its own.
-    return int((outcome() if callable(outcome) else outcome) or 0)
+        _report_failure(error)
+        return _WRONG_CALL if isinstance(error, ConfigError) else _FAILED
+    if callable(outcome):
+        # A user's script runs out here, so that its errors and exit status stay its own.
+        outcome = outcome()
+    return int(outcome or 0)
+
+
+def _report_usage(error: click.UsageError) -> None:
+    message = error.format_message()
+    if message.startswith("Usage:"):  # called with nothing at all
+        click.echo(message, err=True)
+    else:
+        command = error.ctx.command_path if error.ctx else "rfkalman"
+        complain(f"{message} See {command} --help.")
+
+
+def _report_failure(error: Exception) -> None:
+    logger.debug("the failure in full", exc_info=error)
+    if isinstance(error, RfkalmanError | OSError):
+        complain(cause_of(error))
+    else:
+        complain(f"unexpected {cause_of(error)}; rfkalman -vv shows where")
+    if isinstance(error, OSError):
+        _abandon_output()
 
 
 def _abandon_output() -> None:

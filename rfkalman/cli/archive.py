@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import click
 
@@ -21,6 +21,15 @@ if TYPE_CHECKING:
     from ..archive.summary import Summary
     from ..model.candidate import Record
     from ..sources import ReadOptions
+
+
+class _Work(NamedTuple):
+    """What ``reprocess`` is asked to do."""
+
+    inputs: list[Input]
+    options: ReadOptions
+    other_stores: list[Path]  # whose saved spectra are scored into ours
+    rescore_own: bool
 
 
 @click.command()
@@ -53,43 +62,34 @@ def reprocess(
     as_json: bool,
 ) -> int:
     """Score the files, folders and patterns in PATHS into a store. Run it again to carry on."""
-    from ..archive.inputs import expand, is_store
     from ..archive.run import Run
-    from ..sources.lists.pairing import paired
     from ..stores import open_store
 
-    own = Path(need_store(config)).expanduser().resolve()
+    def report(error: Exception) -> None:
+        complain(str(error))
+
+    def show(records: list[Record]) -> None:
+        if as_json:
+            print_json(record.document for record in records)
+
+    own_store = Path(need_store(config)).expanduser().resolve()
     if workers and scheduler:
         raise ConfigError("give --workers or --scheduler, not both")
     if not paths and not stale:
         raise ConfigError("name some files, or give --stale to rescore the store's own spectra")
-    inputs = expand(paths)
-    stores = [item.path for item in inputs if item.named and is_store(item.path)]
-    stale |= own in [path.resolve() for path in stores]
-    named, options = paired(
-        [item.path for item in inputs if item.named and item.path not in stores], options
-    )
-    wanted = set(named)
-    inputs = [item for item in inputs if not item.named or item.path in wanted]
-    others = [path for path in stores if path.resolve() != own]
+    work = _work_of(paths, options, own_store, stale)
     if dry_run:
-        return _dry_run(inputs, others, stale, config, options, force)
-    if stale:
-        open_store(
-            config=config, read_only=True
-        ).close()  # a mistyped name must not become a new, empty store
+        return _dry_run(work, config, force)
+    if work.rescore_own:
+        # Opening it to read fails if it is missing: a mistyped name must not become a new store.
+        open_store(config=config, read_only=True).close()
+
     with closing(_engine(workers, scheduler)) as engine:
-        run = Run(
-            config,
-            options,
-            engine,
-            lambda error: complain(str(error)),
-            _print if as_json else _ignore,
-        )
-        run.files(inputs, force, progress)
-        for path in others:
+        run = Run(config, work.options, engine, report, show)
+        run.files(work.inputs, force, progress)
+        for path in work.other_stores:
             run.saved_spectra(open_store(path, config, read_only=True), False, progress)
-        if stale:
+        if work.rescore_own:
             run.saved_spectra(run.writer.store, not force, progress)
     run.writer.close()
     _print_summary(run.summary, as_json)
@@ -122,7 +122,11 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
             complain(str(error))
 
     def show(records: list[Record]) -> None:
-        (print_json if as_json else print_candidates)([record.document for record in records])
+        documents = [record.document for record in records]
+        if as_json:
+            print_json(documents)
+        else:
+            print_candidates(documents)
         sys.stdout.flush()
 
     need_store(config)
@@ -131,24 +135,33 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
     follow(folder, run, config, interval)
 
 
-def _engine(workers: int | None, scheduler: str | None) -> Engine:
-    from ..archive.engines import DaskEngine, Engine, ProcessEngine
+def _work_of(paths: tuple[str, ...], options: ReadOptions, own_store: Path, stale: bool) -> _Work:
+    """Sort the arguments into files and stores. Naming our own store is the same as --stale."""
+    from ..archive.inputs import expand, is_store
+    from ..sources.lists.pairing import paired
 
-    return (
-        DaskEngine(scheduler)
-        if scheduler
-        else ProcessEngine(workers)
-        if workers and workers > 1
-        else Engine()
+    inputs = expand(paths)
+    named = [item.path for item in inputs if item.named]
+    stores = [path for path in named if is_store(path)]
+    # A recording that is named beside a list is that list's data, and no input by itself.
+    files, options = paired([path for path in named if path not in stores], options)
+    wanted = set(files)
+    return _Work(
+        inputs=[item for item in inputs if not item.named or item.path in wanted],
+        options=options,
+        other_stores=[path for path in stores if path.resolve() != own_store],
+        rescore_own=stale or any(path.resolve() == own_store for path in stores),
     )
 
 
-def _print(records: list[Record]) -> None:
-    print_json(record.document for record in records)
+def _engine(workers: int | None, scheduler: str | None) -> Engine:
+    from ..archive.engines import DaskEngine, Engine, ProcessEngine
 
-
-def _ignore(_records: list[Record]) -> None:
-    pass
+    if scheduler:
+        return DaskEngine(scheduler)
+    if workers and workers > 1:
+        return ProcessEngine(workers)
+    return Engine()
 
 
 def _print_summary(summary: Summary, as_json: bool) -> None:
@@ -167,30 +180,18 @@ def _print_summary(summary: Summary, as_json: bool) -> None:
         print_candidates(summary.best_rescued)
 
 
-def _dry_run(
-    inputs: list[Input],
-    others: list[Path],
-    stale: bool,
-    config: Config,
-    options: ReadOptions,
-    force: bool,
-) -> int:
+def _dry_run(work: _Work, config: Config, force: bool) -> bool:
+    """List what would be done, and return whether any of it would fail."""
     from ..archive.plan import plan
     from ..stores import open_store
     from ..stores.query import Query
 
-    steps = [
-        *plan(inputs, config, options, force),
-        *(("read", f"{path} (saved spectra)") for path in others),
-    ]
-    if stale:
+    steps: list[tuple[str, str]] = list(plan(work.inputs, config, work.options, force))
+    steps += [("read", f"{path} (saved spectra)") for path in work.other_stores]
+    if work.rescore_own:
         query = Query(stale_against=None if force else config.scoring.fingerprint)
-        steps.append(
-            (
-                "rescore",
-                f"{open_store(config=config, read_only=True).count(query)} stored candidates",
-            )
-        )
+        with closing(open_store(config=config, read_only=True)) as store:
+            steps.append(("rescore", f"{store.count(query)} stored candidates"))
     for action, description in steps:
         click.echo(f"{action:8}{description}")
     return any(action == "fail" for action, _ in steps)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import click
 
 from ..config import Config, load_config
 from ..errors import RfkalmanError, SourceError
+from ..model.statuses import ERROR
 from . import options
 from .printing import complain, print_candidates, print_json
 
@@ -43,7 +45,8 @@ def score(files: tuple[Path, ...], options: ReadOptions, config: Config, as_json
                 failures.append(error)
                 complain(str(error))
 
-    return _present(batches(), config, as_json) or bool(failures)
+    scoring_failed = _store_and_print(batches(), config, as_json)
+    return scoring_failed or bool(failures)
 
 
 @click.command()
@@ -71,7 +74,10 @@ def score(files: tuple[Path, ...], options: ReadOptions, config: Config, as_json
     "--method", type=click.Choice(["soft", "tree"]), default="soft", help="tree needs no trigger."
 )
 @click.option(
-    "--tree-q", type=options.Number(1e-6, 1e3), multiple=True, help="The tree's q. [default: 0.01]"
+    "--tree-q",
+    type=options.NumberRange(1e-6, 1e3),
+    multiple=True,
+    help="The tree's q. [default: 0.01]",
 )
 @options.settings
 @options.progress
@@ -84,15 +90,13 @@ def search(file: Path, config: Config, progress: bool | None, as_json: bool, **c
 
     with naming(file):
         recording = open_recording(file)
-    job = Search(
-        recording,
-        SearchOptions(**{name: value for name, value in choices.items() if value != ()}),
-        config,
-    )
-    status = _present(job.run(progress), config, as_json)
+    if not choices["tree_q"]:  # click gives (), which would replace the default
+        del choices["tree_q"]
+    job = Search(recording, SearchOptions(**choices), config)
+    failed = _store_and_print(job.run(progress), config, as_json)
     for line in job.report():
         click.echo(line, err=True)
-    return status
+    return failed
 
 
 @click.command()
@@ -103,6 +107,7 @@ def search(file: Path, config: Config, progress: bool | None, as_json: bool, **c
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 def demo(store: str, picture: Path, seed: int) -> int:
     """Simulate a small observation, score it, store it, and draw it."""
+    from ..model.rescue import is_rescued
     from ..output.plots import check_format, save
     from ..output.plots.overview import overview_figure
     from ..scoring.records import record_of
@@ -113,16 +118,14 @@ def demo(store: str, picture: Path, seed: int) -> int:
     click.echo(
         "Scoring a simulated observation; the first run also compiles the kernels.", err=True
     )
+    records = [record_of(candidate, config) for candidate in demo_candidates(seed)]
     documents: list[Document] = []
-    status = _stored(
-        [[record_of(item, config) for item in demo_candidates(seed)]], config, documents.extend
-    )
+    failed = _store([records], config, documents.extend)
     print_candidates(_ranked(documents)[:_DEMO_ROWS])
-    rescued = sum(
-        item["snr1"] < config.threshold <= item.get("kalman_snr", 0) for item in documents
-    )
+    rescued = sum(is_rescued(document, config.threshold) for document in documents)
     click.echo(
-        f"\n{rescued} of {len(documents)} candidates pass S/N {config.threshold:g} only with the Kalman score."
+        f"\n{rescued} of {len(documents)} candidates pass S/N {config.threshold:g} "
+        "only with the Kalman score."
     )
     try:
         figure = overview_figure(documents, config.threshold)
@@ -132,35 +135,44 @@ def demo(store: str, picture: Path, seed: int) -> int:
         save(figure, picture)
         click.echo(f"Picture: {picture}")
     click.echo(f"Next: rfkalman dashboard --store {store}")
-    return status
+    return failed
 
 
-def _present(batches: Iterable[list[Record]], config: Config, as_json: bool) -> int:
-    """Store and print. JSON comes as it is made; the table waits, to be ranked."""
+def _store_and_print(batches: Iterable[list[Record]], config: Config, as_json: bool) -> bool:
+    """`_store`, printing JSON as it is made, or else a ranked table at the end."""
+    if as_json:
+        return _store(batches, config, print_json)
     documents: list[Document] = []
     try:
-        return _stored(batches, config, print_json if as_json else documents.extend)
-    finally:
+        return _store(batches, config, documents.extend)
+    finally:  # what was scored before a failure is still worth seeing
         print_candidates(_ranked(documents))
 
 
-def _stored(batches: Iterable[list[Record]], config: Config, show: Any) -> int:
-    writer, failed = None, False
+def _store(
+    batches: Iterable[list[Record]], config: Config, show: Callable[[list[Document]], None]
+) -> bool:
+    """Store each batch if a store is named, and `show` it. Return whether any scoring failed."""
+    writer = None
     if config.store is not None:
         from ..stores.writer import Writer
 
         writer = Writer(config)
+    failed = False
     for records in batches:
         if writer is not None and records:
             writer.write(records)
-        show([record.document for record in records])
-        failed |= any(record.document["kalman_status"] == "error" for record in records)
+        documents = [record.document for record in records]
+        show(documents)
+        if any(document["kalman_status"] == ERROR for document in documents):
+            failed = True
     if writer is not None:
         writer.close()
         if writer.undelivered:
             raise RfkalmanError(writer.shortfall())
-    return int(failed)
+    return failed
 
 
 def _ranked(documents: list[Document]) -> list[Document]:
-    return sorted(documents, key=lambda document: -document.get("kalman_snr", float("-inf")))
+    """The best first, and those without a score last."""
+    return sorted(documents, key=lambda item: item.get("kalman_snr", -math.inf), reverse=True)

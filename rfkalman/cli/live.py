@@ -12,6 +12,7 @@ import click
 
 from ..config import Config
 from ..errors import StoreError
+from ..output.table import TextTable
 from . import options
 from .printing import print_table
 
@@ -21,7 +22,9 @@ from .printing import print_table
 @click.argument("script", type=options.FILE)
 @click.argument("arguments", nargs=-1, type=click.UNPROCESSED)
 def run(script: Path, arguments: tuple[str, ...], config: Config) -> Callable[[], None]:
-    """Run an unchanged Python SCRIPT with the hook registered. What follows SCRIPT is the script's."""
+    """Run an unchanged Python SCRIPT with the hook registered. What follows SCRIPT is the
+    script's.
+    """
     from ..hooks.attach import register
 
     def start() -> None:
@@ -30,7 +33,7 @@ def run(script: Path, arguments: tuple[str, ...], config: Config) -> Callable[[]
 
     sys.path.insert(0, str(script.resolve().parent))
     register(config)
-    return start
+    return start  # for `main` to call, outside its handling of errors
 
 
 @click.command()
@@ -45,8 +48,9 @@ def sync(parked: bool, config: Config) -> None:
     outbox = Outbox(config)
     if parked:
         outbox.unpark()
+    nothing_to_send = not outbox.batches()
     try:
-        with closing(open_store(config=config, read_only=not outbox.batches())) as store:
+        with closing(open_store(config=config, read_only=nothing_to_send)) as store:
             store.packed(["any"])  # even with nothing to send, say if the store cannot be reached
             delivery = outbox.deliver(store, outbox.batches())
     except StoreError as error:
@@ -68,5 +72,5 @@ def doctor(config: Config) -> int:
     from ..hooks.doctor import examine
 
     findings = list(examine(config))
-    print_table(("", "check", "result"), findings, (False,) * 3)
+    print_table(TextTable(("", "check", "result"), findings, numeric=(False, False, False)))
     return any(finding.level == "problem" for finding in findings)

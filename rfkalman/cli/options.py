@@ -6,32 +6,42 @@ import functools
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ..config import Config, load_config
 from ..errors import ConfigError
 
-Command = Callable[..., Any]
+if TYPE_CHECKING:
+    from ..sources import ReadOptions
+
+Command = Callable[..., object]
+# Keyword arguments that are passed on: the details of a flag, or the values of several.
+Keywords = dict[str, Any]
 
 
-class Number(click.FloatRange):
-    """A float that is finite."""
+class Number(click.types.FloatParamType):
+    """A float that is finite. click's own also takes "nan" and "inf"."""
 
     name = "number"
 
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
         number = super().convert(value, param, ctx)
         if not math.isfinite(number):
             self.fail(f"{value} is not a finite number.", param, ctx)
         return number
 
-    def _describe_range(self) -> str:
-        return "" if self.min is None else super()._describe_range()
+
+class NumberRange(Number, click.FloatRange):
+    """A finite float within bounds, which ``--help`` shows."""
 
 
-NUMBER, POSITIVE, NOT_NEGATIVE = Number(), Number(0, min_open=True), Number(0)
+NUMBER = Number()
+POSITIVE = NumberRange(0, min_open=True)
+NOT_NEGATIVE = NumberRange(0)
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 OUTPUT = click.Path(dir_okay=False, path_type=Path)
 
@@ -44,16 +54,28 @@ progress = click.option(
 
 
 def _grouped(
-    name: str, build: Callable[..., Any], **flags: dict[str, Any]
+    name: str, build: Callable[[Keywords], object], **flags: Keywords
 ) -> Callable[[Command], Command]:
-    """Add `flags` to a command, which gets what `build` makes of them as the one argument `name`."""
+    """Make a decorator that adds several flags to a command, and hands them over as one argument.
+
+    Parameters
+    ----------
+    name
+        The command's argument.
+    build
+        Makes that argument from the flags' values, by name. A flag that was not given is None.
+    **flags
+        What `click.option` needs for each. ``min_dm`` becomes ``--min-dm``.
+    """
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def gathered(**values: Any) -> Any:
-            built = build(**{flag: values.pop(flag) for flag in flags})
-            return command(**values, **{name: built})
+        def gathered(**arguments: object) -> object:
+            values = {flag: arguments.pop(flag) for flag in flags}
+            arguments[name] = build(values)
+            return command(**arguments)
 
+        # Decorators apply from the bottom up, so this keeps the flags' order in --help.
         for flag, details in reversed(flags.items()):
             click.option("--" + flag.replace("_", "-"), flag, **details)(gathered)
         return gathered
@@ -61,12 +83,15 @@ def _grouped(
     return decorate
 
 
-def _config(
-    config: str | None, store: str | None, threshold: float | None, tail: str | None, **elastic: Any
-) -> Config:
-    given = {name: value for name, value in elastic.items() if value is not None}
+def _config(values: Keywords) -> Config:
+    elastic = {name: values[name] for name in ("mode", "index") if values[name] is not None}
+    scoring = {"tail": values["tail"]} if values["tail"] else None
     return load_config(
-        config, store=store, threshold=threshold, elastic=given, scoring=tail and {"tail": tail}
+        values["config"],
+        store=values["store"],
+        threshold=values["threshold"],
+        elastic=elastic,
+        scoring=scoring,
     )
 
 
@@ -86,18 +111,22 @@ settings = _grouped(
 
 
 def need_store(config: Config) -> str:
+    """The store's name, for a command that must fail without one before it starts any work."""
     if config.store is None:
         raise ConfigError("no store is named; give --store or set RFKALMAN_STORE")
     return config.store
 
 
-def _read_options(**values: Any) -> Any:
+def _read_options(values: Keywords) -> ReadOptions:
     from ..sources import ReadOptions
 
     if values["gains"] and not values["sdm"]:
         raise ConfigError("--gains needs --sdm")
-    values |= {name: value.absolute() for name, value in values.items() if isinstance(value, Path)}
-    return ReadOptions(**{name: value for name, value in values.items() if value is not None})
+    given = {name: value for name, value in values.items() if value is not None}
+    for name, value in given.items():
+        if isinstance(value, Path):  # workers may have another working directory
+            given[name] = value.absolute()
+    return ReadOptions(**given)
 
 
 reading = _grouped(
@@ -131,22 +160,23 @@ reading = _grouped(
     gains={"type": FILE, "help": "The SDM's gain file."},
 )
 
-_BOUNDED = {
-    "snr": "kalman_snr",
-    "snr1": "snr1",
-    "gain": "gain",
-    "dm": "DM",
-    "width": "width in s",
-    "mjd": "MJD",
-}
+
+def _bounds(word: str, quantity: str) -> dict[str, Keywords]:
+    return {
+        f"min_{word}": {"type": NUMBER, "help": f"The lowest {quantity}."},
+        f"max_{word}": {"type": NUMBER, "help": f"The highest {quantity}."},
+    }
+
+
 filters = _grouped(
     "filters",
     dict,
-    **{
-        f"{end}_{word}": {"type": NUMBER, "help": f"The {meaning} {name}."}
-        for word, name in _BOUNDED.items()
-        for end, meaning in (("min", "lowest"), ("max", "highest"))
-    },
+    **_bounds("snr", "kalman_snr"),
+    **_bounds("snr1", "snr1"),
+    **_bounds("gain", "gain"),
+    **_bounds("dm", "DM"),
+    **_bounds("width", "width in s"),
+    **_bounds("mjd", "MJD"),
     source={"help": "Exactly this source."},
     scan={"help": "Exactly this scanId."},
     dataset={"help": "Exactly this datasetId."},

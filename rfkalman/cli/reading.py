@@ -6,13 +6,14 @@ import re
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from ..config import Config
 from ..errors import ConfigError, StoreError
 from . import options
+from .options import Keywords
 from .printing import print_candidates, print_json
 
 if TYPE_CHECKING:
@@ -20,28 +21,29 @@ if TYPE_CHECKING:
     from ..stores.query import Query
 
 _TABLE_ROWS = 50
+# File systems allow 255 bytes, and the name is longer while the file is being written.
+_LONGEST_STEM = 200
 
 
 @click.command()
 @options.filters
 @options.settings
 @options.as_json
-def query(filters: dict[str, Any], config: Config, as_json: bool) -> None:
+def query(filters: Keywords, config: Config, as_json: bool) -> None:
     """List stored candidates, best first: the top 50 as a table, or all of them as JSON."""
     wanted = _query(filters, config)
     with _opened(config) as store:
         if as_json:
             print_json(store.find(wanted))
             return
-        documents = list(
-            store.find(wanted if wanted.limit is not None else replace(wanted, limit=_TABLE_ROWS))
-        )
+        shown = replace(wanted, limit=_TABLE_ROWS) if wanted.limit is None else wanted
+        documents = list(store.find(shown))
         print_candidates(documents)
-        if (total := store.count(wanted)) != len(documents) or not total:
-            click.echo(
-                f"{len(documents)} of {total} matches; see --limit" if total else "No match.",
-                err=True,
-            )
+        total = store.count(wanted)
+    if total == 0:
+        click.echo("No match.", err=True)
+    elif total != len(documents):
+        click.echo(f"{len(documents)} of {total} matches; see --limit", err=True)
 
 
 @click.command()
@@ -51,7 +53,7 @@ def query(filters: dict[str, Any], config: Config, as_json: bool) -> None:
 @options.filters
 @options.settings
 def export(
-    output: Path, file_format: str | None, force: bool, filters: dict[str, Any], config: Config
+    output: Path, file_format: str | None, force: bool, filters: Keywords, config: Config
 ) -> None:
     """Write the matches to OUTPUT, in the format that its name ends in."""
     from ..output.export import SUFFIXES
@@ -64,10 +66,8 @@ def export(
         raise ConfigError(f"{output} exists; give --force to replace it")
     wanted = _query(filters, config)
     with _opened(config) as store:
-        click.echo(
-            f"Wrote {write(store.find(wanted), output, file_format)} candidates to {output}",
-            err=True,
-        )
+        count = write(store.find(wanted), output, file_format)
+    click.echo(f"Wrote {count} candidates to {output}", err=True)
 
 
 @click.command()
@@ -82,12 +82,16 @@ def plot(cand_id: str, output: Path | None, config: Config) -> None:
     from ..output.plots.candidate import candidate_figure
     from ..output.portrait import portrait_of
 
-    output = output or Path(re.sub(r"[^\w.+-]", "_", cand_id)[:200] + ".png")
+    if output is None:
+        stem = re.sub(r"[^\w.+-]", "_", cand_id)  # an id may have slashes in it
+        output = Path(f"{stem[:_LONGEST_STEM]}.png")
     check_format(output)
     with _opened(config) as store:
-        if (document := store.get([cand_id]).get(cand_id)) is None:
+        document = store.get([cand_id]).get(cand_id)
+        if document is None:
             raise StoreError(f"the store has no candidate {cand_id}; rfkalman query lists the ids")
-        save(candidate_figure(document, portrait_of(store, document, config.scoring)), output)
+        portrait = portrait_of(store, document, config.scoring)
+    save(candidate_figure(document, portrait), output)
     click.echo(output)
 
 
@@ -110,9 +114,10 @@ def dashboard(port: int, host: str, config: Config) -> None:
     """Serve a read-only web page and JSON API over the store."""
     from ..dashboard import serve
 
-    serve(
-        config, host, port, lambda url: click.echo(f"Dashboard at {url} (Ctrl-C stops)", err=True)
-    )
+    def announce(url: str) -> None:
+        click.echo(f"Dashboard at {url} (Ctrl-C stops)", err=True)
+
+    serve(config, host, port, announce)
 
 
 def _opened(config: Config) -> closing[Store]:
@@ -121,7 +126,7 @@ def _opened(config: Config) -> closing[Store]:
     return closing(open_store(config=config, read_only=True))
 
 
-def _query(filters: dict[str, Any], config: Config) -> Query:
+def _query(filters: Keywords, config: Config) -> Query:
     from ..stores.query import Query
 
     rescued = config.threshold if filters.pop("rescued") else None

@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING
 
 import click
 
+from ..errors import ConfigError
+from ..output.table import TextTable
 from . import options
 from .printing import print_table
 
 if TYPE_CHECKING:
     from ..sources import ReadOptions
 
-_STUDIES = {
-    name: f".studies.{name}"
-    for name in ("calibration", "sensitivity", "null", "efficiency", "gain")
-}
-_STUDIES["refinement"] = ".studies.refinement"
+# Each is a module of `rfkalman.studies` with a function ``run``.
+_STUDIES = ("calibration", "sensitivity", "null", "efficiency", "gain", "refinement")
+_SIMULATED_ONLY = ("sensitivity", "refinement")
 
 
 @click.command()
-@click.argument("name", type=click.Choice(list(_STUDIES)))
+@click.argument("name", type=click.Choice(_STUDIES))
 @click.argument("bursts", nargs=-1, type=click.Path(path_type=Path, readable=False))
 @click.option(
     "-o",
@@ -39,23 +39,22 @@ def study(
 ) -> int:
     """Run a study, and write its table and figure as study-NAME.csv and .png.
 
-    Given files of BURSTS, efficiency and gain use their spectra as templates, and null and calibration
-    use their noise patterns.
+    Given files of BURSTS, efficiency and gain use their spectra as templates, and null and
+    calibration use their noise patterns.
     """
-    from ..errors import ConfigError
     from ..studies.plan import Plan, write
     from ..studies.templates import load_bursts
 
-    if bursts and name in ("sensitivity", "refinement"):
+    if bursts and name in _SIMULATED_ONLY:
         raise ConfigError(f"the {name} study uses simulated data only")
     output.mkdir(parents=True, exist_ok=True)
     plan = Plan(seed, quick, load_bursts(bursts, options))
-    outcome = importlib.import_module(_STUDIES[name], "rfkalman").run(plan)
+    outcome = importlib.import_module(f"rfkalman.studies.{name}").run(plan)
     numeric = [not isinstance(cell, str) for cell in outcome.rows[0]]
     cells = [
         [cell if isinstance(cell, str) else f"{cell:.4g}" for cell in row] for row in outcome.rows
     ]
-    print_table(outcome.titles, cells, numeric)
+    print_table(TextTable(outcome.titles, cells, numeric))
     click.echo(outcome.verdict)
     for path in write(outcome, output / f"study-{name}"):
         click.echo(f"Wrote {path}", err=True)

@@ -13,9 +13,21 @@ from ..stores.query import Query
 
 logger = logging.getLogger(__name__)
 
+_THREADS = 8
+
 
 def serve(config: Config, host: str, port: int, announce: Callable[[str], None]) -> None:
-    """Serve until interrupted. `announce` is given the page's URL once it answers."""
+    """Serve the dashboard until interrupted, and then raise `KeyboardInterrupt`.
+
+    Parameters
+    ----------
+    config
+        The settings, which name the store.
+    host, port
+        Where to listen. Port 0 picks a free one.
+    announce
+        Called with the page's URL once the server is listening.
+    """
     waitress = require("waitress", "dashboard")
     require("flask", "dashboard")
     require("plotly", "dashboard")
@@ -29,17 +41,20 @@ def serve(config: Config, host: str, port: int, announce: Callable[[str], None])
             "the dashboard has no login, and anyone who can reach %s can read the store", host
         )
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    app = create_app(store, config, loopback_only=local)
     try:
-        server = waitress.create_server(
-            create_app(store, config, local), host=host, port=port, threads=8, ident=None
-        )
+        server = waitress.create_server(app, host=host, port=port, threads=_THREADS, ident=None)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise RfkalmanError(
             f"cannot listen on {host} port {port}: {cause}; choose another --port or --host"
         ) from error
-    port = getattr(server, "effective_port", None) or server.effective_listen[0][1]
-    announce(f"http://{f'[{host}]' if ':' in host else host}:{port}/")
+    if hasattr(server, "effective_port"):
+        port = server.effective_port
+    else:  # a name with several addresses has a socket for each
+        _address, port = server.effective_listen[0]
+    url_host = f"[{host}]" if ":" in host else host  # an IPv6 address goes in brackets
+    announce(f"http://{url_host}:{port}/")
     server.run()
     raise KeyboardInterrupt  # which waitress has swallowed; nothing else ends it
 

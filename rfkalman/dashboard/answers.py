@@ -1,14 +1,9 @@
-"""The content of the API's answers, apart from HTTP."""
+"""The content of the API's answers, apart from HTTP. docs/dashboard.md lists their keys."""
 
 from __future__ import annotations
 
-import csv
-import io
-import math
-from collections.abc import Iterator
-from dataclasses import fields, replace
-from itertools import islice
-from typing import Any
+import dataclasses
+from collections.abc import Mapping
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -16,150 +11,166 @@ import numpy as np
 from ..config import Config
 from ..errors import StoreError
 from ..model.candidate import Document
-from ..model.flags import FLAGS, INTERFERENCE_FLAGS
+from ..model.fields import FIELDS
+from ..model.flags import FLAGS, INTERFERENCE_FLAGS, is_interference
+from ..model.rescue import RESCUED, is_rescued
 from ..model.statuses import STATUSES
-from ..output.export import LEADING_COLUMNS, as_cell
-from ..output.portrait import portrait_of
+from ..output.portrait import Portrait, portrait_of
 from ..stores.outbox import Outbox
-from ..stores.protocol import Axis, Matches, Store
-from ..stores.query import Query
+from ..stores.protocol import Store
+from ..stores.query import RANGES, Query
+from .histograms import histogram, logp_histogram
+from .parameters import PAGE_SIZE, Selection
 
-_POINTS = 1000
-_GRID = 48
+# An object that Flask turns into JSON.
+Answer = dict[str, object]
+
+# The overview marks so many candidates one by one, and shows the rest as a density.
+_BEST_POINTS = 1000
+_RESCUED_POINTS = 500
 _POINT_FIELDS = ("candId", "kalman_snr", "snr1", "canddm", "candmjd")
-_LOGP_EDGES = np.array([-1e300, *np.arange(-14.0, 0.0), 1e-9])
 
 
-def overview(store: Store, query: Query, threshold: float) -> dict[str, Any]:
-    """Histograms of every match, and the best matches one by one."""
-    matches = store.matches(query)
-    best = replace(query, sort="kalman_snr", ascending=False, offset=0, limit=_POINTS)
-    documents = {document["candId"]: document for document in store.find(best)}
-    rescued = replace(best, rescued=threshold, limit=_POINTS // 2)
-    if matches.count > _POINTS:  # the brightest would otherwise crowd out those that matter here
-        documents |= {document["candId"]: document for document in store.find(rescued)}
-    points = [
-        {name: document.get(name) for name in _POINT_FIELDS}
-        | {
-            "interference": any(
-                flag in INTERFERENCE_FLAGS for flag in document.get("kalman_flags", ())
-            )
+def about(config: Config) -> Answer:
+    """The tables in `rfkalman.model`, from which the page takes its words and formats."""
+    fields = {
+        field.name: {
+            "type": field.kind,
+            "title": field.title,
+            "meaning": field.meaning,
+            "unit": field.unit,
+            "symbol": field.symbol or field.unit,
+            "format": field.digits if field.numeric else None,
         }
-        for document in documents.values()
-    ]
+        for field in FIELDS.values()
+    }
+    return {
+        "threshold": config.threshold,
+        "fields": fields,
+        "statuses": STATUSES,
+        "flags": FLAGS,
+        "interference": INTERFERENCE_FLAGS,
+        "rescue_rule": RESCUED,
+        "ranges": [{"word": word, "field": name} for word, name in RANGES.items()],
+    }
+
+
+def ranking(store: Store, selection: Selection) -> Answer:
+    """One page of the matches, and which of them are rescued."""
+    query, threshold = selection
+    size = PAGE_SIZE if query.limit is None else query.limit
+    # Asking for one more tells whether there is a next page, without counting all the matches.
+    documents = list(store.find(dataclasses.replace(query, limit=size + 1)))
+    page = documents[:size]
+    return {
+        "candidates": page,
+        "rescued_ids": [item["candId"] for item in page if is_rescued(item, threshold)],
+        "more": len(documents) > size,
+        "threshold": threshold,
+    }
+
+
+def overview(store: Store, selection: Selection) -> Answer:
+    """Histograms of every match, and the best matches one by one."""
+    query, threshold = selection
+    matches = store.matches(query)
+    best = dataclasses.replace(
+        query, sort="kalman_snr", ascending=False, offset=0, limit=_BEST_POINTS
+    )
+    rescued = dataclasses.replace(best, rescued=threshold, limit=_RESCUED_POINTS)
+    documents = {document["candId"]: document for document in store.find(best)}
+    if matches.count > _BEST_POINTS:  # the brightest would otherwise crowd out the rescued
+        documents |= {document["candId"]: document for document in store.find(rescued)}
     return {
         "count": matches.count,
         "rescued": store.count(rescued),
         "threshold": threshold,
-        "points": points,
-        "snr": _histogram(matches, "snr1", "kalman_snr"),
-        "gain": _histogram(matches, "kalman_gain"),
-        "dm_time": _histogram(matches, "candmjd", "canddm"),
+        "points": [_point(document, threshold) for document in documents.values()],
+        "snr": histogram(matches, "snr1", "kalman_snr"),
+        "gain": histogram(matches, "kalman_gain"),
+        "dm_time": histogram(matches, "candmjd", "canddm"),
     }
 
 
-def _histogram(matches: Matches, *names: str) -> dict[str, Any] | None:
-    axes = []
-    for name in names:
-        if (extent := matches.extent(name)) is None:
-            return None
-        low, high = extent
-        if high - low < 1e-9 * max(abs(high), 1):
-            low, high = low - 0.01, high + 0.01
-        # One very bright burst must not squeeze all the rest into a single bin.
-        by_ratio = name in ("snr1", "kalman_snr") and high > 60
-        edges = (
-            np.sinh(np.linspace(math.asinh(low), math.asinh(high), _GRID + 1))
-            if by_ratio
-            else np.linspace(low, high, _GRID + 1)
-        )
-        edges[0], edges[-1] = low, np.nextafter(high, math.inf)
-        axes.append(Axis(name, edges))
-    return {
-        "edges": [axis.edges.tolist() for axis in axes],
-        "counts": matches.histogram(*axes).tolist(),
-    }
-
-
-def candidate(store: Store, document: Document, config: Config) -> dict[str, Any]:
+def candidate(store: Store, document: Document, config: Config, threshold: float) -> Answer:
     """One candidate's document, what it means in words, and what to draw."""
+    why_missing = "No spectrum was kept for this candidate."
     try:
-        portrait, missing = (
-            portrait_of(store, document, config.scoring),
-            "No spectrum was kept for this candidate.",
-        )
+        portrait = portrait_of(store, document, config.scoring)
     except StoreError as error:
-        portrait, missing = None, f"Its spectrum cannot be shown: {error}"
-    tags = {
-        name: value for name, value in document.items() if name == "tags" or name.endswith("_tags")
-    }
+        portrait = None
+        why_missing = f"Its spectrum cannot be shown: {error}"
     return {
         "document": document,
         "status": STATUSES.get(document["kalman_status"], ""),
         "flags": {flag: FLAGS.get(flag, "") for flag in document.get("kalman_flags", ())},
-        "tags": {name.removesuffix("_tags"): str(value) for name, value in tags.items() if value},
+        "rescued": is_rescued(document, threshold),
+        "threshold": threshold,
+        "tags": _tags(document),
         "plot_url": _web_link(document.get("png_url")),
-        "portrait": portrait
-        and {part.name: _jsonable(getattr(portrait, part.name)) for part in fields(portrait)},
-        "no_portrait": None if portrait else missing,
+        "portrait": _as_lists(portrait) if portrait else None,
+        "no_portrait": None if portrait else why_missing,
     }
 
 
-def _jsonable(value: Any) -> Any:
-    return np.ma.masked_invalid(value).tolist() if isinstance(value, np.ndarray) else value
-
-
-def _web_link(url: Any) -> str | None:
-    try:
-        parts = urlsplit(url) if isinstance(url, str) else None
-    except ValueError:
-        return None
-    return parts.geturl() if parts and parts.scheme in ("http", "https") and parts.netloc else None
-
-
-def health(store: Store, config: Config) -> dict[str, Any]:
-    """Counts, staleness, this machine's backlog, and ``kalman_logp`` beside what noise would give."""
+def health(store: Store, config: Config) -> Answer:
+    """Counts, staleness, this machine's backlog, and ``kalman_logp`` beside that of noise."""
     statuses, flags = store.tally()
-    counts = store.matches(Query()).histogram(Axis("kalman_logp", _LOGP_EDGES))
     backlog = Outbox(config).backlog()
     return {
         "count": sum(statuses.values()),
-        "statuses": {
-            name: {"count": count, "meaning": STATUSES.get(name, "")}
-            for name, count in statuses.items()
-        },
-        "flags": {
-            name: {"count": count, "meaning": FLAGS.get(name, "")} for name, count in flags.items()
-        },
+        "statuses": _with_meanings(statuses, STATUSES),
+        "flags": _with_meanings(flags, FLAGS),
         "stale": store.count(Query(stale_against=config.scoring.fingerprint)),
         "outbox": {
             "waiting": backlog.waiting,
             "oldest_s": backlog.oldest_s,
             "parked": backlog.parked,
         },
-        "logp": {
-            "upper_edges": np.round(_LOGP_EDGES[1:]).tolist(),
-            "counts": counts.tolist(),
-            "noise": (counts.sum() * np.diff(np.exp(_LOGP_EDGES))).tolist(),
-        },
+        "logp": logp_histogram(store.matches(Query())),
     }
 
 
-def csv_chunks(documents: Iterator[Document]) -> Iterator[str]:
-    """The ranking's columns as CSV, a thousand rows at a time."""
-    rows: list[Any] = [LEADING_COLUMNS]
-    while True:
-        rows += [
-            [_cell(document.get(name)) for name in LEADING_COLUMNS]
-            for document in islice(documents, 1000)
-        ]
-        if not rows:
-            return
-        text = io.StringIO()
-        csv.writer(text).writerows(rows)
-        yield text.getvalue()
-        rows = []
+def _point(document: Document, threshold: float) -> Answer:
+    point: Answer = {name: document.get(name) for name in _POINT_FIELDS}
+    point["interference"] = is_interference(document.get("kalman_flags", ()))
+    point["rescued"] = is_rescued(document, threshold)
+    return point
 
 
-def _cell(value: Any) -> Any:
-    return value if value is None or isinstance(value, int | float) else as_cell(value)
+def _tags(document: Document) -> dict[str, str]:
+    """Tags by who gave them. realfast keeps each person's in a field NAME_tags."""
+    return {
+        name.removesuffix("_tags"): str(value)
+        for name, value in document.items()
+        if value and (name == "tags" or name.endswith("_tags"))
+    }
+
+
+def _web_link(url: object) -> str | None:
+    """`url` if it leads to a web page. Other schemes, such as javascript:, are not safe links."""
+    if not isinstance(url, str):
+        return None
+    try:
+        parts = urlsplit(url)
+    except ValueError:
+        return None
+    if parts.scheme in ("http", "https") and parts.netloc:
+        return parts.geturl()
+    return None
+
+
+def _as_lists(portrait: Portrait) -> Answer:
+    """JSON has no NaN, so what is missing becomes null."""
+    answer = {}
+    for name, value in vars(portrait).items():
+        if isinstance(value, np.ndarray):
+            value = np.ma.masked_invalid(value).tolist()
+        answer[name] = value
+    return answer
+
+
+def _with_meanings(counts: Mapping[str, int], meanings: Mapping[str, str]) -> Answer:
+    return {
+        name: {"count": count, "meaning": meanings.get(name, "")} for name, count in counts.items()
+    }

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import importlib.resources
 import re
-from dataclasses import replace
 from itertools import chain
-from typing import Any
 
 from flask import Flask, Response, abort, request, send_file
 from werkzeug.exceptions import HTTPException
 
 from ..config import Config
 from ..errors import ConfigError, StoreError, cause_of
-from ..model.flags import FLAGS, INTERFERENCE_FLAGS
-from ..model.statuses import STATUSES
+from ..output.export import csv_chunks
 from ..stores.protocol import Store
 from . import answers
-from .parameters import PAGE_SIZE, query_of
+from .answers import Answer
+from .parameters import selection_of, threshold_of
 
 _HEADERS = {
     # Plotly styles its own elements and draws heat maps as data: images.
@@ -27,10 +25,23 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
 }
 _LOOPBACK = re.compile(r"(localhost|127(\.\d+){3}|\[::1\])(:\d+)?")
+# Plotly's script is megabytes long, and changes only when the package is upgraded.
+_PLOTLY_CACHE_S = 3600
 
 
 def create_app(store: Store, config: Config, loopback_only: bool = True) -> Flask:
-    """The application. With `loopback_only`, a page on another site cannot reach it by renaming itself."""
+    """Make the web application.
+
+    Parameters
+    ----------
+    store
+        The candidates to show. It is only read.
+    config
+        The settings, for the threshold, the outbox and what "stale" means.
+    loopback_only
+        Refuse requests whose Host header is not a loopback name. A page on another site could
+        otherwise read the store, by pointing its own name at this machine.
+    """
     app = Flask(__name__)
 
     @app.before_request
@@ -49,57 +60,52 @@ def create_app(store: Store, config: Config, loopback_only: bool = True) -> Flas
 
     @app.get("/plotly.js")
     def plotly() -> Response:
-        return send_file(
-            str(importlib.resources.files("plotly") / "package_data" / "plotly.min.js"),
-            max_age=3600,
-        )
+        script = importlib.resources.files("plotly") / "package_data" / "plotly.min.js"
+        return send_file(str(script), max_age=_PLOTLY_CACHE_S)
 
     @app.get("/api/about")
-    def about() -> dict[str, Any]:
-        return {
-            "threshold": config.threshold,
-            "statuses": STATUSES,
-            "flags": FLAGS,
-            "interference": INTERFERENCE_FLAGS,
-        }
+    def about() -> Answer:
+        return answers.about(config)
 
     @app.get("/api/candidates")
-    def ranking() -> dict[str, Any]:
-        query, threshold = query_of(request.args.to_dict(), config)
-        size = PAGE_SIZE if query.limit is None else query.limit
-        documents = list(store.find(replace(query, limit=size + 1)))
-        return {
-            "candidates": documents[:size],
-            "more": len(documents) > size,
-            "threshold": threshold,
-        }
+    def ranking() -> Answer:
+        return answers.ranking(store, selection_of(request.args, config))
 
     @app.get("/api/candidates.csv")
     def download() -> Response:
-        chunks = answers.csv_chunks(store.find(query_of(request.args.to_dict(), config)[0]))
+        chunks = csv_chunks(store.find(selection_of(request.args, config).query))
         first = next(chunks)  # a store that fails should give an error, not a short file
         attachment = {"Content-Disposition": "attachment; filename=candidates.csv"}
         return Response(chain([first], chunks), mimetype="text/csv", headers=attachment)
 
     @app.get("/api/overview")
-    def overview() -> dict[str, Any]:
-        return answers.overview(store, *query_of(request.args.to_dict(), config))
+    def overview() -> Answer:
+        return answers.overview(store, selection_of(request.args, config))
 
     @app.get("/api/candidate")
-    def candidate() -> dict[str, Any]:
-        if not (cand_id := request.args.get("id")):
+    def candidate() -> Answer:
+        cand_id = request.args.get("id")
+        if not cand_id:
             raise ConfigError("id is missing")
-        if (document := store.get([cand_id]).get(cand_id)) is None:
+        document = store.get([cand_id]).get(cand_id)
+        if document is None:
             abort(404, "no stored candidate has this id")
-        return answers.candidate(store, document, config)
+        return answers.candidate(store, document, config, threshold_of(request.args, config))
 
     @app.get("/api/health")
-    def health() -> dict[str, Any]:
+    def health() -> Answer:
         return answers.health(store, config)
 
-    app.register_error_handler(ConfigError, lambda error: ({"error": cause_of(error)}, 400))
-    app.register_error_handler(StoreError, lambda error: ({"error": cause_of(error)}, 503))
-    app.register_error_handler(
-        HTTPException, lambda error: ({"error": error.description}, error.code)
-    )
+    @app.errorhandler(ConfigError)
+    def bad_parameter(error: ConfigError) -> tuple[Answer, int]:
+        return {"error": cause_of(error)}, 400
+
+    @app.errorhandler(StoreError)
+    def store_failed(error: StoreError) -> tuple[Answer, int]:
+        return {"error": cause_of(error)}, 503
+
+    @app.errorhandler(HTTPException)
+    def refused(error: HTTPException) -> tuple[Answer, int]:
+        return {"error": error.description}, error.code or 500
+
     return app

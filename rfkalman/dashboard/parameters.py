@@ -3,51 +3,99 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from ..config import Config
 from ..errors import ConfigError
 from ..stores.query import RANGES, TEXTS, Query
 
-PAGE_SIZE, MAX_PAGE_SIZE, MAX_OFFSET = 50, 1000, 100_000
-_NUMBERS = (*(f"{end}_{word}" for word in RANGES for end in ("min", "max")), "threshold")
+PAGE_SIZE = 50
+MAX_PAGE_SIZE = 1000
+MAX_OFFSET = 100_000
+
+_BOUNDS = [f"{end}_{word}" for word in RANGES for end in ("min", "max")]
+_NUMBERS = (*_BOUNDS, "threshold")
 _TEXTS = (*TEXTS, "flag", "sort")
 _SWITCHES = ("rescued", "hide_interference", "stale", "ascending")
-_COUNTS = {"limit": MAX_PAGE_SIZE, "offset": MAX_OFFSET}
+_LARGEST_COUNTS = {"limit": MAX_PAGE_SIZE, "offset": MAX_OFFSET}
+
+# An error repeats no more than so many characters of what was sent.
+_QUOTED = 40
+# More than any count needs. Python refuses to convert thousands of digits.
+_MAX_DIGITS = 9
 
 
-def query_of(arguments: dict[str, str], config: Config) -> tuple[Query, float]:
-    """The query, and the threshold that the request works with."""
+class Selection(NamedTuple):
+    """The candidates that a request asks for, and the S/N threshold that "rescued" refers to."""
+
+    query: Query
+    threshold: float
+
+
+def selection_of(arguments: Mapping[str, str], config: Config) -> Selection:
+    """Read a request's parameters.
+
+    Parameters
+    ----------
+    arguments
+        Names and values, as in the URL. An empty value counts as not given, as a form sends it.
+    config
+        The settings, for the default threshold and for what "stale" means.
+    """
     values: dict[str, Any] = {
         name: _value(name, text) for name, text in arguments.items() if text != ""
     }
     threshold = values.pop("threshold", config.threshold)
     rescued = threshold if values.pop("rescued", False) else None
     stale_against = config.scoring.fingerprint if values.pop("stale", False) else None
-    return Query(**values, rescued=rescued, stale_against=stale_against), threshold
+    return Selection(Query(**values, rescued=rescued, stale_against=stale_against), threshold)
 
 
-def _value(name: str, text: str) -> Any:
+def threshold_of(arguments: Mapping[str, str], config: Config) -> float:
+    """The request's threshold, or else the setting. Other parameters are not looked at."""
+    if text := arguments.get("threshold"):
+        return _number("threshold", text)
+    return config.threshold
+
+
+def _value(name: str, text: str) -> str | float:
     if name in _TEXTS:
         return text
     if name in _SWITCHES:
-        if text.lower() not in ("1", "true", "0", "false"):
-            raise ConfigError(f"{name} must be 1 or 0, not {text[:40]!r}")
-        return text.lower() in ("1", "true")
-    if name in _COUNTS:
-        if not (text.isdecimal() and len(text) < 10 and int(text) <= _COUNTS[name]):
-            raise ConfigError(
-                f"{name} must be a whole number from 0 to {_COUNTS[name]}, not {text[:40]!r}"
-            )
+        return _switch(name, text)
+    if name in _LARGEST_COUNTS:
+        return _count(name, text)
+    if name in _NUMBERS:
+        return _number(name, text)
+    known = ", ".join((*_NUMBERS, *_TEXTS, *_SWITCHES, *_LARGEST_COUNTS))
+    raise ConfigError(f"{name[:_QUOTED]} is not a parameter; use {known}")
+
+
+def _switch(name: str, text: str) -> bool:
+    if text.lower() in ("1", "true"):
+        return True
+    if text.lower() in ("0", "false"):
+        return False
+    raise _refusal(name, "1 or 0", text)
+
+
+def _count(name: str, text: str) -> int:
+    largest = _LARGEST_COUNTS[name]
+    if text.isdecimal() and len(text) <= _MAX_DIGITS and int(text) <= largest:
         return int(text)
-    if name not in _NUMBERS:
-        raise ConfigError(
-            f"{name[:40]} is not a parameter; use {', '.join((*_NUMBERS, *_TEXTS, *_SWITCHES, *_COUNTS))}"
-        )
+    raise _refusal(name, f"a whole number from 0 to {largest}", text)
+
+
+def _number(name: str, text: str) -> float:
     try:
         number = float(text)
     except ValueError:
         number = math.nan
     if not math.isfinite(number):
-        raise ConfigError(f"{name} must be a finite number, not {text[:40]!r}")
+        raise _refusal(name, "a finite number", text)
     return number
+
+
+def _refusal(name: str, expected: str, text: str) -> ConfigError:
+    return ConfigError(f"{name} must be {expected}, not {text[:_QUOTED]!r}")

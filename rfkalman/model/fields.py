@@ -24,13 +24,17 @@ class Field:
     kind
         Its type, as Elasticsearch names it.
     title
-        A short heading for a column or an axis.
+        What the page and the plots call it.
     meaning
         A sentence for someone who has not met it.
     unit
         As astropy spells it.
     digits
-        How a table shows a number, such as ``".2f"`` or ``".4g"``.
+        How a number is shown: ``".2f"`` for two decimals, or ``".4g"`` for four figures.
+    symbol
+        The unit as people write it, where that differs from `unit`.
+    heading
+        What the printed table calls it, where that differs from `name`.
     """
 
     name: str
@@ -39,6 +43,8 @@ class Field:
     meaning: str
     unit: str | None = None
     digits: str = ".4g"
+    symbol: str | None = None
+    heading: str | None = None
 
     @property
     def ours(self) -> bool:
@@ -50,12 +56,18 @@ class Field:
         """Whether it holds a number."""
         return self.kind not in ("keyword", "text")
 
+    def format(self, value: object) -> str:
+        """`value` as people see it. The host may have stored text where a number belongs."""
+        if self.numeric and isinstance(value, int | float):
+            return format(value, self.digits)
+        return str(value)
+
 
 _TABLE = (
     Field(
         "kalman_snr",
         "double",
-        "Combined S/N",
+        "Kalman S/N",
         "The number to rank by: a combined S/N with a true Gaussian false-alarm rate.",
         digits=".2f",
     ),
@@ -63,11 +75,19 @@ _TABLE = (
     Field(
         "kalman_logp",
         "double",
-        "ln p",
+        "ln p of structure",
         "ln of the chance that noise shows this much structure, all trials counted.",
         digits=".1f",
+        heading="ln p",
     ),
-    Field("kalman_snr_pk", "double", "S/N(P+K)", "The paper's combined S/N.", digits=".2f"),
+    Field(
+        "kalman_snr_pk",
+        "double",
+        "Paper's S/N(P+K)",
+        "The paper's combined S/N.",
+        digits=".2f",
+        heading="S/N(P+K)",
+    ),
     Field("kalman_score", "double", "Score", "The paper's ln Λ at its most significant q."),
     Field("kalman_q", "double", "q", "The most significant q. Larger means finer structure."),
     Field(
@@ -76,7 +96,7 @@ _TABLE = (
         "Band from",
         "Where the smoothed spectrum first reaches half its peak.",
         unit="MHz",
-        digits=".1f",
+        digits=".0f",
     ),
     Field(
         "kalman_band_high_mhz",
@@ -84,7 +104,7 @@ _TABLE = (
         "Band to",
         "Where the smoothed spectrum last reaches half its peak.",
         unit="MHz",
-        digits=".1f",
+        digits=".0f",
     ),
     Field(
         "kalman_modulation",
@@ -106,11 +126,36 @@ _TABLE = (
     Field("datasetId", "keyword", "Dataset", "The observation."),
     Field("source", "keyword", "Source", "What the telescope was pointed at."),
     # What the search measured.
-    Field("snr1", "double", "Trigger S/N", "The image's or the boxcar's S/N.", digits=".2f"),
-    Field("canddm", "double", "DM", "Dispersion measure.", unit="pc / cm3", digits=".1f"),
-    Field("canddt", "double", "Width", "The boxcar's width.", unit="s"),
-    Field("candmjd", "double", "MJD", "Arrival at the top of the band.", unit="d", digits=".6f"),
-    Field("candtime", "double", "Time", "The same, from the file's start.", unit="s", digits=".4f"),
+    Field("snr1", "double", "Image S/N", "The image's or the boxcar's S/N.", digits=".2f"),
+    Field(
+        "canddm",
+        "double",
+        "DM",
+        "Dispersion measure.",
+        unit="pc / cm3",
+        digits=".1f",
+        symbol="pc cm⁻³",
+        heading="DM",
+    ),
+    Field("canddt", "double", "Width", "The boxcar's width.", unit="s", heading="width (s)"),
+    Field(
+        "candmjd",
+        "double",
+        "Time",
+        "Arrival at the top of the band.",
+        unit="d",
+        digits=".6f",
+        symbol="MJD",
+        heading="MJD",
+    ),
+    Field(
+        "candtime",
+        "double",
+        "Time in the file",
+        "Arrival at the top of the band, from the file's start.",
+        unit="s",
+        digits=".4f",
+    ),
     Field("ra", "double", "RA", "Right ascension.", unit="deg", digits=".5f"),
     Field("dec", "double", "Dec", "Declination.", unit="deg", digits=".5f"),
     Field("l1", "double", "l", "Offset east of the phase centre.", unit="rad"),

@@ -12,18 +12,22 @@ from ..errors import RfkalmanError
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` once the block ends well."""
-    special = (
-        path.exists() and not path.is_file()
-    )  # such as /dev/stdout, which must not be replaced
-    partial = path if special else path.with_name(f".{os.getpid()}.{path.name}")
+    """Give a path to write to, which takes the place of `path` once the block ends well.
+
+    A device or a pipe, such as /dev/stdout, must not be replaced, so it is written directly.
+    An `OSError` in the block becomes a `RfkalmanError` that names `path`.
+    """
+    is_device = path.exists() and not path.is_file()
     try:
-        yield partial
-        if not special:
+        if is_device:
+            yield path
+            return
+        partial = path.with_name(f".{os.getpid()}.{path.name}")
+        try:
+            yield partial
             partial.replace(path)
-    except OSError as error:
-        raise RfkalmanError(f"{path} cannot be written: {error.strerror or error}") from error
-    finally:
-        if not special:
+        finally:
             with suppress(OSError):
                 partial.unlink()
+    except OSError as error:
+        raise RfkalmanError(f"{path} cannot be written: {error.strerror or error}") from error

@@ -1,4 +1,7 @@
-"""Every command under every kind of trouble: one line, the right status, no traceback and nothing lost."""
+"""Every command under every kind of trouble.
+
+Each must give one line, the right status and no traceback, and lose nothing.
+"""
 
 import os
 import resource
@@ -94,7 +97,9 @@ def test_a_store_that_cannot_be_used_is_named_and_left_alone(run, tmp_path, name
     before = [(tmp_path / path).read_bytes() for path in ("newer", "text")]
     result = run(name, *CALLS[name], "--store", store)
     (cause,) = causes(result.err)
-    assert (result.status, store in cause, "unexpected" in cause) == (1, True, False)
+    assert result.status == 1
+    assert store in cause
+    assert "unexpected" not in cause
     assert [(tmp_path / path).read_bytes() for path in ("newer", "text")] == before
 
 
@@ -102,22 +107,21 @@ def test_a_store_that_cannot_be_used_is_named_and_left_alone(run, tmp_path, name
 def test_an_unreachable_server_is_named(run, name):
     result = run(name, *CALLS[name], "--store", f"http://127.0.0.1:{free_port()}")
     (cause,) = causes(result.err)
-    assert (result.status, "connection refused" in cause) == (1, True)
+    assert result.status == 1
+    assert "connection refused" in cause
 
 
 def test_a_port_in_use_is_named(run):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        assert run("dashboard", "--store", "a.sqlite", "--port", taken.getsockname()[1]).failed(
-            1, "--port"
-        )
+        _address, port = taken.getsockname()
+        assert run("dashboard", "--store", "a.sqlite", "--port", port).failed(1, "--port")
 
 
 def test_an_unreachable_scheduler_is_named(run, monkeypatch):
     monkeypatch.setattr("rfkalman.archive.engines._CONNECT_S", 0.2)
     address = f"tcp://127.0.0.1:{free_port()}"
-    assert run("reprocess", "a.pkl", "--store", "a.sqlite", "--scheduler", address).failed(
-        1, address
-    )
+    result = run("reprocess", "a.pkl", "--store", "a.sqlite", "--scheduler", address)
+    assert result.failed(1, address)
 
 
 def in_a_process(*arguments, **options):
@@ -141,7 +145,8 @@ def test_a_full_disk_is_named_and_the_store_survives(tmp_path, name):
         other.execute("SELECT * FROM candidates").fetchall()
         result = in_a_process(name, *CALLS[name], "--store", "a.sqlite", preexec_fn=no_room)
     (cause,) = causes(result.stderr)
-    assert (result.returncode, "unexpected" in cause) == (1, False)
+    assert result.returncode == 1
+    assert "unexpected" not in cause
     assert [item["candId"] for item in open_store("a.sqlite").find(Query())] == ["a"]
     assert not list(tmp_path.glob("*.png"))
 

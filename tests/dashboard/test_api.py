@@ -17,7 +17,8 @@ def client_of(config):
 
 
 def test_both_stores_give_the_same_answers(on_sqlite, on_server, records):
-    local, remote = client_of(on_sqlite), client_of(on_server)
+    local = client_of(on_sqlite)
+    remote = client_of(on_server)
     paths = [
         "candidates?sort=canddm&offset=20",
         "overview?hide_interference=1",
@@ -37,12 +38,24 @@ def test_aggregates_cover_all_matches_and_rescued_points_are_never_crowded_out(o
     ]
     open_store(config=on_sqlite).put(bright)
     answer = client_of(on_sqlite).get("/api/overview?status=ok&limit=1").json
-    assert (
-        [np.sum(answer[name]["counts"]) for name in ("snr", "gain", "dm_time")]
-        == [answer["count"]] * 3
-        == [1630] * 3
-    )
+    for name in ("snr", "gain", "dm_time"):
+        assert np.sum(answer[name]["counts"]) == answer["count"] == 1630
     assert sum(point["snr1"] < 8 for point in answer["points"]) == answer["rescued"] > 5
+    assert sum(point["rescued"] for point in answer["points"]) == answer["rescued"]
+
+
+def test_answers_say_what_is_rescued_and_leave_the_documents_as_stored(on_sqlite, records):
+    client = client_of(on_sqlite)
+    ranking = client.get("/api/candidates?limit=1000").json
+    filtered = client.get("/api/candidates?rescued=1").json["candidates"]
+    assert ranking["rescued_ids"] == [document["candId"] for document in filtered] != []
+    stored = {item.id: item.document for item in records}
+    assert {document["candId"]: document for document in ranking["candidates"]} == stored
+    for threshold, expected in (("", True), ("7", False)):
+        query = {"id": ODD_ID, "threshold": threshold}
+        answer = client.get("/api/candidate", query_string=query).json
+        assert (answer["rescued"], answer["document"]) == (expected, stored[ODD_ID])
+    assert client.get("/api/candidate?id=linked&threshold=high").status_code == 400
 
 
 @pytest.mark.parametrize(
@@ -68,16 +81,11 @@ def test_a_bad_parameter_gets_a_400_that_names_it(on_sqlite, route, parameter):
 
 def test_it_is_read_only_and_answers_only_to_a_loopback_name(on_sqlite):
     client = client_of(on_sqlite)
-    assert (
-        client.post("/api/candidates").status_code
-        == client.delete("/api/candidate?id=linked").status_code
-        == 405
-    )
+    assert client.post("/api/candidates").status_code == 405
+    assert client.delete("/api/candidate?id=linked").status_code == 405
     assert client.get("/api/candidates", headers={"Host": "other.example"}).status_code == 400
-    assert (
-        client.get("/api/candidate").status_code,
-        client.get("/api/candidate?id=none").status_code,
-    ) == (400, 404)
+    assert client.get("/api/candidate").status_code == 400
+    assert client.get("/api/candidate?id=none").status_code == 404
 
 
 def test_only_web_links_are_passed_on(on_sqlite):
@@ -100,11 +108,9 @@ def test_health_shows_stale_scores_and_the_backlog(on_sqlite):
     open_store(config=on_sqlite).put([record("old", kalman_version=0)])
     Outbox(on_sqlite).add([record("a"), record("b")])
     answer = client_of(on_sqlite).get("/api/health").json
-    assert (
-        answer["stale"],
-        answer["outbox"]["waiting"],
-        answer["statuses"]["no_spectrum"]["count"],
-    ) == (1, 2, 2)
+    assert answer["stale"] == 1
+    assert answer["outbox"]["waiting"] == 2
+    assert answer["statuses"]["no_spectrum"]["count"] == 2
     assert sum(answer["logp"]["noise"]) == pytest.approx(sum(answer["logp"]["counts"])) == 128
 
 
@@ -112,8 +118,6 @@ def test_a_store_that_is_down_gives_a_503_without_credentials(unreachable, monke
     monkeypatch.setenv("RFKALMAN_ELASTIC_PASSWORD", "hunter2")
     for route in ("candidates", "candidates.csv", "health"):
         answer = client_of(unreachable).get(f"/api/{route}")
-        assert (answer.status_code, "cannot reach" in answer.text, "hunter2" in answer.text) == (
-            503,
-            True,
-            False,
-        )
+        assert answer.status_code == 503
+        assert "cannot reach" in answer.text
+        assert "hunter2" not in answer.text

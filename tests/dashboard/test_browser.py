@@ -11,6 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from rfkalman import Config, open_store
 
+from ..model import new_field
 from ..support import COMMAND, need, settings_file
 from ..support.makers import record
 from .conftest import MARKUP, ODD_ID
@@ -21,10 +22,8 @@ expect.set_options(timeout=30_000)
 
 @pytest.fixture(scope="module")
 def browser():
-    need(
-        path := shutil.which("chromium") or shutil.which("google-chrome"),
-        "there is no chromium on PATH",
-    )
+    path = shutil.which("chromium") or shutil.which("google-chrome")
+    need(path, "there is no chromium on PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(
             executable_path=path, args=["--disable-background-networking"]
@@ -33,10 +32,12 @@ def browser():
 
 @contextmanager
 def opened(browser, config, width=1400):
-    """The page. Afterwards, nothing may have failed in it, run from stored text, or come from elsewhere."""
+    """The page. Nothing may fail in it, run from stored text, or come from elsewhere."""
     command = [*COMMAND, "dashboard", "--config", settings_file(config), "--port", "0"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
-        page, errors, requests = browser.new_page(viewport={"width": width, "height": 900}), [], []
+        page = browser.new_page(viewport={"width": width, "height": 900})
+        errors = []
+        requests = []
         try:
             url = re.search(r"http://127\.0\.0\.1:\d+/", server.stderr.readline())[0]
             page.on("pageerror", lambda error: errors.append(error))
@@ -66,10 +67,8 @@ def filter_sort_open_and_download(page):
     expect(page.get_by_label("Rescued only")).to_be_checked()
     with page.expect_download() as download:
         page.get_by_role("link", name="Download CSV").click()
-    assert [
-        float(row["canddm"])
-        for row in csv.DictReader(download.value.path().read_text().splitlines())
-    ] == dms
+    downloaded = csv.DictReader(download.value.path().read_text().splitlines())
+    assert [float(row["canddm"]) for row in downloaded] == dms
 
     rows.first.get_by_role("link").click()
     for plot in ("waterfall", "spectrum", "q", "neighbours"):
@@ -133,3 +132,29 @@ def test_a_narrow_screen_and_a_keyboard_are_enough(browser, on_sqlite):
         page.keyboard.press("Enter")
         expect(page.locator("#candidate-view h1")).to_be_focused()
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        page.get_by_text("All stored fields").click()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_rescued_follows_the_threshold_in_the_address(browser):
+    open_store("a.sqlite").put(
+        [record("faint", snr1=7.0, kalman_snr=9.0), record("bright", snr1=9.5, kalman_snr=10.0)]
+    )
+    with opened(browser, Config(store="a.sqlite")) as (page, _):
+        rescued = page.locator("#ranking tr.rescued")
+        expect(rescued).to_contain_text("faint")
+        page.goto(page.url + "?threshold=10")
+        expect(rescued).to_contain_text("bright")
+        rescued.get_by_role("link").click()
+        expect(page.locator("#candidate-view")).to_contain_text("It passes S/N 10 only with")
+
+
+def test_a_new_row_of_the_fields_reaches_the_candidates_page(browser, tmp_path, monkeypatch):
+    new_field.use_edited_package(tmp_path, monkeypatch)
+    open_store("a.sqlite").put([record("a", **{new_field.NAME: -3.5})])
+    with opened(browser, Config(store="a.sqlite")) as (page, _):
+        page.goto(page.url + "?id=a")
+        page.get_by_text("All stored fields").click()
+        expect(page.get_by_role("row", name=new_field.NAME).get_by_role("cell")).to_have_text(
+            ["-3.5", f"{new_field.TITLE} ({new_field.UNIT}): {new_field.MEANING}"]
+        )

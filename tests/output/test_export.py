@@ -33,10 +33,8 @@ def test_every_format_reads_back_with_units_and_masks(run, suffix):
     assert run("export", f"out.{suffix}", *STORE).status == 0
     table = Table.read(f"out.{suffix}", **({"format": "votable"} if suffix == "vot" else {}))
     assert list(table["kalman_snr"][:8]) == [20 - n for n in range(8)]
-    assert (table["kalman_logp"][0], table["kalman_flags"][0]) == (
-        -3.5,
-        "pooled_noise,narrow_features",
-    )
+    assert table["kalman_logp"][0] == -3.5
+    assert table["kalman_flags"][0] == "pooled_noise,narrow_features"
     assert table["kalman_snr"].mask[8]
     assert table["kalman_nchan"].mask[8]
     assert table["canddm"].unit == (None if suffix == "csv" else units.pc / units.cm**3)

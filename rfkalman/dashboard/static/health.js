@@ -1,55 +1,90 @@
 // Is the scoring itself in good order?
 
-import { api, byId, counted, element, figure } from "./page.js";
-import { BLUE, ORANGE, axis, draw } from "./plots.js";
+import { api } from "./api.js";
+import { counted, titleOf } from "./fields.js";
+import { byId, element, figure, heading } from "./page.js";
+import { BLUE, ORANGE, axis, draw, releasePlots } from "./plots.js";
 
-let shown;
+const HOW_TO_READ =
+  "Noise and flat bursts follow the line. Bars far to its left are bursts with structure, or " +
+  "interference. An excess all along it means that the noise is not what the method assumes.";
 
-function tally(title, rows, none) {
-  const cells = rows.map(([name, count, meaning]) => element(
-    "tr", {}, element("th", { scope: "row" }, name), element("td", { class: "number lead" }, counted(count)), element("td", {}, meaning),
-  ));
-  return element("section", { class: "card tally" }, element("h2", {}, title), cells.length ? element("table", {}, cells) : element("p", { class: "empty" }, none));
+let shownAnswer;
+
+function tallyRow(name, count, meaning) {
+  return element(
+    "tr",
+    {},
+    element("th", { scope: "row" }, name),
+    element("td", { class: "number lead" }, counted(count)),
+    element("td", { class: "meaning" }, meaning),
+  );
 }
 
-const linked = (parameter, counts) => Object.entries(counts).map(([name, { count, meaning }]) => [
-  element("a", { href: `?${new URLSearchParams({ [parameter]: name })}` }, name), count, meaning,
-]);
+function tally(title, rows, ifEmpty) {
+  const body = rows.length ? element("table", {}, rows) : element("p", { class: "empty" }, ifEmpty);
+  return element("section", { class: "card tally" }, element("h2", {}, title), body);
+}
 
-function upkeep({ stale, outbox }) {
-  return [
-    [element("a", { href: "?stale=1" }, "Stale"), stale, "Scored by another method version or other settings. rfkalman reprocess --stale renews them."],
-    ["Waiting", outbox.waiting, `In this machine's outbox${outbox.waiting ? `, for up to ${Math.round(outbox.oldest_s)} s. rfkalman sync delivers them` : ""}.`],
-    ...Object.entries(outbox.parked).map(([reason, count]) => ["Set aside", count, `Because ${reason}.`]),
+/** A row for each status or flag, with a link to the candidates that have it. */
+function linkedRows(parameter, counts) {
+  return Object.entries(counts).map(([name, { count, meaning }]) => {
+    const link = element("a", { href: `?${new URLSearchParams({ [parameter]: name })}` }, name);
+    return tallyRow(link, count, meaning);
+  });
+}
+
+function upkeepRows({ stale, outbox }) {
+  const staleMeaning =
+    "Scored by another method version or other settings. rfkalman reprocess --stale renews them.";
+  let waitingMeaning = "In this machine's outbox";
+  if (outbox.waiting) {
+    waitingMeaning += `, for up to ${Math.round(outbox.oldest_s)} s. rfkalman sync delivers them`;
+  }
+  const rows = [
+    tallyRow(element("a", { href: "?stale=1" }, "Stale"), stale, staleMeaning),
+    tallyRow("Waiting", outbox.waiting, `${waitingMeaning}.`),
   ];
+  for (const [reason, count] of Object.entries(outbox.parked)) {
+    rows.push(tallyRow("Set aside", count, `Because ${reason}.`));
+  }
+  return rows;
 }
 
 function drawLogp({ upper_edges: edges, counts, noise }) {
-  const x = edges.map((edge, i) => (i ? `${edge - 1} to ${edge}` : `below ${edge}`));
-  draw("plot-logp", "The distribution of kalman_logp beside what noise would give", [
-    { type: "bar", x, y: counts, marker: { color: BLUE }, name: "Stored candidates" },
-    { x, y: noise, mode: "lines+markers", line: { color: ORANGE }, name: "If all were noise" },
-  ], {
-    height: 340, xaxis: axis("kalman_logp (ln p of structure)", { type: "category" }),
-    yaxis: axis("Candidates", { type: "log", dtick: 1, range: [-0.5, Math.log10(Math.max(...counts, ...noise, 1)) + 0.3] }),
+  const x = edges.map((edge, bin) => (bin === 0 ? `below ${edge}` : `${edge - 1} to ${edge}`));
+  const traces = [
+    { x, y: counts, name: "Stored candidates", type: "bar", marker: { color: BLUE } },
+    { x, y: noise, name: "If all were noise", mode: "lines+markers", line: { color: ORANGE } },
+  ];
+  // In powers of ten: from under one candidate to twice the tallest bar.
+  const range = [-0.5, Math.log10(Math.max(...counts, ...noise, 1)) + 0.3];
+  draw("plot-logp", "The distribution of kalman_logp beside what noise would give", traces, {
+    height: 340,
+    xaxis: axis(`kalman_logp (${titleOf("kalman_logp")})`, { type: "category" }),
+    yaxis: axis("Candidates", { type: "log", dtick: 1, range }),
   });
 }
 
 export async function showHealth() {
-  const answer = await api("health"), view = byId("health-view");
-  if (shown === JSON.stringify(answer)) return;
-  shown = JSON.stringify(answer);
-  view.querySelectorAll(".js-plotly-plot").forEach((plot) => Plotly.purge(plot));
+  const answer = await api("health");
+  const state = JSON.stringify(answer);
+  if (state === shownAnswer) return;
+  shownAnswer = state;
+
+  const tallies = [
+    tally("By status", linkedRows("status", answer.statuses), "Nothing is stored yet."),
+    tally("By flag", linkedRows("flag", answer.flags), "No candidate is flagged."),
+    tally("Upkeep", upkeepRows(answer)),
+  ];
   const chart = figure("Structure against what noise would give", "plot-logp");
-  chart.append(element("p", { class: "note" }, "Noise and flat bursts follow the line. Bars far to its left are bursts with structure, or interference. An excess all along it means that the noise is not what the method assumes."));
+  chart.append(element("p", { class: "note" }, HOW_TO_READ));
+
+  const view = byId("health-view");
+  releasePlots(view);
   view.replaceChildren(
-    element("div", { class: "heading" }, element("h1", { tabindex: -1 }, `Health of ${counted(answer.count)} candidates`)),
-    element(
-      "div", { class: "plots" },
-      tally("By status", linked("status", answer.statuses), "Nothing is stored yet."),
-      tally("By flag", linked("flag", answer.flags), "No candidate is flagged."),
-      tally("Upkeep", upkeep(answer)),
-    ),
+    heading(`Health of ${counted(answer.count)} candidates`),
+    element("div", { class: "plots" }, tallies),
     chart,
   );
   drawLogp(answer.logp);

@@ -1,13 +1,23 @@
 // The URL says what is shown. Links change it, and the view follows.
 
-import { api, byId, element, go, linkTo, parameters } from "./page.js";
+import { go, linkTo, parameters } from "./address.js";
+import { loadAbout } from "./api.js";
 import { showCandidate } from "./candidate.js";
+import { buildFilters, fillFilters } from "./filters.js";
 import { showHealth } from "./health.js";
-import { buildFilters, fillFilters, showRanking } from "./ranking.js";
+import { byId, element } from "./page.js";
+import { showRanking } from "./ranking.js";
+
+const VIEWS = { ranking: showRanking, candidate: showCandidate, health: showHealth };
 
 const REFRESH_MS = 5000;
-const VIEWS = { ranking: showRanking, candidate: showCandidate, health: showHealth };
-let about, timer, previous;
+// A slow store is asked less often: it rests for so many times as long as it took to answer.
+const REST_RATIO = 10;
+// How often a hidden tab looks whether it is in sight again.
+const HIDDEN_POLL_MS = 1000;
+
+let refreshTimer;
+let previousView;
 
 function currentView() {
   if (parameters().has("id")) return "candidate";
@@ -15,49 +25,63 @@ function currentView() {
 }
 
 async function refresh() {
-  clearTimeout(timer);
-  const name = currentView(), address = location.search, started = performance.now();
+  clearTimeout(refreshTimer);
+  const view = currentView();
+  const address = location.search;
+  const started = performance.now();
   let failure;
   try {
-    await VIEWS[name](about);
+    await VIEWS[view]();
   } catch (error) {
     failure = error;
   }
-  if (address !== location.search) return;
+  if (address !== location.search) return; // a later call has taken over
   report(failure);
-  if (name !== "candidate") {
-    clearTimeout(timer);
-    // A slow store is asked less often.
-    timer = setTimeout(refreshIfSeen, Math.max(REFRESH_MS, 10 * (performance.now() - started)));
-  }
+  if (view === "candidate") return;
+  const restMs = REST_RATIO * (performance.now() - started);
+  clearTimeout(refreshTimer);
+  refreshTimer = setTimeout(refreshIfSeen, Math.max(REFRESH_MS, restMs));
 }
 
 function refreshIfSeen() {
-  if (document.hidden) timer = setTimeout(refreshIfSeen, 1000);
+  if (document.hidden) refreshTimer = setTimeout(refreshIfSeen, HIDDEN_POLL_MS);
   else refresh();
 }
 
 function report(failure) {
   byId("error").hidden = !failure;
-  if (failure) byId("error").replaceChildren(`${failure.message} `, element("a", { href: "?" }, "Show all candidates"));
-  else byId("updated").textContent = `Updated ${new Date().toISOString().slice(11, 19)} UTC`;
+  if (failure) {
+    const wayOut = element("a", { href: "?" }, "Show all candidates");
+    byId("error").replaceChildren(`${failure.message} `, wayOut);
+  } else {
+    const time = new Date().toLocaleTimeString("en-GB", { timeZone: "UTC" });
+    byId("updated").textContent = `Updated ${time} UTC`;
+  }
+}
+
+function updateNavigation(view) {
+  const onHealth = view === "health";
+  byId("to-ranking").href = linkTo({ view: null, id: null });
+  byId("to-health").href = linkTo({ view: "health", id: null });
+  byId(onHealth ? "to-health" : "to-ranking").setAttribute("aria-current", "page");
+  byId(onHealth ? "to-ranking" : "to-health").removeAttribute("aria-current");
+  const title = parameters().get("id") ?? (onHealth ? "Health" : "Candidates");
+  document.title = `${title} · rfkalman`;
 }
 
 async function route() {
-  const name = currentView(), moved = previous && previous !== name;
-  previous = name;
-  for (const view of Object.keys(VIEWS)) byId(`${view}-view`).hidden = view !== name;
-  byId("to-ranking").href = linkTo({ view: null, id: null });
-  byId("to-health").href = linkTo({ view: "health", id: null });
-  byId(name === "health" ? "to-health" : "to-ranking").setAttribute("aria-current", "page");
-  byId(name === "health" ? "to-ranking" : "to-health").removeAttribute("aria-current");
-  document.title = `${parameters().get("id") ?? (name === "health" ? "Health" : "Candidates")} · rfkalman`;
-  if (name === "ranking") fillFilters();
+  const view = currentView();
+  const moved = previousView !== undefined && previousView !== view;
+  previousView = view;
+  for (const name of Object.keys(VIEWS)) byId(`${name}-view`).hidden = name !== view;
+  updateNavigation(view);
+  if (view === "ranking") fillFilters();
   if (moved) scrollTo(0, 0);
   await refresh();
-  if (moved) byId(`${name}-view`).querySelector("h1")?.focus({ preventScroll: true });
+  if (moved) byId(`${view}-view`).querySelector("h1")?.focus({ preventScroll: true });
 }
 
+// Links within the page change the view without loading it again, unless they open a new tab.
 document.addEventListener("click", (event) => {
   const link = event.target.closest("a[href^='?']");
   if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
@@ -66,8 +90,8 @@ document.addEventListener("click", (event) => {
 });
 
 try {
-  about = await api("about");
-  buildFilters(about);
+  await loadAbout();
+  buildFilters();
   addEventListener("popstate", route);
   await route();
 } catch (error) {

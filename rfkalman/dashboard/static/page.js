@@ -1,60 +1,40 @@
-// Building elements, reading the URL and calling the API. Stored text only ever becomes text nodes.
+// Building elements. Stored text only ever becomes text nodes.
+
+import { about } from "./api.js";
 
 export const byId = (id) => document.getElementById(id);
 
+const isPresent = (value) => value !== null && value !== undefined && value !== false;
+
+/** A new element. Attributes and children that are null, undefined or false are left out. */
 export function element(tag, attributes = {}, ...children) {
   const node = document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) {
-    if (value !== null && value !== undefined && value !== false) node.setAttribute(name, value);
+    if (isPresent(value)) node.setAttribute(name, value);
   }
-  node.append(...children.flat().filter((child) => child !== null && child !== undefined && child !== false));
+  node.append(...children.flat().filter(isPresent));
   return node;
 }
 
-export const parameters = () => new URLSearchParams(location.search);
-
-/** The current view's address with some parameters changed; null removes one. */
-export function linkTo(changes) {
-  const next = parameters();
-  for (const [name, value] of Object.entries(changes)) {
-    if (value === null || value === "") next.delete(name);
-    else next.set(name, value);
-  }
-  return `?${next}`;
-}
-
-export function go(address) {
-  history.pushState(null, "", address);
-  dispatchEvent(new PopStateEvent("popstate"));
-}
-
-export async function api(path) {
-  let response;
-  try {
-    response = await fetch(`api/${path}`);
-  } catch {
-    throw new Error("The dashboard's server is not answering. Is rfkalman dashboard still running?");
-  }
-  const body = await response.json().catch(() => ({ error: `The server answered ${response.status}.` }));
-  if (!response.ok) throw new Error(body.error);
-  return body;
-}
-
-export const fixed = (value, digits) => (typeof value === "number" ? value.toFixed(digits) : "–");
-export const milliseconds = (seconds) => (typeof seconds === "number" ? String(+(seconds * 1e3).toPrecision(3)) : "–");
-export const counted = (count) => count.toLocaleString("en");
-
-export function utc(mjd) {
-  const date = new Date((mjd - 40587) * 864e5);
-  return typeof mjd === "number" && !isNaN(date) ? date.toISOString().replace("T", " ").slice(0, -1) : null;
-}
-
-export const isRescued = (item, threshold) => item.snr1 < threshold && item.kalman_snr >= threshold;
-
-export function badge(text, kind = "", title = null) {
-  return element("span", { class: `badge ${kind}`, title }, text.replaceAll("_", " "));
-}
-
 export function figure(title, id) {
-  return element("figure", { class: "card" }, element("figcaption", {}, title), element("div", { id }));
+  const caption = element("figcaption", {}, title);
+  return element("figure", { class: "card" }, caption, element("div", { id }));
+}
+
+/** A view's heading, which takes the focus when the view changes, and what goes beside it. */
+export function heading(text, ...beside) {
+  return element("div", { class: "heading" }, element("h1", { tabindex: -1 }, text), beside);
+}
+
+function badge(name, kind, meaning) {
+  return element("span", { class: `badge ${kind}`, title: meaning }, name.replaceAll("_", " "));
+}
+
+export const rescuedBadge = () => badge("rescued", "rescued", null);
+
+export const statusBadge = (status) => badge(status, "", about.statuses[status]);
+
+export function flagBadge(flag) {
+  const kind = about.interference.includes(flag) ? "interference" : "";
+  return badge(flag, kind, about.flags[flag]);
 }

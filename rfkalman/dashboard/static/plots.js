@@ -2,26 +2,48 @@
 
 import { byId } from "./page.js";
 
-export const BLUE = "#0072B2", ORANGE = "#E69F00", RED = "#D55E00", SKY = "#56B4E9", GREY = "#6B7280";
+export const BLUE = "#0072B2";
+export const ORANGE = "#E69F00";
+export const RED = "#D55E00";
+export const SKY = "#56B4E9";
+export const GREY = "#6B7280";
 
-export const axis = (text, more = {}) => ({
-  title: { text, standoff: 6 }, gridcolor: "#edf0f4", linecolor: "#aab4c0", zeroline: false, automargin: true, ...more,
-});
+export function axis(title, more = {}) {
+  return {
+    title: { text: title, standoff: 6 },
+    gridcolor: "#edf0f4",
+    linecolor: "#aab4c0",
+    zeroline: false,
+    automargin: true,
+    ...more,
+  };
+}
 
-export const middles = (edges) => edges.slice(1).map((edge, i) => (edge + edges[i]) / 2);
+/** The API's grids are indexed [x][y], and Plotly's [y][x]. */
+export function transposed(grid) {
+  if (!grid.length) return [];
+  return grid[0].map((_, y) => grid.map((column) => column[y]));
+}
 
+/** Draw in the element `id`. `description` is for those who cannot see it. */
 export function draw(id, description, traces, layout) {
   const node = byId(id);
   node.setAttribute("role", "img");
   node.setAttribute("aria-label", description);
-  Plotly.react(node, traces, {
+  const defaults = {
     height: 290,
     margin: { l: 10, r: 10, t: 26, b: 10 },
     font: { family: "system-ui, sans-serif", size: 12, color: "#17212b" },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     hovermode: "closest",
     uirevision: location.search, // a refresh keeps the zoom
-    ...layout,
-  }, { displayModeBar: false, responsive: true });
+  };
+  const options = { displayModeBar: false, responsive: true };
+  Plotly.react(node, traces, { ...defaults, ...layout }, options);
   return node;
+}
+
+/** Let go of the plots in `view` before it is emptied, or their listeners would stay. */
+export function releasePlots(view) {
+  for (const plot of view.querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);
 }

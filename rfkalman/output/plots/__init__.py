@@ -3,34 +3,38 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ...errors import ConfigError, require
 from ..files import replacing
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 # Okabe and Ito's colours, which stay distinct with any common colour blindness.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-)
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+
 GREY = "#6B7280"
 
-
-def new_figure(width: float, height: float) -> Any:
-    """An empty figure of so many inches."""
-    return require("matplotlib.figure", "plot").Figure(
-        figsize=(width, height), layout="constrained"
-    )
+_DOTS_PER_INCH = 110
 
 
-def save(figure: Any, path: Path) -> None:
+def new_figure(width: float, height: float) -> Figure:
+    """An empty figure of so many inches. Without matplotlib, the error says how to install it."""
+    module = require("matplotlib.figure", "plot")
+    return module.Figure(figsize=(width, height), layout="constrained")
+
+
+def save(figure: Figure, path: Path) -> None:
     """Write `figure` in the format that the name's ending gives."""
+    file_format = path.suffix.removeprefix(".").lower()
     with replacing(path) as partial:
-        figure.savefig(partial, dpi=110, format=path.suffix[1:].lower())
+        figure.savefig(partial, dpi=_DOTS_PER_INCH, format=file_format)
 
 
 def check_format(path: Path) -> None:
