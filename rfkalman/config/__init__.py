@@ -1,0 +1,15 @@
+"""Settings: flags first, then ``RFKALMAN_*`` variables, then a YAML file, then the defaults."""
+
+from .loading import SECRET_VARIABLES, ConfigLike, load_config, variables
+from .settings import Config, ElasticConfig, OutboxConfig, ScoringConfig
+
+__all__ = [
+    "SECRET_VARIABLES",
+    "Config",
+    "ConfigLike",
+    "ElasticConfig",
+    "OutboxConfig",
+    "ScoringConfig",
+    "load_config",
+    "variables",
+]

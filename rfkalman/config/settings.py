@@ -1,0 +1,155 @@
+"""The settings and their defaults. configs/local.yml explains each one to users.
+
+A new setting is one annotated field. Its checks, its variable and its YAML key follow from that.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Literal
+
+from ..errors import ConfigError
+from ..model.method import DEFAULT_Q, MASK_SIGMA, Q_RANGE, SPIKE_SIGMA
+from .hashing import hashed_values, short_hash
+from .section import Section
+from .values import Range
+
+_WEEK_S = 7 * 86400.0
+_SHORTEST_WAIT_S = 0.01  # at 0 every request would time out, and retries would spin
+
+# What `ScoringConfig.fingerprint` covers; see `hashed_values`. Never change what is listed here.
+ALWAYS_HASHED = ("mask_sigma", "min_channels", "q", "seed", "spike_sigma", "subbands", "tail")
+# Add each new scoring setting here, with the default that it starts with.
+LEFT_OUT_AT: dict[str, object] = {}
+
+
+@dataclass(frozen=True)
+class ScoringConfig(Section):
+    """Everything that changes the numbers.
+
+    Attributes
+    ----------
+    q
+        The bank: each is the variance of one step of the random walk, over that of the noise.
+    tail, seed
+        The tail behind ``kalman_snr_pk``, and the seed of the Monte Carlo one.
+    subbands
+        Whether matched filters for parts of the band join the bank.
+    mask_sigma
+        Mask channels whose noise is this far out in any moment. 0 turns it off.
+    spike_sigma
+        Remove spikes this far from the running median. 0 turns it off.
+    min_channels
+        With fewer channels there is no score.
+    """
+
+    _prefix = "scoring."
+
+    q: Annotated[tuple[float, ...], Range(*Q_RANGE)] = DEFAULT_Q
+    tail: Literal["exact", "monte_carlo"] = "exact"
+    seed: Annotated[int, Range(0)] = 0
+    subbands: bool = True
+    # It is compared with Z-scores that are saved as whole numbers of one byte.
+    mask_sigma: Annotated[int, Range(0, 250)] = MASK_SIGMA
+    spike_sigma: Annotated[float, Range(0)] = SPIKE_SIGMA
+    min_channels: Annotated[int, Range(4)] = 8
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.q:
+            raise ConfigError("scoring.q needs at least one value")
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The hash stored as ``kalman_config``. It depends on the values alone."""
+        values = hashed_values(self, ALWAYS_HASHED, LEFT_OUT_AT)
+        return short_hash(repr(list(values.items())), digits=12)
+
+
+@dataclass(frozen=True)
+class ElasticConfig(Section):
+    """How to use a store that is a URL.
+
+    Attributes
+    ----------
+    mode
+        ``realfast`` only adds fields to the host's documents; ``standalone`` creates whole ones.
+    index, moved_to
+        The candidates' index, and those to which realfast may move a document.
+    spectra_index
+        The index of saved spectra.
+    username
+        Its password, like an API key, comes only from the environment.
+    ca_certs, verify_certs
+        A PEM file for an authority that the system does not know, and whether to check at all.
+    timeout_s
+        The longest wait for one request.
+    """
+
+    _prefix = "elastic."
+
+    mode: Literal["realfast", "standalone"] = "realfast"
+    index: str = "newcands"
+    moved_to: tuple[str, ...] = ("finalcands",)
+    spectra_index: str = "rfkalman-spectra"
+    username: str | None = None
+    ca_certs: str | None = None
+    verify_certs: bool = True
+    timeout_s: Annotated[float, Range(_SHORTEST_WAIT_S)] = 30.0
+
+
+@dataclass(frozen=True)
+class OutboxConfig(Section):
+    """Where scores wait for the store, and for how long.
+
+    Attributes
+    ----------
+    directory
+        By default ``STORE.outbox`` beside a file, and under ~/.local/state for a server.
+    max_wait_s
+        The longest that the live search waits for the store, once a segment.
+    retry_s
+        How often waiting scores are tried.
+    settle_s
+        Beside realfast, how long a late score is held clear of the host's own updates.
+    give_up_s
+        A score whose document has not appeared after this long is set aside.
+    """
+
+    _prefix = "outbox."
+
+    directory: str | None = None
+    max_wait_s: Annotated[float, Range(0)] = 1.0
+    retry_s: Annotated[float, Range(_SHORTEST_WAIT_S)] = 5.0
+    settle_s: Annotated[float, Range(0)] = 60.0
+    give_up_s: Annotated[float, Range(0)] = _WEEK_S
+
+
+@dataclass(frozen=True)
+class Config(Section):
+    """All settings. A wrong one raises `ConfigError` at once.
+
+    Unlike `load_config`, this reads neither a file nor the environment.
+
+    Attributes
+    ----------
+    store
+        A SQLite file, as text or a `Path`, or an ``http(s)://`` URL.
+    save_spectra
+        Whether to keep each spectrum, to rescore and draw it later.
+    threshold
+        The survey's S/N threshold: what "rescued" means, and what the search keeps.
+    keep_above
+        If set, the live hook removes candidates of lower ``kalman_snr`` from the host's results.
+    scoring, elastic, outbox
+        The sections. Each may be given as a mapping of the settings that are to differ.
+    """
+
+    store: str | None = None
+    save_spectra: bool = True
+    threshold: float = 8.0
+    keep_above: float | None = None
+    scoring: ScoringConfig = ScoringConfig()
+    elastic: ElasticConfig = ElasticConfig()
+    outbox: OutboxConfig = OutboxConfig()
