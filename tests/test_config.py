@@ -1,6 +1,12 @@
+import pickle
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
 import pytest
 
-from rfkalman import Config, load_config
+import rfkalman
+from rfkalman import Config, ElasticConfig, OutboxConfig, ScoringConfig, load_config
 from rfkalman.config import variables
 from rfkalman.errors import ConfigError
 
@@ -31,12 +37,8 @@ def test_flags_outrank_variables_which_outrank_the_file(tmp_path, monkeypatch):
     monkeypatch.setenv("RFKALMAN_STORE", "variable")
     monkeypatch.setenv("RFKALMAN_SCORING_Q", "0.1, 0.01")
     config = load_config()
-    assert (config.store, config.threshold, config.scoring.seed, config.scoring.q) == (
-        "variable",
-        7,
-        3,
-        (0.1, 0.01),
-    )
+    assert (config.store, config.threshold) == ("variable", 7)
+    assert (config.scoring.seed, config.scoring.q) == (3, (0.1, 0.01))
     assert load_config(store="flag").store == "flag"
 
 
@@ -62,6 +64,50 @@ def test_a_mistake_is_named(tmp_path, text, cause):
     (tmp_path / "a.yml").write_text(text)
     with pytest.raises(ConfigError, match=cause) as caught:
         load_config("a.yml")
+    assert "hunter2" not in str(caught.value)
+
+
+@pytest.mark.parametrize("q", [[1], (1.0,), 1, "1", np.array([1.0]), np.array(1.0), np.float32(1)])
+def test_a_section_may_be_a_mapping_and_its_values_are_converted(q):
+    config = Config(scoring={"q": q})
+    assert config == Config(scoring=ScoringConfig(q=q)) == load_config(scoring={"q": [1]})
+    assert repr(config.scoring.q) == "(1.0,)"
+    assert rfkalman.score(np.arange(20.0), 7, std=1.0, config=config).q == 1
+
+
+def test_settings_made_directly_equal_those_that_are_loaded():
+    values = {"store": Path("a.sqlite"), "threshold": "7", "elastic": {"moved_to": "a, b"}}
+    config = Config(**values, outbox=None)
+    assert config == load_config(values) == load_config(config)
+    assert (config.store, config.threshold, config.elastic.moved_to) == ("a.sqlite", 7, ("a", "b"))
+    assert hash(pickle.loads(pickle.dumps(config))) == hash(config)
+    assert replace(config, scoring={"seed": 2}).scoring == ScoringConfig(seed=2)
+    assert load_config(scoring=ScoringConfig(seed=2)).scoring.seed == 2
+
+
+@pytest.mark.parametrize(
+    ("section", "values", "cause"),
+    [
+        (Config, {"scoring": {"qq": [1]}}, "did you mean 'scoring.q'"),
+        (Config, {"scoring": {"q": []}}, "at least one"),
+        (Config, {"scoring": 3}, "scoring must be"),
+        (Config, {"scoring": ElasticConfig()}, "scoring must be"),
+        (Config, {"elastic": {"password": "hunter2"}}, "RFKALMAN_ELASTIC_PASSWORD"),
+        (Config, {"store": 3}, "store must be text"),
+        (Config, {"threshold": None}, "threshold must be a number"),
+        (Config, {"save_spectra": "maybe"}, "true or false"),
+        (ScoringConfig, {"q": [-1]}, "scoring.q must be from"),
+        (ScoringConfig, {"q": None}, "scoring.q must be a number"),
+        (ScoringConfig, {"q": [[1, 2]]}, "scoring.q must be a number"),
+        (ScoringConfig, {"tail": np.zeros(2)}, "exact or monte_carlo"),
+        (ScoringConfig, {"seed": True}, "whole number"),
+        (ElasticConfig, {"timeout_s": 0}, "elastic.timeout_s must be at least"),
+        (OutboxConfig, {"retry_s": float("nan")}, "outbox.retry_s must be a number"),
+    ],
+)
+def test_a_mistake_made_directly_is_refused_at_once(section, values, cause):
+    with pytest.raises(ConfigError, match=cause) as caught:
+        section(**values)
     assert "hunter2" not in str(caught.value)
 
 

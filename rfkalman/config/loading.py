@@ -100,7 +100,10 @@ def _read_yaml(path: Path) -> object:
     class Loader(yaml.SafeLoader):
         """The safe loader, but for the tuple tags that the host's files use."""
 
-    Loader.add_constructor("tag:yaml.org,2002:python/tuple", Loader.construct_yaml_seq)
+    def as_list(loader: Loader, node: yaml.SequenceNode) -> object:
+        return loader.construct_yaml_seq(node)
+
+    Loader.add_constructor("tag:yaml.org,2002:python/tuple", as_list)
     try:
         # Given bytes, PyYAML honours a byte-order mark.
         return yaml.load(path.expanduser().read_bytes(), Loader)

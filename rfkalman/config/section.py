@@ -5,7 +5,6 @@ from __future__ import annotations
 import difflib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
-from functools import cache
 from typing import ClassVar, TypeGuard, get_type_hints
 
 from ..errors import ConfigError
@@ -13,6 +12,9 @@ from .values import converted
 
 # A setting's place among the sections, such as ("scoring", "q").
 Keys = tuple[str, ...]
+
+# Evaluating annotations is slow, so it is done once for each class.
+_HINTS: dict[type, dict[str, object]] = {}
 
 
 @dataclass(frozen=True)
@@ -83,10 +85,11 @@ def checked(section: type[Section], values: object, root: type[Section]) -> dict
     return result
 
 
-@cache
 def _hints(section: type[Section]) -> dict[str, object]:
-    hints = get_type_hints(section, include_extras=True)
-    return {field.name: hints[field.name] for field in fields(section)}
+    if section not in _HINTS:
+        hints = get_type_hints(section, include_extras=True)
+        _HINTS[section] = {field.name: hints[field.name] for field in fields(section)}
+    return _HINTS[section]
 
 
 def _is_section(hint: object) -> TypeGuard[type[Section]]:
