@@ -18,10 +18,10 @@ WAYS = os.environ.get("RFKALMAN_TEST_PACKAGING", "").split() or [None]
 def requirement(way, tmp_path):
     if way == "git":
         return f"rfkalman[hdf5,plot,dashboard] @ git+file://localhost{ROOT}"
-    output_of(
-        sys.executable, "-m", "build", "--outdir", tmp_path / "dist", ROOT
-    )  # the wheel comes from the sdist
-    (wheel,), (_,) = tmp_path.glob("dist/*.whl"), tmp_path.glob("dist/*.tar.gz")
+    # This builds the wheel from the sdist, and so tests both.
+    output_of(sys.executable, "-m", "build", "--outdir", tmp_path / "dist", ROOT)
+    assert len(list(tmp_path.glob("dist/*.tar.gz"))) == 1
+    (wheel,) = tmp_path.glob("dist/*.whl")
     return f"{wheel}[hdf5,plot,dashboard]"
 
 

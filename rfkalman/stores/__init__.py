@@ -1,4 +1,4 @@
-"""Where scores are kept: SQLite or a search server behind one protocol, and the outbox in front."""
+"""Where scores are kept: SQLite or a search server behind one protocol, and their outbox."""
 
 from __future__ import annotations
 
@@ -20,7 +20,27 @@ def open_store(
 ) -> Store:
     """Open a SQLite file or an ``http(s)://`` URL; by default the one in the settings.
 
-    A file is created if it is missing, unless `read_only`. A server is not contacted until it is needed.
+    Parameters
+    ----------
+    store
+        The file, which is created if it is missing, or the server, which is not contacted until
+        it is needed.
+    config
+        The settings; see `load_config`. A server takes its indices and its mode from them.
+    read_only
+        Whether to create and write nothing.
+
+    Returns
+    -------
+    Store
+        Use it in a ``with`` block, or call its ``close``.
+
+    Raises
+    ------
+    ConfigError
+        If no store is named, or its URL is unusable.
+    StoreError
+        If the file cannot be opened, or is not an rfkalman store.
     """
     settings = load_config(config, store=store)
     if settings.store is None:
@@ -35,24 +55,28 @@ def open_store(
 
 
 def is_url(store: str) -> bool:
-    """Whether `store` names a server. An unusable URL raises `ConfigError`, which does not repeat it."""
+    """Whether `store` names a server.
+
+    An unusable URL raises `ConfigError`. Its message leaves the URL out, as that may hold a secret.
+    """
     if not re.match(r"[a-zA-Z][\w+.-]*://", store):
         return False
     if "@" in store:
         raise ConfigError(
-            "the store's URL holds credentials, which would reach logs; set RFKALMAN_ELASTIC_USERNAME and "
-            "RFKALMAN_ELASTIC_PASSWORD instead"
+            "the store's URL holds credentials, which would reach logs; "
+            "set RFKALMAN_ELASTIC_USERNAME and RFKALMAN_ELASTIC_PASSWORD instead"
         )
-    try:
-        parts = urlsplit(store)
-        usable = (
-            parts.scheme in ("http", "https")
-            and parts.hostname
-            and parts.port != 0
-            and not parts.query
-        )
-    except ValueError:
-        usable = False
-    if not usable:
+    if not _is_usable(store):
         raise ConfigError("the store must be a file's path, or a URL like https://HOST:PORT")
     return True
+
+
+def _is_usable(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        port = parts.port
+    except ValueError:
+        return False
+    if parts.scheme not in ("http", "https") or parts.query:
+        return False
+    return bool(parts.hostname) and port != 0

@@ -21,11 +21,15 @@ from .protocol import Store
 
 logger = logging.getLogger(__name__)
 
+# When the disk fails too, this many records are kept, so that the host cannot run out of memory.
 _HELD_IN_MEMORY = 20_000
+_CLOSING_WAITS = 5  # closing may take this many times max_wait_s
 
 
 @dataclass
 class _Rush:
+    """Outbox files that the search is waiting on, until `deadline` by the monotonic clock."""
+
     paths: list[Path]
     deadline: float
     done: threading.Event = field(default_factory=threading.Event)
@@ -36,28 +40,39 @@ class Courier:
 
     Parameters
     ----------
+    config
+        The settings, which name the store.
     hold_s
-        How long a score that missed its `rush` is left alone. Beside realfast this keeps late writes
-        clear of the host's own updates, which fail if they meet another.
+        How long a score that missed its `rush` is left alone. Beside realfast this keeps late
+        writes clear of the host's own updates, which fail if they meet another.
     """
 
     def __init__(self, config: Config, hold_s: float = 0.0) -> None:
-        self._config, self.hold_s = config, hold_s
+        self._config = config
+        self.hold_s = hold_s
         self._outbox = Outbox(config)
         self._start()
 
     def _start(self) -> None:
         self._pid = os.getpid()
+        # None in this queue tells the thread to stop.
         self._rushes: queue.SimpleQueue[_Rush | None] = queue.SimpleQueue()
         self._unwritten: deque[Record] = deque(maxlen=_HELD_IN_MEMORY)
         self._store: Store | None = None
         self._trouble: str | None = None
-        self._disk_trouble = self._closing = False
+        self._disk_trouble = False
+        self._closing = False
         self._thread = threading.Thread(target=self._run, name="rfkalman-courier", daemon=True)
         self._thread.start()
 
     def submit(self, records: Sequence[Record]) -> list[Path]:
-        """Put `records` on disk, or failing that hold them in memory."""
+        """Put `records` on disk, or failing that hold them in memory.
+
+        Returns
+        -------
+        list of Path
+            The outbox files to `rush`; none if the records are only in memory.
+        """
         if self._pid != os.getpid():  # a forked child inherits no thread
             self._start()
         try:
@@ -74,7 +89,15 @@ class Courier:
         return paths
 
     def rush(self, paths: list[Path], wait_s: float | None = None) -> None:
-        """Deliver `paths` now, waiting at most ``max_wait_s``, and not at all while the store is failing."""
+        """Deliver some files now. While the store is failing, this returns at once.
+
+        Parameters
+        ----------
+        paths
+            What `submit` returned.
+        wait_s
+            The longest to wait for them; by default the setting ``outbox.max_wait_s``.
+        """
         if self._trouble is not None or not (paths or self._unwritten):
             return
         wait_s = self._config.outbox.max_wait_s if wait_s is None else wait_s
@@ -89,7 +112,7 @@ class Courier:
             return
         self._closing = True
         self._rushes.put(None)
-        self._thread.join(5 * self._config.outbox.max_wait_s)
+        self._thread.join(_CLOSING_WAITS * self._config.outbox.max_wait_s)
         if self._unwritten:
             logger.error(
                 "%d scores could reach neither the outbox nor the store", len(self._unwritten)
@@ -115,8 +138,10 @@ class Courier:
             self._serve(rush)
 
     def _serve(self, rush: _Rush) -> None:
-        if not self.hold_s or time.monotonic() < rush.deadline:
-            self._attempt(rush.paths, rush.deadline if self._config.outbox.max_wait_s else None)
+        is_late = time.monotonic() >= rush.deadline
+        if not (is_late and self.hold_s):
+            deadline = rush.deadline if self._config.outbox.max_wait_s else None
+            self._attempt(rush.paths, deadline)
         rush.done.set()
 
     def _sweep(self) -> None:
@@ -126,7 +151,7 @@ class Courier:
         except OSError as error:
             self._report(cause_of(error))
             return
-        for group in backlog or [[]]:
+        for group in backlog or [[]]:  # an empty attempt shows whether the store is back
             if not self._attempt(group):
                 return
             while not self._closing and not self._rushes.empty():
@@ -138,10 +163,15 @@ class Courier:
     def _attempt(
         self, paths: list[Path], deadline: float | None = None, close: bool = False
     ) -> bool:
+        """Deliver `paths`, and say whether the store answered.
+
+        An answer after `deadline` does not end a spell of trouble, or a slow store would hold up
+        every segment.
+        """
         try:
             if self._store is None:
                 self._store = open_store(config=self._config)
-            # Even with nothing to send this connects and maps, which a rush then need not wait for.
+            # Even with nothing to send this connects and maps, which spares a later rush.
             self._store.put([])
             self._send_unwritten(self._store)
             delivery = self._outbox.deliver(self._store, paths)
@@ -164,6 +194,7 @@ class Courier:
         return True
 
     def _send_unwritten(self, store: Store) -> None:
+        """Move what is held in memory to the outbox, or failing that straight to the store."""
         records = [self._unwritten.popleft() for _ in range(len(self._unwritten))]
         try:
             if records:

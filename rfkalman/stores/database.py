@@ -12,7 +12,10 @@ from ..errors import StoreError
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"RFKa")
-_BUSY_S = 60.0
+_BUSY_S = 60.0  # the longest wait for another process's lock
+_BUSY_POLL_S = 0.01
+_READER_MAP_BYTES = 1 << 30
+_WRITER_CACHE_KIB = 32 * 1024
 
 # `candidates` is kept narrow so that scanning it is quick. `point` packs query.NUMBER_FIELDS as
 # little-endian doubles, so that aggregates can fetch a million rows as one value.
@@ -21,7 +24,8 @@ CREATE TABLE candidates (
     row INTEGER PRIMARY KEY, candId TEXT NOT NULL UNIQUE, precedence INTEGER NOT NULL,
     kalman_snr REAL, snr1 REAL, kalman_gain REAL, canddm REAL, canddt REAL, candmjd REAL,
     source TEXT, scanId TEXT, datasetId TEXT,
-    kalman_status TEXT NOT NULL, kalman_flags TEXT NOT NULL, method TEXT NOT NULL, point BLOB NOT NULL
+    kalman_status TEXT NOT NULL, kalman_flags TEXT NOT NULL, method TEXT NOT NULL,
+    point BLOB NOT NULL
 );
 CREATE TABLE documents (row INTEGER PRIMARY KEY, document TEXT NOT NULL);
 CREATE TABLE spectra (row INTEGER PRIMARY KEY, packed BLOB NOT NULL);
@@ -51,10 +55,19 @@ _ADVICE = {
 
 
 class Database:
-    """A file in rfkalman's format. Each use opens its own connection, so threads and forks are safe."""
+    """A file in rfkalman's format. Each use has its own connection, so threads and forks are safe.
+
+    Parameters
+    ----------
+    path
+        The file. If it is missing or empty it is given the tables, unless `read_only`.
+    read_only
+        Whether to refuse every write.
+    """
 
     def __init__(self, path: Path, read_only: bool) -> None:
-        self.path, self._read_only = path.absolute(), read_only
+        self.path = path.absolute()
+        self._read_only = read_only
         if read_only and not path.is_file():
             raise StoreError(f"{path}: there is no such store")
         with self.reading() as connection:
@@ -75,10 +88,10 @@ class Database:
             with closing(self._connect()) as connection:
                 yield connection
         except sqlite3.Error as error:
-            name = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
-            raise StoreError(
-                f"{self.path}: {error}" + f"; {_ADVICE.get(name)}" * (name in _ADVICE)
-            ) from error
+            message = f"{self.path}: {error}"
+            if advice := _ADVICE.get(_primary_code(error)):
+                message += f"; {advice}"
+            raise StoreError(message) from error
 
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
@@ -89,58 +102,66 @@ class Database:
             connection.execute("COMMIT")
 
     def _connect(self) -> sqlite3.Connection:
-        def connect(options: str) -> sqlite3.Connection:
-            uri = f"{self.path.as_uri()}?{options}"
-            connection = sqlite3.connect(
-                uri, _BUSY_S, isolation_level=None, check_same_thread=False, uri=True
-            )
-            try:
-                connection.execute(f"PRAGMA query_only = {self._read_only}")
-                connection.execute(
-                    "PRAGMA mmap_size = 1073741824"
-                    if self._read_only
-                    else "PRAGMA cache_size = -32768"
-                )
-                connection.execute("PRAGMA schema_version")
-            except sqlite3.Error:
-                connection.close()
-                raise
-            return connection
-
         try:
             # Readers open it for writing too, if they may, as only then can they tidy the log away.
-            return connect("mode=rw" if self._read_only else "mode=rwc")
+            return self._open("mode=rw" if self._read_only else "mode=rwc")
         except sqlite3.OperationalError as error:
-            locked_out = error.sqlite_errorname.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN"))
-            if not (self._read_only and locked_out) or Path(f"{self.path}-wal").exists():
-                raise
-            return connect("immutable=1")  # on a read-only disk, and no writer has it open
+            locked_out = _primary_code(error) in ("SQLITE_READONLY", "SQLITE_CANTOPEN")
+            if self._read_only and locked_out and not Path(f"{self.path}-wal").exists():
+                return self._open("immutable=1")  # on a read-only disk, and no writer has it open
+            raise
+
+    def _open(self, options: str) -> sqlite3.Connection:
+        uri = f"{self.path.as_uri()}?{options}"
+        connection = sqlite3.connect(
+            uri, timeout=_BUSY_S, isolation_level=None, check_same_thread=False, uri=True
+        )
+        try:
+            connection.execute(f"PRAGMA query_only = {self._read_only}")
+            if self._read_only:
+                connection.execute(f"PRAGMA mmap_size = {_READER_MAP_BYTES}")
+            else:
+                connection.execute(f"PRAGMA cache_size = -{_WRITER_CACHE_KIB}")  # minus means KiB
+            connection.execute("PRAGMA schema_version")  # a first read, so that faults show here
+        except sqlite3.Error:
+            connection.close()
+            raise
+        return connection
 
     def _is_blank(self, connection: sqlite3.Connection) -> bool:
+        """Whether it has no tables yet. A foreign or newer database raises `StoreError`."""
         owner, version, tables = connection.execute(
             "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)"
             " FROM pragma_application_id, pragma_user_version"
         ).fetchone()
         if owner != _APPLICATION_ID and (owner or version or tables):
             raise StoreError(
-                f"{self.path}: it is another program's database; name an rfkalman store or a new file"
+                f"{self.path}: it is another program's database; "
+                "name an rfkalman store or a new file"
             )
         if version > FORMAT_VERSION:
             raise StoreError(
-                f"{self.path}: its format version is {version}, newer than this rfkalman's {FORMAT_VERSION}; "
-                "upgrade rfkalman"
+                f"{self.path}: its format version is {version}, "
+                f"newer than this rfkalman's {FORMAT_VERSION}; upgrade rfkalman"
             )
         return not tables
 
 
+def _primary_code(error: sqlite3.Error) -> str:
+    """The error's general name, such as ``SQLITE_BUSY`` for ``SQLITE_BUSY_RECOVERY``."""
+    words = getattr(error, "sqlite_errorname", "").split("_")
+    return "_".join(words[:2])
+
+
 def _use_write_ahead_log(connection: sqlite3.Connection) -> None:
-    """Readers and a writer then never block each other. This one statement does not wait for locks itself."""
+    """Switch to the mode in which readers and a writer never block each other."""
+    # Unlike other statements, this one does not wait for locks itself.
     deadline = time.monotonic() + _BUSY_S
     while True:
         try:
             connection.execute("PRAGMA journal_mode = WAL")
             return
         except sqlite3.OperationalError as error:
-            if not error.sqlite_errorname.startswith("SQLITE_BUSY") or time.monotonic() > deadline:
+            if _primary_code(error) != "SQLITE_BUSY" or time.monotonic() > deadline:
                 raise
-            time.sleep(0.01)
+            time.sleep(_BUSY_POLL_S)

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, Self
 
-import numpy as np
-from numpy.typing import NDArray
-
+from ..model.arrays import Floats, Ints
 from ..model.candidate import Document, Record
 from .query import Query
 
 
 class Undelivered(NamedTuple):
-    """A record that a store did not take: for now (``busy``, ``no_document``) or for good (``rejected``)."""
+    """A record that a store did not take, and the `reason` in words.
+
+    The `kind` is ``busy`` if the store may take it later, ``no_document`` if realfast has not yet
+    indexed the candidate, and ``rejected`` if trying again cannot help.
+    """
 
     record: Record
     kind: Literal["busy", "no_document", "rejected"]
@@ -21,10 +23,10 @@ class Undelivered(NamedTuple):
 
 
 class Axis(NamedTuple):
-    """Bins on a numeric field. Each holds values from its lower edge up to, but not at, its upper one."""
+    """Bins on a numeric field. Each includes its lower edge, but not its upper one."""
 
     field: str
-    edges: NDArray[np.floating]
+    edges: Floats
 
 
 class Matches(Protocol):
@@ -33,17 +35,23 @@ class Matches(Protocol):
     count: int
 
     def extent(self, field: str) -> tuple[float, float] | None:
-        """The lowest and highest value of one of `NUMBER_FIELDS`."""
+        """The lowest and highest value of one of `NUMBER_FIELDS`, or None if no match has it."""
 
-    def histogram(self, *axes: Axis) -> NDArray[np.integer]:
-        """Counts along one or two axes."""
+    def histogram(self, *axes: Axis) -> Ints:
+        """Counts along one or two axes. A match outside the edges is not counted."""
 
 
 class Store(Protocol):
-    """Candidates by id. Any method may raise `StoreError`."""
+    """Candidates by id. Any method may raise `StoreError`. A ``with`` block closes the store."""
 
     def put(self, records: Sequence[Record]) -> list[Undelivered]:
-        """Write each record, unless one of higher `Record.precedence` is there."""
+        """Write each record, unless one of higher `Record.precedence` is there.
+
+        Returns
+        -------
+        list of Undelivered
+            The records that were not taken. One that lost to a better record is not among them.
+        """
 
     def find(self, query: Query) -> Iterator[Document]:
         """The matches, in order."""
@@ -65,3 +73,9 @@ class Store(Protocol):
 
     def close(self) -> None:
         """Make what was written visible to others, and let go of connections."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

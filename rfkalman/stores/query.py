@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, fields
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from ..errors import ConfigError
 from ..model.candidate import Document
 from ..model.flags import FLAGS, INTERFERENCE_FLAGS
 from ..model.method import METHOD_VERSION
+from ..model.rescue import RESCUED
 from ..model.statuses import STATUSES
 
 # The word used in min_/max_ filters, and the stored field that it bounds.
@@ -21,10 +22,13 @@ RANGES = {
     "width": "canddt",
     "mjd": "candmjd",
 }
+# The filters that match text exactly, and their fields.
 TEXTS = {"source": "source", "scan": "scanId", "dataset": "datasetId", "status": "kalman_status"}
+# The fields that aggregates cover. Their order is part of the SQLite format.
 NUMBER_FIELDS = (*RANGES.values(), "kalman_logp")
 SORT_FIELDS = (*RANGES.values(), "source")
 METHOD = "method"  # not stored by this name: the version and the settings' hash together
+_TOO_MANY = 1 << 62  # below this, a limit plus an offset fits the stores' 64-bit integers
 
 
 class Condition(NamedTuple):
@@ -32,24 +36,31 @@ class Condition(NamedTuple):
 
     field: str
     operator: Literal[">=", "<=", "<", "=", "!=", "has", "lacks"]
-    value: Any
+    value: float | str
 
 
 @dataclass(frozen=True, kw_only=True)
 class Query:
-    """Which candidates to find, and in what order. Bounds are inclusive and text matches exactly.
+    """Which candidates to find, and in what order. Bounds are inclusive, and text must be exact.
 
     Attributes
     ----------
     min_snr, max_snr
-        Bounds on ``kalman_snr``. The others bound ``snr1``, ``kalman_gain``, ``canddm``, ``canddt`` (s)
-        and ``candmjd``.
+        Bounds on ``kalman_snr``. The other pairs bound ``snr1``, ``kalman_gain``, ``canddm``
+        (pc/cm³), ``canddt`` (s) and ``candmjd``.
+    source, scan, dataset, status
+        The ``source``, ``scanId``, ``datasetId`` and ``kalman_status``.
+    flag, hide_interference
+        A flag that matches must have, and whether to leave out those flagged as interference.
     rescued
         A threshold that ``snr1`` is under and ``kalman_snr`` reaches.
     stale_against
-        A ``kalman_config`` hash: only scores made with other settings or another version of the method.
-    sort
+        A ``kalman_config`` hash. Only scores made with other settings, or by another version of
+        the method, then match.
+    sort, ascending
         Candidates without the field come last. Ties go by ``kalman_snr``, then by id.
+    limit, offset
+        At most so many are found, after passing over so many.
     """
 
     min_snr: float | None = None
@@ -79,31 +90,37 @@ class Query:
 
     def __post_init__(self) -> None:
         for name, allowed in (("sort", SORT_FIELDS), ("status", STATUSES), ("flag", FLAGS)):
-            if (value := getattr(self, name)) is not None and value not in allowed:
+            value = getattr(self, name)
+            if value is not None and value not in allowed:
                 raise ConfigError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
         for setting in fields(self):
-            if isinstance(value := getattr(self, setting.name), float) and not math.isfinite(value):
+            value = getattr(self, setting.name)
+            if isinstance(value, float) and not math.isfinite(value):
                 raise ConfigError(f"{setting.name} must be a finite number, not {value}")
         for name in ("limit", "offset"):
-            if not 0 <= (getattr(self, name) or 0) < 1 << 62:
-                raise ConfigError(f"{name} must be 0 or more, not {getattr(self, name)}")
+            value = getattr(self, name)
+            if value and not 0 <= value < _TOO_MANY:
+                raise ConfigError(f"{name} must be 0 or more, not {value}")
 
     def conditions(self) -> list[Condition]:
         """The tests that a match must all pass."""
-        tests = [
-            Condition(field, ">=", getattr(self, f"min_{word}")) for word, field in RANGES.items()
-        ]
-        tests += [
-            Condition(field, "<=", getattr(self, f"max_{word}")) for word, field in RANGES.items()
-        ]
-        tests += [Condition(field, "=", getattr(self, word)) for word, field in TEXTS.items()]
-        tests += [Condition("snr1", "<", self.rescued), Condition("kalman_snr", ">=", self.rescued)]
-        tests.append(Condition("kalman_flags", "has", self.flag))
+        tests = []
+        for word, field in RANGES.items():
+            tests.append(Condition(field, ">=", getattr(self, f"min_{word}")))
+        for word, field in RANGES.items():
+            tests.append(Condition(field, "<=", getattr(self, f"max_{word}")))
+        for word, field in TEXTS.items():
+            tests.append(Condition(field, "=", getattr(self, word)))
+        tests = [test for test in tests if test.value is not None]
+        if self.rescued is not None:
+            tests += [Condition(field, sign, self.rescued) for field, sign in RESCUED.items()]
+        if self.flag is not None:
+            tests.append(Condition("kalman_flags", "has", self.flag))
         if self.hide_interference:
             tests += [Condition("kalman_flags", "lacks", flag) for flag in INTERFERENCE_FLAGS]
         if self.stale_against is not None:
             tests.append(Condition(METHOD, "!=", f"{METHOD_VERSION}:{self.stale_against}"))
-        return [test for test in tests if test.value is not None]
+        return tests
 
 
 def method_of(document: Document) -> str:

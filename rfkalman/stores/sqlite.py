@@ -3,37 +3,34 @@
 from __future__ import annotations
 
 import json
-import math
-import os
 import sqlite3
 import struct
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from ..model.arrays import Floats
 from ..model.candidate import Document, Record
+from . import sql
 from .database import Database
-from .protocol import Axis, Undelivered
-from .query import METHOD, NUMBER_FIELDS, RANGES, TEXTS, Query, method_of
-from .sql import SCAN, last_row, matching
+from .points import Points, in_threads, point_of, unpacked
+from .protocol import Store, Undelivered
+from .query import METHOD, Query, method_of
 
-_FIELDS = (*RANGES.values(), *TEXTS.values())
-_COLUMNS = ("candId", "precedence", *_FIELDS, "kalman_flags", METHOD, "point")
+_REPLACED = ("precedence", *sql.INDEXED_FIELDS, "kalman_flags", METHOD, "point")
+_COLUMNS = ("candId", *_REPLACED)
 _UPSERT = f"""
-INSERT INTO candidates ({", ".join(_COLUMNS)}) VALUES ({", ".join("?" * len(_COLUMNS))})
-ON CONFLICT (candId) DO UPDATE SET {", ".join(f"{name} = excluded.{name}" for name in _COLUMNS[1:])}
+INSERT INTO candidates ({", ".join(_COLUMNS)}) VALUES ({", ".join("?" for _ in _COLUMNS)})
+ON CONFLICT (candId) DO UPDATE SET {", ".join(f"{name} = excluded.{name}" for name in _REPLACED)}
 WHERE excluded.precedence > precedence
 """
-_POINT = struct.Struct(f"<{len(NUMBER_FIELDS)}d")
-_ROWS_AT_ONCE = 1 << 16
+_HEALTH_FIELDS = ("kalman_status", "kalman_flags", METHOD)  # all that `sql.BY_HEALTH` holds
+_ROWS_AT_ONCE = 1 << 16  # one thread's share of a scan
+_NO_LIMIT = -1
 
 
-class SqliteStore:
+class SqliteStore(Store):
     """See `Store`."""
 
     def __init__(self, path: Path, read_only: bool = False) -> None:
@@ -52,63 +49,51 @@ class SqliteStore:
         return rejected
 
     def find(self, query: Query) -> Iterator[Document]:
-        direction = "ASC" if query.ascending else "DESC"
-        ties = [name for name in ("kalman_snr", "candId") if name != query.sort]
-        order = ", ".join(
-            [f"{query.sort} {direction} NULLS LAST", *(f"{name} {direction}" for name in ties)]
-        )
-        page = [-1 if query.limit is None else query.limit, query.offset]
+        limit = _NO_LIMIT if query.limit is None else query.limit
         with self._database.reading() as connection:
-            connection.execute("BEGIN")
-            source, values = matching(connection, query, f"INDEXED BY by_{query.sort}")
-            for row in connection.execute(
-                f"SELECT row {source} ORDER BY {order} LIMIT ? OFFSET ?", values + page
-            ):
-                yield json.loads(
-                    connection.execute(
-                        "SELECT document FROM documents WHERE row = ?", row
-                    ).fetchone()[0]
-                )
+            connection.execute("BEGIN")  # so that rows and documents come from one moment
+            source = sql.matching(connection, query, sql.by_index(query.sort))
+            select = f"SELECT row {source.text} ORDER BY {_order(query)} LIMIT ? OFFSET ?"
+            for row in connection.execute(select, [*source.values, limit, query.offset]):
+                found = connection.execute("SELECT document FROM documents WHERE row = ?", row)
+                (text,) = found.fetchone()
+                yield json.loads(text)
 
     def get(self, cand_ids: Sequence[str]) -> dict[str, Document]:
-        return {
-            name: json.loads(text)
-            for name, text in self._by_id("document", "documents", cand_ids).items()
-        }
+        texts = self._by_id("document", "documents", cand_ids)
+        return {cand_id: json.loads(text) for cand_id, text in texts.items()}
 
     def packed(self, cand_ids: Sequence[str]) -> dict[str, bytes]:
         return self._by_id("packed", "spectra", cand_ids)
 
     def count(self, query: Query) -> int:
-        by_health = all(
-            test.field in ("kalman_status", "kalman_flags", METHOD) for test in query.conditions()
-        )
+        by_health = all(test.field in _HEALTH_FIELDS for test in query.conditions())
         with self._database.reading() as connection:
-            source, values = matching(
-                connection, query, f"INDEXED BY by_{'health' if by_health else 'kalman_snr'}"
-            )
-            return connection.execute(f"SELECT count(*) {source}", values).fetchone()[0]
+            source = sql.matching(connection, query, sql.BY_HEALTH if by_health else sql.BY_SNR)
+            select = f"SELECT count(*) {source.text}"
+            (count,) = connection.execute(select, source.values).fetchone()
+        return count
 
-    def matches(self, query: Query) -> _Points:
+    def matches(self, query: Query) -> Points:
         with self._database.reading() as connection:
-            source, values = matching(connection, query, SCAN)
-            rows = last_row(connection) + 1
-        step = _ROWS_AT_ONCE if SCAN in source else rows
+            source = sql.matching(connection, query, sql.SCAN)
+            rows = sql.last_row(connection) + 1
+        # Only a scan can be split by row number. Each part would walk the whole of an index.
+        step = _ROWS_AT_ONCE if sql.SCAN in source.text else rows
+        joined = "CAST(group_concat(point, '') AS BLOB)"
+        select = f"SELECT {joined} {source.text} AND row BETWEEN ? AND ?"
 
-        def points(first: int) -> NDArray[np.float64]:
-            select = (
-                f"SELECT CAST(group_concat(point, '') AS BLOB) {source} AND row BETWEEN ? AND ?"
-            )
+        def points_from(first: int) -> Floats:
+            values = [*source.values, first, first + step - 1]
             with self._database.reading() as connection:
-                (packed,) = connection.execute(
-                    select, [*values, first, first + step - 1]
-                ).fetchone()
-            return np.frombuffer(packed or b"", "<f8").reshape(-1, len(NUMBER_FIELDS)).T.copy()
+                (points,) = connection.execute(select, values).fetchone()
+            return unpacked(points or b"")
 
-        return _Points(_in_threads(points, range(0, rows, step)))
+        return Points(in_threads(points_from, range(0, rows, step)))
 
     def tally(self) -> tuple[dict[str, int], dict[str, int]]:
-        statuses, flags = Counter[str](), Counter[str]()
+        statuses = Counter[str]()
+        flags = Counter[str]()
         with self._database.reading() as connection:
             groups = connection.execute(
                 "SELECT kalman_status, kalman_flags, count(*) FROM candidates GROUP BY 1, 2"
@@ -125,61 +110,27 @@ class SqliteStore:
         select = (
             f"SELECT candId, {column} FROM candidates JOIN {table} USING (row) WHERE candId = ?"
         )
+        found: dict[str, Any] = {}
         with self._database.reading() as connection:
-            return dict(
-                row for cand_id in cand_ids for row in connection.execute(select, (cand_id,))
-            )
+            for cand_id in cand_ids:
+                found.update(connection.execute(select, (cand_id,)))
+        return found
 
 
-class _Points:
-    """See `Matches`. Each part is an array (field, match)."""
-
-    def __init__(self, parts: list[NDArray[np.float64]]) -> None:
-        self._parts = parts
-        self.count = sum(part.shape[1] for part in parts)
-
-    def extent(self, field: str) -> tuple[float, float] | None:
-        columns = [part[NUMBER_FIELDS.index(field)] for part in self._parts]
-        low = min(float(np.fmin.reduce(column, initial=math.inf)) for column in columns)
-        high = max(float(np.fmax.reduce(column, initial=-math.inf)) for column in columns)
-        return (low, high) if low <= high else None
-
-    def histogram(self, *axes: Axis) -> NDArray[np.integer]:
-        shape = [
-            len(axis.edges) + 1 for axis in axes
-        ]  # with a bin at each end; NaN sorts into the last
-
-        def counts(part: NDArray[np.float64]) -> NDArray[np.integer]:
-            cells: Any = 0
-            for axis, size in zip(axes, shape, strict=True):
-                cells = cells * size + np.searchsorted(
-                    axis.edges, part[NUMBER_FIELDS.index(axis.field)], "right"
-                )
-            return np.bincount(cells, minlength=math.prod(shape))
-
-        return np.sum(_in_threads(counts, self._parts), axis=0).reshape(shape)[
-            (slice(1, -1),) * len(axes)
-        ]
-
-
-def _in_threads(work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-        return list(pool.map(work, items))
+def _order(query: Query) -> str:
+    direction = "ASC" if query.ascending else "DESC"
+    ties = [f"{name} {direction}" for name in ("kalman_snr", "candId") if name != query.sort]
+    return ", ".join([f"{query.sort} {direction} NULLS LAST", *ties])
 
 
 def _write(connection: sqlite3.Connection, record: Record) -> None:
+    """Store `record`, unless one of at least its precedence is there."""
     document = record.document
     text = json.dumps(document, allow_nan=False)
-    point = _POINT.pack(*(document.get(name, math.nan) for name in NUMBER_FIELDS))
-    flags = "".join(f" {flag} " for flag in document.get("kalman_flags", ()))
-    values = (
-        record.id,
-        record.precedence,
-        *map(document.get, _FIELDS),
-        flags,
-        method_of(document),
-        point,
-    )
+    point = point_of(document)
+    flags = "".join(map(sql.flag_text, document.get("kalman_flags", ())))
+    indexed = map(document.get, sql.INDEXED_FIELDS)
+    values = (record.id, record.precedence, *indexed, flags, method_of(document), point)
     if not connection.execute(_UPSERT, values).rowcount:
         return
     (row,) = connection.execute(

@@ -11,10 +11,12 @@ from ..config import Config
 from ..errors import StoreError
 from ..model.candidate import Record
 from . import is_url, open_store
+from .batch_files import stem_of
 from .outbox import Outbox
 
 logger = logging.getLogger(__name__)
 
+# Marks the outbox files of commands, which the next command takes over.
 _TAG = "-command"
 
 
@@ -30,23 +32,34 @@ class Writer:
     def __init__(self, config: Config) -> None:
         self.store = open_store(config=config)
         self.outbox = Outbox(config)
-        self._remote, self._retry_s = is_url(config.store or ""), config.outbox.retry_s
-        self._batches: set[str] = set()
-        self._quiet_until = 0.0
-        self._parked, self.undelivered, self.reason = 0, 0, "they were not yet due"
+        self._remote = is_url(config.store or "")
+        self._retry_s = config.outbox.retry_s
+        self._stems: set[str] = set()  # of the outbox files that this command answers for
+        self._quiet_until = 0.0  # a store that has failed is left alone until then
+        self._parked = 0
+        self.undelivered = 0
+        self.reason = "they were not yet due"
 
     def write(self, records: Sequence[Record], hold_s: float = 0.0) -> None:
-        """Store `records`. A server gets them now, or with `hold_s` from a later `retry`."""
+        """Make records safe.
+
+        Parameters
+        ----------
+        records
+            What the store is to get.
+        hold_s
+            With 0 a server gets them now. Otherwise it gets them from a `retry` that much later.
+        """
         if not self._remote:
             records = [failure.record for failure in self.store.put(records)]
         paths = self.outbox.add(records, hold_s, "" if hold_s else _TAG)
-        self._batches.update(map(_batch, paths))
+        self._stems.update(map(stem_of, paths))
         if not hold_s:
             self._deliver(paths)
 
     def resume(self) -> None:
-        """Take over what earlier commands left undelivered, as their inputs will not be read again."""
-        self._batches.update(_batch(path) for path in self.outbox.batches() if _TAG in path.name)
+        """Take over what earlier commands left undelivered, as their inputs are not read again."""
+        self._stems.update(stem_of(path) for path in self.outbox.batches() if _TAG in path.name)
         self._deliver(self._own())
 
     def retry(self) -> None:
@@ -71,7 +84,7 @@ class Writer:
         )
 
     def _own(self) -> list[Path]:
-        return [path for path in self.outbox.batches() if _batch(path) in self._batches]
+        return [path for path in self.outbox.batches() if stem_of(path) in self._stems]
 
     def _deliver(self, paths: list[Path]) -> None:
         if time.monotonic() < self._quiet_until:
@@ -79,11 +92,8 @@ class Writer:
         try:
             delivery = self.outbox.deliver(self.store, paths)
         except StoreError as error:
-            self.reason, self._quiet_until = str(error), time.monotonic() + self._retry_s
+            self.reason = str(error)
+            self._quiet_until = time.monotonic() + self._retry_s
         else:
             self._parked += delivery.parked
             self.reason = delivery.reason or self.reason
-
-
-def _batch(path: Path) -> str:
-    return path.name.split(".")[0]

@@ -1,6 +1,7 @@
 """Write a small store and outbox in the current format: ``python -m tests.formats.generate``.
 
-Run it once for each new format version. Existing folders never change, and every release must open them all.
+Run it once for each new format version. Existing folders never change, and every release must
+open them all.
 """
 
 import json

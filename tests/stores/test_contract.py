@@ -1,7 +1,6 @@
 """What every store must do, run on SQLite, on a standalone index, and on realfast's index."""
 
 import math
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +21,9 @@ class Filled:
     """A store, and for realfast's index the host that makes each document first."""
 
     def __init__(self, config, host=None):
-        self.store, self._host, self._known = open_store(config=config), host, set()
+        self.store = open_store(config=config)
+        self._host = host
+        self._known = set()
 
     def put(self, *records):
         new = {item.id: item.document for item in records if item.id not in self._known}
@@ -46,7 +47,7 @@ def on_sqlite():
 def on_server(site, request):
     config = replace(site, elastic=replace(site.elastic, mode=request.param))
     filled = Filled(config, indices_of(site)[0] if request.param == "realfast" else None)
-    with closing(filled.store):
+    with filled.store:
         yield filled
 
 
@@ -152,7 +153,8 @@ class Contract:
         filled.put(*(records := population(rng)))
         scored = [item.document for item in records if "kalman_snr" in item.document]
         x, y = (np.array([item[name] for item in scored]) for name in ("snr1", "kalman_snr"))
-        edges, matches = np.array([6.5, 7, 8, 9.95]), filled.store.matches(Query(status="ok"))
+        edges = np.array([6.5, 7, 8, 9.95])
+        matches = filled.store.matches(Query(status="ok"))
         assert matches.extent("kalman_snr") == (y.min(), y.max())
         assert (matches.histogram(Axis("snr1", edges)) == np.histogram(x, edges)[0]).all()
         grid = matches.histogram(Axis("snr1", edges), Axis("kalman_snr", edges[1:]))
