@@ -18,13 +18,13 @@ from concurrent.futures import (
     ProcessPoolExecutor,
     wait,
 )
-from typing import Any
 
 from ..errors import RfkalmanError, SourceError, cause_of, require
-from .tasks import FileTask, Result, Task
+from .tasks import Result, Task
 
-_CONNECT_S = 15
-_CHECK_S = 5
+_CONNECT_S = 15  # the wait for a Dask scheduler to answer
+_CHECK_S = 5  # how often to see that it is still there, while no task ends
+_TASKS_PER_WORKER = 2  # one running and one queued, so that no worker waits for the driver
 
 
 class Engine:
@@ -50,6 +50,8 @@ class Engine:
 
 
 class _Parallel(Engine, ABC):
+    """Keeps `_slots` tasks with an executor, and hands on each result as it comes."""
+
     _executor: Executor
     _slots: int
 
@@ -78,7 +80,8 @@ class ProcessEngine(_Parallel):
 
     def __init__(self, workers: int) -> None:
         super().__init__()
-        self._workers, self._slots = workers, 2 * workers
+        self._workers = workers
+        self._slots = _TASKS_PER_WORKER * workers
         self._executor = self._pool()
 
     def close(self) -> None:
@@ -103,9 +106,10 @@ class ProcessEngine(_Parallel):
         self, running: dict[Future[Result], Task], done: set[Future[Result]]
     ) -> Iterator[tuple[Task, Result]]:
         if not any(future.exception() for future in done):
-            yield from ((running.pop(future), future.result()) for future in done)
+            for future in done:
+                yield running.pop(future), future.result()
             return
-        # A death breaks the whole pool. Running each task alone shows whether one of them was the cause.
+        # A death breaks the whole pool. Running each task alone shows whether it was the cause.
         self._executor = self._pool()
         while running:
             future, task = running.popitem()
@@ -119,23 +123,24 @@ class ProcessEngine(_Parallel):
 
 
 class DaskEngine(_Parallel):
-    """An existing cluster, whose workers have rfkalman and see the same files. Dask reruns lost tasks."""
+    """An existing cluster, whose workers have rfkalman and see the same files.
+
+    Dask itself reruns the tasks of a worker that dies.
+    """
 
     def __init__(self, address: str) -> None:
         super().__init__()
         distributed = require("distributed", "dask")
-        logging.getLogger("distributed").setLevel(
-            logging.CRITICAL
-        )  # we report its failures, on one line
+        # Its failures are reported here, each on one line.
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
         try:
-            self._client: Any = distributed.Client(
-                address, timeout=_CONNECT_S, set_as_default=False
-            )
+            self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
         except (OSError, ValueError) as error:
             raise RfkalmanError(
                 f"cannot reach a Dask scheduler at {address}: {cause_of(error)}"
             ) from error
-        self._address, self._executor = address, self._client.get_executor(pure=False)
+        self._address = address
+        self._executor = self._client.get_executor(pure=False)
         self._slots = self._count_slots()
 
     def close(self) -> None:
@@ -144,7 +149,8 @@ class DaskEngine(_Parallel):
     def _count_slots(self) -> int:
         try:
             if self._client.status == "running":
-                return 2 * max(sum(self._client.nthreads().values()), 1)
+                threads = sum(self._client.nthreads().values())
+                return _TASKS_PER_WORKER * max(threads, 1)
         except OSError:
             pass
         raise RfkalmanError(
@@ -157,16 +163,16 @@ class DaskEngine(_Parallel):
         self._slots = self._count_slots()
         for future in done:
             task = running.pop(future)
-            error = "its task was cancelled" if future.cancelled() else future.exception()
-            yield (
-                task,
-                _failed(task, error if isinstance(error, str) else cause_of(error))
-                if error
-                else future.result(),
-            )
+            if future.cancelled():
+                yield task, _failed(task, "its task was cancelled")
+            elif error := future.exception():
+                yield task, _failed(task, cause_of(error))
+            else:
+                yield task, future.result()
 
 
 def _guarded(task: Task) -> Result:
+    """Run a task, so that whatever it raises fails only its own input."""
     try:
         return task()
     except Exception as error:
@@ -174,8 +180,7 @@ def _guarded(task: Task) -> Result:
 
 
 def _failed(task: Task, cause: str) -> Result:
-    name = task.path if isinstance(task, FileTask) else task.saved[0][0]["candId"]
-    return Result(errors=[SourceError(f"{name}: {cause}")])
+    return Result(errors=[SourceError(f"{task.name}: {cause}")])
 
 
 def _start_worker() -> None:

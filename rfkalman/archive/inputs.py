@@ -13,37 +13,66 @@ from ..sources.base import head_of
 
 @dataclass(frozen=True)
 class Input:
-    """A file. If it was not `named`, but found in a folder or by a pattern, it may hold something else."""
+    """A file to read.
+
+    One that the user `named` must hold candidates. One found in a folder or by a pattern need not.
+    """
 
     path: Path
     named: bool
 
 
 def expand(arguments: Iterable[str]) -> list[Input]:
-    """Each file once, in a steady order. What matches nothing stays, to be reported when it is read."""
-    found: dict[Path, Input] = {}
+    """The files that a command's arguments stand for.
+
+    Parameters
+    ----------
+    arguments
+        Files, folders and patterns, in which ``**`` crosses folders.
+
+    Returns
+    -------
+    list of Input
+        Each file once, in a steady order. An argument that matches nothing stays, to be reported
+        when it is read.
+    """
+    found: dict[str, Input] = {}
     for argument in arguments:
         path = Path(argument).expanduser()
-        matches = [] if os.path.lexists(path) else sorted(glob.glob(str(path), recursive=True))  # noqa: PTH207
-        for match in map(Path, matches or [str(path)]):
-            for file in _files(match) if match.is_dir() else [match]:
-                key = Path(os.path.realpath(file))
-                if key not in found or file == path:
-                    found[key] = Input(file.absolute(), named=file == path)
+        for file in _files_for(path):
+            named = file == path
+            real_path = os.path.realpath(file)
+            if named or real_path not in found:
+                found[real_path] = Input(file.absolute(), named)
     return list(found.values())
 
 
-def _files(folder: Path) -> Iterator[Path]:
+def _files_for(argument: Path) -> Iterator[Path]:
+    matches = []
+    if not os.path.lexists(argument):  # a real name wins, even if it looks like a pattern
+        matches = sorted(glob.glob(str(argument), recursive=True))  # noqa: PTH207
+    for match in map(Path, matches or [str(argument)]):
+        if match.is_dir():
+            yield from _files_under(match)
+        else:
+            yield match
+
+
+def _files_under(folder: Path) -> Iterator[Path]:
+    """All but hidden files and outboxes. Broken links and closed folders stay, to be reported."""
     unreadable: list[OSError] = []
     for parent, folders, names in os.walk(folder, onerror=unreadable.append):
-        folders[:] = sorted(
-            name for name in folders if not name.startswith(".") and not name.endswith(".outbox")
-        )
-        files = (Path(parent, name) for name in sorted(names) if not name.startswith("."))
-        yield from (file for file in files if file.is_file() or not file.exists())
-    yield from (
-        Path(error.filename) for error in unreadable
-    )  # reading these fails, so they are reported
+        folders[:] = [name for name in _visible(folders) if not name.endswith(".outbox")]
+        for name in _visible(names):
+            file = Path(parent, name)
+            if file.is_file() or not file.exists():
+                yield file
+    for error in unreadable:
+        yield Path(error.filename)
+
+
+def _visible(names: list[str]) -> list[str]:
+    return sorted(name for name in names if not name.startswith("."))
 
 
 def is_store(path: Path) -> bool:

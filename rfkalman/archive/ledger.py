@@ -10,13 +10,15 @@ from pathlib import Path
 
 from ..config import Config
 from ..errors import StoreError
-from ..model.method import METHOD_VERSION
 from ..sources import ReadOptions
 from ..stores import is_url
 from ..stores.database import Database
 from ..stores.outbox import Outbox
+from .recipe import recipe_of
 
+# Hashing only the two ends of what was read keeps the check quick on a file of any size.
 _SAMPLE_BYTES = 4096
+# The row that holds the identity of a server's index. No path has a null byte.
 _INDEX_KEY = b"\0index"
 
 
@@ -24,7 +26,18 @@ _INDEX_KEY = b"\0index"
 class Mark:
     """A place in one version of a file.
 
-    `digest` is set if the cursor is a byte offset, which stays good while the file only grows.
+    Attributes
+    ----------
+    size, modified_ns
+        The file's size in bytes and its modification time, which tell one version from another.
+    cursor
+        Where its source is to carry on reading; see `sources.Batch`.
+    finished
+        Whether all of this version has been read.
+    digest
+        Set if the cursor is a byte offset, which stays good while the file only grows.
+    recipe
+        The settings that it was read with; see `recipe_of`.
     """
 
     size: int
@@ -46,27 +59,13 @@ def digest_before(path: Path, offset: int) -> str:
 class Ledger:
     """Marks, kept inside a SQLite store or beside a server's outbox.
 
-    A mark is written only after its candidates are safe, so a kill between the two repeats a little work
-    and loses none. Marks made under other settings or flags do not count.
+    A mark is written only after its candidates are safe, so a kill between the two repeats a little
+    work and loses none. Marks made under other settings or flags do not count.
     """
 
     def __init__(self, config: Config, options: ReadOptions, read_only: bool = False) -> None:
-        store = config.store or ""
-        path = (
-            Outbox(config).directory / "progress.sqlite"
-            if is_url(store)
-            else Path(store).expanduser()
-        )
-        if is_url(store) and not read_only:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        self._database = None if read_only and not path.exists() else Database(path, read_only)
-        recipe = (
-            METHOD_VERSION,
-            config.scoring.fingerprint,
-            config.save_spectra,
-            replace(options, only_data=None),
-        )
-        self._recipe = hashlib.sha256(repr(recipe).encode()).hexdigest()[:16]
+        self._database = _open_database(config, read_only)
+        self._recipe = recipe_of(config, options)
         self._states: dict[bytes, str] = {}
         if self._database is not None:
             with self._database.reading() as connection:
@@ -81,27 +80,32 @@ class Ledger:
         self._write({_INDEX_KEY: index})
 
     def resume(self, path: Path, afresh: bool = False) -> Mark:
-        """Where to start reading `path` as it is now."""
+        """Where to start reading `path` as it is now.
+
+        That is its last mark if it is unchanged or has only grown, and otherwise its start.
+        `afresh` ignores the mark. A file that cannot be examined raises `OSError`.
+        """
         status = path.stat()
         start = Mark(status.st_size, status.st_mtime_ns)
-        state = None if afresh else self._states.get(os.fsencode(os.path.realpath(path)))
-        if state is None or (mark := Mark(**json.loads(state))).recipe != self._recipe:
+        state = self._states.get(_key(path))
+        if afresh or state is None:
+            return start
+        mark = Mark(**json.loads(state))
+        if mark.recipe != self._recipe:
             return start
         if (mark.size, mark.modified_ns) == (start.size, start.modified_ns):
             return mark
-        grown = (
-            mark.digest
-            and start.size > mark.size
-            and digest_before(path, mark.cursor) == mark.digest
-        )
-        return replace(start, cursor=mark.cursor, digest=mark.digest) if grown else start
+        is_longer = start.size > mark.size
+        if mark.digest and is_longer and digest_before(path, mark.cursor) == mark.digest:
+            return replace(start, cursor=mark.cursor, digest=mark.digest)
+        return start
 
     def record(self, marks: dict[Path, Mark]) -> None:
-        states = {
-            path: json.dumps(asdict(replace(mark, recipe=self._recipe)))
-            for path, mark in marks.items()
-        }
-        self._write({os.fsencode(os.path.realpath(path)): state for path, state in states.items()})
+        """Keep the marks. Call it only once the candidates before them are safe."""
+        states = {}
+        for path, mark in marks.items():
+            states[_key(path)] = json.dumps(asdict(replace(mark, recipe=self._recipe)))
+        self._write(states)
 
     def _write(self, states: dict[bytes, str]) -> None:
         if states:
@@ -115,3 +119,22 @@ class Ledger:
         if self._database is None:
             raise StoreError("a dry run cannot record progress")
         return self._database
+
+
+def _open_database(config: Config, read_only: bool) -> Database | None:
+    """The file that holds the marks, or None if a dry run finds that there is none yet."""
+    store = config.store or ""
+    if is_url(store):
+        path = Outbox(config).directory / "progress.sqlite"
+        if not read_only:
+            path.parent.mkdir(parents=True, exist_ok=True)
+    else:
+        path = Path(store).expanduser()
+    if read_only and not path.exists():
+        return None
+    return Database(path, read_only)
+
+
+def _key(path: Path) -> bytes:
+    """One key for all of a file's symbolic links, in bytes because a name need not be UTF-8."""
+    return os.fsencode(os.path.realpath(path))

@@ -3,33 +3,66 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from ..config import Config
 from ..errors import SourceError, cause_of
 from ..sources import ReadOptions, source_of
-from ..sources.base import NoCandidatesError
+from ..sources.base import NoCandidatesError, Source
 from .inputs import Input
 from .ledger import Ledger
+
+# A format goes by the last word of its module's name, but for these.
+_FORMAT_NAMES = {
+    "rfkalman.sources.rfpipe.pickles": "rfpipe_pickle",
+    "rfkalman.sources.lists.reader": "lists",
+}
+
+
+class Step(NamedTuple):
+    """What a run would do with one input. The `description` has its path, and format or fault."""
+
+    action: str  # read, resume, done, skip or fail
+    description: str
 
 
 def plan(
     inputs: Iterable[Input], config: Config, options: ReadOptions, afresh: bool
-) -> Iterator[tuple[str, str]]:
-    """For each input, an action (``read``, ``resume``, ``done``, ``skip`` or ``fail``) and a description."""
+) -> Iterator[Step]:
+    """What reprocessing would do with each input.
+
+    Parameters
+    ----------
+    inputs
+        The files.
+    config, options
+        The run's settings and flags. Progress made with others does not count.
+    afresh
+        Whether to ignore all progress, as ``--force`` does.
+    """
     ledger = Ledger(config, options, read_only=True)
     for item in inputs:
-        try:
-            mark = ledger.resume(item.path, afresh)
-            kind = getattr(source_of(item.path), "__name__", "plugin").rpartition(".")[2]
-        except OSError as error:
-            yield "fail", cause_of(error)
-        except SourceError as error:
-            yield (
-                "skip" if isinstance(error, NoCandidatesError) and not item.named else "fail",
-                f"{item.path}: {error}",
-            )
-        else:
-            yield (
-                "done" if mark.finished else "resume" if mark.cursor else "read",
-                f"{item.path} ({kind})",
-            )
+        yield _step(item, ledger, afresh)
+
+
+def _step(item: Input, ledger: Ledger, afresh: bool) -> Step:
+    try:
+        mark = ledger.resume(item.path, afresh)
+        source = source_of(item.path)
+    except OSError as error:
+        return Step("fail", cause_of(error))
+    except SourceError as error:
+        if isinstance(error, NoCandidatesError) and not item.named:
+            return Step("skip", f"{item.path}: {error}")
+        return Step("fail", f"{item.path}: {error}")
+    description = f"{item.path} ({_format_name(source)})"
+    if mark.finished:
+        return Step("done", description)
+    if mark.cursor:
+        return Step("resume", description)
+    return Step("read", description)
+
+
+def _format_name(source: Source) -> str:
+    module = getattr(source, "__name__", "plugin")
+    return _FORMAT_NAMES.get(module, module.rpartition(".")[2])

@@ -24,16 +24,36 @@ from .engines import Engine
 from .inputs import Input
 from .ledger import Ledger, Mark
 from .summary import Summary
-from .tasks import TASK_CANDIDATES, FileTask, RescoreTask, Result, Task
+from .tasks import TASK_CANDIDATES, FileTask, RescoreTask, Result, Saved, Task
 
 logger = logging.getLogger(__name__)
 
+# Records are saved in batches, as each save waits for the disk. A kill loses at most one batch.
 _SAVE_EVERY_S = 0.5
 _SAVE_EVERY_RECORDS = 1000
 
 
 class Run:
-    """One command's reprocessing. `report` is given each failure, and `emit` each batch once it is safe."""
+    """One command's reprocessing.
+
+    Parameters
+    ----------
+    config, options
+        The settings, which must name a store, and how to read the files.
+    engine
+        Where the tasks run.
+    report
+        Called with each input's failure.
+    emit
+        Called with each batch of records, once it is safe.
+
+    Attributes
+    ----------
+    writer, summary
+        Where the records go, which the caller closes, and the counts so far.
+    hold_s
+        How long records wait in the outbox before they go to a server.
+    """
 
     def __init__(
         self,
@@ -43,9 +63,13 @@ class Run:
         report: Callable[[Exception], None],
         emit: Callable[[list[Record]], None],
     ) -> None:
-        self._config, self._options, self._engine = config, options, engine
-        self._report, self._emit = report, emit
-        self.writer, self.summary = Writer(config), Summary(config.threshold)
+        self._config = config
+        self._options = options
+        self._engine = engine
+        self._report = report
+        self._emit = emit
+        self.writer = Writer(config)
+        self.summary = Summary(config.threshold)
         self._ledger = Ledger(config, options)
         self._records: list[Record] = []
         self._marks: dict[Path, Mark] = {}
@@ -61,31 +85,41 @@ class Run:
     def files(
         self, inputs: list[Input], afresh: bool = False, progress: bool | None = None
     ) -> None:
-        """Score what is new in `inputs`. `progress` None shows a bar on a terminal only."""
-        tasks, named = (
-            list(self._file_tasks(inputs, afresh)),
-            {item.path for item in inputs if item.named},
-        )
-        total = sum(_remaining(task.mark) for task in tasks)
-        with tqdm(
-            total=total, unit="B", unit_scale=True, disable=_hidden(progress), desc="Scoring"
-        ) as bar:
+        """Score what is new in `inputs`.
+
+        Parameters
+        ----------
+        inputs
+            The files.
+        afresh
+            Whether to read each from its start, whatever has been done before.
+        progress
+            Whether to show a bar. None shows one on a terminal only.
+        """
+        tasks = list(self._file_tasks(inputs, afresh))
+        named = {item.path for item in inputs if item.named}
+        total = sum(_bytes_left(task.mark) for task in tasks)
+        hidden = _hidden(progress)
+        with tqdm(total=total, unit="B", unit_scale=True, disable=hidden, desc="Scoring") as bar:
             for task, result in self._results(iter(tasks)):
                 assert isinstance(task, FileTask)
-                mark = result.mark or task.mark
-                if mark != task.mark:
-                    self._marks[task.path] = mark
-                if more := not (mark.finished or result.errors):
-                    self._engine.follow_with(replace(task, mark=mark))
-                else:
-                    self._close_input(result.errors, task.path in named)
-                bar.set_postfix_str(
-                    f"{self.summary.statuses.total() + len(self._records)} candidates", False
-                )
-                bar.update(_remaining(task.mark) - _remaining(mark) * more)
+                bytes_done = self._advance(task, result, task.path in named)
+                scored = self.summary.statuses.total() + len(self._records)
+                bar.set_postfix_str(f"{scored} candidates", refresh=False)
+                bar.update(bytes_done)
 
     def saved_spectra(self, source: Store, stale_only: bool, progress: bool | None = None) -> None:
-        """Score again from the spectra that `source` has kept."""
+        """Score again from the spectra that a store has kept.
+
+        Parameters
+        ----------
+        source
+            The store to read, which may be the one that is written.
+        stale_only
+            Whether to pass over those already scored with these settings and this method.
+        progress
+            Whether to show a bar. None shows one on a terminal only.
+        """
         query = Query(stale_against=self._config.scoring.fingerprint if stale_only else None)
         # The ids come first, as the results change the order of the very query that finds them.
         ids = [document["candId"] for document in source.find(query)]
@@ -96,6 +130,17 @@ class Run:
                 for error in result.errors:
                     self._close_input([error], named=True)
                 bar.update(len(result.records) + len(result.errors))
+
+    def _advance(self, task: FileTask, result: Result, named: bool) -> int:
+        """Note how far a file has got, and queue the rest. Returns the bytes now dealt with."""
+        mark = result.mark or task.mark
+        if mark != task.mark:
+            self._marks[task.path] = mark
+        if mark.finished or result.errors:
+            self._close_input(result.errors, named)
+            return _bytes_left(task.mark)
+        self._engine.follow_with(replace(task, mark=mark))
+        return _bytes_left(task.mark) - _bytes_left(mark)
 
     def _file_tasks(self, inputs: Iterable[Input], afresh: bool) -> Iterator[FileTask]:
         for item in inputs:
@@ -115,10 +160,8 @@ class Run:
         for start in range(0, len(ids), TASK_CANDIDATES):
             part = ids[start : start + TASK_CANDIDATES]
             packed = source.packed(part)
-            saved = [
-                (document, packed[document["candId"]])
-                for document in source.get(list(packed)).values()
-            ]
+            documents = source.get(list(packed)).values()
+            saved = [Saved(document, packed[document["candId"]]) for document in documents]
             self.summary.without_spectra += len(part) - len(saved)
             skip(len(part) - len(saved))
             if saved:
@@ -129,18 +172,21 @@ class Run:
             for task, result in self._engine.run(tasks):
                 self._records += result.records
                 yield task, result
-                if (
-                    len(self._records) >= _SAVE_EVERY_RECORDS
-                    or time.monotonic() - self._saved_at > _SAVE_EVERY_S
-                ):
+                is_due = time.monotonic() - self._saved_at > _SAVE_EVERY_S
+                if is_due or len(self._records) >= _SAVE_EVERY_RECORDS:
                     self._save()
         finally:  # an interrupt keeps what has been scored
             self._save()
 
     def _save(self) -> None:
-        records, marks, self._records, self._marks = self._records, self._marks, [], {}
+        # They are taken first, so that a save which fails is not tried again on the way out.
+        records = self._records
+        marks = self._marks
+        self._records = []
+        self._marks = {}
         if records:
-            self.writer.write(records, self.hold_s if is_url(self._config.store or "") else 0.0)
+            hold_s = self.hold_s if is_url(self._config.store or "") else 0.0
+            self.writer.write(records, hold_s)
         self._ledger.record(marks)
         self.summary.count(record.document for record in records)
         self._saved_at = time.monotonic()
@@ -157,9 +203,12 @@ class Run:
             self._report(errors[0])
 
 
-def _remaining(mark: Mark) -> int:
-    return max(mark.size - (mark.cursor if mark.digest else 0), 0)
+def _bytes_left(mark: Mark) -> int:
+    if not mark.digest:  # the cursor does not count bytes, so the file counts whole until it ends
+        return mark.size
+    return max(mark.size - mark.cursor, 0)
 
 
 def _hidden(progress: bool | None) -> bool | None:
+    """tqdm's ``disable``, for which None means hidden unless on a terminal."""
     return None if progress is None else not progress

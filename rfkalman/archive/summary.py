@@ -8,14 +8,29 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ..model.candidate import Document
+from ..model.rescue import is_rescued
 from ..model.statuses import ERROR
 
-_LISTED = 20
+_LISTED = 20  # the rescued candidates that a summary prints
 
 
 @dataclass
 class Summary:
-    """Counts of inputs by outcome and of candidates by status, and the best that only the score finds."""
+    """The counts that a command prints when it ends.
+
+    Attributes
+    ----------
+    threshold
+        The survey's S/N threshold.
+    inputs
+        Files by outcome: ``scored``, ``already done``, ``skipped`` or ``failed``.
+    statuses
+        Candidates by ``kalman_status``.
+    without_spectra
+        Stored candidates that could not be rescored, having no saved spectrum.
+    rescued, best_rescued
+        How many pass the threshold only with the score, and the best of those, best first.
+    """
 
     threshold: float
     inputs: Counter[str] = field(default_factory=Counter)
@@ -26,16 +41,15 @@ class Summary:
 
     @property
     def failed(self) -> bool:
+        """Whether any input or candidate failed."""
         return bool(self.inputs["failed"] or self.statuses[ERROR])
 
     def count(self, documents: Iterable[Document]) -> None:
+        """Add stored candidates to the counts."""
         rescued = []
         for document in documents:
             self.statuses[document["kalman_status"]] += 1
-            if (
-                "kalman_snr" in document
-                and document["snr1"] < self.threshold <= document["kalman_snr"]
-            ):
+            if is_rescued(document, self.threshold):
                 rescued.append(document)
         self.rescued += len(rescued)
         self.best_rescued = heapq.nlargest(

@@ -1,10 +1,11 @@
-"""The pieces of work that a worker is given. Each is bounded in memory and can be repeated safely."""
+"""The pieces of work for a worker. Each is bounded in memory and can be repeated safely."""
 
 from __future__ import annotations
 
 import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from ..config import Config
 from ..errors import SourceError, StoreError
@@ -15,6 +16,7 @@ from ..sources.rfpipe import pickles as rfpipe_pickle
 from ..stores.packing import unpack
 from .ledger import Mark, digest_before
 
+# A task stops at either limit. That bounds its result's memory, and the work lost to a kill.
 TASK_CANDIDATES = 256
 _TASK_S = 2.0
 
@@ -37,34 +39,54 @@ class FileTask:
     options: ReadOptions
     config: Config
 
+    @property
+    def name(self) -> str:
+        """What a message calls it."""
+        return str(self.path)
+
     def __call__(self) -> Result:
-        result, mark, deadline = Result(), self.mark, time.monotonic() + _TASK_S
+        result = Result()
+        mark = self.mark
+        deadline = time.monotonic() + _TASK_S
         try:
             for batch in read_candidates(self.path, self.options, mark.cursor):
-                result.records += [
-                    record_of(candidate, self.config) for candidate in batch.candidates
-                ]
-                advanced, mark = batch.cursor != mark.cursor, replace(mark, cursor=batch.cursor)
-                if advanced and (
-                    len(result.records) >= TASK_CANDIDATES or time.monotonic() > deadline
-                ):
+                for candidate in batch.candidates:
+                    result.records.append(record_of(candidate, self.config))
+                # Only where the cursor has moved can another task carry on from here.
+                can_stop = batch.cursor != mark.cursor
+                mark = replace(mark, cursor=batch.cursor)
+                is_enough = len(result.records) >= TASK_CANDIDATES or time.monotonic() > deadline
+                if can_stop and is_enough:
                     break
             else:
                 mark = replace(mark, finished=True)
         except SourceError as error:
             result.errors.append(error)
+        # Pickles are the one format that a search appends to.
         if mark.cursor and source_of(self.path) is rfpipe_pickle:
             mark = replace(mark, digest=digest_before(self.path, mark.cursor))
         result.mark = mark
         return result
 
 
+class Saved(NamedTuple):
+    """A stored candidate and its packed spectrum."""
+
+    document: Document
+    packed: bytes
+
+
 @dataclass(frozen=True)
 class RescoreTask:
     """Score saved spectra again."""
 
-    saved: list[tuple[Document, bytes]]
+    saved: list[Saved]
     config: Config
+
+    @property
+    def name(self) -> str:
+        """What a message calls it: the id of its first candidate."""
+        return self.saved[0].document["candId"]
 
     def __call__(self) -> Result:
         result = Result()

@@ -70,20 +70,21 @@ def children_of(process):
 )
 def test_after_the_driver_is_stopped_the_same_command_carries_on(archive, run, sent, flags):
     with under_way("reprocess", archive[0], *flags) as process:
-        with closing(
-            sqlite3.connect("a.sqlite")
-        ) as connection:  # a batch is marked just after it is stored
+        # A batch is marked just after it is stored.
+        with closing(sqlite3.connect("a.sqlite")) as connection:
             eventually(lambda: connection.execute("SELECT * FROM progress").fetchall())
-        (os.killpg if sent == signal.SIGINT else os.kill)(
-            process.pid, sent
-        )  # Ctrl-C reaches the whole group
+        if sent == signal.SIGINT:
+            os.killpg(process.pid, sent)  # Ctrl-C reaches the whole group
+        else:
+            os.kill(process.pid, sent)
         error = process.communicate()[1]  # this also waits for its workers to go
     if sent == signal.SIGINT:
         assert (process.returncode, error) == (
             130,
             "rfkalman: interrupted; what was stored is safe\n",
         )
-    before, result = count(), run("reprocess", archive[0], *STORE, "--json")
+    before = count()
+    result = run("reprocess", archive[0], *STORE, "--json")
     assert result.status == 0
     assert TOTAL - before <= len(result.documents) < TOTAL
     assert contents() == archive[1]
@@ -132,9 +133,8 @@ def test_a_second_run_reads_only_what_has_grown_or_changed(run, tmp_path):
         line.split()[0] for line in run("reprocess", folder, *STORE, "--dry-run").out.splitlines()
     ]
     assert actions == ["resume", "read", "done"]
-    assert [item["scan"] for item in run("reprocess", folder, *STORE, "--json").documents] == [
-        0
-    ] + [9] * 6
+    documents = run("reprocess", folder, *STORE, "--json").documents
+    assert [item["scan"] for item in documents] == [0, 9, 9, 9, 9, 9, 9]
     assert run("reprocess", folder, *STORE, "--json").documents == []
     assert len(run("reprocess", folder, *STORE, "--json", "--force").documents) == 15
 
@@ -147,10 +147,8 @@ def test_folders_and_patterns_pass_over_other_files_but_named_ones_must_be_reada
     assert not (tmp_path / "a.sqlite").exists()
     assert "1 scored, 0 already done, 0 skipped" in run("reprocess", "**/cands_*0.pkl", *STORE).out
     result = run("reprocess", folder, folder, *STORE)
-    assert (result.status, "1 scored, 1 already done, 2 skipped, 0 failed" in result.out) == (
-        0,
-        True,
-    )
+    assert result.status == 0
+    assert "1 scored, 1 already done, 2 skipped, 0 failed" in result.out
     assert run("reprocess", folder / "notes.txt", *STORE).failed(1, "notes.txt")
     assert run("reprocess", "none*.pkl", *STORE).failed(1, "none*.pkl", "No such file")
 
@@ -172,10 +170,8 @@ def test_stale_scores_are_renewed_from_the_saved_spectra(run, tmp_path, monkeypa
 
 
 def test_a_server_takes_the_same_documents_and_a_new_index_is_filled_again(site, run, tmp_path):
-    folder, flags = (
-        write_archive(tmp_path / "files", 2, 2, 2),
-        ("--config", settings_file(site), "--mode", "standalone"),
-    )
+    folder = write_archive(tmp_path / "files", 2, 2, 2)
+    flags = ("--config", settings_file(site), "--mode", "standalone")
     run("reprocess", folder, *STORE)
     for _ in range(2):
         assert "2 scored" in run("reprocess", folder, *flags).out
@@ -186,7 +182,8 @@ def test_a_server_takes_the_same_documents_and_a_new_index_is_filled_again(site,
 
 
 def test_an_unreachable_server_loses_nothing(run, tmp_path):
-    folder, url = write_archive(tmp_path / "files", 1, 1, 2), f"http://127.0.0.1:{free_port()}"
+    folder = write_archive(tmp_path / "files", 1, 1, 2)
+    url = f"http://127.0.0.1:{free_port()}"
     for _ in range(2):
         assert run("reprocess", folder, "--store", url).failed(
             1, "2 scores", "cannot reach", "rfkalman sync"
@@ -195,7 +192,8 @@ def test_an_unreachable_server_loses_nothing(run, tmp_path):
 
 def test_watch_scores_a_pickle_as_it_is_written(tmp_path):
     (tmp_path / "live").mkdir()
-    first, second = segment_pickle(0, 0, 2), segment_pickle(0, 1, 3)
+    first = segment_pickle(0, 0, 2)
+    second = segment_pickle(0, 1, 3)
     (tmp_path / "live" / "cands.pkl").write_bytes(first + second[:5000])
     with under_way("watch", "live", "--interval", 0.05, "--json") as process:
         assert count() == 2
