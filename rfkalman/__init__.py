@@ -3,29 +3,52 @@
 from __future__ import annotations
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from .config import Config, load_config
-    from .errors import RfkalmanError
+    from .archive.one_file import PartlyReadError, score_file
+    from .config import Config, ConfigLike, ElasticConfig, OutboxConfig, ScoringConfig, load_config
+    from .errors import ConfigError, RfkalmanError, SourceError, StoreError
     from .hooks.attach import register, unregister
     from .hooks.collection import score_collection
+    from .model.arrays import Floats, Ints
+    from .model.candidate import Document, Record
     from .model.score import Score, Scores
     from .scoring.arrays import score, score_many
+    from .statistic.montecarlo import TailFit
     from .statistic.paper import fit_tail, kalman_score, log_tail
     from .statistic.tree import tree_score
     from .stores import open_store
-    from .stores.query import Query
+    from .stores.protocol import Axis, Matches, Store, Undelivered
+    from .stores.query import Condition, Query
 
 # Each name is imported on first use, so that `import rfkalman` costs the host nothing.
 _HOMES = {
+    "Axis": "stores.protocol",
+    "Condition": "stores.query",
     "Config": "config",
+    "ConfigError": "errors",
+    "ConfigLike": "config",
+    "Document": "model.candidate",
+    "ElasticConfig": "config",
+    "Floats": "model.arrays",
+    "Ints": "model.arrays",
+    "Matches": "stores.protocol",
+    "OutboxConfig": "config",
+    "PartlyReadError": "archive.one_file",
     "Query": "stores.query",
+    "Record": "model.candidate",
     "RfkalmanError": "errors",
     "Score": "model.score",
     "Scores": "model.score",
+    "ScoringConfig": "config",
+    "SourceError": "errors",
+    "Store": "stores.protocol",
+    "StoreError": "errors",
+    "TailFit": "statistic.montecarlo",
+    "Undelivered": "stores.protocol",
     "fit_tail": "statistic.paper",
     "kalman_score": "statistic.paper",
     "load_config": "config",
@@ -34,17 +57,36 @@ _HOMES = {
     "register": "hooks.attach",
     "score": "scoring.arrays",
     "score_collection": "hooks.collection",
+    "score_file": "archive.one_file",
     "score_many": "scoring.arrays",
     "tree_score": "statistic.tree",
     "unregister": "hooks.attach",
 }
 
 __all__ = [
+    "Axis",
+    "Condition",
     "Config",
+    "ConfigError",
+    "ConfigLike",
+    "Document",
+    "ElasticConfig",
+    "Floats",
+    "Ints",
+    "Matches",
+    "OutboxConfig",
+    "PartlyReadError",
     "Query",
+    "Record",
     "RfkalmanError",
     "Score",
     "Scores",
+    "ScoringConfig",
+    "SourceError",
+    "Store",
+    "StoreError",
+    "TailFit",
+    "Undelivered",
     "fit_tail",
     "kalman_score",
     "load_config",
@@ -53,17 +95,20 @@ __all__ = [
     "register",
     "score",
     "score_collection",
+    "score_file",
     "score_many",
     "tree_score",
     "unregister",
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'rfkalman' has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
-    return globals()[name]
+    home = importlib.import_module(f".{_HOMES[name]}", __name__)
+    value = getattr(home, name)
+    globals()[name] = value  # so that later uses do not come here
+    return value
 
 
 def __dir__() -> list[str]:

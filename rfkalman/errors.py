@@ -11,7 +11,7 @@ class RfkalmanError(Exception):
 
 
 class ConfigError(RfkalmanError, ValueError):
-    """A setting, flag or query parameter is wrong."""
+    """A setting, flag, argument or query parameter is wrong."""
 
 
 class SourceError(RfkalmanError, ValueError):
@@ -23,12 +23,13 @@ class StoreError(RfkalmanError):
 
 
 def require(module: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say which command installs it."""
+    """Import the optional `module`, or raise an error that says to install rfkalman's `extra`."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         raise RfkalmanError(
-            f"this needs {module}, which cannot be imported ({error}); install it with: pip install 'rfkalman[{extra}]'"
+            f"this needs {module}, which cannot be imported ({error}); "
+            f"install it with: pip install 'rfkalman[{extra}]'"
         ) from error
 
 

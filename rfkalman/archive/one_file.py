@@ -1,0 +1,105 @@
+"""``rfkalman score`` for one file, from Python."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..config import ConfigLike, load_config
+from ..config.values import Range, as_number
+from ..errors import ConfigError, SourceError
+from ..model.candidate import Document
+
+logger = logging.getLogger(__name__)
+
+
+class PartlyReadError(SourceError):
+    """A file gave some candidates, but not all. `documents` holds those that it gave."""
+
+    documents: list[Document]
+
+    def __init__(self, message: str, documents: Sequence[Document] = ()) -> None:
+        super().__init__(message)
+        self.documents = list(documents)
+
+
+def score_file(
+    path: str | os.PathLike[str],
+    dm: float | None = None,
+    time: float | None = None,
+    config: ConfigLike = None,
+) -> list[Document]:
+    """Score the candidates in a file of any known format, as ``rfkalman score --json`` does.
+
+    Parameters
+    ----------
+    path
+        An rfpipe pickle, a waterfall, a filterbank, a PSRFITS file or a candidate list.
+    dm
+        The pulse's DM in pc/cm³, as ``--dm``. By default it is the file's own.
+    time
+        Its arrival at the top of the band, in seconds from the file's start, as ``--time``.
+        A filterbank or PSRFITS file needs it.
+    config
+        The settings; see `load_config`. If they name a store, the results are also stored there.
+        Those that a server does not take wait in the outbox, and a warning is logged.
+
+    Returns
+    -------
+    list of Document
+        One for each candidate, in the file's order. One that cannot be scored has a
+        ``kalman_status`` that says why.
+
+    Raises
+    ------
+    ConfigError
+        If an argument or a setting is wrong.
+    SourceError
+        If the file cannot be read. If part of it could, this is a `PartlyReadError`, whose
+        `documents` have been scored, and stored, like any others.
+    StoreError
+        If the store cannot be opened or written.
+    """
+    file = _as_path(path)
+    if dm is not None:
+        dm = as_number(dm, "dm")
+    if time is not None:
+        time = as_number(time, "time", Range(0))
+    settings = load_config(config)
+
+    # These bring in numba and scipy, which are too slow to load for a mere import.
+    from ..scoring.records import record_of
+    from ..sources import ReadOptions, read_candidates
+    from ..stores.writer import Writer
+
+    documents: list[Document] = []
+    writer = None if settings.store is None else Writer(settings)
+    try:
+        for batch in read_candidates(file, ReadOptions(dm=dm, time=time)):
+            records = [record_of(candidate, settings) for candidate in batch.candidates]
+            if writer is not None and records:
+                writer.write(records)
+            documents += [record.document for record in records]
+    except SourceError as error:
+        if not documents:
+            raise
+        message = f"{error} (this error's .documents holds the {len(documents)} that were read)"
+        raise PartlyReadError(message, documents) from error
+    finally:
+        if writer is not None:
+            writer.close()
+            if writer.undelivered:
+                logger.warning("%s", writer.shortfall())
+    return documents
+
+
+def _as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise ConfigError(f"path must be one file's name or Path, not {type(path).__name__}")
+    name = os.fsdecode(path)
+    if not name or "\0" in name:
+        raise ConfigError(f"path must be one file's name or Path, not {name!r}")
+    # Path.expanduser would raise for a name like "~copy.h5", which this leaves alone.
+    return Path(os.path.expanduser(name))  # noqa: PTH111
