@@ -8,7 +8,7 @@ import rfkalman
 from .support import ROOT, output_of
 
 PACKAGE = ROOT / "rfkalman"
-LOOSE_MODULES = {"__init__", "__main__", "config", "errors", "dask_plugin"}
+LOOSE_MODULES = {"__init__", "__main__", "errors", "dask_plugin"}
 
 # What each part may import.
 BASE = {"model", "errors", "config"}

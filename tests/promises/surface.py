@@ -10,6 +10,7 @@ import importlib.metadata
 import inspect
 import json
 import tempfile
+import typing
 from pathlib import Path
 
 import click
@@ -60,7 +61,7 @@ def public(name, item):
         yield from methods(name, item)
         if not getattr(item, "_is_protocol", False):
             yield from parameters(name, item)
-    elif callable(item):
+    elif callable(item) and typing.get_origin(item) is None:  # not an alias for a type
         yield from parameters(name, item)
 
 
