@@ -1,11 +1,11 @@
-"""Is the false-alarm rate what it says? Measured over nominal, for known and for estimated noise."""
+"""Is the false-alarm rate what it says? Measured over nominal, for known and estimated noise."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -19,18 +19,55 @@ from ..scoring.channels import Channels
 from ..scoring.steps import Scorer
 from ..spectra.noise import estimate
 from ..statistic.pattern import positions
-from .plan import NCHAN, Outcome, Plan
+from .plan import Outcome, Plan
 from .sampling import RareNoise, rate
+from .simulate import NCHAN
 
-BOUNDS = (0.4, 1.5)
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The study passes if every measured rate is between these multiples of the nominal one.
+LOWEST_RATIO = 0.4
+HIGHEST_RATIO = 1.5
+# A quick study's few draws cannot resolve those bounds at the rarest levels, so it may miss them by
+# this many standard errors.
+_QUICK_SLACK = 2
+
+# The nominal rates. Importance sampling reaches 8σ; estimated noise has to be drawn directly.
 _KNOWN_LEVELS = (0.1, 1e-2, 1e-4, float(ndtr(-6)), float(ndtr(-8)))
 _ESTIMATED_LEVELS = (0.1, 1e-2, 1e-3, 1e-4)
-_CHUNK = 4000
+_FEWEST_EXPECTED = 20  # a level that fewer direct draws would pass is left out
+_CHUNK = 4000  # spectra drawn at a time
+_SPECTRA_PER_BLOCK = 100
+
+_UNCALIBRATED = "kalman_snr_pk"  # shown for comparison, and not held to the bounds
+_STYLES = {"kalman_logp": (BLUE, "o"), "kalman_snr": (GREEN, "s"), _UNCALIBRATED: (RED, "^")}
+_TITLES = ("case", "number", "nominal p", "measured / nominal", "error")
+
+
+class Row(NamedTuple):
+    """How often noise passes one `number` at the nominal rate `p`, as a `ratio` to that rate."""
+
+    case: str
+    number: str
+    p: float
+    ratio: float
+    error: float
 
 
 @dataclass(frozen=True)
 class Case:
-    """Noise of `std`, known or estimated from `samples` spectra, perhaps selected by a `trigger` S/N."""
+    """A kind of noise.
+
+    Attributes
+    ----------
+    std
+        The true noise of each channel.
+    samples
+        How many spectra it is estimated from, or 0 if it is known.
+    trigger
+        If given, only noise above this S/N is scored, as a search would have selected it.
+    """
 
     name: str
     std: Floats
@@ -40,6 +77,7 @@ class Case:
 
 
 def known_cases(plan: Plan) -> Iterator[Case]:
+    """The cases for `known_rows`."""
     if plan.templates:
         yield from (Case(template.name, template.std) for template in plan.templates)
         return
@@ -55,13 +93,15 @@ def known_cases(plan: Plan) -> Iterator[Case]:
 
 
 def estimated_cases(plan: Plan) -> Iterator[Case]:
+    """The cases for `estimated_rows`."""
     if plan.templates:
         yield from (
             Case(f"{template.name}, 60 spectra", template.std, samples=60)
             for template in plan.templates
         )
         return
-    even, slope = np.ones(NCHAN), np.linspace(1, 3, NCHAN)
+    even = np.ones(NCHAN)
+    slope = np.linspace(1, 3, NCHAN)
     step = np.where(np.arange(NCHAN) < NCHAN // 4, 3.0, 1.0)
     for samples in (15, 30, 60):
         yield Case(f"{samples} spectra", even, samples=samples)
@@ -74,49 +114,50 @@ def estimated_cases(plan: Plan) -> Iterator[Case]:
         )
 
 
-def known_rows(case: Case, rng: np.random.Generator, draws: int) -> Iterator[tuple[Any, ...]]:
-    """Importance-sampled rates of all three numbers, through `score_many`."""
-    noise, config, parts = (
-        RareNoise(case.std, np.array(case.q)),
-        Config(scoring=ScoringConfig(q=case.q)),
-        [],
-    )
-    for _ in range(math.ceil(draws / _CHUNK)):
-        spectra, weights, snrs, trigger_weights = noise.draw(rng, _CHUNK)
-        scores = score_many(spectra, snrs, case.std, config=config)
-        parts.append((scores.logp, scores.snr, scores.snr_pk, weights, weights + trigger_weights))
-    logp, snr, snr_pk, weights, joint = np.concatenate(parts, axis=1)
+def known_rows(case: Case, rng: np.random.Generator, count: int) -> Iterator[Row]:
+    """Importance-sampled rates of all three numbers, from `count` draws through `score_many`."""
+    noise = RareNoise(case.std, np.array(case.q))
+    config = Config(scoring=ScoringConfig(q=case.q))
+    parts = []
+    for _ in range(math.ceil(count / _CHUNK)):
+        draws = noise.draw(rng, _CHUNK)
+        scores = score_many(draws.spectra, draws.snrs, case.std, config=config)
+        parts.append(
+            (scores.logp, scores.snr, scores.snr_pk, draws.structure_log_weights, draws.log_weights)
+        )
+    logp, snr, snr_pk, structure_weights, joint_weights = np.concatenate(parts, axis=1)
     for p in _KNOWN_LEVELS:
-        tests = [
-            ("kalman_logp", logp < math.log(p), weights),
-            ("kalman_snr", snr > -ndtri(p), joint),
-        ]
+        rates = {
+            "kalman_logp": rate(logp < math.log(p), structure_weights),
+            "kalman_snr": rate(snr > -ndtri(p), joint_weights),
+        }
         if case.name == f"{NCHAN} channels":
-            tests.append(("kalman_snr_pk", snr_pk > -ndtri(p), joint))
-        for name, passed, log_weights in tests:
-            yield case.name, name, p, *(value / p for value in rate(passed, log_weights))
+            rates[_UNCALIBRATED] = rate(snr_pk > -ndtri(p), joint_weights)
+        for number, (measured, error) in rates.items():
+            yield Row(case.name, number, p, measured / p, error / p)
 
 
-def estimated_rows(case: Case, rng: np.random.Generator, blocks: int) -> Iterator[tuple[Any, ...]]:
-    """Directly sampled rates. Each noise block, estimated as for any candidate, serves a few spectra."""
-    per_block, std, logps = 100, case.std, []
-    along = std**2 / np.linalg.norm(std)
+def estimated_rows(case: Case, rng: np.random.Generator, blocks: int) -> Iterator[Row]:
+    """Directly sampled rates of ``kalman_logp``.
+
+    Each of the `blocks` of noise is estimated as for any candidate, and serves many spectra.
+    """
+    std = case.std
+    along = std**2 / np.linalg.norm(std)  # where selected noise puts its excess, for each σ
+    logps = []
     for _ in range(blocks):
-        spectra = rng.standard_normal((per_block, len(std))) * std
+        spectra = rng.standard_normal((_SPECTRA_PER_BLOCK, len(std))) * std
         if case.trigger is not None:
-            snrs = -ndtri(ndtr(-case.trigger) * rng.random(per_block))
+            snrs = -ndtri(ndtr(-case.trigger) * rng.random(_SPECTRA_PER_BLOCK))
             spectra += np.outer(snrs - spectra.sum(axis=1) / np.linalg.norm(std), along)
-        logps.append(_log_p(spectra, rng.standard_normal((case.samples, len(std))) * std, std))
+        block = rng.standard_normal((case.samples, len(std))) * std
+        logps.append(_log_p(spectra, block, std))
     for p in _ESTIMATED_LEVELS:
-        if p * blocks * per_block >= 20:
-            shares = (np.array(logps) < math.log(p)).mean(axis=1) / p
-            yield (
-                case.name,
-                "kalman_logp",
-                p,
-                float(shares.mean()),
-                float(shares.std() / math.sqrt(blocks)),
-            )
+        if p * blocks * _SPECTRA_PER_BLOCK >= _FEWEST_EXPECTED:
+            # A block's spectra share its errors, so only the blocks are independent.
+            ratios = (np.array(logps) < math.log(p)).mean(axis=1) / p
+            error = float(ratios.std() / math.sqrt(blocks))
+            yield Row(case.name, "kalman_logp", p, float(ratios.mean()), error)
 
 
 def _log_p(spectra: Floats, block: Floats, std: Floats) -> Floats:
@@ -130,53 +171,53 @@ def _log_p(spectra: Floats, block: Floats, std: Floats) -> Floats:
 
 
 def run(plan: Plan) -> Outcome:
-    figure, rows = new_figure(11, 4.5), list[tuple[Any, ...]]()
-    axes = figure.subplots(1, 2, sharey=True)
-    for number, case in enumerate(known_cases(plan)):
-        rows += known_rows(case, plan.rng(1, number), 16_000 if plan.quick else 80_000)
-    known = len(rows)
-    for number, case in enumerate(estimated_cases(plan)):
-        rows += estimated_rows(case, plan.rng(2, number), 300 if plan.quick else 8000)
-    _draw(axes[0], rows[:known], "Known noise")
-    _draw(axes[1], rows[known:], "Estimated or selected noise")
-    axes[0].set_ylabel("Measured / nominal false-alarm rate")
-    ratios = [row[3] for row in rows if row[1] != "kalman_snr_pk"]
-    verdict = f"Measured over nominal rate: {min(ratios):.2f} to {max(ratios):.2f}; the bounds are {BOUNDS}."
-    slack = (
-        2 * plan.quick
-    )  # standard errors; few draws cannot resolve the bounds at the rarest levels
+    """Measure every case, and hold the calibrated numbers to the bounds."""
+    figure = new_figure(11, 4.5)
+    known: list[Row] = []
+    for index, case in enumerate(known_cases(plan)):
+        known += known_rows(case, plan.rng(1, index), 16_000 if plan.quick else 80_000)
+    estimated: list[Row] = []
+    for index, case in enumerate(estimated_cases(plan)):
+        estimated += estimated_rows(case, plan.rng(2, index), 300 if plan.quick else 8000)
+
+    left, right = figure.subplots(1, 2, sharey=True)
+    _draw(left, known, "Known noise")
+    _draw(right, estimated, "Estimated or selected noise")
+    left.set_ylabel("Measured / nominal false-alarm rate")
+
+    rows = known + estimated
+    calibrated = [row for row in rows if row.number != _UNCALIBRATED]
+    ratios = [row.ratio for row in calibrated]
+    verdict = (
+        f"Measured over nominal rate: {min(ratios):.2f} to {max(ratios):.2f}; "
+        f"the bounds are ({LOWEST_RATIO}, {HIGHEST_RATIO})."
+    )
+    slack = _QUICK_SLACK if plan.quick else 0
     passed = all(
-        BOUNDS[0] - slack * row[4] <= row[3] <= BOUNDS[1] + slack * row[4]
-        for row in rows
-        if row[1] != "kalman_snr_pk"
+        LOWEST_RATIO - slack * row.error <= row.ratio <= HIGHEST_RATIO + slack * row.error
+        for row in calibrated
     )
-    return Outcome(
-        ("case", "number", "nominal p", "measured / nominal", "error"),
-        rows,
-        figure,
-        verdict,
-        passed,
-    )
+    return Outcome(_TITLES, rows, figure, verdict, passed)
 
 
-def _draw(axis: Any, rows: list[tuple[Any, ...]], title: str) -> None:
-    colours = {"kalman_logp": (BLUE, "o"), "kalman_snr": (GREEN, "s"), "kalman_snr_pk": (RED, "^")}
-    axis.axhspan(*BOUNDS, color="0.92", label="Bounds")
+def _draw(axis: Axes, rows: list[Row], title: str) -> None:
+    axis.axhspan(LOWEST_RATIO, HIGHEST_RATIO, color="0.92", label="Bounds")
+    lines: dict[tuple[str, str], list[Row]] = {}
+    for row in rows:
+        lines.setdefault((row.case, row.number), []).append(row)
     labelled = set()
-    for case, number in dict.fromkeys(row[:2] for row in rows):
-        p, ratio, error = np.transpose([row[2:] for row in rows if row[:2] == (case, number)])
-        colour, marker = colours[number]
-        label = None if number in labelled else number
+    for (_, number), line in lines.items():
+        colour, marker = _STYLES[number]
         axis.errorbar(
-            -ndtri(p),
-            ratio,
-            error,
+            [-ndtri(row.p) for row in line],
+            [row.ratio for row in line],
+            [row.error for row in line],
             color=colour,
             marker=marker,
             ms=3,
             lw=0.8,
             alpha=0.7,
-            label=label,
+            label=None if number in labelled else number,
         )
         labelled.add(number)
     axis.set(title=f"{title}, one line a case", xlabel="Nominal significance (σ)", yscale="log")

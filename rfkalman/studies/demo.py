@@ -12,11 +12,18 @@ from ..model.candidate import Candidate
 from ..spectra.phased import phased_burst
 from .simulate import gaussian_shapes, scintillated_shapes
 
-_FREQS_MHZ = (
-    2496 + 128 * np.arange(8)[:, None] + 4.0 * np.arange(28)
-).ravel()  # eight windows, with gaps
-_ROWS, _PEAK = 60, 30
+# Eight spectral windows 128 MHz apart, each of 28 channels of 4 MHz, which leaves gaps.
+_FREQS_MHZ = (2496 + 128 * np.arange(8)[:, None] + 4.0 * np.arange(28)).ravel()
+_ROWS = 60  # integrations kept around a candidate
+_PEAK = 30  # the candidate's own
+_POLARISATIONS = 2
+_SEGMENTS_PER_SCAN = 45
+_SEGMENT_S = 20
+_DM_STEP = 25.0
+_TRIGGER_SNR = 6.4  # the simulated search's threshold
+_BRIGHTEST_SNR = 11.5
 _INTEGRATION_S = 0.005
+# What is simulated, and how many of each.
 _KINDS = {
     "thermal noise": 90,
     "flat burst": 10,
@@ -34,41 +41,49 @@ def demo_candidates(seed: int) -> Iterator[Candidate]:
     kinds = rng.permutation([kind for kind, count in _KINDS.items() for _ in range(count)])
     for segment, kind in enumerate(kinds):
         data, snr1 = _visibilities(rng, kind)
-        dmind, dtind = int(rng.integers(1, 60)), int(rng.integers(3))
+        dmind = int(rng.integers(1, 60))
+        dtind = int(rng.integers(3))
         width_s = _INTEGRATION_S * 2**dtind
-        scan = f"demo.{segment // 45 + 1}.1"
+        scan = f"demo.{segment // _SEGMENTS_PER_SCAN + 1}.1"
         fields = {
             "candId": f"{scan}_seg{segment}-i{_PEAK}-dm{dmind}-dt{dtind}",
             "scanId": scan,
             "datasetId": "demo",
             "source": str(kind),
             "snr1": snr1,
-            "candmjd": 60000 + 20 * segment / 86400,
-            "canddm": 25.0 * dmind,
+            "candmjd": 60000 + _SEGMENT_S * segment / 86400,
+            "canddm": _DM_STEP * dmind,
             "canddt": width_s,
         }
-        kept = kind != "spectrum not kept"
-        yield Candidate(
-            fields, phased_burst(data, _PEAK, _FREQS_MHZ, 1e3 * width_s) if kept else None
-        )
+        if kind == "spectrum not kept":
+            yield Candidate(fields, None)
+        else:
+            yield Candidate(fields, phased_burst(data, _PEAK, _FREQS_MHZ, 1e3 * width_s))
 
 
 def _visibilities(rng: np.random.Generator, kind: str) -> tuple[np.ndarray, float]:
+    """Phased visibilities (integration, channel, polarisation), and their trigger S/N."""
     nchan = len(_FREQS_MHZ)
     std = np.linspace(1.15, 0.85, nchan)
-    std[rng.choice(nchan, 6)] = std[150:158] = 0  # flagged
-    parts = rng.standard_normal((2, _ROWS, nchan, 2)) * std[:, None] * math.sqrt(2)
-    rows = parts[0].mean(axis=2)
-    snr1 = rng.uniform(6.4, 11.5) if kind.endswith("burst") else 6.4 + rng.exponential(0.3)
+    # A few scattered channels are flagged, and one run of them.
+    std[rng.choice(nchan, 6)] = 0
+    std[150:158] = 0
+    good = std > 0
+    unit_noise = rng.standard_normal((2, _ROWS, nchan, _POLARISATIONS))
+    real, imaginary = unit_noise * std[:, None] * math.sqrt(_POLARISATIONS)
+    if kind.endswith("burst"):
+        snr1 = rng.uniform(_TRIGGER_SNR, _BRIGHTEST_SNR)
+    else:  # noise and interference crowd just above the threshold
+        snr1 = _TRIGGER_SNR + rng.exponential(0.3)
     signal = np.zeros((_ROWS, nchan))
     if kind == "persistent interference":
         signal += gaussian_shapes(rng, 1, nchan, 0.15) * rng.normal(0, 0.25, (_ROWS, 1))
-    shape = _shape(rng, kind, std) * (std > 0)
+    shape = _shape(rng, kind, std) * good
     # The trigger sees exactly this S/N, as it would have if it had picked the event out of many.
-    signal[_PEAK] += (
-        shape * (snr1 * math.sqrt(std @ std) - (rows + signal)[_PEAK] @ (std > 0)) / shape.sum()
-    )
-    return (parts[0] + signal[..., None] + 1j * parts[1]) * (std > 0)[:, None], float(snr1)
+    wanted = snr1 * math.sqrt(std @ std)
+    present = (real.mean(axis=2) + signal)[_PEAK] @ good
+    signal[_PEAK] += shape * (wanted - present) / shape.sum()
+    return (real + signal[..., None] + 1j * imaginary) * good[:, None], float(snr1)
 
 
 def _shape(rng: np.random.Generator, kind: str, std: Floats) -> Floats:
@@ -78,7 +93,9 @@ def _shape(rng: np.random.Generator, kind: str, std: Floats) -> Floats:
     if kind == "scintillated burst":
         return scintillated_shapes(rng, 1, nchan, 0.04)[0]
     if kind == "narrowband interference":
-        return 1 + 150.0 * (np.arange(nchan) == rng.choice(np.flatnonzero(std)))
-    return (
-        np.ones(nchan) if kind == "flat burst" else std**2
-    )  # where selected noise puts its excess
+        shape = np.ones(nchan)
+        shape[rng.choice(np.flatnonzero(std))] += 150  # about 40% of the whole
+        return shape
+    if kind == "flat burst":
+        return np.ones(nchan)
+    return std**2  # where selected noise puts its excess

@@ -6,7 +6,7 @@ import csv
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,12 +15,23 @@ from ..output.export import as_cell
 from ..output.files import replacing
 from ..output.plots import save
 
-NCHAN = 336
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Cell = str | float
 
 
 @dataclass(frozen=True)
 class Template:
-    """A real burst's smoothed spectrum in S/N per channel, scaled to mean 1, and its noise (0 if masked)."""
+    """A real burst, for a study to use in place of a simulated one.
+
+    Attributes
+    ----------
+    shape
+        Its smoothed spectrum in S/N for each unmasked channel, scaled to mean 1.
+    std
+        The noise of every channel, and 0 where it is masked.
+    """
 
     name: str
     shape: Floats
@@ -29,28 +40,35 @@ class Template:
 
 @dataclass(frozen=True)
 class Plan:
+    """The flags of ``rfkalman study``. A `quick` study makes fewer draws."""
+
     seed: int = 0
     quick: bool = False
     templates: Sequence[Template] = ()
 
     def rng(self, *keys: int) -> np.random.Generator:
-        """A stream of its own for each part of a study, so that changing one part leaves the others."""
+        """A stream of its own for each part of a study, so that changing one leaves the others."""
         return np.random.default_rng([self.seed, *keys])
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A table, a figure, and a sentence on what they show. `passed` is False if a stated bound was missed."""
+    """A table, a figure, and a sentence on what they show.
+
+    `passed` is False if a stated bound was missed.
+    """
 
     titles: Sequence[str]
-    rows: Sequence[Sequence[Any]]
-    figure: Any
+    rows: Sequence[Sequence[Cell]]
+    figure: Figure
     verdict: str
     passed: bool = True
 
 
 def write(outcome: Outcome, stem: Path) -> list[Path]:
-    table, picture = stem.with_suffix(".csv"), stem.with_suffix(".png")
+    """Write the table as `stem`.csv and the figure as `stem`.png, and return both paths."""
+    table = stem.with_suffix(".csv")
+    picture = stem.with_suffix(".png")
     with replacing(table) as partial, partial.open("w", newline="", encoding="utf-8") as file:
         rows = (
             [as_cell(cell) if isinstance(cell, str) else f"{cell:.6g}" for cell in row]

@@ -21,12 +21,12 @@ def column(rows, title):
 
 
 def test_the_importance_sampler_recovers_tails_that_are_known(rng):
-    spectra, weights, snrs, trigger_weights = RareNoise(np.ones(64), np.array(DEFAULT_Q)).draw(
-        rng, 40_000
-    )
-    contrast = (spectra[:, :32].sum(axis=1) - spectra[:, 32:].sum(axis=1)) / 8
-    assert rate(contrast > 7, weights)[0] == pytest.approx(ndtr(-7), rel=0.2)
-    assert true_threshold(snrs, trigger_weights, log_ndtr(-8)) == pytest.approx(8, abs=0.02)
+    draws = RareNoise(np.ones(64), np.array(DEFAULT_Q)).draw(rng, 40_000)
+    contrast = (draws.spectra[:, :32].sum(axis=1) - draws.spectra[:, 32:].sum(axis=1)) / 8
+    measured, _ = rate(contrast > 7, draws.structure_log_weights)
+    assert measured == pytest.approx(ndtr(-7), rel=0.2)
+    threshold = true_threshold(draws.snrs, draws.trigger_log_weights, log_ndtr(-8))
+    assert threshold == pytest.approx(8, abs=0.02)
 
 
 def test_the_false_alarm_rates_are_what_they_say_and_the_papers_are_not(run, tmp_path):
