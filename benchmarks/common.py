@@ -7,13 +7,21 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 COMMAND = [sys.executable, "-m", "rfkalman"]
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
+class Cost(NamedTuple):
+    """A command's wall time, and the peak memory of its largest process. The quickest is least."""
+
+    seconds: float
+    megabytes: float
+
+
 def best_of(work: Callable[[], object], repeats: int = 5) -> float:
-    """The shortest of several timings in seconds, after one run that compiles and fills caches."""
+    """The shortest of several timings in seconds, after a run that compiles and fills caches."""
     work()
     timings = []
     for _ in range(repeats):
@@ -23,8 +31,8 @@ def best_of(work: Callable[[], object], repeats: int = 5) -> float:
     return min(timings)
 
 
-def run_process(command: Sequence[object]) -> tuple[float, float]:
-    """Wall seconds, and the peak memory in MB of the largest process that it waited for."""
+def run_process(command: Sequence[object]) -> Cost:
+    """Run `command` with one thread for linear algebra, and raise RuntimeError if it fails."""
     start = time.perf_counter()
     process = subprocess.Popen(
         [str(part) for part in command], stdout=subprocess.DEVNULL, env=os.environ | ONE_THREAD
@@ -32,8 +40,9 @@ def run_process(command: Sequence[object]) -> tuple[float, float]:
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"{command} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024)  # Linux counts in kB
 
 
 def report(what: str, value: str) -> None:
+    """Print one result."""
     print(f"{what:<62}{value}", flush=True)

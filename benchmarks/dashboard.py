@@ -1,4 +1,7 @@
-"""The dashboard's answers over a million candidates: in SQLite, or given a version such as 6.8.23, on a server."""
+"""The dashboard's answers over a million candidates.
+
+They are in SQLite, or on a server if the argument gives its version, such as 6.8.23.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +19,8 @@ from tests.support.server import Server
 
 from .common import best_of, report
 
-COUNT, BATCH = 1_000_000, 20_000
+COUNT = 1_000_000
+BATCH = 20_000
 VIEWS = (
     "",
     "rescued=1&hide_interference=1",
@@ -24,37 +28,46 @@ VIEWS = (
     "dataset=set7",
     "sort=canddt",
     "sort=snr1&min_dm=500",
+    "min_snr1=7&max_snr=6.5",  # each test passes many, and both pass none: the worst case
 )
-VIEWS += ("min_snr1=7&max_snr=6.5",)  # each test passes many, and both pass none: the worst case
 
 
 def batches() -> Iterator[list[Record]]:
+    """Mostly noise just above a trigger of 6.4, of which one in 50 has structure."""
     rng = np.random.default_rng(0)
     for start in range(0, COUNT, BATCH):
         snr1 = 6.4 + rng.exponential(0.4, BATCH)
-        snr = snr1 - 0.15 + rng.exponential(3, BATCH) * (rng.random(BATCH) < 0.02)
+        gains = rng.exponential(3, BATCH)
+        structured = rng.random(BATCH) < 0.02
+        snr = snr1 - 0.15 + np.where(structured, gains, 0)
         columns = {
             "snr1": snr1,
             "kalman_snr": snr,
             "kalman_gain": snr / snr1,
             "kalman_logp": -rng.exponential(1, BATCH),
-        }
-        columns |= {
             "canddm": 25.0 * rng.integers(1, 120, BATCH),
             "canddt": 0.005 * 2.0 ** rng.integers(4, size=BATCH),
         }
+        rows = np.transpose(list(columns.values())).tolist()
         yield [
-            record(
-                f"20A-346.sb38123456.eb39{n // 5000:06}.59000.{n // 100}.1_seg{n % 100}-i30-dm7-dt0",
-                **dict(zip(columns, row, strict=True)),
-                candmjd=59000 + n / 1000,
-                source=f"field{n // 1000}",
-                scanId=f"scan{n // 100}",
-                datasetId=f"set{n // 5000}",
-                kalman_flags=["rfi_environment"] * (n % 20 == 0),
-            )
-            for n, row in enumerate(np.transpose(list(columns.values())).tolist(), start)
+            numbered_record(number, dict(zip(columns, row, strict=True)))
+            for number, row in enumerate(rows, start)
         ]
+
+
+def numbered_record(number: int, measured: dict[str, float]) -> Record:
+    """A record with an id as long as realfast's."""
+    dataset = number // 5000
+    scan, segment = divmod(number, 100)
+    return record(
+        f"20A-346.sb38123456.eb39{dataset:06}.59000.{scan}.1_seg{segment}-i30-dm7-dt0",
+        **measured,
+        candmjd=59000 + number / 1000,
+        source=f"field{number // 1000}",
+        scanId=f"scan{scan}",
+        datasetId=f"set{dataset}",
+        kalman_flags=["rfi_environment"] if number % 20 == 0 else [],
+    )
 
 
 def measure(config: Config) -> None:
@@ -71,10 +84,9 @@ def measure(config: Config) -> None:
         return f"{1e3 * best_of(lambda: client.get(path), 3):.0f} ms"
 
     for view in VIEWS:
-        report(
-            view or "no filter",
-            f"ranking {milliseconds(f'/api/candidates?{view}')}, overview {milliseconds(f'/api/overview?{view}')}",
-        )
+        ranking = milliseconds(f"/api/candidates?{view}")
+        overview = milliseconds(f"/api/overview?{view}")
+        report(view or "no filter", f"ranking {ranking}, overview {overview}")
     report("health", milliseconds("/api/health"))
 
 

@@ -1,4 +1,7 @@
-"""The hook's share of a real rfpipe segment, and the cost of a lower trigger. Run it with the host's Python."""
+"""The hook's share of a real rfpipe segment, and the cost of a lower trigger.
+
+Run it with the host's Python.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,6 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import rfkalman
 from rfkalman.hooks.live import LiveScorer
@@ -17,37 +19,49 @@ from .common import report
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support" / "host"))
 from simulation import new_state, search
 
-spent: list[float] = []
+BURSTS = [(40, 12, 0.25), (100, 12, 1.0)]  # integration, S/N and share of the band
+
+# The seconds that each call took, for each of the scorer's methods that the host calls.
+spent: dict[str, list[float]] = {"candidate_made": [], "segment_ended": [], "filtered": []}
 
 
-def timed(method: Callable[..., Any]) -> Callable[..., Any]:
-    def wrapper(*arguments: Any) -> Any:
+def timed(method: Callable[..., object], timings: list[float]) -> Callable[..., object]:
+    def wrapper(*arguments: object) -> object:
         start = time.perf_counter()
         result = method(*arguments)
-        spent.append(time.perf_counter() - start)
+        timings.append(time.perf_counter() - start)
         return result
 
     return wrapper
 
 
+def segment_seconds(folder: str, sigma: float) -> float:
+    """Search one segment, with all 27 antennas and rfpipe's defaults for its own features."""
+    state = new_state(
+        folder, antennas=27, sigma_image1=sigma, searchfeatures=None, savecanddata=False
+    )
+    for timings in spent.values():
+        timings.clear()
+    start = time.perf_counter()
+    search(state, BURSTS)
+    return time.perf_counter() - start
+
+
+def measure(folder: str) -> None:
+    for name, timings in spent.items():
+        setattr(LiveScorer, name, timed(getattr(LiveScorer, name), timings))
+    rfkalman.register({"store": f"{folder}/a.sqlite", "keep_above": 8})
+    segment_seconds(folder, 7.0)  # compiles rfpipe's kernels
+    for sigma in (7.0, 5.0, 4.5):
+        seconds = segment_seconds(folder, sigma)
+        hook = sum(sum(timings) for timings in spent.values())
+        report(
+            f"sigma_image1 {sigma:g}: {len(spent['candidate_made'])} candidates",
+            f"segment {seconds:.1f} s, hook {1e3 * hook:.0f} ms = {hook / seconds:.2%}",
+        )
+    rfkalman.unregister()
+
+
 if __name__ == "__main__":
-    for name in ("candidate_made", "segment_ended", "filtered"):
-        setattr(LiveScorer, name, timed(getattr(LiveScorer, name)))
-    with tempfile.TemporaryDirectory() as folder:
-        rfkalman.register({"store": f"{folder}/a.sqlite", "keep_above": 8})
-        for number, sigma in enumerate((7.0, 7.0, 5.0, 4.5)):
-            # rfpipe's defaults for its own features, and all 27 antennas
-            state = new_state(
-                folder, antennas=27, sigma_image1=sigma, searchfeatures=None, savecanddata=False
-            )
-            spent.clear()
-            start = time.perf_counter()
-            search(state, [(40, 12, 0.25), (100, 12, 1.0)])
-            seconds = time.perf_counter() - start
-            if number:  # the first compiles rfpipe's kernels
-                what = f"sigma_image1 {sigma:g}: {len(spent) - 2} candidates"
-                report(
-                    what,
-                    f"segment {seconds:.1f} s, hook {1e3 * sum(spent):.0f} ms = {sum(spent) / seconds:.2%}",
-                )
-        rfkalman.unregister()
+    with tempfile.TemporaryDirectory() as scratch:
+        measure(scratch)

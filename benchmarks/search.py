@@ -15,30 +15,36 @@ from .common import COMMAND, best_of, report, run_process
 
 SAMPLES = 47_000  # a minute
 SWEEP = 1040  # DM 1000
+BLOCK_ROWS = 2048
+Q = 0.01
 
-if __name__ == "__main__":
-    rng = np.random.default_rng(0)
-    block, band = (
-        rng.standard_normal((len(FREQS), 2048 + SWEEP), dtype=np.float32),
-        fdmt.plan(FREQS, SWEEP),
-    )
+
+def transforms(rng: np.random.Generator) -> None:
+    block = rng.standard_normal((len(FREQS), BLOCK_ROWS + SWEEP), dtype=np.float32)
+    band = fdmt.plan(FREQS, SWEEP)
+    good = np.ones(len(FREQS), dtype=bool)
+    walked = np.arange(len(FREQS), dtype=float)
     plain = best_of(lambda: fdmt.transform(band, block))
-    tree = best_of(lambda: kalman_transform(band, block, FREQS > 0, FREQS - FREQS[0], 0.01))
+    tree = best_of(lambda: kalman_transform(band, block, good, walked, Q))
     report(
         "one block: Kalman tree for one q, over the plain FDMT",
         f"{1e3 * tree:.0f} ms / {1e3 * plain:.1f} ms = {tree / plain:.1f}× (aim 10×)",
     )
-    with tempfile.TemporaryDirectory() as scratch:
-        path = write_filterbank(
-            Path(scratch, "noise.fil"),
-            rng.normal(128, 16, (SAMPLES, 336)).astype(np.uint8),
-            nbits=8,
+
+
+def searches(rng: np.random.Generator, scratch: Path) -> None:
+    noise = rng.normal(128, 16, (SAMPLES, len(FREQS))).astype(np.uint8)
+    path = write_filterbank(scratch / "noise.fil", noise, nbits=8)
+    for method in ("soft", "tree"):
+        cost = min(run_process([*COMMAND, "search", path, "--method", method]) for _ in range(2))
+        report(
+            f"--method {method}, start-up included",
+            f"{SAMPLES * SAMPLE_S / cost.seconds:.1f}× real time, {cost.megabytes:.0f} MB",
         )
-        for method in ("soft", "tree"):
-            seconds, memory = min(
-                run_process([*COMMAND, "search", path, "--method", method]) for _ in range(2)
-            )
-            report(
-                f"--method {method}, start-up included",
-                f"{SAMPLES * SAMPLE_S / seconds:.1f}× real time, {memory:.0f} MB",
-            )
+
+
+if __name__ == "__main__":
+    generator = np.random.default_rng(0)
+    transforms(generator)
+    with tempfile.TemporaryDirectory() as temporary:
+        searches(generator, Path(temporary))

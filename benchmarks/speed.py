@@ -1,4 +1,7 @@
-"""Scoring speed beside kalman-detector 0.5.0, which gets an environment of its own as it breaks rfpipe."""
+"""Scoring speed beside kalman-detector 0.5.0.
+
+That package breaks rfpipe, so it gets an environment of its own.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +12,9 @@ import tempfile
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +23,23 @@ from tests.support.makers import segment_pickle
 
 from .common import COMMAND, best_of, report, run_process
 
-NCHAN, SPECTRA, SINGLES, ROUNDS = 336, 100_000, 200, 3
+NCHAN = 336
+SPECTRA = 100_000  # scored in bulk
+SINGLES = 200  # scored one at a time
+NOISE_SPECTRA = 60
+SNR = 7
+ROUNDS = 3
 rng = np.random.default_rng(0)
+
+
+class Race(NamedTuple):
+    """`work` scores `count` spectra. It aims to be `target` times as quick as `rival`."""
+
+    name: str
+    work: Callable[[], object]
+    count: int
+    rival: str
+    target: int
 
 
 def peer_python() -> Path:
@@ -30,58 +50,63 @@ def peer_python() -> Path:
     return python
 
 
+def races(spectra: np.ndarray, std: np.ndarray) -> list[Race]:
+    # Each single spectrum has a noise pattern of its own, with a few channels masked.
+    stds = 1 + rng.random((SINGLES, NCHAN))
+    stds[rng.random((SINGLES, NCHAN)) <= 0.03] = 0
+    blocks = rng.standard_normal((SINGLES, 1 + NOISE_SPECTRA, NCHAN)) * stds[:, None]
+    singles = blocks[:, 0]
+    noises = blocks[:, 1:]
+
+    def known_noise() -> None:
+        for spectrum, known in zip(singles, stds, strict=True):
+            score(spectrum, SNR, std=known)
+
+    def estimated_noise() -> None:
+        for spectrum, noise in zip(singles, noises, strict=True):
+            score(spectrum, SNR, noise=noise)
+
+    calibrated = partial(score_many, spectra, SNR, std)
+    bare = partial(kalman_score, spectra, std)
+    return [
+        Race("new known pattern", known_noise, SINGLES, "new_pattern", target=10_000),
+        Race("60-spectrum noise block", estimated_noise, SINGLES, "new_pattern", target=2500),
+        Race("one pattern in bulk, to kalman_snr", calibrated, SPECTRA, "same_pattern", target=100),
+        Race("the bare score in bulk", bare, SPECTRA, "bare_score", target=40),
+    ]
+
+
 def against_the_peer(spectra: np.ndarray, std: np.ndarray) -> None:
     """Turn about with the peer, so that both meet the same load on the machine."""
-    stds = (1 + rng.random((SINGLES, NCHAN))) * (rng.random((SINGLES, NCHAN)) > 0.03)
-    blocks = rng.standard_normal((SINGLES, 61, NCHAN)) * stds[:, None]
-    works: list[tuple[str, int, int, int, Callable[[], object]]] = [
-        (
-            "new known pattern",
-            10_000,
-            0,
-            SINGLES,
-            lambda: [score(b[0], 7, std=s) for b, s in zip(blocks, stds, strict=True)],
-        ),
-        (
-            "60-spectrum noise block",
-            2500,
-            0,
-            SINGLES,
-            lambda: [score(block[0], 7, noise=block[1:]) for block in blocks],
-        ),
-        (
-            "one pattern in bulk, to kalman_snr",
-            100,
-            1,
-            SPECTRA,
-            lambda: score_many(spectra, 7, std),
-        ),
-        ("the bare score in bulk", 40, 2, SPECTRA, lambda: kalman_score(spectra, std)),
-    ]
-    theirs, ours = [], []
+    entries = races(spectra, std)
+    their_rounds = []
+    our_rounds = []
     command = [peer_python(), Path(__file__).with_name("peer.py")]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as peer:
         for _ in range(ROUNDS):
             print(file=peer.stdin, flush=True)
-            theirs.append(json.loads(peer.stdout.readline()))
-            ours.append([best_of(work, 1) / count for *_, count, work in works])
-    for (name, target, column, _, _), seconds in zip(works, np.min(ours, axis=0), strict=True):
-        other = np.min(theirs, axis=0)[column]
+            their_rounds.append(json.loads(peer.stdout.readline()))
+            our_rounds.append({race.name: best_of(race.work, 1) / race.count for race in entries})
+    for race in entries:
+        ours = min(seconds[race.name] for seconds in our_rounds)
+        theirs = min(seconds[race.rival] for seconds in their_rounds)
         report(
-            name,
-            f"{1e6 * seconds:,.1f} µs against {1e6 * other:,.0f}: {other / seconds:,.0f}× (target {target:,}×)",
+            race.name,
+            f"{1e6 * ours:,.1f} µs against {1e6 * theirs:,.0f}: "
+            f"{theirs / ours:,.0f}× (target {race.target:,}×)",
         )
 
 
 def hardware(spectra: np.ndarray, std: np.ndarray) -> None:
-    reading = best_of(lambda: spectra.view(np.int64).sum())
-    for name, work in (
-        ("kalman_score", lambda part: kalman_score(part, std)),
-        ("score_many", lambda part: score_many(part, 7, std)),
-    ):
-        alone = best_of(lambda work=work: work(spectra))
+    reading = best_of(lambda: spectra.view(np.int64).sum())  # the least work that reads them all
+    works = {
+        "kalman_score": lambda part: kalman_score(part, std),
+        "score_many": lambda part: score_many(part, SNR, std),
+    }
+    for name, work in works.items():
+        alone = best_of(partial(work, spectra))
         with ThreadPoolExecutor(2) as pool:
             together = best_of(lambda work=work: list(pool.map(work, np.split(spectra, 2))))
         report(
@@ -94,26 +119,30 @@ def hardware(spectra: np.ndarray, std: np.ndarray) -> None:
 def scaling() -> None:
     base = None
     for count, nchan in ((SPECTRA, NCHAN), (10 * SPECTRA, NCHAN), (SPECTRA, 10 * NCHAN)):
-        spectra, std = rng.standard_normal((count, nchan), dtype=np.float32), np.ones(nchan)
-        seconds = best_of(lambda spectra=spectra, std=std: score_many(spectra, 7, std), 2)
+        spectra = rng.standard_normal((count, nchan), dtype=np.float32)
+        work = partial(score_many, spectra, SNR, np.ones(nchan))
+        seconds = best_of(work, 2)
         tracemalloc.start()
-        score_many(spectra, 7, std)
-        peak = tracemalloc.get_traced_memory()[1] / 1e6
+        work()
+        _, peak_bytes = tracemalloc.get_traced_memory()
         tracemalloc.stop()
-        base = base or seconds
+        if base is None:
+            base = seconds
         report(
             f"score_many, {count:,} × {nchan}",
-            f"{seconds / base:.1f}× the time; {peak:.0f} MB with its results",
+            f"{seconds / base:.1f}× the time; {peak_bytes / 1e6:.0f} MB with its results",
         )
 
 
 def start_up() -> None:
+    importing = [sys.executable, "-c", "import numba, scipy.special"]
+    imports = ours = np.inf
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "cands.pkl")).write_bytes(segment_pickle(0, 0, 10))
-        commands = [sys.executable, "-c", "import numba, scipy.special"], [*COMMAND, "score", path]
-        imports, ours = np.min(
-            [[run_process(command)[0] for command in commands] for _ in range(7)], axis=0
-        )
+        path = Path(folder, "cands.pkl")
+        path.write_bytes(segment_pickle(0, 0, 10))
+        for _ in range(7):
+            imports = min(imports, run_process(importing).seconds)
+            ours = min(ours, run_process([*COMMAND, "score", path]).seconds)
     report(
         "a warm rfkalman score, over importing numba and scipy.special",
         f"{ours:.2f} s / {imports:.2f} s = {ours / imports:.2f}× (target 2×)",
