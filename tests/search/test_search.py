@@ -46,16 +46,18 @@ def test_a_blind_search_finds_frb180417_and_nothing_else(run, data, suffix, meth
 
 
 def test_faint_bursts_in_a_fifth_of_the_band_are_found_where_the_boxcar_misses_them(rng):
-    data, bursts = noise(rng, 41 * 700), []
+    data = noise(rng, 41 * 700)
+    bursts = []
     for sample in range(100, 40 * 700, 700):
-        dm, width, low = rng.uniform(50, 600), int(rng.choice([1, 2, 4, 8])), rng.uniform(0, 0.8)
+        dm = rng.uniform(50, 600)
+        width = int(rng.choice([1, 2, 4, 8]))
+        low = rng.uniform(0, 0.8)
         add_burst(data, sample, dm, 6, width, (low, low + 0.2))
         bursts.append((sample, 1130 + 336 * (low + 0.1), dm))
     _, documents = searched(data, max_dm=650)
 
-    def arrival(
-        sample, freq, dm
-    ):  # the DM is loose for a narrow band, but not the time within that band
+    # The DM is loose for a narrow band, but not the time within that band.
+    def arrival(sample, freq, dm):
         return sample + 4148.808 * dm * (freq**-2 - 1465.0**-2) / 0.00126646875
 
     matches = [
@@ -85,9 +87,8 @@ def test_the_tree_finds_what_no_trigger_would(rng):
 
 
 def test_a_very_bright_burst_is_one_candidate_and_hides_no_other(rng):
-    data = add_burst(
-        add_burst(noise(rng, 5000), 2040, 500, 300, 4), 2200, 100, 15, 2
-    )  # their paths cross
+    data = add_burst(noise(rng, 5000), 2040, 500, 300, 4)
+    add_burst(data, 2200, 100, 15, 2)  # their paths cross
     data += np.linspace(0, 3, len(data), dtype=np.float32)[:, None] * 0.02 + 50
     found = [(item["integration"], item["canddm"]) for item in searched(data)[1]]
     assert np.ravel(found) == pytest.approx([2040, 500, 2200, 100], abs=3)

@@ -20,11 +20,10 @@ def along(data, band, sweep):
 
 @pytest.mark.parametrize("nchan", [2, 7, 64, 336])
 def test_the_fdmt_sums_along_paths_close_to_the_true_sweep(rng, nchan):
-    freqs, data = (
-        np.linspace(1130, 1465, nchan),
-        rng.standard_normal((nchan, 400), dtype=np.float32),
-    )
-    band, lags = fdmt.plan(freqs, 300), freqs**-2 - freqs[-1] ** -2
+    freqs = np.linspace(1130, 1465, nchan)
+    data = rng.standard_normal((nchan, 400), dtype=np.float32)
+    band = fdmt.plan(freqs, 300)
+    lags = freqs**-2 - freqs[-1] ** -2
     sums = fdmt.transform(band, data)
     for sweep in (0, 1, 37, 300):
         np.testing.assert_allclose(
@@ -36,10 +35,8 @@ def test_the_fdmt_sums_along_paths_close_to_the_true_sweep(rng, nchan):
 @pytest.mark.parametrize("nchan", [9, 100, 336])
 @pytest.mark.parametrize("q", [1e-4, 0.01, 10])
 def test_the_tree_in_the_fdmt_equals_direct_scoring_along_the_same_paths(rng, nchan, q):
-    freqs, good = (
-        1130 + np.cumsum(rng.choice([1, 1, 1, 4], nchan)).astype(float),
-        rng.random(nchan) > 0.2,
-    )
+    freqs = 1130 + np.cumsum(rng.choice([1, 1, 1, 4], nchan)).astype(float)
+    good = rng.random(nchan) > 0.2
     data = (rng.standard_normal((nchan, 200), dtype=np.float32) + 0.5) * good[:, None]
     band = fdmt.plan(freqs, 120)
     sums, scores = kalman_transform(band, data, good, positions(nchan, freqs), q)

@@ -30,7 +30,8 @@ def test_students_t_maps_to_the_gaussian_of_equal_tail(dof):
 
 
 def test_the_combined_snrs_follow_their_formulas_and_stay_finite():
-    snrs, log_p = np.array([8.0, 8.0, 1e6, -50.0]), np.array([-1.0, -35.0, -1e12, 0.0])
+    snrs = np.array([8.0, 8.0, 1e6, -50.0])
+    log_p = np.array([-1.0, -35.0, -1e12, 0.0])
     assert paper_snr(snrs, log_p)[:3] == pytest.approx(
         -special.ndtri_exp(special.log_ndtr(-snrs) + log_p)[:3]
     )
@@ -52,7 +53,9 @@ def test_trials_grow_with_significance_and_ignore_repeats():
 
 @pytest.mark.parametrize("nchan", [8, 47, 100, 336])
 def test_the_best_template_equals_a_plain_projection(rng, nchan):
-    direction, z, bins = unit(1 + rng.random(nchan)), rng.normal(size=(9, nchan)), min(nchan, 48)
+    direction = unit(1 + rng.random(nchan))
+    z = rng.normal(size=(9, nchan))
+    bins = min(nchan, 48)
     templates = np.repeat(
         subbands._templates(bins)[0], np.diff(np.arange(bins + 1) * nchan // bins), axis=0
     )
@@ -62,11 +65,9 @@ def test_the_best_template_equals_a_plain_projection(rng, nchan):
 
 
 def test_the_smoother_solves_the_penalised_least_squares(rng):
-    flux, sigma, steps = (
-        rng.normal(size=30),
-        1 + rng.random(30),
-        rng.integers(1, 4, 30).astype(float),
-    )
+    flux = rng.normal(size=30)
+    sigma = 1 + rng.random(30)
+    steps = rng.integers(1, 4, 30).astype(float)
     differences = np.diff(np.eye(30), axis=0) / np.sqrt(0.1 * steps[1:, None])
     expected = np.linalg.solve(np.diag(sigma**-2) + differences.T @ differences, flux / sigma**2)
     np.testing.assert_allclose(smooth(flux, sigma, steps, 0.1), expected)

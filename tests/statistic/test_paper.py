@@ -31,23 +31,28 @@ def test_the_reference_values_are_matched(data):
 @pytest.mark.parametrize("nchan", [4, 9, 50, 131])
 @pytest.mark.parametrize("nq", [1, 8, 11])
 def test_scores_equal_dense_algebra(rng, nchan, nq):
-    std, q = rough_noise(rng, nchan), np.geomspace(1e-4, 10, nq)
+    std = rough_noise(rng, nchan)
+    q = np.geomspace(1e-4, 10, nq)
     spectra = rng.normal(3, 2, (7, nchan))
     expected = [[naive.score(spectrum, std, rate) for rate in q] for spectrum in spectra]
     np.testing.assert_allclose(kalman_score(spectra, std, q), expected, atol=1e-7)
 
 
 def test_process_noise_scales_each_step(rng):
-    spectrum, std, factors = rng.normal(size=40), rough_noise(rng, 40), rng.random(40) * 3
+    spectrum = rng.normal(size=40)
+    std = rough_noise(rng, 40)
+    factors = rng.random(40) * 3
     expected = naive.score(spectrum, std, 0.1, np.append(0, np.cumsum(factors[:-1])))
     assert kalman_score(spectrum, std, [0.1], process_noise=factors) == pytest.approx([expected])
 
 
 @pytest.mark.parametrize("direction", [1, -1])
 def test_a_gap_in_frequency_is_that_many_masked_channels(rng, direction):
-    spectrum, std = rng.normal(size=60), np.ones(60)
+    spectrum = rng.normal(size=60)
+    std = np.ones(60)
     std[20:35] = 0
-    freqs, kept = (2.5 + direction * 0.004 * np.arange(60)).astype(np.float32), std > 0
+    freqs = (2.5 + direction * 0.004 * np.arange(60)).astype(np.float32)
+    kept = std > 0
     np.testing.assert_allclose(
         kalman_score(spectrum[kept], std[kept], Q, freqs=freqs[kept]),
         kalman_score(spectrum, std, Q),
@@ -55,7 +60,9 @@ def test_a_gap_in_frequency_is_that_many_masked_channels(rng, direction):
 
 
 def test_every_way_of_masking_agrees(rng):
-    spectra, std, mask = rng.normal(size=(3, 30)), np.ones(30), rng.random(30) < 0.3
+    spectra = rng.normal(size=(3, 30))
+    std = np.ones(30)
+    mask = rng.random(30) < 0.3
     expected = kalman_score(spectra, np.where(mask, 0, std), Q)
     for values, noise in [
         (spectra, np.where(mask, np.nan, std)),
@@ -81,7 +88,8 @@ def test_each_spectrum_may_have_its_own_mask(rng):
 
 @pytest.mark.parametrize("unit", [1e-200, 1e-26, 1e200])
 def test_units_and_offsets_do_not_matter(rng, unit):
-    spectrum, std = rng.normal(size=64), rough_noise(rng, 64)
+    spectrum = rng.normal(size=64)
+    std = rough_noise(rng, 64)
     np.testing.assert_allclose(
         kalman_score((spectrum + 1e4) * unit, std * unit, Q),
         kalman_score(spectrum, std, Q),
@@ -110,7 +118,8 @@ def test_the_tail_equals_a_contour_integral(rng, nchan):
     std = rough_noise(rng, nchan)
     for q in (3, 0.1, 0.001):
         weights, log_det = naive.weights(std, q)
-        mean, spread = weights.sum(), np.sqrt(2 * weights @ weights)
+        mean = weights.sum()
+        spread = np.sqrt(2 * weights @ weights)
         forms = np.append(
             mean + spread * np.array([-0.5, -1e-4, 0, 1e-4, 0.3, 3, 20, 300]), 1e6 * mean
         )
@@ -119,7 +128,8 @@ def test_the_tail_equals_a_contour_integral(rng, nchan):
 
 
 def test_the_tail_is_right_for_16384_channels():
-    nchan, q = 16384, 0.01
+    nchan = 16384
+    q = 0.01
     # With even noise the modes are cosines, but for one that the first channel's prior shifts.
     weights = q / (q + 4 * np.sin(np.pi * np.arange(1, nchan) / (2 * nchan)) ** 2)
     silent = kalman_score(np.zeros(nchan), np.ones(nchan), [q])[0]
