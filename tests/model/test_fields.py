@@ -15,11 +15,12 @@ from ..support import COMMAND, output_of
 from ..support.makers import record
 from .new_field import MEANING, NAME, TITLE, UNIT, use_edited_package
 
-PRINT_ABOUT = """
+PRINT_MAPPING_AND_ABOUT = """
 import json, rfkalman
 from rfkalman.dashboard.app import create_app
+from rfkalman.stores.elastic.mapping import OUR_FIELDS
 app = create_app(rfkalman.open_store("a.sqlite"), rfkalman.Config())
-print(json.dumps(app.test_client().get("/api/about").json))
+print(json.dumps([OUR_FIELDS, app.test_client().get("/api/about").json]))
 """
 
 
@@ -40,11 +41,12 @@ def test_text_where_a_number_belongs_is_shown_as_it_is():
     assert FIELDS["canddm"].format("unknown") == "unknown"
 
 
-def test_a_new_row_reaches_the_api(tmp_path, monkeypatch):
+def test_a_new_row_reaches_the_mapping_and_the_api(tmp_path, monkeypatch):
     use_edited_package(tmp_path, monkeypatch)
-    about = json.loads(output_of(sys.executable, "-c", PRINT_ABOUT))
+    mapping, about = json.loads(output_of(sys.executable, "-c", PRINT_MAPPING_AND_ABOUT))
     described = about["fields"][NAME]
     assert (described["title"], described["unit"], described["meaning"]) == (TITLE, UNIT, MEANING)
+    assert mapping[NAME] == "double"
 
 
 @pytest.mark.parametrize("file_format", ["ecsv", "fits", "votable"])
