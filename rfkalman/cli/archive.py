@@ -190,7 +190,7 @@ def _dry_run(work: _Work, config: Config, force: bool) -> bool:
     steps += [("read", f"{path} (saved spectra)") for path in work.other_stores]
     if work.rescore_own:
         query = Query(stale_against=None if force else config.scoring.fingerprint)
-        with closing(open_store(config=config, read_only=True)) as store:
+        with open_store(config=config, read_only=True) as store:
             steps.append(("rescore", f"{store.count(query)} stored candidates"))
     for action, description in steps:
         click.echo(f"{action:8}{description}")

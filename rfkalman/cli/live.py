@@ -5,7 +5,6 @@ from __future__ import annotations
 import runpy
 import sys
 from collections.abc import Callable
-from contextlib import closing
 from pathlib import Path
 
 import click
@@ -50,7 +49,7 @@ def sync(parked: bool, config: Config) -> None:
         outbox.unpark()
     nothing_to_send = not outbox.batches()
     try:
-        with closing(open_store(config=config, read_only=nothing_to_send)) as store:
+        with open_store(config=config, read_only=nothing_to_send) as store:
             store.packed(["any"])  # even with nothing to send, say if the store cannot be reached
             delivery = outbox.deliver(store, outbox.batches())
     except StoreError as error:

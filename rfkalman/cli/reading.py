@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -120,10 +119,10 @@ def dashboard(port: int, host: str, config: Config) -> None:
     serve(config, host, port, announce)
 
 
-def _opened(config: Config) -> closing[Store]:
+def _opened(config: Config) -> Store:
     from ..stores import open_store
 
-    return closing(open_store(config=config, read_only=True))
+    return open_store(config=config, read_only=True)
 
 
 def _query(filters: Keywords, config: Config) -> Query:
