@@ -15,7 +15,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 
@@ -23,14 +23,14 @@ import numba
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
 
 # Finds the dots, the module and the names of a relative import. Parsing would slow start-up.
-_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_RELATIVE_IMPORT = re.compile(r"from (\.+)([\w.]*) import (\([^)]*\)|.*)")
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Decorate `function` to be compiled on first use, run without the GIL, and cached on disk.
 
     The cached code is dropped when the kernel's file changes, or any file that it imports,
-    directly or not, by a relative import at the top level.
+    directly or not, by a relative import.
     """
     # numba compiles in the kernels and constants of other files, but notices edits only to the
     # kernel's own. It names the cache's files after the function, so the stamp goes in the name.
@@ -43,36 +43,42 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return compiled
 
 
+class _Source(NamedTuple):
+    digest: bytes
+    imported_files: list[str]
+
+
 @cache
 def _stamp(filename: str) -> str:
     """A hash of a source file and of all the package's files that it depends on."""
-    files = [Path(filename)]
-    for path in files:  # the list grows as imports are found
-        for imported in _imported_files(path):
-            if imported not in files:
-                files.append(imported)
-    sources = "".join(_source(path) for path in files)
-    return hashlib.sha256(sources.encode()).hexdigest()[:16]
+    digests = {}
+    waiting = [filename]
+    while waiting:
+        name = waiting.pop()
+        if name not in digests:
+            source = _read(name)
+            digests[name] = source.digest
+            waiting += source.imported_files
+    return hashlib.sha256(b"".join(digests.values())).hexdigest()[:16]
 
 
 @cache
-def _source(path: Path) -> str:
+def _read(filename: str) -> _Source:
+    path = Path(filename)
     try:
-        return path.read_text(encoding="utf-8")
-    except OSError:  # installed without its sources, which then cannot be edited either
-        return ""
-
-
-@cache
-def _imported_files(path: Path) -> list[Path]:
+        content = path.read_bytes()
+    except OSError:  # a name that is no module, or an install without sources to edit
+        content = b""
     files = []
-    for dots, module, names in _RELATIVE_IMPORT.findall(_source(path)):
-        target = path.parents[len(dots) - 1].joinpath(*module.split("."))
+    for dots, module, names in _RELATIVE_IMPORT.findall(content.decode()):
+        target = path.parents[len(dots) - 1] / module.replace(".", "/")
         if target.is_dir():  # the names may be modules in it
-            files += [target / f"{name}.py" for name in ["__init__", *re.findall(r"\w+", names)]]
+            files += [
+                str(target / f"{name}.py") for name in ["__init__", *re.findall(r"\w+", names)]
+            ]
         else:
-            files.append(target.with_suffix(".py"))
-    return files
+            files.append(f"{target}.py")
+    return _Source(hashlib.sha256(content).digest(), files)
 
 
 try:
