@@ -12,7 +12,6 @@ import click
 from ..config import Config
 from ..errors import ConfigError, RfkalmanError
 from . import options
-from .options import need_store
 from .printing import complain, print_candidates, print_json
 
 if TYPE_CHECKING:
@@ -72,7 +71,7 @@ def reprocess(
         if as_json:
             print_json(record.document for record in records)
 
-    own_store = Path(need_store(config)).expanduser().resolve()
+    own_store = Path(config.required_store()).expanduser().resolve()
     if workers and scheduler:
         raise ConfigError("give --workers or --scheduler, not both")
     if not paths and not stale:
@@ -129,7 +128,7 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
             print_candidates(documents)
         sys.stdout.flush()
 
-    need_store(config)
+    config.required_store()
     run = Run(config, ReadOptions(), Engine(), report, show)
     click.echo(f"Watching {folder}; Ctrl-C stops.", err=True)
     follow(folder, run, config, interval)

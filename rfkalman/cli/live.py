@@ -43,7 +43,7 @@ def sync(parked: bool, config: Config) -> None:
     from ..stores import open_store
     from ..stores.outbox import Outbox
 
-    options.need_store(config)
+    config.required_store()
     outbox = Outbox(config)
     if parked:
         outbox.unpark()

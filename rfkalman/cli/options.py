@@ -110,13 +110,6 @@ settings = _grouped(
 )
 
 
-def need_store(config: Config) -> str:
-    """The store's name, for a command that must fail without one before it starts any work."""
-    if config.store is None:
-        raise ConfigError("no store is named; give --store or set RFKALMAN_STORE")
-    return config.store
-
-
 def _read_options(values: Keywords) -> ReadOptions:
     from ..sources import ReadOptions
 

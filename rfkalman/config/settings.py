@@ -153,3 +153,9 @@ class Config(Section):
     scoring: ScoringConfig = ScoringConfig()
     elastic: ElasticConfig = ElasticConfig()
     outbox: OutboxConfig = OutboxConfig()
+
+    def required_store(self) -> str:
+        """The `store`, for work that cannot be done without one. Raises `ConfigError` if unset."""
+        if self.store is None:
+            raise ConfigError("no store is named; give --store or set RFKALMAN_STORE")
+        return self.store

@@ -43,15 +43,14 @@ def open_store(
         If the file cannot be opened, or is not an rfkalman store.
     """
     settings = load_config(config, store=store)
-    if settings.store is None:
-        raise ConfigError("no store is named; give --store or set RFKALMAN_STORE")
-    if is_url(settings.store):
+    name = settings.required_store()
+    if is_url(name):
         from .elastic.store import ElasticStore
 
-        return ElasticStore(settings.store, settings.elastic, read_only)
+        return ElasticStore(name, settings.elastic, read_only)
     from .sqlite import SqliteStore
 
-    return SqliteStore(Path(settings.store).expanduser(), read_only)
+    return SqliteStore(Path(name).expanduser(), read_only)
 
 
 def is_url(store: str) -> bool:

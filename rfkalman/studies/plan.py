@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..model.arrays import Floats
-from ..output.export import as_cell
 from ..output.files import replacing
 from ..output.plots import save
+from ..output.text import as_cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
