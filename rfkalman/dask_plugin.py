@@ -1,27 +1,36 @@
-"""rfkalman on Dask workers, as a worker plugin or as ``dask worker --preload rfkalman.dask_plugin``."""
+"""rfkalman on Dask workers: a worker plugin, or ``dask worker --preload rfkalman.dask_plugin``."""
 
 from __future__ import annotations
 
 import asyncio
 import logging
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .config import ConfigLike, load_config
 from .errors import cause_of, require
 from .hooks.attach import register, unregister
 
-_WorkerPlugin: Any = require("distributed", "dask").WorkerPlugin
+if TYPE_CHECKING:
+    from distributed import Worker, WorkerPlugin
+else:
+    WorkerPlugin = require("distributed", "dask").WorkerPlugin
 
 __all__ = ["KalmanPlugin"]
 
 logger = logging.getLogger(__name__)
 
 
-class KalmanPlugin(_WorkerPlugin):
-    """Registers rfkalman on every worker, present and future: ``client.register_plugin(KalmanPlugin(path))``.
+class KalmanPlugin(WorkerPlugin):
+    """Registers rfkalman on every worker, present and future.
 
-    The settings are read here, so a mistake shows at once and workers need not see the file. Passwords
-    and API keys are not settings: each worker takes them from its own environment.
+    Use it as ``client.register_plugin(KalmanPlugin(path))``.
+
+    Parameters
+    ----------
+    config
+        A YAML file, a mapping or a `Config`. It is read here, so a mistake shows at once and
+        workers need not see the file. Passwords and API keys are not settings: each worker takes
+        them from its own environment.
     """
 
     name = "rfkalman"
@@ -29,19 +38,21 @@ class KalmanPlugin(_WorkerPlugin):
     def __init__(self, config: ConfigLike = None) -> None:
         self.config = load_config(config)
 
-    async def setup(self, worker: Any) -> None:
+    async def setup(self, worker: Worker) -> None:
+        """Called by Dask on each worker. A failure is logged, and leaves the worker running."""
         await _start(self.config)
 
-    async def teardown(self, worker: Any) -> None:
+    async def teardown(self, worker: Worker) -> None:
+        """Called by Dask when the worker closes or the plugin is removed."""
         await dask_teardown(worker)
 
 
-async def dask_setup(worker: Any) -> None:
-    """Called by ``--preload``. The settings come from ``RFKALMAN_CONFIG`` and the other variables."""
+async def dask_setup(worker: Worker) -> None:
+    """Called by ``--preload``. Settings come from ``RFKALMAN_CONFIG`` and the other variables."""
     await _start(None)
 
 
-async def dask_teardown(worker: Any) -> None:
+async def dask_teardown(worker: Worker) -> None:
     """Called by ``--preload`` as the worker closes."""
     await asyncio.to_thread(unregister)
 

@@ -1,8 +1,8 @@
 """Wrapping the host's functions, and unwrapping them.
 
-rfpipe and realfast have no plugin mechanism, but both call these functions through their modules, so
-replacing the module's attribute is enough. A wrapper keeps the original's name, so that Dask and pickle
-still refer to the host's function and never to an object of ours.
+rfpipe and realfast have no plugin mechanism, but both call these functions through their modules,
+so replacing the module's attribute is enough. A wrapper keeps the original's name, so that Dask
+and pickle still refer to the host's function and never to an object of ours.
 """
 
 from __future__ import annotations
@@ -18,12 +18,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import wrapt
 
 from ..config import Config, ConfigLike, load_config
 from ..errors import cause_of
+from ..sources.rfpipe import host
 from ..stores import is_url
 from .live import LiveScorer
 
@@ -31,43 +32,47 @@ logger = logging.getLogger(__name__)
 
 DEFAULT_STORE = "rfkalman.sqlite"
 
-_After = Callable[
-    [LiveScorer, list[Any], Any], Any
-]  # given the call's arguments in order, and its result
-_HOOKS: dict[str, dict[str, _After]] = {
-    "rfpipe.candidates": {
-        "cd_to_cc": lambda live, arguments, result: live.candidate_made(result, arguments[0]),
-        "save_cands": lambda live, arguments, _: live.segment_ended(*arguments[:2]),
-    },
-    "rfpipe.reproduce": {"reproduce_candcollection": lambda live, _, result: live.filtered(result)},
-    "realfast.elastic": {"indexcands": lambda live, arguments, _: live.indexed(*arguments[:2])},
-}
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+class _Patch(NamedTuple):
+    """One of the host's functions, and what stands in its place."""
+
+    original: object
+    wrapper: object
+
 
 _lock = threading.RLock()
-_live: LiveScorer | None = None
-_wrapped: dict[tuple[ModuleType, str], Any] = {}
-_awaited: set[str] = set()
+_live: LiveScorer | None = None  # while it is None, any wrapper that remains does nothing
+_patches: dict[tuple[ModuleType, str], _Patch] = {}
+_awaited: set[str] = set()  # the host's modules that will be patched when they are imported
 
 
 def register(config: ConfigLike = None) -> None:
     """Score every candidate that rfpipe or realfast makes in this process.
 
-    The host's modules may be imported before or after. Calling this again with the same settings does
-    nothing, and with other settings replaces them. Wrong settings raise `ConfigError` here; after that,
-    no error of rfkalman's reaches the search.
+    The host's modules may be imported before or after. Calling this again with the same settings
+    does nothing, and with other settings replaces them.
 
     Parameters
     ----------
     config
-        A YAML file, a mapping or a `Config`. Without a ``store``, scores go to ``rfkalman.sqlite`` in the
-        current folder.
+        A YAML file, a mapping or a `Config`. Without a ``store``, scores go to ``rfkalman.sqlite``
+        in the current folder.
+
+    Raises
+    ------
+    ConfigError
+        If the settings are wrong. After this call, no error of rfkalman's reaches the search.
     """
     global _live
     settings = _anchored(load_config(config))
     with _lock:
         if _live is not None and _live.config == settings:
             return
-        previous, _live = _live, LiveScorer(settings)
+        previous = _live
+        _live = LiveScorer(settings)
         if previous is not None:
             previous.courier.close()
         for name in _HOOKS:
@@ -76,7 +81,7 @@ def register(config: ConfigLike = None) -> None:
             elif name not in _awaited:
                 _awaited.add(name)
                 wrapt.register_post_import_hook(_attach, name)
-        atexit.unregister(unregister)
+        atexit.unregister(unregister)  # so that it is listed only once
         atexit.register(unregister)
     if "rfpipe" not in sys.modules and importlib.util.find_spec("rfpipe") is None:
         logger.warning("rfpipe is not installed here, so there is nothing to score")
@@ -86,13 +91,13 @@ def unregister() -> None:
     """Undo `register`, after a last, bounded attempt to deliver the scores."""
     global _live
     with _lock:
-        live, _live = _live, None
-        for (module, name), wrapper in list(_wrapped.items()):
-            if (
-                getattr(module, name) is wrapper
-            ):  # if another's wrapper sits on ours, ours stays, idle
-                setattr(module, name, wrapper.__wrapped__)
-                del _wrapped[module, name]
+        live = _live
+        _live = None
+        for (module, name), patch in list(_patches.items()):
+            # If another program's wrapper sits on ours, ours has to stay, and is idle.
+            if getattr(module, name) is patch.wrapper:
+                setattr(module, name, patch.original)
+                del _patches[module, name]
     if live is not None:
         live.courier.close()
 
@@ -100,37 +105,54 @@ def unregister() -> None:
 def _anchored(config: Config) -> Config:
     """The settings with a store that does not move if the search changes folder."""
     store = config.store or DEFAULT_STORE
-    return replace(
-        config, store=store if is_url(store) else str(Path(store).expanduser().absolute())
-    )
+    if not is_url(store):
+        store = str(Path(store).expanduser().absolute())
+    return replace(config, store=store)
 
 
 def _attach(module: ModuleType) -> None:
-    """Takes no lock: it may run inside another thread's import."""
+    """Wrap the functions of one of the host's modules.
+
+    This takes no lock, because it may run inside another thread's import.
+    """
     _awaited.discard(module.__name__)
-    if (live := _live) is None:
+    live = _live
+    if live is None:
         return
-    for name, after in _HOOKS[module.__name__].items():
+    for name, wrap in _HOOKS[module.__name__].items():
         if not hasattr(module, name):
             logger.error(
                 "%s has no %s to attach to; this version is not supported", module.__name__, name
             )
-        elif (module, name) not in _wrapped:
-            _wrapped[module, name] = _wrapper(getattr(module, name), after)
-            setattr(module, name, _wrapped[module, name])
+        elif (module, name) not in _patches:
+            original = getattr(module, name)
+            patch = _Patch(original, wrap(original))
+            _patches[module, name] = patch
+            setattr(module, name, patch.wrapper)
     if module.__name__ == "realfast.elastic" and is_url(live.config.store or ""):
         live.beside_realfast()
 
 
-def _wrapper(original: Callable[..., Any], after: _After) -> Callable[..., Any]:
+def _followed_by(
+    original: Callable[_Arguments, _Result],
+    after: Callable[Concatenate[LiveScorer, _Result, _Arguments], _Result | None],
+) -> Callable[_Arguments, _Result]:
+    """Wrap `original` so that `after` runs whenever it returns, and can never make it fail.
+
+    `after` gets the scorer, the result, and the call's leading arguments by position, however the
+    host passed them. If it returns anything, the host gets that in place of the result.
+    """
+    follow: Callable[..., _Result | None] = after
+
     @functools.wraps(original)
-    def wrapper(*args: Any, **kwargs: Any) -> Any:
+    def wrapper(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
         result = original(*args, **kwargs)
-        if (live := _live) is None:
+        live = _live
+        if live is None:
             return result
         try:
-            arguments = list(inspect.signature(original).bind(*args, **kwargs).arguments.values())
-            replacement = after(live, arguments, result)
+            call = inspect.signature(original).bind(*args, **kwargs)
+            replacement = follow(live, result, *call.args)
         except Exception as error:
             logger.error(
                 "scoring after %s failed: %s", original.__name__, cause_of(error), exc_info=True
@@ -139,3 +161,43 @@ def _wrapper(original: Callable[..., Any], after: _After) -> Callable[..., Any]:
         return result if replacement is None else replacement
 
     return wrapper
+
+
+def _wrap_cd_to_cc(original: host.CdToCc) -> host.CdToCc:
+    def after(live: LiveScorer, made: host.CandCollection, data: host.CandData, *_: object) -> None:
+        live.candidate_made(made, data)
+
+    return _followed_by(original, after)
+
+
+def _wrap_reproduce(original: host.ReproduceCandcollection) -> host.ReproduceCandcollection:
+    def after(live: LiveScorer, made: host.CandCollection, *_: object) -> host.CandCollection:
+        return live.filtered(made)
+
+    return _followed_by(original, after)
+
+
+def _wrap_save_cands(original: host.SaveCands) -> host.SaveCands:
+    def after(
+        live: LiveScorer, _result: None, state: host.State, saved: host.CandCollection, *_: object
+    ) -> None:
+        live.segment_ended(state, saved)
+
+    return _followed_by(original, after)
+
+
+def _wrap_indexcands(original: host.IndexCands) -> host.IndexCands:
+    def after(
+        live: LiveScorer, _count: int, indexed: host.CandCollection, scan_id: str, *_: object
+    ) -> None:
+        live.indexed(indexed, scan_id)
+
+    return _followed_by(original, after)
+
+
+# The host's modules, their functions, and what wraps each.
+_HOOKS: dict[str, dict[str, Callable[..., object]]] = {
+    "rfpipe.candidates": {"cd_to_cc": _wrap_cd_to_cc, "save_cands": _wrap_save_cands},
+    "rfpipe.reproduce": {"reproduce_candcollection": _wrap_reproduce},
+    "realfast.elastic": {"indexcands": _wrap_indexcands},
+}

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import logging
-from typing import Any
 
 from ..config import ConfigLike, load_config
 from ..model.candidate import Document
 from ..scoring.records import record_of
+from ..sources.rfpipe.host import CandCollection
 from ..sources.rfpipe.objects import candidates_of
 from ..stores.writer import Writer
 
@@ -15,13 +15,25 @@ logger = logging.getLogger(__name__)
 
 
 def score_collection(
-    collection: Any, config: ConfigLike = None, *, store: str | None = None
+    collection: CandCollection, config: ConfigLike = None, *, store: str | None = None
 ) -> list[Document]:
     """Score each candidate of an rfpipe ``CandCollection``, which is left as it was.
 
-    The spectra are in ``collection.canddata`` when the host's ``returncanddata`` is set. A candidate that
-    cannot be scored gets a status. The documents are also stored if `store` or the settings name a store;
-    unlike the hook, this waits for it.
+    Parameters
+    ----------
+    collection
+        It holds the spectra if the host's ``returncanddata`` is set.
+    config
+        A YAML file, a mapping or a `Config`.
+    store
+        A SQLite file or a server's URL, in place of any that the settings name. If there is a
+        store, the documents are also written to it. Unlike the hook, this waits for that.
+
+    Returns
+    -------
+    list of dict
+        A document for each candidate, in the collection's order. One that cannot be scored has a
+        ``kalman_status`` that says why.
     """
     settings = load_config(config, store=store)
     records = [record_of(candidate, settings) for candidate in candidates_of(collection)]

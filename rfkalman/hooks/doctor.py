@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import importlib.metadata
 import os
-import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -20,13 +20,19 @@ from ..stores.query import Query
 
 _TESTED_HOSTS = ("1.3.7", "1.6.3")
 _NETWORK_FILE_SYSTEMS = ("nfs", "lustre", "cifs", "smb", "gpfs", "beegfs", "ceph", "fuse.sshfs")
+# A score that has waited this long is taken to be stuck, and not merely on its way.
 _STALE_BACKLOG_S = 600
+# These keep the report short.
+_MOST_FIELDS_SHOWN = 3
+_MOST_REASONS_SHOWN = 5
+
+Level = Literal["ok", "note", "problem"]
 
 
 class Finding(NamedTuple):
     """One result; only a ``problem`` makes the command fail."""
 
-    level: Literal["ok", "note", "problem"]
+    level: Level
     topic: str
     text: str
 
@@ -36,14 +42,14 @@ def examine(config: Config) -> Iterator[Finding]:
     yield from _settings(config)
     yield from _host()
     if config.store is None:
-        yield Finding(
-            "problem", "store", "none is named; give --store, or set store in the settings"
-        )
+        text = "none is named; give --store, or set store in the settings"
+        yield Finding("problem", "store", text)
         return
     try:
-        yield from (
-            _server(config) if is_url(config.store) else _file(Path(config.store).expanduser())
-        )
+        if is_url(config.store):
+            yield from _server(config)
+        else:
+            yield from _file(Path(config.store).expanduser())
     except RfkalmanError as error:
         yield Finding("problem", "store", cause_of(error))
     yield from _backlog(config)
@@ -53,23 +59,16 @@ def _settings(config: Config) -> Iterator[Finding]:
     yield Finding("ok", "settings", f"valid; kalman_config is {config.scoring.fingerprint}")
     known = [name for name, _ in variables()] + [*SECRET_VARIABLES, "RFKALMAN_CONFIG"]
     for name in os.environ:
-        if (
-            name.startswith("RFKALMAN_")
-            and not name.startswith("RFKALMAN_TEST_")
-            and name not in known
-        ):
-            close = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
+        is_ours = name.startswith("RFKALMAN_") and not name.startswith("RFKALMAN_TEST_")
+        if is_ours and name not in known:
+            (close,) = difflib.get_close_matches(name, known, n=1, cutoff=0)
             yield Finding("problem", "settings", f"{name} is not a setting; did you mean {close}?")
     if not config.elastic.verify_certs:
-        yield Finding(
-            "note", "settings", "TLS certificates are not verified; prefer elastic.ca_certs"
-        )
+        text = "TLS certificates are not verified; prefer elastic.ca_certs"
+        yield Finding("note", "settings", text)
     if config.keep_above is not None:
-        yield Finding(
-            "note",
-            "settings",
-            f"the search will drop candidates under {config.keep_above:g} (keep_above)",
-        )
+        text = f"the search will drop candidates under {config.keep_above:g} (keep_above)"
+        yield Finding("note", "settings", text)
 
 
 def _version(package: str) -> str | None:
@@ -80,55 +79,65 @@ def _version(package: str) -> str | None:
 
 
 def _host() -> Iterator[Finding]:
-    version, detector = _version("rfpipe"), _version("kalman-detector")
+    version = _version("rfpipe")
+    detector = _version("kalman-detector")
     if version is None:
-        yield Finding(
-            "note", "host", "rfpipe is not installed; only the live hook and --sdm need it"
-        )
+        text = "rfpipe is not installed; only the live hook and --sdm need it"
+        yield Finding("note", "host", text)
     elif detector is not None and not detector.startswith("0.0."):
-        yield Finding(
-            "problem",
-            "host",
-            f"kalman-detector {detector} breaks rfpipe; pip install kalman-detector==0.0.5",
-        )
+        text = f"kalman-detector {detector} breaks rfpipe; pip install kalman-detector==0.0.5"
+        yield Finding("problem", "host", text)
     elif version in _TESTED_HOSTS:
         yield Finding("ok", "host", f"rfpipe {version}")
     else:
-        yield Finding(
-            "note",
-            "host",
-            f"rfpipe {version} is untested; {' and '.join(_TESTED_HOSTS)} are tested",
-        )
+        text = f"rfpipe {version} is untested; {' and '.join(_TESTED_HOSTS)} are tested"
+        yield Finding("note", "host", text)
 
 
 def _writable(path: Path) -> bool:
-    existing = next(
-        place for place in (path.absolute(), *path.absolute().parents) if place.exists()
-    )
-    return os.access(existing, os.W_OK) and (existing == path.absolute() or existing.is_dir())
+    """Whether `path` can be written, or created together with the folders that lead to it."""
+    path = path.absolute()
+    existing = next(place for place in (path, *path.parents) if place.exists())
+    return os.access(existing, os.W_OK) and (existing == path or existing.is_dir())
 
 
 def file_system(path: Path, mounts: Path = Path("/proc/mounts")) -> str:
-    """The type of the file system that `path` is on, or "" if that is unknown."""
-    table = (
-        [line.split()[1:3] for line in mounts.read_text().splitlines()] if mounts.exists() else []
-    )
-    table = [[re.sub(r"\\040", " ", place), kind] for place, kind in table]
-    holders = [(len(place), kind) for place, kind in table if path.resolve().is_relative_to(place)]
-    return max(holders, default=(0, ""))[1]
+    """Find the type of the file system that a path is on.
+
+    Parameters
+    ----------
+    path
+        It need not exist.
+    mounts
+        The table of mounted file systems, in Linux's format.
+
+    Returns
+    -------
+    str
+        Such as ``"ext4"`` or ``"nfs4"``, or "" if there is no such table.
+    """
+    if not mounts.exists():
+        return ""
+    resolved = path.resolve()
+    holders = []
+    for line in mounts.read_text().splitlines():
+        _device, place, kind, *_ = line.split()
+        place = place.replace(r"\040", " ")  # how the table writes a space
+        if resolved.is_relative_to(place):
+            holders.append((len(place), kind))
+    _, innermost = max(holders, default=(0, ""))
+    return innermost
 
 
 def _file(path: Path) -> Iterator[Finding]:
-    if (kind := file_system(path)).startswith(_NETWORK_FILE_SYSTEMS):
-        yield Finding(
-            "problem",
-            "store",
-            f"{path} is on {kind}, where SQLite's locks are unsafe; use a local disk",
-        )
+    kind = file_system(path)
+    if kind.startswith(_NETWORK_FILE_SYSTEMS):
+        text = f"{path} is on {kind}, where SQLite's locks are unsafe; use a local disk"
+        yield Finding("problem", "store", text)
+    # SQLite also writes its journal beside the file.
     if not path.parent.is_dir() or not _writable(path) or not _writable(path.parent):
-        yield Finding(
-            "problem", "store", f"{path} cannot be written; check its folder and permissions"
-        )
+        text = f"{path} cannot be written; check its folder and permissions"
+        yield Finding("problem", "store", text)
     elif not path.exists():
         yield Finding("ok", "store", f"{path} will be created")
     if path.exists():
@@ -138,31 +147,26 @@ def _file(path: Path) -> Iterator[Finding]:
 
 def _server(config: Config) -> Iterator[Finding]:
     settings = config.elastic
+    standalone = settings.mode == "standalone"
     connection = Connection(config.store or "", settings)
-    yield Finding(
-        "ok",
-        "server",
-        f"{connection.dialect.product} {connection.dialect.version} at {connection.url}",
-    )
-    indices = [
-        index
-        for name in mapping.index_names(settings)
-        if (index := mapping.inspect(connection, name))
-    ]
-    if not indices:
-        level: Literal["note", "problem"] = "note" if settings.mode == "standalone" else "problem"
+    dialect = connection.dialect
+    yield Finding("ok", "server", f"{dialect.product} {dialect.version} at {connection.url}")
+    inspected = [mapping.inspect(connection, name) for name in mapping.index_names(settings)]
+    indices = [index for index in inspected if index]
+    if not indices:  # a standalone store creates its own
+        level: Level = "note" if standalone else "problem"
         yield Finding(level, "mapping", mapping.no_index(connection, settings))
     for index in indices:
-        if settings.mode == "standalone":
+        if standalone:
             mapping.refuse_realfasts(index)
         if wrong := index.mismapped():
-            kinds = ", ".join(f"{name} as {kind}" for name, kind in list(wrong.items())[:3])
+            kinds = [f"{name} as {kind}" for name, kind in wrong.items()]
+            shown = ", ".join(kinds[:_MOST_FIELDS_SHOWN])
             advice = "reindex it into one with the mapping that docs/fields.md gives"
-            yield Finding("problem", "mapping", f"{index.name} maps {kinds}; {advice}")
+            yield Finding("problem", "mapping", f"{index.name} maps {shown}; {advice}")
         elif index.unmapped():
-            yield Finding(
-                "ok", "mapping", f"{index.name} will get the kalman_* fields before the first write"
-            )
+            text = f"{index.name} will get the kalman_* fields before the first write"
+            yield Finding("ok", "mapping", text)
         else:
             yield Finding("ok", "mapping", f"{index.name} maps the kalman_* fields")
     connection.close()
@@ -171,18 +175,15 @@ def _server(config: Config) -> Iterator[Finding]:
 def _backlog(config: Config) -> Iterator[Finding]:
     outbox = Outbox(config)
     if not _writable(outbox.directory):
-        yield Finding(
-            "problem", "outbox", f"{outbox.directory} cannot be written; set outbox.directory"
-        )
+        text = f"{outbox.directory} cannot be written; set outbox.directory"
+        yield Finding("problem", "outbox", text)
     backlog = outbox.backlog()
     if backlog.waiting:
-        level: Literal["note", "problem"] = (
-            "problem" if backlog.oldest_s > _STALE_BACKLOG_S else "note"
-        )
-        text = f"{backlog.waiting} scores have waited up to {backlog.oldest_s:.0f} s in {outbox.directory}"
-        yield Finding(level, "outbox", f"{text}; run rfkalman sync")
+        level: Level = "problem" if backlog.oldest_s > _STALE_BACKLOG_S else "note"
+        waited = f"{backlog.waiting} scores have waited up to {backlog.oldest_s:.0f} s"
+        yield Finding(level, "outbox", f"{waited} in {outbox.directory}; run rfkalman sync")
     else:
         yield Finding("ok", "outbox", "no score is waiting")
-    for reason, count in sorted(backlog.parked.items(), key=lambda item: -item[1])[:5]:
-        text = f"{count} scores were set aside because {reason}; mend that and run rfkalman sync --parked"
-        yield Finding("problem", "outbox", text)
+    for reason, count in Counter(backlog.parked).most_common(_MOST_REASONS_SHOWN):
+        parked = f"{count} scores were set aside because {reason}"
+        yield Finding("problem", "outbox", f"{parked}; mend that and run rfkalman sync --parked")

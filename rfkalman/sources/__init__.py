@@ -12,34 +12,49 @@ from typing import cast
 
 from ..errors import RfkalmanError, SourceError, cause_of
 from .base import HEAD_BYTES, Batch, NoCandidatesError, ReadOptions, Source, TruncatedError
-from .waterfalls.candidate import Labels, waterfall_candidate
+from .waterfalls.candidate import waterfall_candidate
+from .waterfalls.labels import Labels
 
-__all__ = [
-    "Batch",
-    "Labels",
-    "ReadOptions",
-    "SourceError",
-    "waterfall_candidate",
-]  # for those who add a format
+# For those who add a format.
+__all__ = ["Batch", "Labels", "ReadOptions", "SourceError", "waterfall_candidate"]
 
 logger = logging.getLogger(__name__)
 
-_BINARY = (
+# The formats that start with a signature. Each is imported only when its turn comes.
+_BINARY_FORMATS = (
     "rfpipe.pickles",
     "waterfalls.hdf5",
     "waterfalls.numpy_files",
     "recordings.sigproc",
     "recordings.psrfits",
 )
+# A file with such a name is meant to hold data, so it is at fault if no format recognises it.
 _DATA_SUFFIXES = (".pkl", ".h5", ".hdf5", ".npy", ".npz", ".fil", ".fits", ".sf")
 
 
 def read_candidates(
     path: Path, options: ReadOptions | None = None, cursor: int = 0
 ) -> Iterator[Batch]:
-    """The candidates in a file of any known format.
+    """Read the candidates in a file of any known format.
 
-    Whatever goes wrong is raised as a `SourceError` that names the file, after all that could be read.
+    Parameters
+    ----------
+    path
+        The file. Its format is told from its content.
+    options
+        How to read it. A filterbank or PSRFITS file needs at least a DM and a time.
+    cursor
+        0 for the whole file, or an earlier batch's cursor for what follows that batch.
+
+    Yields
+    ------
+    Batch
+        Candidates that are not yet scored.
+
+    Raises
+    ------
+    SourceError
+        For whatever goes wrong, after all that could be read. Its message names the file.
     """
     with naming(path):
         yield from source_of(path).read(path, options or ReadOptions(), cursor)
@@ -61,28 +76,40 @@ def naming(path: Path) -> Iterator[None]:
 
 
 def source_of(path: Path) -> Source:
-    """The module that reads `path`."""
+    """The module that reads `path`.
+
+    If there is none, this raises `NoCandidatesError`, or a plain `SourceError` or `TruncatedError`
+    where the file's name suggests that it ought to be readable.
+    """
     if path.exists() and not path.is_file():
         raise SourceError("it is not a regular file; for a folder, use rfkalman reprocess")
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)
+    named_as_data = path.suffix in _DATA_SUFFIXES
     if not head:  # a search that finds nothing leaves an empty list, but never empty data
-        raise (TruncatedError if path.suffix in _DATA_SUFFIXES else NoCandidatesError)(
-            "the file is empty"
-        )
+        message = "the file is empty"
+        raise TruncatedError(message) if named_as_data else NoCandidatesError(message)
     for source in _sources():
         if source.recognises(head, path):
             return source
-    kind = SourceError if path.suffix in _DATA_SUFFIXES else NoCandidatesError
-    raise kind("it is not an rfpipe pickle, waterfall, filterbank, PSRFITS file or candidate list")
+    message = "it is not an rfpipe pickle, waterfall, filterbank, PSRFITS file or candidate list"
+    raise SourceError(message) if named_as_data else NoCandidatesError(message)
 
 
 def _sources() -> Iterator[Source]:
-    """Formats with a signature come first, so that their files never wait for the search for plugins."""
-    for name in _BINARY:
-        yield cast(Source, importlib.import_module(f".{name}", __name__))
+    """Every format, in the order in which they are asked.
+
+    Those with a signature come first, so that their files never wait for the search for plugins.
+    Lists come last, as they have no signature and could claim a plugin's text.
+    """
+    for name in _BINARY_FORMATS:
+        yield _built_in(name)
     yield from _plugins()
-    yield cast(Source, importlib.import_module(".lists.reader", __name__))
+    yield _built_in("lists.reader")
+
+
+def _built_in(name: str) -> Source:
+    return cast(Source, importlib.import_module(f".{name}", __name__))
 
 
 @cache

@@ -1,4 +1,4 @@
-"""What every source shares: its options, its results and the limits on what a header may declare."""
+"""What every source shares: its options, its results and the limits on what a file declares."""
 
 from __future__ import annotations
 
@@ -11,26 +11,56 @@ from typing import Protocol
 from ..errors import SourceError
 from ..model.candidate import Candidate
 
-MAX_CHANNELS = 1 << 16
-MAX_WATERFALL_VALUES = 1 << 25
-MAX_PICKLE_BYTES = 1 << 31
-MAX_LIST_BYTES = 1 << 28
-MAX_WIDTH_SAMPLES = 1 << 16
+SECONDS_PER_DAY = 86400
+
+# How much of a file's start is read in order to tell its format.
 HEAD_BYTES = 4096
 
+# A damaged header can declare any size. These limits refuse it before it exhausts the memory.
+MAX_CHANNELS = 1 << 16
+MAX_POLARISATIONS = 4
+MAX_WATERFALL_VALUES = 1 << 25  # 256 MiB as float64
+MAX_PICKLE_BYTES = 1 << 31  # for one segment, not the whole file
+MAX_LIST_BYTES = 1 << 28
+MAX_WIDTH_SAMPLES = 1 << 16
 
+
+# The resume ledger hashes this class's repr, so a change to its fields makes finished files new.
 @dataclass(frozen=True)
 class ReadOptions:
-    """The flags of ``rfkalman score`` and ``reprocess`` that say how to read a file."""
+    """The flags of ``rfkalman score`` and ``reprocess`` that say how to read a file.
+
+    Each format uses those that concern it.
+
+    Attributes
+    ----------
+    dm
+        The candidate's DM in pc/cm³. A recording is dedispersed to it; a waterfall only takes it
+        as a label.
+    time
+        Roughly when the pulse reaches the top of the band, in seconds from the file's start.
+    width
+        The boxcar's width in samples. Without it, the best width is searched for.
+    axes
+        The order of a waterfall's axes: ``"time,freq"`` or ``"freq,time"``.
+    data
+        The recording that every list refers to, whatever the list itself says.
+    only_data
+        The one recording named beside the lists, for those that have no other.
+    min_snr, min_dm, max_dm
+        Cuts on the brightest row of each of a list's clusters. The bounds themselves pass.
+    link_time, link_dm
+        A list's rows are clustered if they lie within this many seconds and pc/cm³ of each other.
+    sdm, gains
+        The observation and its calibration, from which rfpipe makes the spectra a pickle lacks.
+    """
 
     dm: float | None = None
     time: float | None = None
     width: int | None = None
     axes: str | None = None
     data: Path | None = None
-    only_data: Path | None = (
-        None  # the one data file named beside the lists, for those with no other
-    )
+    only_data: Path | None = None
     min_snr: float | None = None
     min_dm: float | None = None
     max_dm: float | None = None
@@ -49,17 +79,33 @@ class Batch:
 
 
 class Source(Protocol):
-    """A module that reads one format. Name yours under the entry-point group ``rfkalman.sources``."""
+    """A module that reads one format. Name yours in the entry-point group ``rfkalman.sources``."""
 
     def recognises(self, head: bytes, path: Path) -> bool:
-        """Whether a file that starts with `head` is in this format."""
+        """Whether the file at `path` is in this format, given its first `HEAD_BYTES` bytes."""
 
     def read(self, path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
-        """The file's candidates after `cursor` (0 at the start). Raise `SourceError` for a bad file."""
+        """Read the file's candidates, and raise `SourceError` if it is bad.
+
+        Parameters
+        ----------
+        path
+            A file that `recognises` has accepted.
+        options
+            The user's flags.
+        cursor
+            0 at the start, or the cursor of the last batch that has been stored. Its meaning is
+            the format's own, such as a byte offset or a count of candidates.
+
+        Yields
+        ------
+        Batch
+            The candidates after `cursor`.
+        """
 
 
 class NoCandidatesError(SourceError):
-    """The file is sound, but is not a source of candidates. In a folder it is skipped, not failed."""
+    """The file is sound, but is no source of candidates. In a folder it is skipped, not failed."""
 
 
 class TruncatedError(SourceError):
@@ -76,7 +122,17 @@ def head_of(path: Path) -> bytes:
 
 
 def check_size(what: str, value: int, limit: int, least: int = 1) -> None:
-    """Refuse a declared size before anything is allocated for it."""
+    """Refuse a declared size before anything is allocated for it.
+
+    Parameters
+    ----------
+    what
+        What is counted, in the plural, for the message.
+    value
+        The count that the file declares.
+    limit, least
+        The largest and the smallest that are accepted. Any other raises `SourceError`.
+    """
     if not least <= value <= limit:
         raise SourceError(
             f"it declares {value:,} {what}, and rfkalman reads {least:,} to {limit:,}"

@@ -13,10 +13,11 @@ from rfkalman.errors import SourceError
 from rfkalman.model.statuses import STATUSES
 from rfkalman.scoring.records import record_of
 from rfkalman.sources import Batch, Labels, ReadOptions, read_candidates, waterfall_candidate
-from rfkalman.sources.lists.text import decoded, parse
+from rfkalman.sources.lists.cells import decoded
+from rfkalman.sources.lists.text import parse
 
 from ..support.makers import segment_pickle, write_filterbank
-from .test_lists import LISTS
+from .lists.examples import LISTS
 
 
 def mutated(rng, content):
@@ -32,7 +33,8 @@ def mutated(rng, content):
 
 
 def sample(kind, tmp_path, rng, request):
-    path, values = tmp_path / f"sample.{kind}", rng.standard_normal((64, 32), dtype=np.float32)
+    path = tmp_path / f"sample.{kind}"
+    values = rng.standard_normal((64, 32), dtype=np.float32)
     if kind == "pkl":
         return segment_pickle(0, 0, 1)
     if kind == "fits":
@@ -44,18 +46,18 @@ def sample(kind, tmp_path, rng, request):
     elif kind == "h5":
         with h5py.File(path, "w") as file:
             file["waterfall"] = values
+    elif kind == "npy":
+        np.save(path, values)
     else:
-        np.save(path, values) if kind == "npy" else np.savez(path, wfall=values, dt=1.0)
+        np.savez(path, wfall=values, dt=1.0)
     return path.read_bytes()
 
 
 @pytest.mark.parametrize("kind", ["pkl", "fil", "fits", "npy", "npz", "h5", "cand"])
 def test_a_damaged_file_is_read_or_refused_in_one_line(tmp_path, rng, request, kind):
-    original, path, refusals = (
-        sample(kind, tmp_path, rng, request),
-        tmp_path / f"damaged.{kind}",
-        [],
-    )
+    original = sample(kind, tmp_path, rng, request)
+    path = tmp_path / f"damaged.{kind}"
+    refusals = []
     recording = write_filterbank(tmp_path / "data.fil", rng.normal(size=(700, 336)))
     options = ReadOptions(
         dm=0.0, time=0.002 if kind in ("fil", "fits") else None, axes="time,freq", data=recording
@@ -66,10 +68,9 @@ def test_a_damaged_file_is_read_or_refused_in_one_line(tmp_path, rng, request, k
         for _ in range(150):
             path.write_bytes(mutated(rng, original))
             try:
-                for candidate in (
-                    item for batch in read_candidates(path, options) for item in batch.candidates
-                ):
-                    assert record_of(candidate, Config()).document["kalman_status"] in STATUSES
+                for batch in read_candidates(path, options):
+                    for candidate in batch.candidates:
+                        assert record_of(candidate, Config()).document["kalman_status"] in STATUSES
             except SourceError as error:
                 refusals.append(str(error))
     faulthandler.cancel_dump_traceback_later()

@@ -10,27 +10,40 @@ from ..base import ReadOptions, head_of
 
 
 def paired(paths: Sequence[Path], options: ReadOptions) -> tuple[list[Path], ReadOptions]:
-    """Take data files out of `paths` if they are there only for the lists beside them.
+    """Take recordings out of `paths` if they are there only for the lists beside them.
 
-    A single one also serves any list that has no data file of its own name.
+    Parameters
+    ----------
+    paths
+        The files that a command names.
+    options
+        Its flags. With a ``time``, recordings are scored themselves, and nothing is taken out.
+
+    Returns
+    -------
+    paths
+        The files to score.
+    options
+        If there was just one recording, it is now ``only_data``, and serves any list that has no
+        data file of its own name.
     """
     if len(paths) < 2 or options.time is not None:
         return list(paths), options
-    from . import reader as lists
+    # Imported here, so that a command with one file does not wait for these formats.
+    from ..recordings.formats import is_recording
+    from . import reader
 
-    data = [path for path in paths if lists.is_recording(path)]
-    if not data or not any(
-        lists.recognises(head_of(path), path) for path in paths if path not in data
-    ):
+    recordings = [path for path in paths if is_recording(path)]
+    others = (path for path in paths if path not in recordings)
+    if not recordings or not any(reader.recognises(head_of(path), path) for path in others):
         return list(paths), options
-    only = data[0].absolute() if len(data) == 1 else None
-    return [path for path in paths if path not in data or not _opens(path)], replace(
-        options, only_data=only
-    )
+    to_score = [path for path in paths if path not in recordings or not _opens(path)]
+    only_data = recordings[0].absolute() if len(recordings) == 1 else None
+    return to_score, replace(options, only_data=only_data)
 
 
 def _opens(path: Path) -> bool:
-    from .reader import open_recording
+    from ..recordings.formats import open_recording
 
     try:
         open_recording(path)

@@ -1,125 +1,153 @@
-"""What the formats of dispersed data share: packed samples, checks, and candidates cut from them."""
+"""Cutting candidates out of a recording of any format."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from ...errors import SourceError
 from ...model.arrays import Floats
 from ...model.candidate import Candidate, Document
 from ...model.statuses import TOO_FEW_CHANNELS
-from ...spectra.dedisperse import Cutout, Recording, centred, cut_out, dedispersed
 from ...spectra.cutting import cut_burst
-from ...spectra.pulse import FEWEST_SAMPLES, NoSamplesError, boxcar_widths, find_pulse
-from ..base import MAX_WATERFALL_VALUES, MAX_WIDTH_SAMPLES, Batch, NoCandidatesError, ReadOptions
+from ...spectra.dedisperse import Cutout, Recording, centred, cut_out, dedispersed
+from ...spectra.pulse import NoSamplesError, find_pulse
+from ..base import (
+    MAX_WATERFALL_VALUES,
+    MAX_WIDTH_SAMPLES,
+    SECONDS_PER_DAY,
+    Batch,
+    NoCandidatesError,
+    ReadOptions,
+)
+from ..widths import trial_widths, widest_given
+from .checks import MAX_DM
 
-_MAX_DM = 1e6
-
-
-def unpack_bits(raw: np.ndarray, nbits: int, low_bits_first: bool, signed: bool) -> np.ndarray:
-    """Samples of 1, 2 or 4 bits from the last axis of an array of bytes."""
-    shifts = np.arange(0, 8, nbits, dtype=np.uint8)[:: 1 if low_bits_first else -1]
-    table = (np.arange(256)[:, None] >> shifts) & ((1 << nbits) - 1)
-    if signed and nbits > 1:
-        table = np.where(table >= 1 << (nbits - 1), table - (1 << nbits), table)
-    return table.astype(np.int8)[raw].reshape(*raw.shape[:-1], -1)
-
-
-def blank(raw: np.ndarray) -> np.ndarray:
-    """Which rows of raw bytes are all zero: padding or a drop-out, unless chance could do that."""
-    return np.asarray(~raw.any(axis=1) & (raw.shape[1] >= 8))
-
-
-def checked(recording: Recording) -> Recording:
-    """`recording`, if its header makes sense."""
-    freqs = recording.freqs_mhz
-    if not 1e-9 <= recording.sample_s <= 1e4:
-        raise SourceError(f"its sample time is {recording.sample_s:g} s")
-    if not (
-        np.isfinite(freqs).all() and 1 <= freqs[0] <= freqs[-1] < 1e7 and (np.diff(freqs) > 0).all()
-    ):
-        raise SourceError(
-            f"its frequencies, {freqs[0]:g} to {freqs[-1]:g} MHz, are not an ordered radio band"
-        )
-    if not abs(recording.reference_dm) < _MAX_DM:
-        raise SourceError(f"its reference DM is {recording.reference_dm:g}")
-    if recording.nsamples < FEWEST_SAMPLES:
-        raise SourceError(f"it has only {recording.nsamples} samples, too few to measure the noise")
-    return recording
+# Boxcars of up to four times a hint are tried, which this keeps within a quarter of the recording.
+_STRETCHES_FOR_HINT = 16
 
 
 def requested(recording: Recording, options: ReadOptions, cursor: int) -> Iterator[Batch]:
-    """The candidate that --dm and --time name, or the brightest in a short, dedispersed file."""
+    """The candidate that --dm and --time name, or the brightest in a short, dedispersed file.
+
+    This is `Source.read` for a recording. There is one candidate, so any cursor but 0 is the end.
+    """
     if cursor:
         return
-    dm = (recording.reference_dm or None) if options.dm is None else options.dm
+    dm = options.dm
+    if dm is None and recording.reference_dm:
+        dm = recording.reference_dm
     if dm is not None and options.time is not None:
-        yield Batch([candidate_at(recording, dm, options.time, width=options.width)], 1)
-    elif (
-        dm == recording.reference_dm != 0
-        and recording.nsamples * len(recording.freqs_mhz) <= MAX_WATERFALL_VALUES
-    ):
-        widths = (
-            [options.width] if options.width else boxcar_widths(min(recording.nsamples // 8, 512))
-        )
-        pulse = find_pulse(
-            dedispersed(recording, recording.reference_dm, 0, recording.nsamples), widths
-        )
-        cutout = centred(recording, recording.reference_dm, pulse.start, pulse.width)
-        yield Batch([candidate_from(recording, recording.reference_dm, cutout)], 1)
+        candidate = candidate_at(recording, dm, options.time, width=options.width)
+    elif dm == recording.reference_dm and _is_waterfall(recording):
+        candidate = _brightest(recording, options.width)
     else:
         raise NoCandidatesError(
             "it holds dispersed data; give --dm and --time or a list, or use rfkalman search"
         )
+    yield Batch([candidate], cursor=1)
 
 
 def candidate_at(
     recording: Recording, dm: float, time_s: float, hint: int = 1, width: int | None = None
 ) -> Candidate:
-    """The best boxcar near `time_s`, in seconds from the start of the file at the top of the band."""
-    duration = recording.nsamples * recording.sample_s
-    if not 0 <= time_s < duration:
+    """Make a candidate of the best boxcar near a time.
+
+    Parameters
+    ----------
+    recording
+        The data, of which only the samples around the pulse are read.
+    dm
+        In pc/cm³.
+    time_s
+        Roughly when the pulse reaches the top of the band, in seconds from the start of the file.
+    hint
+        Roughly how many samples wide it is.
+    width
+        Its exact width in samples, in place of a search for one.
+
+    Returns
+    -------
+    Candidate
+        With the status ``too_few_channels`` if nothing there is usable.
+
+    Raises
+    ------
+    SourceError
+        If the time, DM or width does not fit the recording.
+    """
+    duration_s = recording.nsamples * recording.sample_s
+    if not 0 <= time_s < duration_s:
         raise SourceError(
-            f"the time {time_s:g} s is outside the {duration:g} s of {recording.name}"
+            f"the time {time_s:g} s is outside the {duration_s:g} s of {recording.name}"
         )
-    if not abs(dm) < _MAX_DM:
+    if not abs(dm) < MAX_DM:
         raise SourceError(f"the DM {dm:g} is not plausible")
-    if (width or 1) > min(recording.nsamples // 4, MAX_WIDTH_SAMPLES):
+    if (width or 1) > min(widest_given(recording.nsamples), MAX_WIDTH_SAMPLES):
         raise SourceError(f"a width of {width} leaves no noise in the {recording.nsamples} samples")
-    hint = min(max(hint, 1), recording.nsamples // 16, MAX_WIDTH_SAMPLES)
+    hint = min(max(hint, 1), recording.nsamples // _STRETCHES_FOR_HINT, MAX_WIDTH_SAMPLES)
     try:
         return candidate_from(recording, dm, cut_out(recording, dm, time_s, hint, width))
     except NoSamplesError:
-        return Candidate(
-            _fields(recording, dm, round(time_s / recording.sample_s)), status=TOO_FEW_CHANNELS
-        )
+        sample = round(time_s / recording.sample_s)
+        return Candidate(_fields(recording, dm, sample), status=TOO_FEW_CHANNELS)
 
 
 def candidate_from(
     recording: Recording, dm: float, cutout: Cutout, shape: Floats | None = None
 ) -> Candidate:
-    """The candidate in `cutout`; `shape` is as for `cut_burst`."""
+    """Make a candidate of a pulse that has already been found.
+
+    Parameters
+    ----------
+    recording
+        The data that `cutout` came from.
+    dm
+        The DM that it was dedispersed to, in pc/cm³.
+    cutout
+        The window around the pulse.
+    shape
+        A weight for each of the pulse's rows, or None for a plain boxcar.
+
+    Returns
+    -------
+    Candidate
+        Its times are those of the pulse's first sample at the top of the band.
+    """
     row_s = recording.sample_s * cutout.factor
     burst, snr = cut_burst(cutout.waterfall, cutout.pulse, recording.freqs_mhz, 1e3 * row_s, shape)
     fields = _fields(recording, dm, cutout.start + cutout.pulse.start * cutout.factor)
     return Candidate(fields | {"snr1": snr, "canddt": cutout.pulse.width * row_s}, burst)
 
 
+def _is_waterfall(recording: Recording) -> bool:
+    """Whether it is dedispersed already, and small enough to search whole."""
+    nvalues = recording.nsamples * len(recording.freqs_mhz)
+    return recording.reference_dm != 0 and nvalues <= MAX_WATERFALL_VALUES
+
+
+def _brightest(recording: Recording, width: int | None) -> Candidate:
+    dm = recording.reference_dm
+    waterfall = dedispersed(recording, dm, 0, recording.nsamples)
+    pulse = find_pulse(waterfall, trial_widths(recording.nsamples, width))
+    return candidate_from(recording, dm, centred(recording, dm, pulse.start, pulse.width))
+
+
 def _fields(recording: Recording, dm: float, sample: int) -> Document:
-    start = (
-        recording.start_mjd if recording.start_mjd and math.isfinite(recording.start_mjd) else None
-    )
-    scan = recording.name if start is None else f"{recording.name}_{start:.6f}"
+    time_s = sample * recording.sample_s
+    if recording.start_mjd and math.isfinite(recording.start_mjd):
+        scan = f"{recording.name}_{recording.start_mjd:.6f}"
+        mjd = recording.start_mjd + time_s / SECONDS_PER_DAY
+    else:
+        scan = recording.name
+        mjd = None
     return {
         "candId": f"{scan}_i{sample}-dm{dm:.2f}",
         "scanId": scan,
         "datasetId": recording.name,
         "source": recording.source,
         "integration": sample,
-        "candtime": sample * recording.sample_s,
-        "candmjd": None if start is None else start + sample * recording.sample_s / 86400,
+        "candtime": time_s,
+        "candmjd": mjd,
         "canddm": dm,
     }

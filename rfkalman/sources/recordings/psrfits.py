@@ -1,185 +1,173 @@
-"""Search-mode PSRFITS. astropy reads the headers; samples are read by offset, as a row can be huge."""
+"""Search-mode PSRFITS. astropy reads the headers, and `subint` reads the samples."""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...errors import SourceError
-from ...model.arrays import Floats
 from ...spectra.dedisperse import Recording
-from ..base import MAX_CHANNELS, Batch, NoCandidatesError, ReadOptions, check_size
-from .candidates import blank, checked, requested, unpack_bits
+from ..base import (
+    MAX_CHANNELS,
+    MAX_POLARISATIONS,
+    SECONDS_PER_DAY,
+    Batch,
+    NoCandidatesError,
+    ReadOptions,
+    check_size,
+)
+from .candidates import requested
+from .checks import ascending, checked
+from .samples import SAMPLE_BITS
+from .subint import Column, SubintTable
 
+if TYPE_CHECKING:
+    from astropy.io.fits import BinTableHDU, HDUList, Header
+
+# The search for the table gives up after this many, since a damaged file may seem to have no end.
 _MAX_HDUS = 16
-_MAX_COLUMNS = 999
+_MAX_COLUMNS = 999  # the most that FITS allows
+# How many values are read from the end of the file in order to find its padding.
 _PADDING_VALUES = 1 << 20
 
 
 def recognises(head: bytes, path: Path) -> bool:
+    """Whether the file is FITS. Only `open_recording` can tell whether it is PSRFITS."""
     return head.startswith(b"SIMPLE  =")
 
 
 def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
+    """The one candidate that `options` name."""
     return requested(open_recording(path), options, cursor)
 
 
-@dataclass(frozen=True)
-class _Table:
-    """The SUBINT table: where it starts, and each column's type and offset within a row."""
-
-    path: Path
-    start: int
-    row_bytes: int
-    columns: dict[str, tuple[np.dtype, int]]
-    nchan: int
-    npol: int
-    nbits: int
-    per_row: int
-    signed: bool
-    zero: float
-    summed_pols: int
-
-    def cell(self, row: int, name: str, default: float) -> Floats:
-        """A column with a value for each channel, or each polarisation and channel, as (npol, nchan)."""
-        if name not in self.columns:
-            return np.full((self.npol, self.nchan), default)
-        dtype, offset = self.columns[name]
-        count = dtype.itemsize // dtype.base.itemsize
-        if count not in (self.nchan, self.nchan * self.npol):
-            raise SourceError(f"its {name} has {count} values for {self.nchan} channels")
-        values = np.fromfile(
-            self.path, dtype.base, count, offset=self.start + row * self.row_bytes + offset
-        )
-        return np.broadcast_to(values.reshape(-1, self.nchan), (self.npol, self.nchan))
-
-    def intensity(self, row: int, first: int, count: int) -> Floats:
-        """Total intensity of `count` spectra within one row."""
-        dtype, offset = self.columns["DATA"]
-        size = self.nchan * self.npol * self.nbits // 8
-        position = self.start + row * self.row_bytes + offset + first * size
-        raw = np.fromfile(self.path, np.uint8, count * size, offset=position).reshape(count, size)
-        if self.nbits < 8:
-            values = unpack_bits(raw, self.nbits, low_bits_first=False, signed=self.signed)
-        elif self.nbits == 8:
-            values = raw.view(np.int8 if self.signed else np.uint8)
-        else:
-            values = raw.view(
-                ">i2" if self.nbits == 16 else ">i4" if dtype.base.kind == "i" else ">f4"
-            )
-        pols = slice(self.summed_pols)
-        total = values.reshape(count, self.npol, self.nchan)[:, pols].astype(np.float32)
-        weights = self.cell(row, "DAT_WTS", 1.0)[0]
-        with np.errstate(all="ignore"):
-            total -= self.zero
-            total *= self.cell(row, "DAT_SCL", 1.0)[pols]
-            total += self.cell(row, "DAT_OFFS", 0.0)[pols]
-            total = total.sum(axis=1) * np.where(weights > 0, weights, np.nan).astype(np.float32)
-        total[blank(raw)] = np.nan
-        return total
-
-
 def open_recording(path: Path) -> Recording:
-    """Read the headers and the first row's frequencies."""
+    """Read the headers and the first row's frequencies. A truncated file keeps its whole rows."""
     primary, header, table = _open(path)
-    rows = min(header["NAXIS2"], (path.stat().st_size - table.start) // table.row_bytes)
-    if rows < 1:
-        raise SourceError(
-            "its SUBINT table has no rows of data" + " (it is truncated)" * (header["NAXIS2"] > 0)
-        )
+    nsamples = _whole_rows(table, header) * table.per_row
     freqs = table.cell(0, "DAT_FREQ", np.nan)[0].astype(np.float64)
-    order = slice(None, None, -1 if freqs[0] > freqs[-1] else 1)
-    nsamples = min(rows * table.per_row, int(_number(header, "NSTOT")) or rows * table.per_row)
-
-    def read_samples(first: int, count: int) -> Floats:
-        samples, done = np.empty((count, table.nchan), dtype=np.float32), 0
-        while done < count:
-            row, skip = divmod(first + done, table.per_row)
-            size = min(table.per_row - skip, count - done)
-            samples[done : done + size] = table.intensity(row, skip, size)[:, order]
-            done += size
-        return samples
-
-    nsamples -= _padding(
-        read_samples, nsamples, min(table.per_row, nsamples, _PADDING_VALUES // table.nchan)
+    if declared := int(_number(header, "NSTOT")):
+        nsamples = min(nsamples, declared)
+    order = ascending(freqs)
+    recording = Recording(
+        name=path.name,
+        freqs_mhz=freqs[order],
+        sample_s=_number(header, "TBIN"),
+        nsamples=nsamples - _padding(table, nsamples),
+        read=partial(table.intensity, channels=order),
+        start_mjd=_start_mjd(primary, header, table),
+        source=str(primary.get("SRC_NAME", "")).strip() or None,
     )
-    sample_s = _number(header, "TBIN")
-    seconds = _number(primary, "STT_SMJD") + _number(primary, "STT_OFFS")
-    seconds += _number(header, "NSUBOFFS") * table.per_row * sample_s
-    start_mjd = (
-        _number(primary, "STT_IMJD") + seconds / 86400 if _number(primary, "STT_IMJD") else None
-    )
-    source = str(primary.get("SRC_NAME", "")).strip() or None
-    return checked(
-        Recording(path.name, freqs[order], sample_s, nsamples, read_samples, start_mjd, source)
-    )
+    return checked(recording)
 
 
-def _padding(read_samples: Callable[[int, int], Floats], nsamples: int, reach: int) -> int:
-    """How many of the last `reach` spectra only fill out the last row."""
-    present = np.asarray(np.isfinite(read_samples(nsamples - reach, reach)).any(axis=1))
+def _whole_rows(table: SubintTable, header: Header) -> int:
+    declared = header["NAXIS2"]
+    present = (table.path.stat().st_size - table.start) // table.row_bytes
+    if declared < 1:
+        raise SourceError("its SUBINT table has no rows of data")
+    if present < 1:
+        raise SourceError("its SUBINT table has no rows of data (it is truncated)")
+    return min(declared, present)
+
+
+def _padding(table: SubintTable, nsamples: int) -> int:
+    """How many of the last spectra are blank, and only fill out the last row."""
+    reach = min(table.per_row, nsamples, _PADDING_VALUES // table.nchan)
+    last = table.intensity(nsamples - reach, reach, channels=slice(None))
+    present = np.asarray(np.isfinite(last).any(axis=1))
     return int(present[::-1].argmax()) if present.any() else 0
 
 
-def _number(header: Any, key: str) -> float:
+def _start_mjd(primary: Header, header: Header, table: SubintTable) -> float | None:
+    day = _number(primary, "STT_IMJD")
+    if not day:
+        return None
+    seconds = _number(primary, "STT_SMJD") + _number(primary, "STT_OFFS")
+    # An observation may be split over files, each of which says how many rows came before it.
+    seconds += _number(header, "NSUBOFFS") * table.per_row * _number(header, "TBIN")
+    return day + seconds / SECONDS_PER_DAY
+
+
+def _number(header: Header, key: str) -> float:
     """A keyword's value; 0 if it is absent or, as the standard allows, '*'."""
     value = header.get(key)
     return float(value) if isinstance(value, int | float) else 0.0
 
 
-def _open(path: Path) -> tuple[Any, Any, _Table]:
+def _open(path: Path) -> tuple[Header, Header, SubintTable]:
+    """The primary header, the SUBINT table's header, and that table."""
     from astropy.io import fits
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # what matters about a malformed file is reported below
         with path.open("rb") as file, fits.open(file) as hdus:
             primary = hdus[0].header
-            found = (
-                hdu for _, hdu in zip(range(_MAX_HDUS), hdus, strict=False) if hdu.name == "SUBINT"
-            )
-            if (subint := next(found, None)) is None:
-                kind = SourceError if primary.get("FITSTYPE") == "PSRFITS" else NoCandidatesError
-                raise kind("it has no SUBINT table, so it is not whole PSRFITS")
-            if not str(primary.get("OBS_MODE", "SEARCH")).upper().startswith(("SEARCH", "SRCH")):
-                raise NoCandidatesError(
-                    f"its OBS_MODE is {primary['OBS_MODE']}; only search mode can be scored"
-                )
+            subint = _find_subint(hdus, primary)
             header = subint.header
-            check_size("columns", header["TFIELDS"], _MAX_COLUMNS)
-            columns, offset = {}, 0
-            for column in subint.columns:
-                dtype = np.dtype(column.format.recformat)
-                columns[column.name.upper()] = (dtype.newbyteorder(">"), offset)
-                offset += dtype.itemsize
+            columns, row_bytes = _columns(subint)
             start = subint.fileinfo()["datLoc"]
-    nchan, npol, nbits, per_row = (
-        int(_number(header, key)) for key in ("NCHAN", "NPOL", "NBITS", "NSBLK")
+    # With Stokes parameters the first is the total; with coherence products it is the sum of two.
+    is_stokes = str(header.get("POL_TYPE", "")).upper().startswith(("I", "STOKE"))
+    table = SubintTable(
+        path=path,
+        start=start,
+        row_bytes=row_bytes,
+        columns=columns,
+        nchan=int(_number(header, "NCHAN")),
+        npol=int(_number(header, "NPOL")),
+        nbits=int(_number(header, "NBITS")),
+        per_row=int(_number(header, "NSBLK")),
+        signed=bool(_number(header, "SIGNINT")),
+        zero=_number(header, "ZERO_OFF"),
+        summed_pols=1 if is_stokes else 2,
     )
-    check_size("channels", nchan, MAX_CHANNELS)
-    check_size("polarisations", npol, 4)
-    if "DATA" not in columns or offset != header["NAXIS1"]:
+    _check_table(table, header)
+    return primary, header, table
+
+
+def _find_subint(hdus: HDUList, primary: Header) -> BinTableHDU:
+    first_hdus = (hdu for _, hdu in zip(range(_MAX_HDUS), hdus, strict=False))
+    subint = next((hdu for hdu in first_hdus if hdu.name == "SUBINT"), None)
+    if subint is None:
+        message = "it has no SUBINT table, so it is not whole PSRFITS"
+        claims_psrfits = primary.get("FITSTYPE") == "PSRFITS"
+        raise SourceError(message) if claims_psrfits else NoCandidatesError(message)
+    mode = primary.get("OBS_MODE", "SEARCH")
+    if not str(mode).upper().startswith(("SEARCH", "SRCH")):
+        raise NoCandidatesError(f"its OBS_MODE is {mode}; only search mode can be scored")
+    return subint
+
+
+def _columns(subint: BinTableHDU) -> tuple[dict[str, Column], int]:
+    """The columns by name, and their total size in bytes."""
+    check_size("columns", subint.header["TFIELDS"], _MAX_COLUMNS)
+    columns = {}
+    offset = 0
+    for column in subint.columns:
+        dtype = np.dtype(column.format.recformat)
+        columns[column.name.upper()] = Column(dtype.newbyteorder(">"), offset)
+        offset += dtype.itemsize
+    return columns, offset
+
+
+def _check_table(table: SubintTable, header: Header) -> None:
+    check_size("channels", table.nchan, MAX_CHANNELS)
+    check_size("polarisations", table.npol, MAX_POLARISATIONS)
+    if "DATA" not in table.columns or table.row_bytes != header["NAXIS1"]:
         raise SourceError(
             "its SUBINT table has no DATA column, or rows of another size than its columns"
         )
-    bits = nchan * npol * nbits
-    if (
-        nbits not in (1, 2, 4, 8, 16, 32)
-        or bits % 8
-        or not 0 < per_row * bits <= 8 * columns["DATA"][0].itemsize
-    ):
+    spectrum_bits = table.nchan * table.npol * table.nbits
+    cell_bits = 8 * table.columns["DATA"].dtype.itemsize
+    whole_bytes = table.nbits in SAMPLE_BITS and spectrum_bits % 8 == 0
+    if not whole_bytes or not 0 < table.per_row * spectrum_bits <= cell_bits:
         raise SourceError(
-            f"its DATA column does not hold {per_row} spectra of {nchan} x {npol} x {nbits} bits"
+            f"its DATA column does not hold {table.per_row} spectra "
+            f"of {table.nchan} x {table.npol} x {table.nbits} bits"
         )
-    # With Stokes parameters the first is the total; with coherence products it is the sum of two.
-    summed = 1 if str(header.get("POL_TYPE", "")).upper().startswith(("I", "STOKE")) else 2
-    coding = bool(_number(header, "SIGNINT")), _number(header, "ZERO_OFF"), summed
-    return (
-        primary,
-        header,
-        _Table(path, start, offset, columns, nchan, npol, nbits, per_row, *coding),
-    )

@@ -5,62 +5,91 @@ from __future__ import annotations
 import logging
 import tempfile
 from pathlib import Path
-from typing import Any
 
 from ...errors import SourceError, cause_of
+from ..base import SECONDS_PER_DAY
+from .host import CandCollection, CandData, Metadata, State
 from .objects import location_of, rows_of
 
 logger = logging.getLogger(__name__)
 
 
-def regenerated(collection: Any, sdm: Path, gains: Path | None) -> list[Any]:
-    """A ``CandData`` for each row, or none if `sdm` is another observation than the collection's."""
+def regenerated(collection: CandCollection, sdm: Path, gains: Path | None) -> list[CandData]:
+    """Have rfpipe read, calibrate and phase the data of each candidate as the search did.
+
+    Parameters
+    ----------
+    collection
+        One segment's candidates, with the preferences that they were found with.
+    sdm
+        The observation, which must hold the collection's scan.
+    gains
+        The calibration. It is required if the search used one.
+
+    Returns
+    -------
+    list of CandData
+        One for each row. It is empty, with a warning, if `sdm` is another observation.
+    """
+    _require_rfpipe()
+    gainfile = getattr(collection.prefs, "gainfile", None)
+    if gainfile and gains is None:
+        raise SourceError(f"the search was calibrated with {gainfile}; give that file with --gains")
+    with tempfile.TemporaryDirectory() as scratch:
+        state = _reopened(collection, sdm, gains, scratch)
+        if _starts_differ(state.metadata, collection.metadata):
+            name = collection.metadata.datasetId
+            logger.warning("%s is not the observation %s, whose spectra stay missing", sdm, name)
+            return []
+        return _reproduced(collection, state)
+
+
+def _require_rfpipe() -> None:
     try:
-        from rfpipe import preferences, reproduce, state
-    except Exception as error:
+        from rfpipe import preferences, reproduce, state  # noqa: F401
+    except Exception as error:  # a broken installation raises more than ImportError
         raise SourceError(
             f"--sdm needs rfpipe, which cannot be imported ({cause_of(error)})"
         ) from error
-    metadata, saved = collection.metadata, vars(collection.prefs)
-    if saved.get("gainfile") and gains is None:
-        raise SourceError(
-            f"the search was calibrated with {saved['gainfile']}; give that file with --gains"
-        )
+
+
+def _reopened(collection: CandCollection, sdm: Path, gains: Path | None, workdir: str) -> State:
+    """The search's state again, except that it saves nothing."""
+    from rfpipe import preferences, state
+
+    # Another version of rfpipe may have saved preferences that this one would refuse.
     known = vars(preferences.Preferences())
-    with tempfile.TemporaryDirectory() as scratch:
-        prefs = {name: value for name, value in saved.items() if name in known}
-        prefs |= {name: False for name in known if name.startswith("save")}
-        prefs |= {
-            "workdir": scratch,
-            "gainfile": gains and str(gains.resolve()),
-            "loglevel": "WARNING",
-        }
-        try:
-            host = state.State(
-                sdmfile=str(sdm.resolve()),
-                sdmscan=int(metadata.scan),
-                inprefs=prefs,
-                showsummary=False,
-            )
-        except Exception as error:
-            raise SourceError(
-                f"rfpipe cannot open scan {metadata.scan} of {sdm} ({cause_of(error)})"
-            ) from error
-        if abs(host.metadata.starttime_mjd - metadata.starttime_mjd) * 86400 > metadata.inttime / 2:
-            logger.warning(
-                "%s is not the observation %s, whose spectra stay missing", sdm, metadata.datasetId
-            )
-            return []
-        host.segmenttimes  # noqa: B018 (rfpipe's reproduction expects it to be cached)
-        canddata, prepared = [], {}
-        for row in rows_of(collection):
-            location = location_of(row)
-            if row["segment"] not in prepared:
-                prepared = {row["segment"]: reproduce.pipeline_dataprep(host, location)}
-            corrected = reproduce.pipeline_datacorrect(
-                host, location, data_prep=prepared[row["segment"]]
-            )
-            canddata.append(
-                reproduce.pipeline_canddata(host, location, corrected, snrk=row.get("snrk", 0.0))
-            )
+    prefs = {name: value for name, value in vars(collection.prefs).items() if name in known}
+    prefs |= {name: False for name in known if name.startswith("save")}
+    prefs["workdir"] = workdir
+    prefs["gainfile"] = None if gains is None else str(gains.resolve())
+    prefs["loglevel"] = "WARNING"
+    scan = collection.metadata.scan
+    try:
+        return state.State(
+            sdmfile=str(sdm.resolve()), sdmscan=int(scan), inprefs=prefs, showsummary=False
+        )
+    except Exception as error:
+        raise SourceError(f"rfpipe cannot open scan {scan} of {sdm} ({cause_of(error)})") from error
+
+
+def _starts_differ(opened: Metadata, saved: Metadata) -> bool:
+    apart_s = abs(opened.starttime_mjd - saved.starttime_mjd) * SECONDS_PER_DAY
+    return apart_s > saved.inttime / 2
+
+
+def _reproduced(collection: CandCollection, state: State) -> list[CandData]:
+    from rfpipe import reproduce
+
+    state.segmenttimes  # noqa: B018 (rfpipe's reproduction expects it to be cached)
+    canddata = []
+    prepared_segment = None
+    for row in rows_of(collection):
+        location = location_of(row)
+        if row["segment"] != prepared_segment:  # reading and calibrating serve a whole segment
+            prepared = reproduce.pipeline_dataprep(state, location)
+            prepared_segment = row["segment"]
+        corrected = reproduce.pipeline_datacorrect(state, location, data_prep=prepared)
+        snrk = row.get("snrk", 0.0)
+        canddata.append(reproduce.pipeline_canddata(state, location, corrected, snrk=snrk))
     return canddata

@@ -10,31 +10,39 @@ import io
 import math
 import pickle
 import re
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ...errors import SourceError, cause_of
 
+# A number, text or record of some size in bytes, or a Python object.
 _PLAIN_DTYPE = re.compile(r"[biufcSUV]\d{1,6}|O[48]?")
 
 
 class _Dtype:
-    def __init__(self, code: str, *_flags: Any) -> None:
+    """Stands for ``numpy.dtype``."""
+
+    def __init__(self, code: str, *_flags: object) -> None:
         if not _PLAIN_DTYPE.fullmatch(code):
             raise ValueError(f"an array has the unsupported type {code!r}")
-        self.dtype = np.dtype("O" if code[0] == "O" else code)
+        self.dtype: np.dtype = np.dtype("O" if code.startswith("O") else code)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        _, order, _, names, fields, *_ = state
+        _version, byte_order, _subarray, names, fields, *_ = state
         if names is None:
-            self.dtype = self.dtype.newbyteorder(order)
+            self.dtype = self.dtype.newbyteorder(byte_order)
             return
-        layout = {"names": names, "itemsize": self.dtype.itemsize}
-        layout["formats"], layout["offsets"] = zip(
-            *((fields[n][0].dtype, fields[n][1]) for n in names), strict=True
+        formats = []
+        offsets = []
+        for name in names:
+            column, offset, *_title = fields[name]
+            formats.append(column.dtype)
+            offsets.append(offset)
+        itemsize = self.dtype.itemsize
+        self.dtype = np.dtype(
+            {"names": names, "formats": formats, "offsets": offsets, "itemsize": itemsize}
         )
-        self.dtype = np.dtype(layout)  # type: ignore[call-overload]
 
 
 def _buffer(content: bytes | str) -> bytes:
@@ -44,12 +52,12 @@ def _buffer(content: bytes | str) -> bytes:
 class _Array:
     """Stands for ``ndarray``, ``MaskedArray`` and the functions that rebuild them."""
 
-    def __init__(self, *_arguments: Any) -> None:
+    def __init__(self, *_arguments: object) -> None:
         self.array: np.ndarray = np.empty(0)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        _, shape, dtype, fortran, content, *masking = state
-        order: Any = "F" if fortran else "C"
+        _version, shape, dtype, fortran, content, *mask_and_fill = state
+        order: Literal["F", "C"] = "F" if fortran else "C"
         if dtype.dtype.kind == "O":
             values = np.fromiter(content, dtype=object)
         else:
@@ -57,38 +65,44 @@ class _Array:
         if math.prod(shape) != len(values):
             raise ValueError("an array's shape does not match its data")
         self.array = values.reshape(shape, order=order)
-        if masking and dtype.dtype.names is None:
-            mask = np.frombuffer(_buffer(masking[0]), bool).reshape(shape, order=order)
+        if mask_and_fill and dtype.dtype.names is None:
+            mask_content, *_fill = mask_and_fill
+            mask = np.frombuffer(_buffer(mask_content), bool).reshape(shape, order=order)
             self.array = np.ma.MaskedArray(self.array, mask)
 
 
 class _Scalar:
-    def __new__(cls, dtype: _Dtype, content: bytes = b"") -> Any:
-        return np.frombuffer(_buffer(content), dtype.dtype, 1)[0] if dtype.dtype.itemsize else ""
+    """Stands for the function that rebuilds a numpy scalar, and gives the scalar itself."""
 
-    def __setstate__(self, state: Any) -> None:
-        """Defined so that a pickle which sets state on the class itself fails instead of altering it."""
+    def __new__(cls, dtype: _Dtype, content: bytes = b"") -> Any:
+        if not dtype.dtype.itemsize:
+            return ""
+        return np.frombuffer(_buffer(content), dtype.dtype, count=1)[0]
+
+    def __setstate__(self, state: object) -> None:
+        """Makes a pickle that sets state on the class itself fail, instead of altering it."""
 
 
 class HostObject:
     """The attributes of one of rfpipe's objects, and none of its behaviour."""
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         for name, value in state.items():
             self.__dict__[name] = value.array if isinstance(value, _Array) else value
 
 
-class CandCollection(HostObject):
-    pass
+class SavedCandCollection(HostObject):
+    """Has the plain attributes of `host.CandCollection`, unless the file is damaged."""
 
 
-class CandData(HostObject):
-    pass
+class SavedCandData(HostObject):
+    """Has the attributes of `host.CandData`, unless the file is damaged."""
 
 
+# The stand-in for each module and name. numpy 2 renamed ``core`` to ``_core``.
 _ALLOWED: dict[tuple[str, str], type] = {
-    ("rfpipe.candidates", "CandCollection"): CandCollection,
-    ("rfpipe.candidates", "CandData"): CandData,
+    ("rfpipe.candidates", "CandCollection"): SavedCandCollection,
+    ("rfpipe.candidates", "CandData"): SavedCandData,
     ("rfpipe.metadata", "Metadata"): HostObject,
     ("rfpipe.preferences", "Preferences"): HostObject,
     ("rfpipe.state", "State"): HostObject,
@@ -113,8 +127,11 @@ class _Unpickler(pickle.Unpickler):
         return _ALLOWED[module, name]
 
 
-def load(content: bytes | memoryview) -> Any:
-    """The object in one whole pickle."""
+def load(content: bytes | memoryview) -> object:
+    """Load one whole pickle, in which rfpipe's objects become `HostObject` stand-ins.
+
+    A pickle that is damaged, or that names any other class or function, raises `SourceError`.
+    """
     try:
         return _Unpickler(io.BytesIO(content), encoding="latin-1").load()
     except SourceError:

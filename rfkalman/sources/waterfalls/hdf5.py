@@ -2,87 +2,118 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...errors import SourceError, require
-from ..base import MAX_CHANNELS, Batch, ReadOptions, check_size
-from .candidate import (
-    ARRAY_NAMES,
-    FREQ_FIRST,
-    FREQ_NAMES,
-    TIME_FIRST,
-    Labels,
-    check_shape,
-    common_labels,
-    number,
-    waterfall_candidate,
-)
+from ...model.arrays import Floats
+from ..base import MAX_CHANNELS, SECONDS_PER_DAY, Batch, ReadOptions, check_size
+from .candidate import check_shape, waterfall_candidate
+from .labels import ARRAY_NAMES, FREQ_FIRST, FREQ_NAMES, TIME_FIRST, Labels, common_labels, number
+
+if TYPE_CHECKING:
+    from h5py import Dataset, File
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# A user block of 512 bytes, or that doubled, may come before the signature.
+_SIGNATURE_OFFSETS = (0, 512, 1024, 2048)
+# What FETCH and ``your`` call their waterfall.
+_CUTOUT_NAME = "data_freq_time"
 
 
 def recognises(head: bytes, path: Path) -> bool:
-    return any(head.startswith(b"\x89HDF\r\n\x1a\n", offset) for offset in (0, 512, 1024, 2048))
+    """Whether the file is HDF5."""
+    return any(head.startswith(_SIGNATURE, offset) for offset in _SIGNATURE_OFFSETS)
 
 
 def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
+    """The file's one candidate. Any cursor but 0 is the end."""
     if cursor:
         return
-    h5py = require("h5py", "hdf5")
-    with h5py.File(path, "r", locking=False) as file:
-        arrays = {
-            name.lower(): file[name]
-            for name in file
-            if isinstance(file.get(name, getlink=True), h5py.HardLink)
-            and isinstance(file[name], h5py.Dataset)
-        }
-        name = next((name for name in ARRAY_NAMES if name in arrays), None)
-        if name is None:
-            raise SourceError(
-                f"it holds no waterfall: no dataset is named {' or '.join(ARRAY_NAMES)}"
-            )
-        dataset = arrays[name]
-        check_shape(dataset.shape or (), dataset.dtype)
-        values = {
-            key.lower(): value for key, value in (*file.attrs.items(), *dataset.attrs.items())
-        }
-        for key in set(FREQ_NAMES) & set(arrays):
-            check_size("frequencies", arrays[key].size, MAX_CHANNELS)
-            values[key] = arrays[key][()]
-        labels = common_labels(values, _labelled_axes(dataset) or ARRAY_NAMES[name])
-        if name == "data_freq_time":
-            nchan = dataset.shape[(options.axes or labels.axes) == TIME_FIRST]
-            labels = _cutout_labels(labels, values, nchan)
-        array = dataset[()]
-    yield Batch([waterfall_candidate(path, array, labels, options)], 1)
+    with require("h5py", "hdf5").File(path, "r", locking=False) as file:
+        array, labels = _waterfall(file, options)
+    yield Batch([waterfall_candidate(path, array, labels, options)], cursor=1)
 
 
-def _labelled_axes(dataset: Any) -> str | None:
+def _waterfall(file: File, options: ReadOptions) -> tuple[np.ndarray, Labels]:
+    datasets = _datasets(file)
+    name = next((name for name in ARRAY_NAMES if name in datasets), None)
+    if name is None:
+        raise SourceError(f"it holds no waterfall: no dataset is named {' or '.join(ARRAY_NAMES)}")
+    dataset = datasets[name]
+    check_shape(dataset.shape or (), dataset.dtype)
+    values = {key.lower(): value for key, value in (*file.attrs.items(), *dataset.attrs.items())}
+    for key in FREQ_NAMES:
+        if key in datasets:
+            check_size("frequencies", datasets[key].size, MAX_CHANNELS)
+            values[key] = datasets[key][()]
+    labels = common_labels(values, _labelled_axes(dataset) or ARRAY_NAMES[name])
+    if name == _CUTOUT_NAME:
+        rows, columns = dataset.shape
+        nchan = columns if (options.axes or labels.axes) == TIME_FIRST else rows
+        labels = _cutout_labels(labels, values, nchan)
+    return dataset[()], labels
+
+
+def _datasets(file: File) -> dict[str, Dataset]:
+    """The datasets at the top, by lower-case name. Links are left, as they may lead elsewhere."""
+    import h5py
+
+    return {
+        name.lower(): file[name]
+        for name in file
+        if isinstance(file.get(name, getlink=True), h5py.HardLink)
+        and isinstance(file[name], h5py.Dataset)
+    }
+
+
+def _labelled_axes(dataset: Dataset) -> str | None:
     first = dataset.dims[0].label.lower()
-    return (
-        TIME_FIRST if first.startswith("time") else FREQ_FIRST if first.startswith("freq") else None
-    )
+    if first.startswith("time"):
+        return TIME_FIRST
+    if first.startswith("freq"):
+        return FREQ_FIRST
+    return None
 
 
-def _cutout_labels(labels: Labels, values: dict[str, Any], nchan: int) -> Labels:
+def _cutout_labels(labels: Labels, values: Mapping[str, object], nchan: int) -> Labels:
     """Correct a cut-out's header, which describes the data before they were averaged and resized.
 
-    Both programs keep the whole band, centre the pulse, and by default average half its width in time.
+    Both programs keep the whole band and centre the pulse.
     """
-    first, step, declared = (number(values, name) for name in ("fch1", "foff", "nchans"))
-    freqs = None
-    if first is not None and step and declared:
-        freqs = first + step * ((np.arange(nchan) + 0.5) * declared / nchan - 0.5)
-    factor = number(values, "time_decimation_factor") or 1
-    native = number(values, "native_tsamp") or labels.sample_s
-    if factor == 1:
-        factor = max((number(values, "width") or 1) // 2, 1)
-    seconds = number(values, "tcand")
-    centre = (
-        None if seconds is None or labels.start_mjd is None else labels.start_mjd + seconds / 86400
+    pulse_s = number(values, "tcand")
+    centre_mjd = None
+    if pulse_s is not None and labels.start_mjd is not None:
+        centre_mjd = labels.start_mjd + pulse_s / SECONDS_PER_DAY
+    native_s = number(values, "native_tsamp") or labels.sample_s
+    return replace(
+        labels,
+        freqs_mhz=_cutout_freqs_mhz(values, nchan),
+        sample_s=native_s * _samples_averaged(values) if native_s else None,
+        start_mjd=None,
+        centre_mjd=centre_mjd,
     )
-    sample_s = native * factor if native else None
-    return replace(labels, freqs_mhz=freqs, sample_s=sample_s, start_mjd=None, centre_mjd=centre)
+
+
+def _cutout_freqs_mhz(values: Mapping[str, object], nchan: int) -> Floats | None:
+    """The centres of `nchan` equal channels that span the band in the header."""
+    first_mhz = number(values, "fch1")
+    step_mhz = number(values, "foff")
+    native_nchan = number(values, "nchans")
+    if first_mhz is None or not step_mhz or not native_nchan:
+        return None
+    native_channels = (np.arange(nchan) + 0.5) * native_nchan / nchan - 0.5
+    return first_mhz + step_mhz * native_channels
+
+
+def _samples_averaged(values: Mapping[str, object]) -> float:
+    """Unless the header gives a factor, both programs average half the pulse's width."""
+    factor = number(values, "time_decimation_factor") or 1
+    if factor != 1:
+        return factor
+    width_samples = number(values, "width") or 1
+    return max(width_samples // 2, 1)

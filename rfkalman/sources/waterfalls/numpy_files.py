@@ -6,41 +6,63 @@ import math
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy
 
 from ...errors import SourceError
 from ..base import MAX_CHANNELS, Batch, NoCandidatesError, ReadOptions
-from .candidate import ARRAY_NAMES, Labels, check_shape, common_labels, waterfall_candidate
+from .candidate import check_shape, waterfall_candidate
+from .labels import ARRAY_NAMES, Labels, common_labels
+
+_ZIP_SIGNATURE = b"PK\x03\x04"
+# A zip file names its first member at its start, within about this many bytes.
+_FIRST_NAME_BYTES = 512
+# The largest label is a float64 frequency for each channel.
+_MAX_LABEL_BYTES = 8 * MAX_CHANNELS
+
+
+class _Header(NamedTuple):
+    """What an array declares, which is checked before the array is read."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @property
+    def could_be_label(self) -> bool:
+        nbytes = math.prod(self.shape) * self.dtype.itemsize
+        return len(self.shape) < 2 and not self.dtype.hasobject and nbytes <= _MAX_LABEL_BYTES
 
 
 def recognises(head: bytes, path: Path) -> bool:
-    return head.startswith(npy.MAGIC_PREFIX) or (
-        head.startswith(b"PK\x03\x04") and b".npy" in head[:512]
-    )
+    """Whether the file is an array, or a zip file that starts with one."""
+    if head.startswith(_ZIP_SIGNATURE):
+        return b".npy" in head[:_FIRST_NAME_BYTES]
+    return head.startswith(npy.MAGIC_PREFIX)
 
 
 def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
+    """The file's one candidate. Any cursor but 0 is the end."""
     if cursor:
         return
     with path.open("rb") as file:
-        if file.read(2) == b"PK":
+        if file.read(len(_ZIP_SIGNATURE)) == _ZIP_SIGNATURE:
             array, labels = _from_archive(file)
         else:
             check_shape(*_header(file))
-            array, labels = _array(file), Labels()
-    yield Batch([waterfall_candidate(path, array, labels, options)], 1)
+            array = _array(file)
+            labels = Labels()
+    yield Batch([waterfall_candidate(path, array, labels, options)], cursor=1)
 
 
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
+def _header(file: IO[bytes]) -> _Header:
     file.seek(0)
-    reader = (
-        npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-    )
-    shape, _, dtype = reader(file)
-    return shape, dtype
+    if npy.read_magic(file) == (1, 0):
+        shape, _, dtype = npy.read_array_header_1_0(file)
+    else:
+        shape, _, dtype = npy.read_array_header_2_0(file)
+    return _Header(shape, dtype)
 
 
 def _array(file: IO[bytes]) -> np.ndarray:
@@ -51,25 +73,29 @@ def _array(file: IO[bytes]) -> np.ndarray:
 def _from_archive(file: IO[bytes]) -> tuple[np.ndarray, Labels]:
     with zipfile.ZipFile(file) as archive:
         members = {
-            name[:-4].lower(): archive.open(name)
+            name.removesuffix(".npy").lower(): archive.open(name)
             for name in archive.namelist()
             if name.endswith(".npy")
         }
         headers = {name: _header(member) for name, member in members.items()}
-        planes = [name for name, (shape, _) in headers.items() if len(shape) == 2]
-        names = [name for name in ARRAY_NAMES if name in planes] or planes
-        if not names:
-            raise SourceError("it holds no waterfall: none of its arrays has two axes")
-        if names[0] not in ARRAY_NAMES and len(names) > 1:
-            raise NoCandidatesError(
-                f"any of {', '.join(names)} could be the waterfall; name it 'waterfall'"
-            )
-        check_shape(*headers[names[0]])
+        waterfall = _waterfall_name(headers)
+        check_shape(*headers[waterfall])
         values = {
-            name: _array(members[name])
-            for name, (shape, dtype) in headers.items()
-            if len(shape) < 2
-            and not dtype.hasobject
-            and math.prod(shape) * dtype.itemsize <= 8 * MAX_CHANNELS
+            name: _array(members[name]) for name, header in headers.items() if header.could_be_label
         }
-        return _array(members[names[0]]), common_labels(values, ARRAY_NAMES.get(names[0]))
+        return _array(members[waterfall]), common_labels(values, ARRAY_NAMES.get(waterfall))
+
+
+def _waterfall_name(headers: dict[str, _Header]) -> str:
+    """The 2-D array that has a known name, or else the only one."""
+    planes = [name for name, header in headers.items() if len(header.shape) == 2]
+    for name in ARRAY_NAMES:
+        if name in planes:
+            return name
+    if not planes:
+        raise SourceError("it holds no waterfall: none of its arrays has two axes")
+    if len(planes) > 1:
+        raise NoCandidatesError(
+            f"any of {', '.join(planes)} could be the waterfall; name it 'waterfall'"
+        )
+    return planes[0]

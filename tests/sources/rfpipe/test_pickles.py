@@ -10,7 +10,7 @@ import pytest
 from rfkalman.errors import SourceError
 from rfkalman.sources import read_candidates
 
-from ..support.makers import segment_pickle
+from ...support.makers import segment_pickle
 
 BAND_LIMITED = ("seg0-i6-", "seg2-", "seg3-", "seg6-", "seg7-", "seg9-")
 
@@ -121,14 +121,11 @@ def test_a_candidate_that_cannot_be_scored_gets_a_status_and_no_number(
     (tmp_path / "a.pkl").write_bytes(segment_pickle(0, 0, 1, **options))
     result = run("score", "a.pkl", "--json")
     (document,) = result.documents
-    assert (document["kalman_status"], document["snr1"], result.status) == (
-        status,
-        7,
-        int(status == "error"),
-    )
-    assert not {"kalman_snr", "kalman_logp", "kalman_snr_pk", "kalman_score", "kalman_q"} & set(
-        document
-    )
+    assert document["kalman_status"] == status
+    assert document["snr1"] == 7
+    assert result.status == (1 if status == "error" else 0)
+    numbers = {"kalman_snr", "kalman_logp", "kalman_snr_pk", "kalman_score", "kalman_q"}
+    assert numbers.isdisjoint(document)
 
 
 def test_a_marker_row_is_no_candidate_and_an_unknown_time_is_left_out(tmp_path):

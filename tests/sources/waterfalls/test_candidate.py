@@ -25,7 +25,8 @@ def test_every_container_and_layout_gives_the_same_result(run, waterfall):
     np.savez_compressed("c.npz", anything=waterfall[:, ::-1], freqs=freqs[::-1])
     np.savez("d.npz", wfall=waterfall.T, dfs=freqs / 1e3, freq_unit="GHz")
     with h5py.File("e.dat", "w") as file:
-        file["waterfall"], file["freqs"] = waterfall.T, freqs
+        file["waterfall"] = waterfall.T
+        file["freqs"] = freqs
     (expected,) = run("score", "a.npy", "--axes", "time,freq", "--json").documents
     assert expected["kalman_snr"] > expected["snr1"] + 5
     for name in ("a.npy", "b.npy", "c.npz", "d.npz", "e.dat"):
@@ -51,15 +52,8 @@ def test_files_of_one_name_keep_apart(run, tmp_path, waterfall):
     for folder, values in (("x", waterfall), ("y", waterfall + 1)):
         (tmp_path / folder).mkdir()
         np.save(tmp_path / folder / "cand.npy", values)
-    assert (
-        len(
-            {
-                item["candId"]
-                for item in run("score", "x/cand.npy", "y/cand.npy", "--json").documents
-            }
-        )
-        == 2
-    )
+    documents = run("score", "x/cand.npy", "y/cand.npy", "--json").documents
+    assert len({item["candId"] for item in documents}) == 2
 
 
 def test_a_cut_out_gets_the_time_of_its_burst(run, data):

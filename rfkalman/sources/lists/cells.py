@@ -1,0 +1,107 @@
+"""Splitting a text table into cells, whichever editor, terminal or spreadsheet has saved it."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_NUMBER_WITH_DECIMAL_COMMA = re.compile(r"-?\d+(,\d+)?")
+_NUMBERS_BETWEEN_SPACES = re.compile(r"\d +[-\d]")
+_QUOTED = re.compile(r'"[^"]*"')
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
+# A leading '#', unless it starts a spreadsheet's error, such as #VALUE! or #N/A.
+_COMMENT = re.compile(r"[\"'\t]*#(?![A-Z/0]+[!?]|N/A)")
+
+# In order of preference. The comma is last, because it may be a decimal point.
+_SEPARATORS = ";|\t,"
+# Spaces, byte-order marks, DOS's end-of-file mark and nulls.
+_PADDING = " \ufeff\x1a\0"
+# The rest of a longer line is ignored, which bounds the work on a file that is not text.
+_MAX_LINE = 4096
+# How many of the first bytes show whether text with no byte-order mark is UTF-16.
+_ENCODING_TEST_BYTES = 64
+
+
+class Row(NamedTuple):
+    """A line that has content. Lines are numbered from 1, and a comment has its '#' removed."""
+
+    number: int
+    is_comment: bool
+    cells: list[str]
+
+
+def decoded(content: bytes) -> str:
+    """Text in whichever encoding the file marks or shows. Undecodable bytes are replaced."""
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return content.decode("utf-32", errors="replace")
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    if _is_unmarked_utf16(content):
+        encoding = "utf-16-be" if content.startswith(b"\0") else "utf-16-le"
+        return content.decode(encoding, errors="replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def rows_in(text: str) -> Iterator[Row]:
+    """Split each line at its own separator. Empty lines, and empty cells at the end, are left out.
+
+    Decimal commas become points.
+    """
+    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
+        line = line[:_MAX_LINE].replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
+        line = _COLOUR_CODE.sub("", line.strip(_PADDING))
+        is_comment = _COMMENT.match(line) is not None
+        if is_comment:
+            line = line.replace("#", " ", 1)
+        cells = [cell.strip(" '\t") for cell in _split(line.replace("\0", ""))]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield Row(number, is_comment, cells)
+
+
+def is_number(cell: str) -> bool:
+    """Whether `cell` is a number written in digits, which "nan" and "inf" are not."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def _is_unmarked_utf16(content: bytes) -> bool:
+    """In UTF-16, every other byte of plain text is 0. A third of them is taken as enough."""
+    start = content[:_ENCODING_TEST_BYTES]
+    return b"\0" in start[:2] and start.count(0) > len(start) // 3
+
+
+def _split(line: str) -> list[str]:
+    separator = _separator(line)
+    tabs_and_spaces = separator == "\t" and _NUMBERS_BETWEEN_SPACES.search(_QUOTED.sub("", line))
+    if separator is None or tabs_and_spaces:
+        reader = csv.reader([" ".join(line.split())], delimiter=" ")
+    else:
+        reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
+    cells = next(reader, [])
+    if separator == ",":
+        return cells
+    return [_with_decimal_point(cell) for cell in cells]
+
+
+def _separator(line: str) -> str | None:
+    """The mark between the line's cells, or None if there are only spaces."""
+    unquoted = _QUOTED.sub("", line)
+    separator = next((mark for mark in _SEPARATORS if mark in unquoted), None)
+    if separator == ",":
+        words = line.split()
+        if len(words) > 1 and all(_NUMBER_WITH_DECIMAL_COMMA.fullmatch(word) for word in words):
+            return None
+    return separator
+
+
+def _with_decimal_point(cell: str) -> str:
+    changed = cell.replace(",", ".")
+    return changed if is_number(changed.strip()) else cell

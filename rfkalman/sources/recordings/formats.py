@@ -1,0 +1,27 @@
+"""Opening a recording in whichever format it has."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ...spectra.dedisperse import Recording
+from ..base import HEAD_BYTES, NoCandidatesError, head_of
+from . import psrfits, sigproc
+
+_FORMATS = (sigproc, psrfits)
+
+
+def open_recording(path: Path) -> Recording:
+    """Read the header of a filterbank or PSRFITS file. Any other raises `NoCandidatesError`."""
+    with path.open("rb") as file:
+        head = file.read(HEAD_BYTES)
+    for source in _FORMATS:
+        if source.recognises(head, path):
+            return source.open_recording(path)
+    raise NoCandidatesError("it is neither a filterbank nor PSRFITS")
+
+
+def is_recording(path: Path) -> bool:
+    """Whether `path` is a readable file that starts as a filterbank or FITS does."""
+    head = head_of(path)
+    return any(source.recognises(head, path) for source in _FORMATS)

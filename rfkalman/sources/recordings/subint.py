@@ -1,0 +1,122 @@
+"""The SUBINT table of search-mode PSRFITS. Samples are read by offset, as a row can be huge."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import SourceError
+from ...model.arrays import Floats
+from .samples import blank, unpack_bits
+
+
+class Column(NamedTuple):
+    """The type of a column's whole cell, and how many bytes into a row it starts."""
+
+    dtype: np.dtype
+    offset: int
+
+
+@dataclass(frozen=True)
+class SubintTable:
+    """Where the samples are in a file, and how they are coded.
+
+    Attributes
+    ----------
+    start, row_bytes
+        The offset of the first row in the file, and the size of each, in bytes.
+    columns
+        By their names in upper case.
+    nchan, npol, nbits
+        The shape of one spectrum, and the size of each sample.
+    per_row
+        How many spectra a row holds (``NSBLK``).
+    signed, zero
+        Whether samples of up to 8 bits are signed, and the level to subtract before scaling.
+    summed_pols
+        How many of the first polarisations add up to total intensity.
+    """
+
+    path: Path
+    start: int
+    row_bytes: int
+    columns: dict[str, Column]
+    nchan: int
+    npol: int
+    nbits: int
+    per_row: int
+    signed: bool
+    zero: float
+    summed_pols: int
+
+    def cell(self, row: int, name: str, default: float) -> Floats:
+        """One row of a column that has a value for each channel, or each polarisation and channel.
+
+        Either way it comes as (npol, nchan). It is filled with `default` if the column is missing.
+        """
+        if name not in self.columns:
+            return np.full((self.npol, self.nchan), default)
+        column = self.columns[name]
+        count = column.dtype.itemsize // column.dtype.base.itemsize
+        if count not in (self.nchan, self.nchan * self.npol):
+            raise SourceError(f"its {name} has {count} values for {self.nchan} channels")
+        values = np.fromfile(self.path, column.dtype.base, count, offset=self._offset(row, column))
+        return np.broadcast_to(values.reshape(-1, self.nchan), (self.npol, self.nchan))
+
+    def intensity(self, first: int, count: int, channels: slice) -> Floats:
+        """Read total intensity, with the scales, offsets and weights applied.
+
+        Parameters
+        ----------
+        first, count
+            The spectra to read, counted from the start of the table. They may span several rows.
+        channels
+            The order in which to give all the channels.
+
+        Returns
+        -------
+        ndarray
+            float32 (count, nchan), with NaN for blank spectra and for channels with no weight.
+        """
+        spectra = np.empty((count, self.nchan), dtype=np.float32)
+        done = 0
+        while done < count:
+            row, skipped = divmod(first + done, self.per_row)
+            size = min(self.per_row - skipped, count - done)
+            spectra[done : done + size] = self._row_intensity(row, skipped, size)[:, channels]
+            done += size
+        return spectra
+
+    def _row_intensity(self, row: int, first: int, count: int) -> Floats:
+        spectrum_bytes = self.nchan * self.npol * self.nbits // 8
+        offset = self._offset(row, self.columns["DATA"]) + first * spectrum_bytes
+        raw = np.fromfile(self.path, np.uint8, count * spectrum_bytes, offset=offset)
+        raw = raw.reshape(count, spectrum_bytes)
+        summed = slice(self.summed_pols)
+        values = self._decoded(raw).reshape(count, self.npol, self.nchan)
+        scaled = values[:, summed].astype(np.float32)
+        weights = self.cell(row, "DAT_WTS", 1.0)[0]
+        with np.errstate(all="ignore"):
+            scaled -= self.zero
+            scaled *= self.cell(row, "DAT_SCL", 1.0)[summed]
+            scaled += self.cell(row, "DAT_OFFS", 0.0)[summed]
+            total = scaled.sum(axis=1) * np.where(weights > 0, weights, np.nan).astype(np.float32)
+        total[blank(raw)] = np.nan
+        return total
+
+    def _decoded(self, raw: NDArray[np.uint8]) -> np.ndarray:
+        if self.nbits < 8:
+            return unpack_bits(raw, self.nbits, low_bits_first=False, signed=self.signed)
+        if self.nbits == 8:
+            return raw.view(np.int8 if self.signed else np.uint8)
+        if self.nbits == 16:
+            return raw.view(">i2")
+        is_integer = self.columns["DATA"].dtype.base.kind == "i"
+        return raw.view(">i4" if is_integer else ">f4")
+
+    def _offset(self, row: int, column: Column) -> int:
+        return self.start + row * self.row_bytes + column.offset

@@ -1,0 +1,138 @@
+"""What rfpipe derives from an observation's metadata and preferences, worked out without rfpipe.
+
+Only plain attributes are read, never properties. The same code then serves live objects and
+unpickled stand-ins, and it cannot fill the host's caches, which the host would go on to save.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple, TypeGuard, TypeVar
+
+import numpy as np
+
+from ...model.arrays import Floats, Ints
+from ..base import MAX_CHANNELS, check_size
+from .host import Metadata, Preferences, State
+
+# These two are those of rfpipe's ``util.calc_dmarr``, whose trials must be reproduced exactly.
+_DM_STEP = 0.05  # pc/cm³
+_SMEARING_US = 8.3  # across 1 MHz at 1 GHz, for a DM of 1 pc/cm³
+# A range of 100,000 pc/cm³. Anything more is taken for a damaged file.
+_MAX_DM_STEPS = 2_000_000
+
+_Value = TypeVar("_Value")
+
+
+class _Window(NamedTuple):
+    """A spectral window. Windows sort by frequency."""
+
+    start_hz: float
+    nchan: int
+    channel_hz: float
+
+
+def freqs_ghz(metadata: Metadata, prefs: Preferences) -> Floats:
+    """The searched channels' frequencies (``State.freq``), with rfpipe's float32 rounding."""
+    check_size("channels", sum(abs(int(count)) for count in metadata.spw_nchan), MAX_CHANNELS)
+    described = zip(metadata.spw_reffreq, metadata.spw_nchan, metadata.spw_chansize, strict=True)
+    windows = sorted(_Window(*values) for values in described)
+    return _all_freqs_ghz(tuple(windows))[_searched_channels(metadata, prefs)]
+
+
+def dm_trials(metadata: Metadata, prefs: Preferences, state: State | None) -> Sequence[float]:
+    """The trial DMs in pc/cm³ (``State.dmarr``), which a candidate's ``dmind`` indexes.
+
+    They come from the preferences, else from the cache in `state`, else from rfpipe's recipe.
+    """
+    if _given(prefs.dmarr):
+        return prefs.dmarr
+    if state is not None and hasattr(state, "_dmarr"):
+        return state._dmarr
+    if not prefs.maxdm:
+        return [0.0]
+    freqs = freqs_ghz(metadata, prefs)
+    smearing_us_per_mhz = _SMEARING_US / float(freqs.mean()) ** 3
+    return _dm_grid(
+        low=float(prefs.mindm),
+        high=float(prefs.maxdm),
+        loss=float(prefs.dm_maxloss),
+        width_us=math.hypot(prefs.dm_pulsewidth, metadata.inttime * 1e6),
+        channel_us=smearing_us_per_mhz * metadata.spw_chansize[0] / 1e6,
+        band_us=smearing_us_per_mhz * 1e3 * float(freqs.max() - freqs.min()),
+    )
+
+
+def width_trials(prefs: Preferences) -> Sequence[int]:
+    """The trial widths in integrations (``State.dtarr``), which a candidate's ``dtind`` indexes."""
+    return prefs.dtarr if _given(prefs.dtarr) else [1]
+
+
+def segment_start_mjd(
+    metadata: Metadata, prefs: Preferences, state: State | None, segment: int
+) -> float | None:
+    """When a segment starts, or None if the file does not say.
+
+    Without a saved state or preference, later segments depend on the array's uv coverage and on
+    rfpipe's memory model, which only rfpipe can evaluate.
+    """
+    for times in (getattr(state, "_segmenttimes", None), prefs.segmenttimes):
+        if times is not None and segment < len(times):
+            return float(times[segment][0])
+    return float(metadata.starttime_mjd) if segment == 0 else None
+
+
+@lru_cache(maxsize=16)
+def _all_freqs_ghz(windows: tuple[_Window, ...]) -> Floats:
+    freqs_hz = [
+        window.start_hz + window.channel_hz * np.arange(window.nchan, dtype=float)
+        for window in windows
+    ]
+    return np.concatenate(freqs_hz).astype(np.float32) / np.float32(1e9)
+
+
+def _searched_channels(metadata: Metadata, prefs: Preferences) -> list[int] | Ints:
+    """``State.chans``: those that are listed, or else the chosen windows without their edges."""
+    if _given(prefs.chans):
+        return list(prefs.chans)
+    per_window = int(min(metadata.spw_nchan))
+    observed = list(metadata.spw_orig)
+    edge = int(getattr(prefs, "ignore_spwedge", 0) * per_window)
+    wanted = prefs.spw if _given(prefs.spw) else observed
+    chosen = [observed.index(spw) for spw in wanted if spw in observed]
+    check_size("channels", len(chosen) * (per_window - 2 * edge), MAX_CHANNELS)
+    first_channels = per_window * np.array(chosen)
+    return (first_channels[:, None] + np.arange(edge, per_window - edge)).ravel()
+
+
+@lru_cache(maxsize=16)
+def _dm_grid(
+    low: float, high: float, loss: float, width_us: float, channel_us: float, band_us: float
+) -> list[float]:
+    """Each trial is the first fine step at which a pulse midway from the last loses too much S/N.
+
+    `channel_us` and `band_us` are the smearing for one unit of DM, across a channel and the band.
+    """
+    check_size("steps in DM", math.ceil((high - low) / _DM_STEP), _MAX_DM_STEPS)
+    fine = np.arange(low, high, _DM_STEP)
+    # An error in DM widens the pulse in quadrature, and S/N falls as the root of the width.
+    smeared_us = np.hypot(width_us, channel_us * fine)
+    allowed_error = smeared_us * math.sqrt((1 - loss) ** -4 - 1) / band_us
+    # The lowest previous trial that still serves each step. Sorted, so that it can be bisected.
+    lowest_previous = np.maximum.accumulate(fine - 2 * allowed_error)
+    trials = []
+    index = 0
+    while index < len(fine):
+        trials.append(float(fine[index]))
+        first_unserved = int(np.searchsorted(lowest_previous, fine[index], side="right"))
+        index = max(first_unserved, index + 1)
+    if high not in trials:
+        trials.append(high)
+    return trials
+
+
+def _given(values: Sequence[_Value] | None) -> TypeGuard[Sequence[_Value]]:
+    """Whether a preference has any values. It may be an array, which has no truth value."""
+    return values is not None and len(values) > 0
