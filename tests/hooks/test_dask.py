@@ -47,29 +47,16 @@ def client():
 
 @contextmanager
 def worker(client, name, *flags):
-    command = [
-        sys.executable,
-        "-m",
-        "distributed.cli.dask_worker",
-        client.scheduler.address,
-        "--name",
-        name,
-    ]
-    local = [
-        "--host",
-        "127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--no-nanny",
-    ]
-    with subprocess.Popen([*command, *local, *flags], stderr=subprocess.DEVNULL) as process:
+    command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address]
+    command += ["--name", name, "--no-nanny", "--no-dashboard"]
+    command += ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", *flags]
+
+    def has_joined():
+        return any(item["name"] == name for item in client.scheduler_info()["workers"].values())
+
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         try:
-            eventually(
-                lambda: (
-                    name in [item["name"] for item in client.scheduler_info()["workers"].values()]
-                )
-            )
+            eventually(has_joined)
             yield
         finally:
             process.kill()
@@ -95,7 +82,8 @@ def test_the_plugin_reaches_a_worker_that_joins_late(client, patient):
         with worker(client, "late"):
             assert_scored_before_the_host_goes_on(index_on(client, "late", 1, patient))
         client.unregister_worker_plugin("rfkalman")
-        assert "kalman_status" not in index_on(client, "first", 2, patient)[1][0]
+        _, documents = index_on(client, "first", 2, patient)
+        assert "kalman_status" not in documents[0]
 
 
 def test_preloading_is_enough_and_bad_settings_do_not_stop_a_worker(client, patient, monkeypatch):
@@ -104,7 +92,8 @@ def test_preloading_is_enough_and_bad_settings_do_not_stop_a_worker(client, pati
         assert_scored_before_the_host_goes_on(index_on(client, "good", 0, patient))
     monkeypatch.setenv("RFKALMAN_CONFIG", "missing.yml")
     with worker(client, "bad", "--preload", "rfkalman.dask_plugin"):
-        assert index_on(client, "bad", 1, patient)[0] == 3
+        count, _ = index_on(client, "bad", 1, patient)
+        assert count == 3
 
 
 def test_the_plugin_checks_its_settings_where_it_is_made():

@@ -2,6 +2,8 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 
@@ -13,15 +15,22 @@ from ..support.hostindex import host_document, indices_of
 FRB_ID = "16A-459_TEST_1hr_000.57633.66130137732.scan7.cut1.7.1_seg0-i0-dm0-dt0"
 
 
+class Scenarios(NamedTuple):
+    """Where scenarios.py left its files, and what it reported."""
+
+    folder: Path
+    results: dict
+
+
 @pytest.fixture(scope="session")
 def scenarios(host_python, tmp_path_factory):
     folder = tmp_path_factory.mktemp("scenarios")
     printed = output_of(host_python, HOST_SCRIPTS / "scenarios.py", folder, cwd=folder)
-    return folder, json.loads(printed.splitlines()[-1])
+    return Scenarios(folder, json.loads(printed.splitlines()[-1]))
 
 
 def stored(scenarios, name):
-    return list(open_store(scenarios[0] / f"{name}.sqlite", read_only=True).find(Query()))
+    return list(open_store(scenarios.folder / f"{name}.sqlite", read_only=True).find(Query()))
 
 
 def assert_alike(first, second, tolerance):
@@ -32,7 +41,8 @@ def assert_alike(first, second, tolerance):
 
 def test_live_scores_equal_those_from_the_pickle_and_from_a_plain_call(scenarios, run):
     folder, results = scenarios
-    band_limited, flat = live = stored(scenarios, "hooked")
+    live = stored(scenarios, "hooked")
+    band_limited, flat = live
     assert band_limited["kalman_snr"] > 2 * band_limited["snr1"]
     assert flat["kalman_snr"] == pytest.approx(flat["snr1"], abs=0.3)
     assert results["called"] == live
@@ -44,74 +54,65 @@ def test_live_scores_equal_those_from_the_pickle_and_from_a_plain_call(scenarios
 
 def test_the_host_returns_and_saves_the_same_bytes(scenarios):
     for kind in ("pkl", "returned"):
-        assert (scenarios[0] / f"hooked.{kind}").read_bytes() == (
-            scenarios[0] / f"plain.{kind}"
-        ).read_bytes()
+        hooked = (scenarios.folder / f"hooked.{kind}").read_bytes()
+        assert hooked == (scenarios.folder / f"plain.{kind}").read_bytes()
+
+
+def test_the_hosts_objects_have_all_that_the_protocols_list(scenarios):
+    for name, lacking in scenarios.results["lacking"].items():
+        assert lacking == [], name
 
 
 def test_it_attaches_before_the_import_and_can_be_undone(scenarios):
     assert [item["kalman_status"] for item in stored(scenarios, "early")] == ["ok", "ok"]
-    assert scenarios[1]["restored"]
+    assert scenarios.results["restored"]
 
 
 def test_spectra_are_kept_when_the_host_saves_none(scenarios, run):
-    folder, live = scenarios[0], stored(scenarios, "production")
-    assert (
-        len(open_store(folder / "production.sqlite").packed([item["candId"] for item in live])) == 2
-    )
-    assert (
-        "2 no_spectrum"
-        in run("reprocess", folder / "production.pkl", "--store", folder / "production.sqlite").out
-    )
+    store = scenarios.folder / "production.sqlite"
+    live = stored(scenarios, "production")
+    assert len(open_store(store).packed([item["candId"] for item in live])) == 2
+    again = run("reprocess", scenarios.folder / "production.pkl", "--store", store)
+    assert "2 no_spectrum" in again.out
     assert stored(scenarios, "production") == live
 
 
 def test_preferences_that_give_no_spectra_are_pointed_out_once(scenarios):
-    (message,) = scenarios[1]["no_spectra"]["messages"]
+    (message,) = scenarios.results["no_spectra"]["messages"]
     assert "savecandcollection to True" in message or "returncanddata to True" in message
-    assert [item["kalman_status"] for item in stored(scenarios, "no_spectra")] == [
-        "no_spectrum"
-    ] * 2
+    statuses = [item["kalman_status"] for item in stored(scenarios, "no_spectra")]
+    assert statuses == ["no_spectrum"] * 2
 
 
 def test_the_dm_grid_is_derived_as_rfpipe_derives_it(scenarios, run):
-    documents = run("score", scenarios[0] / "dm_grid.pkl", "--json").documents
+    documents = run("score", scenarios.folder / "dm_grid.pkl", "--json").documents
     assert len(documents) > 1
-    assert [item["canddm"] for item in documents] == scenarios[1]["dm_grid"]["canddm"]
+    assert [item["canddm"] for item in documents] == scenarios.results["dm_grid"]["canddm"]
 
 
 @pytest.mark.parametrize("name", ["scoring_fails", "hook_fails"])
 def test_a_fault_is_logged_never_reaches_the_search_and_the_filter_fails_open(scenarios, name):
-    assert scenarios[1][name]["integrations"] == [3, 100]
-    assert "injected fault" in scenarios[1][name]["messages"][0]
+    assert scenarios.results[name]["integrations"] == [3, 100]
+    assert "injected fault" in scenarios.results[name]["messages"][0]
 
 
 def test_a_fault_is_stored_as_a_status(scenarios):
-    assert [item["kalman_error"] for item in stored(scenarios, "scoring_fails")] == [
-        "RuntimeError: injected fault"
-    ] * 2
+    errors = [item["kalman_error"] for item in stored(scenarios, "scoring_fails")]
+    assert errors == ["RuntimeError: injected fault"] * 2
 
 
 def test_the_filter_keeps_a_burst_that_the_usual_threshold_loses(scenarios):
-    results = scenarios[1]
+    results = scenarios.results
     assert results["usual_threshold"]["integrations"] == []
     assert results["filtered"]["integrations"] == [100]
     assert len(stored(scenarios, "filtered")) == len(results["low_threshold"]["integrations"]) > 2
 
 
 def search_vla(host_python, data, tmp_path, *flags):
-    (gains,), (sdm,) = data.glob("vla/*.GN"), data.glob("vla/*.cut1")
-    output_of(
-        host_python,
-        "-m",
-        "rfkalman",
-        "run",
-        *flags,
-        HOST_SCRIPTS / "search_vla.py",
-        sdm,
-        gains,
-        tmp_path,
-    )
+    (gains,) = data.glob("vla/*.GN")
+    (sdm,) = data.glob("vla/*.cut1")
+    script = (HOST_SCRIPTS / "search_vla.py", sdm, gains, tmp_path)
+    output_of(host_python, "-m", "rfkalman", "run", *flags, *script)
     return sdm, gains
 
 
@@ -125,18 +126,8 @@ def test_frb121102_is_scored_live_and_again_from_its_observation(host_python, da
 
     (saved,) = tmp_path.glob("cands_*.pkl")
     assert run("score", saved, "--json").documents[0]["kalman_status"] == "no_spectrum"
-    output_of(
-        host_python,
-        HOST_SCRIPTS / "command.py",
-        "reprocess",
-        saved,
-        "--sdm",
-        sdm,
-        "--gains",
-        gains,
-        "--store",
-        "b.sqlite",
-    )
+    flags = ("--sdm", sdm, "--gains", gains, "--store", "b.sqlite")
+    output_of(host_python, HOST_SCRIPTS / "command.py", "reprocess", saved, *flags)
     assert_alike(run("query", "--store", "b.sqlite", "--json").documents[0], burst, 1e-4)
 
 

@@ -1,3 +1,5 @@
+"""What the tests share: paths, servers, made-up files and the scripts that drive rfpipe."""
+
 import os
 import subprocess
 import sys
@@ -15,8 +17,12 @@ COMMAND = [sys.executable, "-m", "rfkalman"]
 
 
 def need(present, reason):
-    if not present:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    """Skip the test unless `present`. Under CI, which should lack nothing, fail it instead."""
+    if present:
+        return
+    if os.environ.get("CI"):
+        pytest.fail(reason)
+    pytest.skip(reason)
 
 
 def eventually(condition, seconds=90):
@@ -29,6 +35,7 @@ def eventually(condition, seconds=90):
 
 
 def output_of(*command, **options):
+    """What a command prints, if it succeeds. `options` are those of ``subprocess.run``."""
     finished = subprocess.run(
         [str(part) for part in command], capture_output=True, text=True, check=False, **options
     )

@@ -8,7 +8,8 @@ from .server import call
 
 class HostIndex:
     def __init__(self, url, name):
-        self.url, self.name = url, name
+        self.url = url
+        self.name = name
         (node,) = call(f"{url}/_nodes/_local?filter_path=nodes.*.version")["nodes"].values()
         self.doc_type = name.rstrip("s") if node["version"].startswith("6.") else None
 
@@ -23,20 +24,20 @@ class HostIndex:
 
     def push(self, document):
         """Like ``pushdata``, this skips an id that exists."""
-        return self.get(document["candId"]) is None and "result" in call(
-            self._document(document["candId"]), "PUT", document
-        )
+        cand_id = document["candId"]
+        if self.get(cand_id) is not None:
+            return False
+        return "result" in call(self._document(cand_id), "PUT", document)
 
     def push_many(self, documents):
-        target = {"_index": self.name} | ({"_type": self.doc_type} if self.doc_type else {})
-        lines = [
-            line
-            for item in documents
-            for line in ({"index": target | {"_id": item["candId"]}}, item)
-        ]
-        assert not call(
-            f"{self.url}/_bulk", "POST", "".join(json.dumps(line) + "\n" for line in lines).encode()
-        )["errors"]
+        target = {"_index": self.name}
+        if self.doc_type:
+            target["_type"] = self.doc_type
+        lines = []
+        for document in documents:
+            lines += [{"index": target | {"_id": document["candId"]}}, document]
+        body = "".join(json.dumps(line) + "\n" for line in lines).encode()
+        assert not call(f"{self.url}/_bulk", "POST", body)["errors"]
 
     def update(self, cand_id, fields):
         """One request, with no retry on a conflict, as all the host's updates are."""
@@ -58,16 +59,17 @@ class HostIndex:
 
 
 def host_document(cand_id, **fields):
-    """With what the portal and its users add. The integer makes `canddm` a long, as can happen there."""
-    host = {
+    """A document as realfast, its portal and its users leave it.
+
+    The integer makes ``canddm`` a long in the index, as can happen there.
+    """
+    return {
         "candId": str(cand_id),
         "snr1": 7.0,
         "snrk": 0.5,
         "snrtot": 7.02,
         "canddm": 0,
         "candmjd": 60000.0,
-    }
-    return host | {
         "png_url": "https://portal.example/c.png",
         "tagcount": 1,
         "ana_tags": "interesting",
@@ -76,6 +78,7 @@ def host_document(cand_id, **fields):
 
 
 def indices_of(config):
-    return HostIndex(config.store, config.elastic.index), HostIndex(
-        config.store, config.elastic.moved_to[0]
-    )
+    """The index for new candidates, and the one that they are moved to."""
+    new = HostIndex(config.store, config.elastic.index)
+    final = HostIndex(config.store, config.elastic.moved_to[0])
+    return new, final

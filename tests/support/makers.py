@@ -14,10 +14,17 @@ from rfkalman.model.method import METHOD_VERSION
 
 FREQS = 1130.0 + np.arange(336)
 SAMPLE_S = 0.00126646875
+# Empty modules under rfpipe's names, so that pickles name its classes without importing it.
 _MODULES = {
-    name: types.ModuleType(name) for name in ("rfpipe", "rfpipe.candidates", "rfpipe.metadata")
+    name: types.ModuleType(name)
+    for name in (
+        "rfpipe",
+        "rfpipe.candidates",
+        "rfpipe.metadata",
+        "rfpipe.preferences",
+        "rfpipe.state",
+    )
 }
-_MODULES |= {name: types.ModuleType(name) for name in ("rfpipe.preferences", "rfpipe.state")}
 
 
 def _host_class(module, name):
@@ -30,18 +37,21 @@ def _host_class(module, name):
     return kind
 
 
-_Collection, _Data = (
-    _host_class("candidates", "CandCollection"),
-    _host_class("candidates", "CandData"),
-)
-_Metadata, _Prefs = _host_class("metadata", "Metadata"), _host_class("preferences", "Preferences")
+_Collection = _host_class("candidates", "CandCollection")
+_Data = _host_class("candidates", "CandData")
+_Metadata = _host_class("metadata", "Metadata")
+_Prefs = _host_class("preferences", "Preferences")
 _State = _host_class("state", "State")
 _COLUMNS = [(name, "<i4") for name in ("segment", "integration", "dmind", "dtind", "beamnum")]
 _COLUMNS += [(name, "<f4") for name in ("snr1", "snrk", "l1", "m1")]
 
 
 def segment_pickle(scan, segment, count, spectra=True, edit=None):
-    """One segment laid out as rfpipe saves it. Its first candidate fills a quarter of the band."""
+    """One segment as rfpipe saves it, with `count` candidates.
+
+    The first fills a quarter of the band, and the rest are noise. `edit` is called with the
+    collection, and may change it before it is pickled.
+    """
     rng = np.random.default_rng([scan, segment])
     metadata = _Metadata(
         datasetId="made", scan=scan, subscan=1, source="field", radec=[1.0, 0.5], inttime=0.005
@@ -57,10 +67,12 @@ def segment_pickle(scan, segment, count, spectra=True, edit=None):
     array = np.array(
         [(segment, 30 + n, 1, 0, 0, 7.0, 0.0, 0.0, 0.0) for n in range(count)], _COLUMNS
     )
-    state, canddata = _State(prefs=prefs, metadata=metadata), []
-    for n in range(count * spectra):
+    state = _State(prefs=prefs, metadata=metadata)
+    canddata = []
+    for n in range(count if spectra else 0):
         data = rng.standard_normal((60, 224, 4), dtype=np.float32).view(np.complex64)
-        data[30, 80:136] += 1.3 * (n == 0)
+        if n == 0:
+            data[30, 80:136] += 1.3
         image = np.zeros((32, 32), np.float32)
         canddata.append(
             _Data(
@@ -122,31 +134,30 @@ def filterbank_header(**changes):
         return struct.pack("<i", len(value)) + value.encode()
 
     def encoded(key, value):
-        layout = "<b" if key == "signed" else "<d" if isinstance(value, float) else "<i"
-        return text(key) + (text(value) if isinstance(value, str) else struct.pack(layout, value))
+        if isinstance(value, str):
+            return text(key) + text(value)
+        if key == "signed":
+            return text(key) + struct.pack("<b", value)
+        return text(key) + struct.pack("<d" if isinstance(value, float) else "<i", value)
 
-    return (
-        text("HEADER_START")
-        + b"".join(encoded(*item) for item in values.items())
-        + text("HEADER_END")
-    )
+    entries = b"".join(encoded(key, value) for key, value in values.items())
+    return text("HEADER_START") + entries + text("HEADER_END")
 
 
 def packed_bits(values, nbits, order):
-    bits = (
-        values.astype(np.uint8)[..., None] >> np.arange(nbits)[:: 1 if order == "little" else -1]
-    ) & 1
+    """`values` of `nbits` each as bytes, with the "little" or the "big" end of a byte first."""
+    shifts = np.arange(nbits)
+    if order == "big":
+        shifts = shifts[::-1]
+    bits = (values.astype(np.uint8)[..., None] >> shifts) & 1
     return np.packbits(bits.astype(np.uint8).ravel(), bitorder=order)
 
 
 def write_filterbank(path, data, **header):
     nbits = header.get("nbits", 32)
-    body = (
-        packed_bits(data, nbits, "little")
-        if nbits < 8
-        else data.astype(np.float32)
-        if nbits == 32
-        else data
-    )
-    path.write_bytes(filterbank_header(**header) + body.tobytes())
+    if nbits < 8:
+        data = packed_bits(data, nbits, "little")
+    elif nbits == 32:
+        data = data.astype(np.float32)
+    path.write_bytes(filterbank_header(**header) + data.tobytes())
     return path

@@ -19,7 +19,8 @@ def walk(std, q, positions=None):
 
 def score(spectrum, std, q, positions=None):
     good, b, p = walk(std, q, positions)
-    z, covariance = p @ (spectrum[good] / std[good]), np.eye(len(good)) + b
+    z = p @ (spectrum[good] / std[good])
+    covariance = np.eye(len(good)) + b
     return 0.5 * (z @ z - z @ np.linalg.solve(covariance, z) - np.linalg.slogdet(covariance)[1])
 
 

@@ -11,16 +11,31 @@ _BUSY = {"type": "es_rejected_execution_exception", "reason": "injected"}
 
 
 class Proxy:
-    """`refuse` is the share of bulk requests, and of their items, that get a 429.
+    """Passes requests on to the URL `target`, while it is open in a ``with``.
 
-    `intercept(method, path, body)` may answer a request itself, and `rewrite(path, answer)` may alter an answer.
-    While `flowing` is clear, requests hang.
+    Attributes
+    ----------
+    refuse, refused
+        The share of bulk requests, and of their items, that get a 429, and how many have.
+    intercept
+        Given ``(method, path, body)``, it may return a status and an answer of its own.
+    rewrite
+        Given ``(path, answer)``, it returns the answer to pass back.
+    flowing
+        While this event is clear, requests hang.
+    requests
+        The method, path and body of each so far.
     """
 
     def __init__(self, target):
-        self.target, self.refuse, self.requests = target, 0.0, []
-        self.intercept, self.rewrite = lambda *_: None, lambda _, answer: answer
-        self.flowing, self.refused, self._random = threading.Event(), 0, random.Random(0)
+        self.target = target
+        self.refuse = 0.0
+        self.refused = 0
+        self.intercept = lambda *_: None
+        self.rewrite = lambda _, answer: answer
+        self.requests = []
+        self._random = random.Random(0)
+        self.flowing = threading.Event()
         self.flowing.set()
         proxy = self
 

@@ -58,19 +58,26 @@ def distribution(product, version):
 
 
 class Server:
-    """With an `authority` from trustme it uses TLS, and its user `kalman` has the password `password`."""
+    """A server that runs while it is open in a ``with``.
+
+    With an `authority` from trustme it uses TLS, and lets in the user "kalman" with `password`.
+    """
 
     password = "a test password"
 
     def __init__(self, name, authority=None):
         product, _, version = name.rpartition("-")
-        self._product, self._authority = product or "elasticsearch", authority
+        self._product = product or "elasticsearch"
+        self._authority = authority
         self._root = Path(tempfile.mkdtemp(prefix="rfkalman-server-"))
         with zipfile.ZipFile(distribution(self._product, version)) as archive:
             archive.extractall(self._root)
         (self._home,) = self._root.iterdir()
-        port, self._process, self.context = free_port(), None, None
-        self.url = f"http{'s' * bool(authority)}://127.0.0.1:{port}"
+        self._process = None
+        self.context = None
+        port = free_port()
+        scheme = "https" if authority else "http"
+        self.url = f"{scheme}://127.0.0.1:{port}"
         settings = {
             "network.host": "127.0.0.1",
             "http.port": port,
@@ -130,7 +137,8 @@ class Server:
             return subprocess.Popen(command, env=environment, cwd=self._home, **options, **identity)
 
     def start(self):
-        self._process, deadline = self._launch(""), time.monotonic() + 180
+        self._process = self._launch("")
+        deadline = time.monotonic() + 180
         while time.monotonic() < deadline and self._process.poll() is None:
             try:
                 health = call(

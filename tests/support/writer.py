@@ -1,4 +1,4 @@
-"""A live writer for the endurance test: it prints each id as soon as the outbox has accepted it."""
+"""A live writer for the endurance test. It prints each id once the outbox has accepted it."""
 
 import sys
 import time
@@ -8,7 +8,8 @@ from rfkalman.stores.courier import Courier
 
 from .makers import record
 
-courier, first = Courier(load_config(sys.argv[1])), int(sys.argv[2])
+courier = Courier(load_config(sys.argv[1]))
+first = int(sys.argv[2])
 for start in range(first, first + 2500, 50):
     numbers = range(start, start + 50)
     # A stale score for a neighbour's candidate goes too, and must lose whenever it arrives.

@@ -1,4 +1,4 @@
-"""Import this before rfpipe: it turns off every download and bridges what newer libraries dropped."""
+"""Import this before rfpipe. It turns off every download, and restores what libraries dropped."""
 
 import astropy.units as u
 import bokeh.plotting
@@ -7,10 +7,14 @@ from astropy.coordinates import EarthLocation
 from astropy.utils import data, iers
 from casaconfig import config
 
-iers.conf.auto_download = data.conf.allow_internet = False
-config.measures_auto_update = config.data_auto_update = False
-config.measurespath, config.datapath = casadata.datapath, [casadata.datapath]
+iers.conf.auto_download = False
+data.conf.allow_internet = False
+config.measures_auto_update = False
+config.data_auto_update = False
+config.measurespath = casadata.datapath
+config.datapath = [casadata.datapath]
 config.logfile = "/dev/null"
-bokeh.plotting.Figure = bokeh.plotting.figure
+bokeh.plotting.Figure = bokeh.plotting.figure  # bokeh 3 dropped the name
+# astropy would download its list of sites.
 _VLA = EarthLocation.from_geodetic(-107.618283 * u.deg, 34.078749 * u.deg, 2124 * u.m)
 EarthLocation.of_site = classmethod(lambda *_, **__: _VLA)

@@ -13,9 +13,11 @@ rfkalman.register({"store": root / "early.sqlite"})  # before the host is import
 
 from simulation import new_state, search  # noqa: E402, I001
 from rfpipe import candidates, reproduce  # noqa: E402
+from rfkalman.sources.rfpipe import host  # noqa: E402
 
 BURSTS = [(3, 16, 0.25), (100, 16, 1.0)]
-results, messages = {}, []
+results = {}
+messages = []
 
 
 class Collector(logging.Handler):
@@ -24,6 +26,7 @@ class Collector(logging.Handler):
 
 
 def run(name, settings=None, bursts=BURSTS, times=1, **prefs):
+    """Search with rfpipe's `prefs`. With `settings`, register twice, which must do no harm."""
     if settings is not None:
         rfkalman.register({"store": root / f"{name}.sqlite", **settings})
         rfkalman.register({"store": root / f"{name}.sqlite", **settings})
@@ -43,6 +46,12 @@ def run(name, settings=None, bursts=BURSTS, times=1, **prefs):
     return collection
 
 
+def lacking(protocol, item):
+    """The attributes and properties that `protocol` lists and `item` does not have."""
+    properties = [name for name, value in vars(protocol).items() if isinstance(value, property)]
+    return [name for name in (*protocol.__annotations__, *properties) if not hasattr(item, name)]
+
+
 logging.getLogger("rfkalman").addHandler(Collector())
 run("early")
 results["restored"] = not any(
@@ -56,15 +65,21 @@ run("production", {}, savecanddata=False, returncanddata=False)
 run("no_spectra", {}, times=2, savecandcollection=False, returncanddata=False)
 grid = run("dm_grid", {}, BURSTS[1:], dmarr=None, mindm=200, maxdm=330, savecanddata=False)
 results["dm_grid"] |= {"dmarr": list(map(float, grid.state.dmarr)), "canddm": grid.canddm.tolist()}
+results["lacking"] = {
+    "CandCollection": lacking(host.CandCollection, grid),
+    "CandData": lacking(host.CandData, plain.canddata[0]),
+    "Metadata": lacking(host.Metadata, grid.metadata),
+    "Preferences": lacking(host.Preferences, grid.prefs),
+    "State": lacking(host.State, grid.state),
+}
 
 faint = [(100, 7, 0.2)]
 run("usual_threshold", None, faint)
 run("low_threshold", None, faint, sigma_image1=4.6)
 run("filtered", {"keep_above": 8}, faint, sigma_image1=4.6)
 
-import rfkalman.scoring.records  # noqa: E402
-
 import rfkalman.hooks.live  # noqa: E402
+import rfkalman.scoring.records  # noqa: E402
 
 
 def fail(*_):

@@ -1,4 +1,4 @@
-"""An ordinary rfpipe script, which knows nothing of rfkalman: search the real observation of FRB 121102."""
+"""Search the real observation of FRB 121102, as an rfpipe script that knows nothing of rfkalman."""
 
 import sys
 
@@ -13,8 +13,11 @@ prefs = {
     "timesub": None,
     "dmarr": [0],
     "dtarr": [1],
+    "npix_max": 512,
+    "sigma_image1": 8.0,
+    "savecandcollection": True,
+    "loglevel": "ERROR",
+    # rfpipe 1.3.7's default flagging, less its badspw step, which raises under numpy 2
+    "flaglist": [("badchtslide", 4.0, 20), ("badchtslide", 4.0, 20), ("blstd", 3.0, 0.008)],
 }
-prefs |= {"npix_max": 512, "sigma_image1": 8.0, "savecandcollection": True, "loglevel": "ERROR"}
-# rfpipe 1.3.7's default flagging, less its badspw step, which raises under numpy 2
-prefs["flaglist"] = [("badchtslide", 4.0, 20), ("badchtslide", 4.0, 20), ("blstd", 3.0, 0.008)]
 pipeline.pipeline_scan(state.State(sdmfile=sdm, sdmscan=7, inprefs=prefs, showsummary=False))

@@ -1,4 +1,4 @@
-"""Simulated visibilities for the real rfpipe, with band-limited bursts that it cannot inject itself."""
+"""Simulated visibilities for the real rfpipe, with band-limited bursts that it cannot inject."""
 
 import numpy as np
 import offline  # noqa: F401
@@ -17,26 +17,25 @@ def new_state(workdir, seconds=1.0, antennas=10, **changes):
         "npix_max": 128,
         "timesub": "mean",
         "flaglist": [],
+        "sigma_image1": 8.0,
+        "max_candfrac": 0,
+        "loglevel": "ERROR",
+        "clustercands": None,
+        # These leave out the host's own snrk, which takes seconds a segment.
+        "searchfeatures": ("snr1", "immax1", "l1", "m1"),
+        "savecandcollection": True,
+        "savecanddata": True,
+        "returncanddata": True,
     }
-    prefs |= {"sigma_image1": 8.0, "max_candfrac": 0, "loglevel": "ERROR", "clustercands": None}
-    prefs["searchfeatures"] = (
-        "snr1",
-        "immax1",
-        "l1",
-        "m1",
-    )  # the host's own snrk takes seconds a segment
-    prefs |= dict.fromkeys(("savecandcollection", "savecanddata", "returncanddata"), True)
     return state.State(inmeta=meta, inprefs=prefs | changes, showsummary=False)
 
 
 def search(st, bursts, seed=0):
-    """Search one segment. Each burst is (integration, boxcar S/N, share of the band), at DM 300."""
-    data = (
-        np.random.default_rng(seed)
-        .standard_normal((*st.datashape_orig, 2), dtype=np.float32)
-        .view(np.complex64)[..., 0]
-    )
-    chans, delays = np.array(st.chans), util.calc_delay(st.freq, st.freq.max(), 300, st.inttime)
+    """Search a segment. Each burst is (integration, boxcar S/N, share of the band), at DM 300."""
+    parts = np.random.default_rng(seed).standard_normal((*st.datashape_orig, 2), dtype=np.float32)
+    data = parts.view(np.complex64)[..., 0]
+    chans = np.array(st.chans)
+    delays = util.calc_delay(st.freq, st.freq.max(), 300, st.inttime)
     for integration, snr, share in bursts:
         lit = np.arange(int(len(chans) * (1 - share) / 2), int(len(chans) * (1 + share) / 2))
         amplitude = snr * np.sqrt(len(chans) / (st.nbl * st.npol)) / len(lit)

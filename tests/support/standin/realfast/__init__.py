@@ -1,1 +1,1 @@
-"""A stand-in for the two functions of realfast that matter here. docs/development.md says how it was checked."""
+"""A stand-in for two of realfast's functions. docs/development.md says how it was checked."""

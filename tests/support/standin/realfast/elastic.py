@@ -9,7 +9,8 @@ def index_for(indexprefix):
 
 def ids_of(candcollection, scanId):
     return [
-        "{}_seg{}-i{}-dm{}-dt{}".format(scanId, *row[:4]) for row in candcollection.array.tolist()
+        f"{scanId}_seg{row['segment']}-i{row['integration']}-dm{row['dmind']}-dt{row['dtind']}"
+        for row in candcollection.array
     ]
 
 
