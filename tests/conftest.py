@@ -1,4 +1,4 @@
-"""Shared fixtures. What is not there is skipped with a reason, and under CI such a skip is a failure."""
+"""Shared fixtures. What is not there is skipped with a reason; under CI that is a failure."""
 
 import json
 import logging
@@ -6,6 +6,7 @@ import os
 import signal
 import uuid
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -35,7 +36,8 @@ def _isolated(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     yield
     logger = logging.getLogger("rfkalman")  # the command sets these
-    logger.handlers, logger.propagate = [], True
+    logger.handlers = []
+    logger.propagate = True
     logger.setLevel(logging.NOTSET)
 
 
@@ -46,12 +48,19 @@ def rng():
 
 @pytest.fixture(scope="session")
 def data():
-    need(SHARED.is_dir(), "the reference data are not at ../shared/data")
+    """The folder of real data, which is not part of the project."""
+    reason = "the reference data are not at ../shared/data"
+    # .ci/run sets this on a contributor's machine, where it still lets nothing else be skipped.
+    if os.environ.get("RFKALMAN_TEST_DATA_OPTIONAL") and not SHARED.is_dir():
+        pytest.skip(reason)
+    need(SHARED.is_dir(), reason)
     return SHARED
 
 
 @dataclass
 class Ran:
+    """A finished command's exit status and what it printed."""
+
     status: int
     out: str
     err: str
@@ -83,12 +92,13 @@ def run(capsys):
     params=[pytest.param(name, marks=pytest.mark.server) for name in _SERVERS or [None]],
 )
 def server(request):
+    """Each real search server in turn, started here unless it was given by its URL."""
     need(
         request.param,
         "no search server: set RFKALMAN_TEST_SERVERS (such as 6.8.23) or RFKALMAN_TEST_URL",
     )
     if "://" in request.param:
-        yield type("Given", (), {"url": request.param.rstrip("/")})
+        yield SimpleNamespace(url=request.param.rstrip("/"))
     else:
         with Server(request.param) as started:
             yield started
@@ -120,6 +130,7 @@ def site(server):
     params=[pytest.param(name, marks=pytest.mark.host) for name in _HOSTS or [None]],
 )
 def host_python(request):
+    """The interpreter of each environment that has the real rfpipe."""
     need(
         request.param,
         "no rfpipe: set RFKALMAN_TEST_HOSTS to the python of an environment that has it",
