@@ -49,7 +49,8 @@ def run(name, settings=None, bursts=BURSTS, times=1, **prefs):
 def lacking(protocol, item):
     """The attributes and properties that `protocol` lists and `item` does not have."""
     properties = [name for name, value in vars(protocol).items() if isinstance(value, property)]
-    return [name for name in (*protocol.__annotations__, *properties) if not hasattr(item, name)]
+    # Properties come first, because they fill the caches that are among the attributes.
+    return [name for name in (*properties, *protocol.__annotations__) if not hasattr(item, name)]
 
 
 logging.getLogger("rfkalman").addHandler(Collector())
