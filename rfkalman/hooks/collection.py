@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from typing import cast
 
 from ..config import ConfigLike, load_config
 from ..model.candidate import Document
@@ -15,7 +16,7 @@ logger = logging.getLogger(__name__)
 
 
 def score_collection(
-    collection: CandCollection, config: ConfigLike = None, *, store: str | None = None
+    collection: object, config: ConfigLike = None, *, store: str | None = None
 ) -> list[Document]:
     """Score each candidate of an rfpipe ``CandCollection``, which is left as it was.
 
@@ -36,7 +37,9 @@ def score_collection(
         ``kalman_status`` that says why.
     """
     settings = load_config(config, store=store)
-    records = [record_of(candidate, settings) for candidate in candidates_of(collection)]
+    # The signature leaves the Protocol out, since it changes with what we read and is not public.
+    candidates = candidates_of(cast(CandCollection, collection))
+    records = [record_of(candidate, settings) for candidate in candidates]
     if settings.store is not None:
         writer = Writer(settings)
         writer.write(records)
