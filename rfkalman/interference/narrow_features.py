@@ -24,8 +24,10 @@ _BANDS_PER_FEATURE = 50
 
 def judge(suspects: Suspects, settings: ScoringConfig) -> Verdict:
     """Flag spectra with too many spikes to remove, or one feature that explains their structure."""
+    if not np.count_nonzero(suspects.log_p < _STRUCTURED_LOG_P):
+        return Verdict("narrow_features", suspects.spikes.crowded)
     flagged = suspects.spikes.crowded.copy()
-    structured = np.flatnonzero((suspects.log_p < _STRUCTURED_LOG_P) & ~suspects.flat)
+    (structured,) = np.nonzero((suspects.log_p < _STRUCTURED_LOG_P) & ~suspects.flat)
     for part in chunks(len(structured), len(suspects.noise.std)):
         rows = structured[part]
         snrs = _strongest_feature(suspects.cleaned(rows))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from ..config import ScoringConfig
@@ -12,8 +11,7 @@ from ..model.burst import Noise
 from ..spectra.spikes import Spikes
 
 
-@dataclass(frozen=True)
-class Suspects:
+class Suspects(NamedTuple):
     """Spectra that share one noise pattern, with what scoring has measured of each.
 
     Attributes

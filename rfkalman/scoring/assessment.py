@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,7 @@ from .steps import Findings, Scorer
 _STRUCTURED_LOG_P = -3
 
 
-@dataclass(frozen=True)
-class Assessment:
+class Assessment(NamedTuple):
     """A `Score` with what a plot of it needs.
 
     Attributes
@@ -70,7 +69,7 @@ def _described(
         raise ValueError(
             "the spectrum is too large for its noise to be scored; are they in the same units?"
         )
-    (sigmas,) = findings.structure.sigmas
+    sigmas = findings.structure.sigmas[0]
     q = settings.q[int(sigmas.argmax())] if logp < _STRUCTURED_LOG_P else min(settings.q)
     scored = channels.scored
     pattern = channels.paper_pattern
@@ -100,4 +99,4 @@ def _flags(burst: Burst, findings: Findings) -> tuple[str, ...]:
         raised.append("pooled_noise")
     if burst.binned:
         raised.append("binned_spectrum")
-    return tuple(sorted(raised, key=list(FLAGS).index))
+    return tuple(sorted(raised, key=list(FLAGS).index)) if raised else ()

@@ -74,11 +74,11 @@ class Channels:
         settings: ScoringConfig,
     ) -> None:
         self.noise = noise
-        self.present = np.flatnonzero(present)
+        (self.present,) = present.nonzero()
         self.scored = self.present
         self._scored_among_present = None
         kept = unmasked(noise, present, settings)
-        if np.count_nonzero(kept) < len(self.present):
+        if kept is not present and np.count_nonzero(kept) < len(self.present):
             self.scored = np.flatnonzero(kept)
             self._scored_among_present = np.flatnonzero(kept[present])
 

@@ -45,12 +45,12 @@ class Instrument:
 
     def measure(self, spectra: Floats) -> Measurements:
         """Measure `spectra` (nspectra, nchan), a few at a time so that they stay in the cache."""
+        if len(spectra) == 1:
+            return self._measure(spectra)
         parts = [
             self._measure(spectra[part])
             for part in chunks(len(spectra), len(self.channels.present))
         ]
-        if len(parts) == 1:
-            return parts[0]
         responses, spikes, paper_forms = zip(*parts, strict=True)
         return Measurements(
             Responses(*map(np.concatenate, zip(*responses, strict=True))),

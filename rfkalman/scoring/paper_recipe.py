@@ -9,6 +9,7 @@ import numpy as np
 from ..config import ScoringConfig
 from ..model.arrays import Floats
 from ..statistic import montecarlo
+from ..statistic.jit import kernel
 from ..statistic.tail import log_sf_each
 from .measuring import Instrument
 
@@ -25,15 +26,29 @@ def most_significant_q(
     forms: Floats, instrument: Instrument, settings: ScoringConfig
 ) -> PaperResult:
     """Choose among the paper's `forms` (nspectra, nq), by the tail that the settings name."""
-    rows = np.arange(len(forms))
     log_det = instrument.paper_tail.log_det
+    scores = forms - log_det
+    scores *= 0.5
     if settings.tail == "exact":
-        sigmas = instrument.paper_tail.sigmas(forms)
-        best = sigmas.argmax(axis=1)
-        log_p = log_sf_each(sigmas[rows, best])
-    else:
-        fit = montecarlo.fit(instrument.channels.paper_pattern, instrument.q, settings.seed)
-        tails = fit.log_tail(0.5 * (forms - log_det))
-        best = tails.argmin(axis=1)
-        log_p = tails[rows, best]
-    return PaperResult(log_p, 0.5 * (forms[rows, best] - log_det[best]), instrument.q[best])
+        sigmas, score, q = _at_highest(instrument.paper_tail.sigmas(forms), scores, instrument.q)
+        return PaperResult(log_sf_each(sigmas), score, q)
+    fit = montecarlo.fit(instrument.channels.paper_pattern, instrument.q, settings.seed)
+    surprise, score, q = _at_highest(-fit.log_tail(scores), scores, instrument.q)
+    return PaperResult(-surprise, score, q)
+
+
+@kernel
+def _at_highest(merits: Floats, scores: Floats, q: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each spectrum's highest merit, with the score and the q that have it."""
+    best_merit = np.empty(len(merits))
+    best_score = np.empty(len(merits))
+    best_q = np.empty(len(merits))
+    for row in range(len(merits)):
+        best = 0
+        for k in range(1, len(q)):
+            if merits[row, k] > merits[row, best]:
+                best = k
+        best_merit[row] = merits[row, best]
+        best_score[row] = scores[row, best]
+        best_q[row] = q[best]
+    return best_merit, best_score, best_q

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from .. import interference
 from ..config import ScoringConfig
@@ -16,8 +16,7 @@ from .paper_recipe import PaperResult, most_significant_q
 from .significance import Structure, significance
 
 
-@dataclass(frozen=True)
-class Findings:
+class Findings(NamedTuple):
     """What the steps found, with one row for each spectrum."""
 
     snr: Floats

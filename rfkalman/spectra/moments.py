@@ -80,11 +80,23 @@ def local_median(values: Floats, centre: int, reach: int, scratch: Floats) -> fl
 
 @kernel
 def detrended(values: Floats) -> Floats:
-    """`values` less their running median across channels."""
+    """`values` less their `local_median` over `TREND_REACH` channels either side."""
+    size = min(2 * TREND_REACH + 1, len(values))
+    count = len(values) - size + 1
+    # Every window is sorted at once, by odd-even transposition, which has no branch to mispredict.
+    windows = np.empty((size, count))
+    for k in range(size):
+        for i in range(count):
+            windows[k, i] = values[k + i]
+    for sweep in range(size):
+        for k in range(sweep % 2, size - 1, 2):
+            lower = windows[k]
+            upper = windows[k + 1]
+            for i in range(count):
+                lower[i], upper[i] = min(lower[i], upper[i]), max(lower[i], upper[i])
     rest = np.empty(len(values))
-    scratch = np.empty(2 * TREND_REACH + 1)
     for i in range(len(values)):
-        rest[i] = values[i] - local_median(values, i, TREND_REACH, scratch)
+        rest[i] = values[i] - windows[size // 2, min(max(i - TREND_REACH, 0), count - 1)]
     return rest
 
 

@@ -23,7 +23,7 @@ from .pattern import (
 )
 from .tail import Tail
 
-_CACHED_VALUES = 1 << 15  # whitened values worked on at a time, which keeps them in the CPU's cache
+_CACHED_VALUES = 1 << 16  # whitened values worked on at a time, which keeps them in the CPU's cache
 _GROUP_ROWS = 4096  # picking out a group's spectra copies them, so this bounds the memory
 _LARGEST_FORM = 1e300  # an infinite score is taken as this, to keep its ln p finite
 

@@ -104,10 +104,20 @@ def per_channel(values: ArrayLike, nchan: int, name: str) -> Floats:
 
 def usable(std: Floats) -> Bools:
     """Channels that `std` does not mask with 0, NaN or infinity. A negative one is an error."""
-    finite = np.isfinite(std)
-    if np.count_nonzero(finite & (std < 0)):
+    positive, any_negative = _signs(std)
+    if any_negative:
         raise ValueError("std holds negative values; use 0 or NaN to mask a channel")
-    return finite & (std > 0)
+    return positive
+
+
+@kernel
+def _signs(std: Floats) -> tuple[Bools, bool]:
+    positive = np.empty(len(std), dtype=np.bool_)
+    any_negative = False
+    for i in range(len(std)):
+        positive[i] = 0 < std[i] < np.inf
+        any_negative |= -np.inf < std[i] < 0
+    return positive, any_negative
 
 
 def as_bank(q: ArrayLike) -> Floats:
@@ -167,10 +177,14 @@ def _in_channel_widths(freqs: bytes) -> Floats:
     return walked
 
 
+@kernel
 def steps_between(walked: Floats, channels: Ints) -> Floats:
     """Steps before each of `channels`, given the `positions` of all channels."""
-    steps = walked[channels]
-    steps[1:] -= walked[channels[:-1]]
+    steps = np.empty(len(channels))
+    previous = 0.0
+    for i in range(len(channels)):
+        steps[i] = walked[channels[i]] - previous
+        previous = walked[channels[i]]
     return steps
 
 

@@ -77,8 +77,14 @@ class Tail:
         if len(forms) < _TABLE_FROM:
             return self._solved(forms)
         table = self._table
-        scaled = np.maximum(forms, 1e-300) / self.mean
-        place = (np.arcsinh(np.log(scaled, out=scaled) / table.width) - table.low) / table.step
+        # In place, since fresh memory for each step would cost as much as the arithmetic.
+        place = np.maximum(forms, 1e-300)
+        place /= self.mean
+        np.log(place, out=place)
+        place /= table.width
+        np.arcsinh(place, out=place)
+        place -= table.low
+        place /= table.step
         sigmas = _interpolate(table.sigmas, place)
         if np.isnan(sigmas.sum()):
             beyond = np.isnan(sigmas).any(axis=1)

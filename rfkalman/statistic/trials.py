@@ -14,6 +14,7 @@ import numpy as np
 
 from ..model.arrays import Floats
 from .gaussian import log_sf
+from .jit import kernel
 
 # The significances, in σ, at which trials are counted. Counts are interpolated between them.
 LEVELS = np.array([0.5, 1, 1.5, 2, 3, 4, 5, 6.5, 8, 11, 16, 30])
@@ -41,11 +42,18 @@ def bank_trials(q: Floats, steps: Floats) -> Floats:
     The count changes slowly with the pattern's `steps`, so it is worked out for evenly spaced
     channels of about the same number and extent, and remembered.
     """
-    mean_root_step = float(np.add.reduce(np.sqrt(steps[1:]))) / (len(steps) - 1)
-    spacing = max(mean_root_step**2, _LEAST_SPACING)
+    spacing = max(_mean_root_step(steps) ** 2, _LEAST_SPACING)
     half_octaves = round(2 * math.log2(len(steps)))
     nchan = max(2, round(2 ** (half_octaves / 2)))
     return _bank_trials(q.tobytes(), nchan, round(math.log2(spacing)))
+
+
+@kernel
+def _mean_root_step(steps: Floats) -> float:
+    total = 0.0
+    for i in range(1, len(steps)):
+        total += math.sqrt(steps[i])
+    return total / (len(steps) - 1)
 
 
 @lru_cache(maxsize=256)

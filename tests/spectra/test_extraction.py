@@ -7,7 +7,7 @@ from rfkalman.scoring.assessment import assess
 from rfkalman.spectra.correlation import decorrelated
 from rfkalman.spectra.cutting import cut_burst
 from rfkalman.spectra.dedisperse import Recording, dedispersed
-from rfkalman.spectra.moments import local_median, moments
+from rfkalman.spectra.moments import detrended, local_median, moments
 from rfkalman.spectra.offpulse import off_pulse
 from rfkalman.spectra.phased import phased_burst
 from rfkalman.spectra.pulse import boxcar_widths, find_pulse
@@ -32,6 +32,13 @@ def test_the_running_median_equals_numpys(rng):
     values = rng.normal(size=20)
     for centre, start in ((0, 0), (9, 6), (19, 13)):
         assert local_median(values, centre, 3, np.empty(7)) == np.median(values[start : start + 7])
+
+
+@pytest.mark.parametrize("count", [1, 4, 9, 10, 100])
+def test_detrending_subtracts_the_running_median(rng, count):
+    values = rng.normal(size=count)
+    medians = [local_median(values, centre, 4, np.empty(9)) for centre in range(count)]
+    np.testing.assert_array_equal(detrended(values), values - medians)
 
 
 def test_decorrelating_is_solving_with_the_cholesky_factor(rng):
