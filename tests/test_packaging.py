@@ -6,7 +6,10 @@ import subprocess
 import sys
 from urllib.request import ProxyHandler, build_opener
 
+import h5py
 import pytest
+
+from rfkalman import score_file
 
 from .support import ROOT, need, output_of
 
@@ -26,14 +29,19 @@ def requirement(way, tmp_path):
 
 
 @pytest.mark.parametrize("way", WAYS)
-def test_a_clean_install_runs_the_demo_a_real_file_and_the_dashboard(way, tmp_path, data):
+def test_a_clean_install_runs_the_demo_an_hdf5_file_and_the_dashboard(way, tmp_path, rng):
     need(way, "it downloads packages: set RFKALMAN_TEST_PACKAGING to wheel, git or both")
     output_of(sys.executable, "-m", "venv", "clean")
     output_of("clean/bin/pip", "install", "--no-compile", requirement(way, tmp_path))
     command = tmp_path / "clean" / "bin" / "rfkalman"
     assert "band-limited burst" in output_of(command, "demo")
     assert (tmp_path / "rfkalman-demo.png").exists()
-    assert "13.7" in output_of(command, "score", data / "bursts" / "frb171004.h5")
+    waterfall = rng.normal(size=(256, 64))
+    waterfall[100] += 2
+    with h5py.File("burst.h5", "w") as file:
+        file["data_freq_time"] = waterfall
+    (expected,) = score_file("burst.h5")
+    assert f"{expected['kalman_snr']:.2f}" in output_of(command, "score", "burst.h5")
     serving = [command, "dashboard", "--store", "rfkalman-demo.sqlite", "--port", "0"]
     with subprocess.Popen(serving, stderr=subprocess.PIPE, text=True) as server:
         try:

@@ -86,7 +86,7 @@ def search(file: Path, config: Config, progress: bool | None, as_json: bool, **c
     """Search a filterbank or PSRFITS FILE for bursts whose kalman_snr passes the threshold."""
     from ..search import Search, SearchOptions
     from ..sources import naming
-    from ..sources.lists.reader import open_recording
+    from ..sources.recordings.formats import open_recording
 
     with naming(file):
         recording = open_recording(file)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rfkalman import score
-from rfkalman.sources.lists.reader import open_recording
+from rfkalman.sources.recordings.formats import open_recording
 from rfkalman.spectra.dedisperse import dedispersed
 
 FRB180417 = ("--dm", 475.284, "--time", 2.029)
