@@ -122,3 +122,9 @@ def test_the_shipped_settings_load_and_explain_every_key():
     assert load_config(local) == Config(store="rfkalman.sqlite")
     assert all(f"{keys[-1]}:" in local.read_text() for _, keys in variables())
     assert load_config(ROOT / "configs" / "realfast.yml").elastic.mode == "realfast"
+
+
+@pytest.mark.parametrize("q", [b"1", {1: 2}])
+def test_bytes_and_mappings_are_not_taken_for_lists(q):
+    with pytest.raises(ConfigError, match=r"scoring\.q must be a number"):
+        Config(scoring={"q": q})

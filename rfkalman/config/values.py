@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from types import UnionType
@@ -93,7 +93,7 @@ def _items(value: object) -> list[object]:
     """The members of a collection or of text such as ``"[1, 0.1]"``. A lone value is one member."""
     if isinstance(value, str):
         return list(value.strip("[]()").replace(",", " ").split())
-    if isinstance(value, Collection):
+    if isinstance(value, Collection) and not isinstance(value, bytes | Mapping):
         with suppress(TypeError):  # an array with no axes only looks like a collection
             return list(value)
     return [value]

@@ -50,3 +50,10 @@ INTERFERENCE_FLAGS = tuple(flag.name for flag in _TABLE if flag.interference)
 def is_interference(flags: Iterable[str]) -> bool:
     """Whether any of a candidate's `flags` means interference."""
     return any(flag in INTERFERENCE_FLAGS for flag in flags)
+
+
+def place_of(flag: str) -> int:
+    """Where `flag` comes in the table, and so among a document's flags."""
+    if flag not in FLAGS:
+        raise LookupError(f"the flag {flag!r} needs a row in rfkalman/model/flags.py")
+    return list(FLAGS).index(flag)

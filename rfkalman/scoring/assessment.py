@@ -10,7 +10,7 @@ import numpy as np
 from ..config import ScoringConfig
 from ..model.arrays import Floats, Ints
 from ..model.burst import Burst
-from ..model.flags import FLAGS
+from ..model.flags import place_of
 from ..model.score import Score
 from ..model.statuses import NO_NOISE, NO_SNR, OK, TOO_FEW_CHANNELS
 from ..statistic.describe import describe
@@ -19,7 +19,7 @@ from .channels import Channels, enough, present_channels, unmasked
 from .steps import Findings, Scorer
 
 # Without more structure than this, the best q is a matter of chance, so the smoothest is drawn.
-_STRUCTURED_LOG_P = -3
+_Q_TRUSTED_LOG_P = -3
 
 
 class Assessment(NamedTuple):
@@ -70,7 +70,7 @@ def _described(
             "the spectrum is too large for its noise to be scored; are they in the same units?"
         )
     sigmas = findings.structure.sigmas[0]
-    q = settings.q[int(sigmas.argmax())] if logp < _STRUCTURED_LOG_P else min(settings.q)
+    q = settings.q[int(sigmas.argmax())] if logp < _Q_TRUSTED_LOG_P else min(settings.q)
     scored = channels.scored
     pattern = channels.paper_pattern
     smoothed, low, high, modulation = describe(
@@ -99,4 +99,4 @@ def _flags(burst: Burst, findings: Findings) -> tuple[str, ...]:
         raised.append("pooled_noise")
     if burst.binned:
         raised.append("binned_spectrum")
-    return tuple(sorted(raised, key=list(FLAGS).index)) if raised else ()
+    return tuple(sorted(set(raised), key=place_of))

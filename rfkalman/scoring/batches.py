@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..config import ScoringConfig
 from ..model.arrays import Floats, Ints
 from ..model.burst import Noise
-from ..model.flags import FLAGS
+from ..model.flags import FLAGS, place_of
 from ..model.score import Scores
 from ..model.statuses import NO_SNR, OK, TOO_FEW_CHANNELS
 from ..statistic.paper import mask_groups
@@ -58,7 +58,7 @@ class _Results:
         self._q[rows] = findings.paper.q
         bits = np.zeros(len(findings.snr), dtype=np.int64)
         for verdict in findings.verdicts:
-            bits[verdict.flagged] |= 1 << list(FLAGS).index(verdict.flag)
+            bits[verdict.flagged] |= 1 << place_of(verdict.flag)
         self._flag_bits[rows] = bits
 
     def unscored(self) -> Ints:

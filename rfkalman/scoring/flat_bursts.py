@@ -20,6 +20,7 @@ from .whitening import over_noise
 _NULL_LOG_P = -6.0
 # The flat burst's imprint must be seen at this significance before it is blamed.
 _SEEN_SIGMA = 4.0
+_FAINTEST_IMPRINT = 1.0  # in S/N; a fainter one cannot be what the test has found
 # An estimated bandpass leaves a little of a very bright burst behind: up to this share of ln p.
 _LEFT_BEHIND = 0.1
 
@@ -70,11 +71,11 @@ def _without(shape: Floats, spectra: Floats, instrument: Instrument) -> tuple[Fl
     raw = over_noise(spectra, channels)
     scored_shape = channels.only_scored(shape)
     height = np.maximum(channels.only_scored(raw) @ scored_shape, 0) / (scored_shape**2).sum()
-    rests = instrument.clean(raw - height[:, None] * shape)
-    z = instrument.clean(raw)
+    rests = instrument.cleaned_from_sigmas(raw - height[:, None] * shape)
+    z = instrument.cleaned_from_sigmas(raw)
     # The imprint is the part of that burst which the trigger's own direction does not take up.
     direction = channels.pattern.direction
     imprint = z - rests
     imprint -= (imprint @ direction)[:, None] * direction
     size = np.sqrt((imprint**2).sum(axis=1))
-    return rests, ((z * imprint).sum(axis=1) > _SEEN_SIGMA * size) & (size > 1)
+    return rests, ((z * imprint).sum(axis=1) > _SEEN_SIGMA * size) & (size > _FAINTEST_IMPRINT)

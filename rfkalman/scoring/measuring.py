@@ -58,14 +58,14 @@ class Instrument:
             np.concatenate(paper_forms),
         )
 
-    def clean(self, raw: Floats) -> Floats:
+    def cleaned_from_sigmas(self, raw: Floats) -> Floats:
         """`whitening.clean`, for spectra that are already over their noise."""
         z, _ = clean(raw, self.channels, self._spike_sigma)
         return z
 
     def cleaned(self, spectra: Floats) -> Floats:
         """`spectra` as the calibrated test sees them."""
-        return self.clean(over_noise(spectra, self.channels))
+        return self.cleaned_from_sigmas(over_noise(spectra, self.channels))
 
     def responses(self, z: Floats) -> Responses:
         """The calibrated test's responses to cleaned spectra."""

@@ -37,6 +37,7 @@ def halved(burst: Burst) -> Burst:
         std=np.sqrt(total(noise.std**2) * shared) / count,
         dof=dof,
         outlier_sigmas=None,
+        # Adjacent pairs share one link of ρ, and each pair's sum has the variance 2 + 2ρ.
         correlation=noise.correlation / (2 + 2 * noise.correlation),
     )
     return replace(

@@ -2,6 +2,7 @@ import pkgutil
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 from rfkalman import interference, score, score_many
 from rfkalman.interference.suspects import Verdict
@@ -26,6 +27,19 @@ def test_a_new_test_needs_only_to_be_listed_and_to_have_a_flag(monkeypatch, rng)
     spectra[1, :100] += 2
     assert list(score_many(spectra, 7, std=1.0).flags) == [(), ("structured",)]
     assert score(spectra[1], 7, std=1.0).flags == ("structured",)
+
+
+def test_a_flag_with_no_row_is_named_even_before_it_is_raised(monkeypatch, rng):
+    test = SimpleNamespace(judge=lambda suspects, settings: Verdict("unlisted", False))
+    monkeypatch.setattr(interference, "TESTS", (test,))
+    with pytest.raises(LookupError, match=r"'unlisted' needs a row in .*flags\.py"):
+        score_many(rng.normal(size=(2, 336)), 7, std=1.0)
+
+
+def test_a_flag_that_two_tests_raise_is_listed_once(monkeypatch, rng):
+    test = SimpleNamespace(judge=lambda suspects, settings: Verdict("rfi_environment", True))
+    monkeypatch.setattr(interference, "TESTS", (test, test))
+    assert score(rng.normal(size=336), 7, std=1.0).flags == ("rfi_environment",)
 
 
 def test_scoring_leaves_its_input_as_it_was(rng):
