@@ -105,7 +105,9 @@ class ProcessEngine(_Parallel):
     def _collect(
         self, running: dict[Future[Result], Task], done: set[Future[Result]]
     ) -> Iterator[tuple[Task, Result]]:
-        if not any(future.exception() for future in done):
+        # Python 3.11 never ends a task that is submitted just as its pool breaks, so a pool with no
+        # worker left counts as broken too, and its unfinished tasks are not waited for.
+        if not any(future.exception() for future in done) and multiprocessing.active_children():
             for future in done:
                 yield running.pop(future), future.result()
             return
@@ -113,7 +115,7 @@ class ProcessEngine(_Parallel):
         self._executor = self._pool()
         while running:
             future, task = running.popitem()
-            if future.exception():
+            if not future.done() or future.exception():
                 future = self._submit(task)
             if future.exception():
                 self._executor = self._pool()
