@@ -9,7 +9,9 @@ from __future__ import annotations
 import gc
 import logging
 import os
+import signal
 import sys
+import threading
 from collections.abc import Sequence
 
 import click
@@ -25,6 +27,7 @@ logger = logging.getLogger(__name__)
 _FAILED = 1
 _WRONG_CALL = 2
 _INTERRUPTED = 130  # 128 + SIGINT, as a shell reports it
+_REPEAT_S = 0.05  # by when the destructor that swallowed a Ctrl-C has ended
 
 # Imports make many objects and almost no garbage, so collecting at Python's usual pace only slows
 # the start.
@@ -60,10 +63,19 @@ for _command in (
 def console() -> int:
     """`main` for a process of its own, where we are free to tune the garbage collector."""
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    sys.unraisablehook = _repeat_lost_interrupt
     try:
         return main()
     finally:
         gc.freeze()  # spares the last collection at exit
+
+
+def _repeat_lost_interrupt(unraisable: sys.UnraisableHookArgs) -> None:
+    """Python drops a Ctrl-C that comes while an object is being destroyed, so send it again."""
+    if unraisable.exc_type is KeyboardInterrupt:
+        threading.Timer(_REPEAT_S, os.kill, (os.getpid(), signal.SIGINT)).start()
+    else:
+        sys.__unraisablehook__(unraisable)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
