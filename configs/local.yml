@@ -26,6 +26,11 @@ scoring:
   spike_sigma: 5
   # With fewer channels there is no score. Four times as many are needed if over 90% are masked.
   min_channels: 8
+  # The other tests for interference; see docs/interference.md.
+  test_dispersion: true
+  test_recurrence: true
+  test_environment: true
+  test_narrow_features: true
 
 # For a store that is a URL. Secrets come only from RFKALMAN_ELASTIC_PASSWORD or RFKALMAN_ELASTIC_API_KEY.
 elastic:

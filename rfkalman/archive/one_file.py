@@ -70,7 +70,7 @@ def score_file(
     settings = load_config(config)
 
     # These bring in numba and scipy, which are too slow to load for a mere import.
-    from ..scoring.records import record_of
+    from ..scoring.records import records_of
     from ..sources import ReadOptions, read_candidates
     from ..stores.writer import Writer
 
@@ -78,7 +78,7 @@ def score_file(
     writer = None if settings.store is None else Writer(settings)
     try:
         for batch in read_candidates(file, ReadOptions(dm=dm, time=time)):
-            records = [record_of(candidate, settings) for candidate in batch.candidates]
+            records = records_of(batch.candidates, settings)
             if writer is not None and records:
                 writer.write(records)
             documents += [record.document for record in records]

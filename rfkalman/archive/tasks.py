@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ..config import Config
 from ..errors import SourceError, StoreError
 from ..model.candidate import Candidate, Document, Record
-from ..scoring.records import record_of
+from ..scoring.records import record_of, records_of
 from ..sources import ReadOptions, read_candidates, source_of
 from ..sources.rfpipe import pickles as rfpipe_pickle
 from ..stores.packing import unpack
@@ -50,8 +50,7 @@ class FileTask:
         deadline = time.monotonic() + _TASK_S
         try:
             for batch in read_candidates(self.path, self.options, mark.cursor):
-                for candidate in batch.candidates:
-                    result.records.append(record_of(candidate, self.config))
+                result.records += records_of(batch.candidates, self.config)
                 # Only where the cursor has moved can another task carry on from here.
                 can_stop = batch.cursor != mark.cursor
                 mark = replace(mark, cursor=batch.cursor)

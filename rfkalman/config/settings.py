@@ -21,7 +21,12 @@ _SHORTEST_WAIT_S = 0.01  # at 0 every request would time out, and retries would 
 # What `ScoringConfig.fingerprint` covers; see `hashed_values`. Never change what is listed here.
 ALWAYS_HASHED = ("mask_sigma", "min_channels", "q", "seed", "spike_sigma", "subbands", "tail")
 # Add each new scoring setting here, with the default that it starts with.
-LEFT_OUT_AT: dict[str, object] = {}
+LEFT_OUT_AT: dict[str, object] = {
+    "test_dispersion": True,
+    "test_recurrence": True,
+    "test_environment": True,
+    "test_narrow_features": True,
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,8 @@ class ScoringConfig(Section):
         Remove spikes this far from the running median. 0 turns it off.
     min_channels
         With fewer channels there is no score.
+    test_dispersion, test_recurrence, test_environment, test_narrow_features
+        Whether to make each of these tests for interference.
     """
 
     _prefix = "scoring."
@@ -54,6 +61,10 @@ class ScoringConfig(Section):
     mask_sigma: Annotated[int, Range(0, 250)] = MASK_SIGMA
     spike_sigma: Annotated[float, Range(0)] = SPIKE_SIGMA
     min_channels: Annotated[int, Range(4)] = 8
+    test_dispersion: bool = True
+    test_recurrence: bool = True
+    test_environment: bool = True
+    test_narrow_features: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

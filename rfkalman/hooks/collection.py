@@ -7,7 +7,7 @@ from typing import cast
 
 from ..config import ConfigLike, load_config
 from ..model.candidate import Document
-from ..scoring.records import record_of
+from ..scoring.records import records_of
 from ..sources.rfpipe.host import CandCollection
 from ..sources.rfpipe.objects import candidates_of
 from ..stores.writer import Writer
@@ -39,7 +39,7 @@ def score_collection(
     settings = load_config(config, store=store)
     # The signature leaves the Protocol out, since it changes with what we read and is not public.
     candidates = candidates_of(cast(CandCollection, collection))
-    records = [record_of(candidate, settings) for candidate in candidates]
+    records = records_of(candidates, settings)
     if settings.store is not None:
         writer = Writer(settings)
         writer.write(records)

@@ -12,9 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from ..config import Config
+from ..interference.recurrence import with_recurrences
 from ..model.candidate import Candidate, Record
 from ..model.statuses import OK
-from ..scoring.records import record_of
+from ..scoring.records import record_of, records_of
 from ..sources.rfpipe.host import CandCollection, CandData, State
 from ..sources.rfpipe.objects import candidate_id, candidates_of, location_of, rows_of
 from ..spectra.phased import phased_burst
@@ -29,6 +30,8 @@ class _Segment(threading.local):
 
     Attributes
     ----------
+    candidates
+        Each candidate by its id, kept to compare their channels once all are known.
     snrs
         Each candidate's ``kalman_snr`` by its id, or None if it could not be scored.
     paths
@@ -39,6 +42,7 @@ class _Segment(threading.local):
         self.reset()
 
     def reset(self) -> None:
+        self.candidates: dict[str, Candidate] = {}
         self.snrs: dict[str, float | None] = {}
         self.paths: list[Path] = []
 
@@ -82,6 +86,7 @@ class LiveScorer:
         threshold = self.config.keep_above
         if threshold is None:
             return collection
+        self._score_recurring()
         dropped = set()
         for row in rows_of(collection):
             snr = self._segment.snrs.get(candidate_id(collection.metadata, row))
@@ -103,6 +108,7 @@ class LiveScorer:
                 for candidate in candidates_of(collection, state=state)
                 if candidate.fields["candId"] not in segment.snrs
             )
+            self._score_recurring()
             self._advise_once(state)
             if not self._in_realfast:
                 self.courier.rush(segment.paths)
@@ -114,14 +120,20 @@ class LiveScorer:
 
         realfast makes its ids from the `scan_id` that it is told, which may not be the metadata's.
         """
-        records = [
-            record_of(_in_scan(candidate, scan_id), self.config)
-            for candidate in candidates_of(collection)
-        ]
-        self.courier.rush(self.courier.submit(records))
+        candidates = (_in_scan(candidate, scan_id) for candidate in candidates_of(collection))
+        self.courier.rush(self.courier.submit(records_of(candidates, self.config)))
+
+    def _score_recurring(self) -> None:
+        """Score again those of the segment's candidates that others have joined in their band."""
+        alone = list(self._segment.candidates.values())
+        pairs = zip(alone, with_recurrences(alone), strict=True)
+        if changed := [after for before, after in pairs if after is not before]:
+            self._score(changed)
 
     def _score(self, candidates: Iterable[Candidate]) -> None:
-        records = [record_of(candidate, self.config) for candidate in candidates]
+        fresh = {candidate.fields["candId"]: candidate for candidate in candidates}
+        records = [record_of(candidate, self.config) for candidate in fresh.values()]
+        self._segment.candidates |= fresh
         self._segment.paths += self.courier.submit(records)
         self._segment.snrs |= {record.id: _snr_of(record) for record in records}
 
@@ -145,7 +157,8 @@ def _compile_kernels(config: Config) -> None:
     """Score made-up candidates, so that the first real one does not wait for the compiler.
 
     The numbers are arbitrary, but for taking each path that has kernels of its own: correlated
-    channels, a burst with structure, and windows with and without rows to measure the noise in.
+    channels, a burst with structure, a noise level that changes, and windows with and without
+    rows to measure the noise in.
     """
     ntime = 40
     nchan = 64
@@ -155,7 +168,8 @@ def _compile_kernels(config: Config) -> None:
     peak = 0
     real[peak, :20] += 5
     data = real + 1j * imaginary
+    data[ntime // 2 :] *= 3
     freqs_mhz = 1000.0 + np.arange(nchan, dtype=float)
     for window in (data, data[:1]):
-        burst = phased_burst(window, peak, freqs_mhz, 1.0)
+        burst = phased_burst(window, peak, freqs_mhz, row_ms=1.0, dm=100.0)
         record_of(Candidate({"candId": "warm-up", "snr1": 8.0}, burst), config)

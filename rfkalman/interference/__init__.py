@@ -1,10 +1,10 @@
 """Tests for interference: one module for each, all of one shape.
 
 To add a test, write a module with a `judge` function (see `suspects.InterferenceTest`), list it in
-`TESTS`, and give its flag a row in `model.flags`.
+`TESTS`, and give its flag a row in `model.flags` and its measures rows in `model.fields`.
 """
 
-from . import environment, narrow_features, spikes
+from . import dispersion, environment, narrow_features, recurrence, spikes
 from .suspects import InterferenceTest
 
-TESTS: tuple[InterferenceTest, ...] = (spikes, narrow_features, environment)
+TESTS: tuple[InterferenceTest, ...] = (spikes, narrow_features, environment, dispersion, recurrence)

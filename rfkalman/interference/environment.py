@@ -8,4 +8,7 @@ from .suspects import Suspects, Verdict
 
 def judge(suspects: Suspects, settings: ScoringConfig) -> Verdict:
     """Flag every spectrum whose neighbours are far from noise."""
-    return Verdict("rfi_environment", suspects.noise.disturbed)
+    if not settings.test_environment:
+        return Verdict("rfi_environment", False)
+    noise = suspects.noise
+    return Verdict("rfi_environment", noise.disturbed, {"kalman_disturbance": noise.disturbance})

@@ -24,16 +24,20 @@ _BANDS_PER_FEATURE = 50
 
 def judge(suspects: Suspects, settings: ScoringConfig) -> Verdict:
     """Flag spectra with too many spikes to remove, or one feature that explains their structure."""
+    if not settings.test_narrow_features:
+        return Verdict("narrow_features", False)
     if not np.count_nonzero(suspects.log_p < _STRUCTURED_LOG_P):
         return Verdict("narrow_features", suspects.spikes.crowded)
     flagged = suspects.spikes.crowded.copy()
+    strongest = np.full(len(flagged), np.nan)
     (structured,) = np.nonzero((suspects.log_p < _STRUCTURED_LOG_P) & ~suspects.flat)
     for part in chunks(len(structured), len(suspects.noise.std)):
         rows = structured[part]
         snrs = _strongest_feature(suspects.cleaned(rows))
+        strongest[rows] = snrs
         explains = snrs**2 / 2 > -suspects.log_p[rows]
         flagged[rows] |= (snrs > _FEATURE_SIGMA) & explains
-    return Verdict("narrow_features", flagged)
+    return Verdict("narrow_features", flagged, {"kalman_narrow_snr": strongest})
 
 
 @kernel

@@ -8,4 +8,6 @@ from .suspects import Suspects, Verdict
 
 def judge(suspects: Suspects, settings: ScoringConfig) -> Verdict:
     """Flag the spectra from which a spike was removed."""
-    return Verdict("narrowband_spike", suspects.spikes.removed)
+    spikes = suspects.spikes
+    measures = {"kalman_nspikes": spikes.found} if settings.spike_sigma else {}
+    return Verdict("narrowband_spike", spikes.removed, measures)

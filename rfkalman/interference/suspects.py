@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
 from typing import NamedTuple, Protocol
 
 from ..config import ScoringConfig
 from ..model.arrays import Bools, Floats, Ints
-from ..model.burst import Noise
+from ..model.burst import Burst, Noise
 from ..spectra.spikes import Spikes
 
 
@@ -27,6 +28,8 @@ class Suspects(NamedTuple):
     cleaned
         Gives the chosen spectra in σ, without their spikes and masked channels. They are made on
         request, because few of a large batch need a second look.
+    burst
+        All that is known of the candidate. None for bare arrays, which may be many spectra.
     """
 
     noise: Noise
@@ -34,13 +37,29 @@ class Suspects(NamedTuple):
     log_p: Floats
     flat: Bools
     cleaned: Callable[[Ints], Floats]
+    burst: Burst | None
 
 
 class Verdict(NamedTuple):
-    """The flag that a test raises, and on which spectra. One bool stands for them all."""
+    """What a test found.
+
+    Attributes
+    ----------
+    flag, flagged
+        The flag that the test raises, and on which spectra. One bool stands for them all.
+    measures
+        What it measured, by the name of the field that stores it. NaN and None are left out.
+    reason
+        A sentence on the verdict, where there is more to say than the flag's meaning.
+    acquits
+        Whether the candidate is shown to come from the sky, whatever the other tests found.
+    """
 
     flag: str
     flagged: Bools | bool
+    measures: Mapping[str, Floats | Ints | float | str | None] = MappingProxyType({})
+    reason: str | None = None
+    acquits: bool = False
 
 
 class InterferenceTest(Protocol):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,11 @@ class Noise:
         Whether the neighbours are far enough from null to warn about.
     neighbour_sigmas
         Approximate significance of each neighbour's own structure, for display.
+    disturbance
+        How far the neighbours' structure is above noise, on average, in σ of one spectrum.
+    level_dof
+        If the noise changed from row to row, the degrees of freedom of the level found for the
+        burst's own row; otherwise 0.
     """
 
     std: Floats
@@ -46,6 +52,8 @@ class Noise:
     excess: Floats | None = None
     disturbed: bool = False
     neighbour_sigmas: Floats | None = None
+    disturbance: float | None = None
+    level_dof: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,51 @@ class Waterfall:
 
     image: Floats
     times_ms: Floats
+
+
+@dataclass(frozen=True)
+class Vicinity:
+    """The dedispersed data around a candidate, on which its dispersion is tested.
+
+    Channels are summed in groups, which are finest where the candidate is brightest.
+
+    Attributes
+    ----------
+    image : (ntime, ngroup)
+        In σ, lowest frequency first, with NaN for what is missing.
+    counts, freqs_mhz : (ngroup,)
+        How many live channels each group holds, and their mean frequency.
+    edges_mhz : (ngroup + 1,)
+        The frequencies between the groups.
+    top_mhz
+        The highest channel, from which delays are counted.
+    row_ms
+        The time from one row to the next; None if it is not recorded.
+    start, width
+        The rows of the candidate's boxcar.
+    dm
+        The DM that was removed; None if it or `row_ms` is not recorded.
+    imaged
+        Whether the candidate was found as a point in an image of the sky.
+    """
+
+    image: Floats
+    counts: Floats
+    freqs_mhz: Floats
+    edges_mhz: Floats
+    top_mhz: float
+    row_ms: float | None
+    start: int
+    width: int
+    dm: float | None
+    imaged: bool
+
+
+class Recurrence(NamedTuple):
+    """Another candidate in the same channels: how many seconds later it came, and its DM."""
+
+    delay_s: float
+    dm: float
 
 
 @dataclass(frozen=True)
@@ -68,6 +121,10 @@ class Burst:
         Whether it is a saved spectrum whose channels were averaged.
     trials
         How many tries the trigger's S/N was the best of.
+    vicinity
+        None if there were no frequencies, or too few samples.
+    recurrences
+        The unrelated events that were found in its channels.
     """
 
     spectrum: Floats
@@ -77,3 +134,5 @@ class Burst:
     waterfall: Waterfall | None = None
     binned: bool = False
     trials: float = 1.0
+    vicinity: Vicinity | None = None
+    recurrences: tuple[Recurrence, ...] = ()

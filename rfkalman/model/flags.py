@@ -31,6 +31,21 @@ _TABLE = (
         interference=True,
     ),
     Flag(
+        "undispersed",
+        "It lacks the sweep that a burst would show within the band that it occupies.",
+        interference=True,
+    ),
+    Flag(
+        "recurring_band",
+        "Other events lie in the same channels, at unrelated DMs or positions.",
+        interference=True,
+    ),
+    Flag(
+        "interference_nearby",
+        "There is interference in or near it, but it shows its sweep as a burst does.",
+        interference=False,
+    ),
+    Flag(
         "pooled_noise",
         "There were few noise samples, so neighbouring channels shared theirs.",
         interference=False,

@@ -1,7 +1,7 @@
 """The method's version, and the defaults that several parts of it share."""
 
 # Raise it whenever the same input would get other numbers. That makes stored scores stale.
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 
 # The variance of one step of the random walk, over that of the noise. Half-decade steps cover
 # structure from one channel wide (3) to about thirty (0.001).

@@ -10,7 +10,7 @@ ERROR = "error"
 STATUSES = {
     OK: "Scored.",
     NO_SPECTRUM: "The host kept no spectrum for this candidate.",
-    NO_NOISE: "There were no off-pulse samples to estimate the noise from.",
+    NO_NOISE: "There were too few off-pulse samples, padding aside, to know the noise.",
     NO_SNR: "The candidate has no finite trigger S/N to combine the score with.",
     TOO_FEW_CHANNELS: "Too few channels were left after flagging.",
     ERROR: "Scoring failed; kalman_error says why.",

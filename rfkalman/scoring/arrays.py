@@ -75,7 +75,7 @@ def score(
         burst = estimate(values[band.order], block[:, band.order], band.freqs, band.weights)
     else:
         raise ValueError("give exactly one of noise= (off-pulse spectra) and std= (known noise)")
-    return assess(burst, snr, _settings(config)).score
+    return assess(burst, snr, _settings(config), bare=True).score
 
 
 def score_many(

@@ -16,6 +16,7 @@ from ..model.statuses import NO_NOISE, NO_SNR, OK, TOO_FEW_CHANNELS
 from ..statistic.describe import describe
 from ..statistic.pattern import positions
 from .channels import Channels, enough, present_channels, unmasked
+from .ruling import Ruling
 from .steps import Findings, Scorer
 
 # Without more structure than this, the best q is a matter of chance, so the smoothest is drawn.
@@ -33,28 +34,36 @@ class Assessment(NamedTuple):
         The spectrum in those channels, as the filter estimates it.
     sigmas
         The significance of each q by itself.
+    ruling
+        What the interference tests found.
     """
 
     score: Score
     channels: Ints | None = None
     smoothed: Floats | None = None
     sigmas: Floats | None = None
+    ruling: Ruling | None = None
 
 
-def assess(burst: Burst, snr: float | None, settings: ScoringConfig) -> Assessment:
-    """Score `burst`, which triggered at `snr`. What cannot be scored gets only a status."""
+def assess(
+    burst: Burst, snr: float | None, settings: ScoringConfig, bare: bool = False
+) -> Assessment:
+    """Score `burst`, which triggered at `snr`. What cannot be scored gets only a status.
+
+    A `bare` one was given as plain arrays: it may be flagged, but its numbers stand.
+    """
     noise = burst.noise
-    if snr is None or not math.isfinite(snr):
-        return Assessment(Score(NO_SNR))
     if noise.dof is not None and not noise.samples:
         return Assessment(Score(NO_NOISE))
+    if snr is None or not math.isfinite(snr):
+        return Assessment(Score(NO_SNR))
     present = present_channels(noise, burst.weights) & np.isfinite(burst.spectrum)
     if not enough(unmasked(noise, present, settings), settings):
         return Assessment(Score(TOO_FEW_CHANNELS))
     walked = positions(len(present), burst.freqs_mhz)
     channels = Channels(noise, present, walked, burst.weights, settings)
     scorer = Scorer(channels, settings)
-    findings = scorer.score(burst.spectrum[None], np.array([float(snr)]), burst.trials)
+    findings = scorer.score(burst.spectrum[None], np.array([float(snr)]), None if bare else burst)
     return _described(burst, channels, findings, settings)
 
 
@@ -90,11 +99,11 @@ def _described(
         band=(float(places[low]), float(places[high])) if low <= high else None,
         modulation=None if math.isnan(modulation) else modulation,
     )
-    return Assessment(score, scored, smoothed, sigmas)
+    return Assessment(score, scored, smoothed, sigmas, findings.ruling)
 
 
 def _flags(burst: Burst, findings: Findings) -> tuple[str, ...]:
-    raised = [verdict.flag for verdict in findings.verdicts if verdict.flagged]
+    raised = [verdict.flag for verdict in findings.ruling.verdicts if verdict.flagged]
     if burst.noise.pooled:
         raised.append("pooled_noise")
     if burst.binned:

@@ -57,7 +57,7 @@ class _Results:
         self._score[rows] = findings.paper.score
         self._q[rows] = findings.paper.q
         bits = np.zeros(len(findings.snr), dtype=np.int64)
-        for verdict in findings.verdicts:
+        for verdict in findings.ruling.verdicts:
             bits[verdict.flagged] |= 1 << place_of(verdict.flag)
         self._flag_bits[rows] = bits
 

@@ -37,11 +37,11 @@ class Instrument:
 
     def __init__(self, channels: Channels, settings: ScoringConfig) -> None:
         self.channels = channels
+        self.settings = settings
         self.q = np.array(settings.q)
         self.test = StructureTest(channels.pattern, self.q, settings.subbands)
         self.paper_tail = Tail(channels.paper_pattern, self.q)
         self._paper_filter = Filter(channels.paper_pattern, self.q)
-        self._spike_sigma = settings.spike_sigma
 
     def measure(self, spectra: Floats) -> Measurements:
         """Measure `spectra` (nspectra, nchan), a few at a time so that they stay in the cache."""
@@ -60,7 +60,7 @@ class Instrument:
 
     def cleaned_from_sigmas(self, raw: Floats) -> Floats:
         """`whitening.clean`, for spectra that are already over their noise."""
-        z, _ = clean(raw, self.channels, self._spike_sigma)
+        z, _ = clean(raw, self.channels, self.settings.spike_sigma)
         return z
 
     def cleaned(self, spectra: Floats) -> Floats:
@@ -74,5 +74,5 @@ class Instrument:
     def _measure(self, spectra: Floats) -> Measurements:
         raw = over_noise(spectra, self.channels)
         paper_forms = self._paper_filter.forms(self.channels.only_scored(raw))
-        z, spikes = clean(raw, self.channels, self._spike_sigma)
+        z, spikes = clean(raw, self.channels, self.settings.spike_sigma)
         return Measurements(self.responses(z), spikes, paper_forms)

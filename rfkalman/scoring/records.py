@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterable
 
 from ..config import Config
 from ..errors import cause_of
+from ..interference.recurrence import with_recurrences
 from ..model.candidate import Candidate, Document, Record, plain
 from ..model.fields import PREFIX
 from ..model.method import METHOD_VERSION
@@ -15,6 +17,11 @@ from ..stores.packing import pack, rounded
 from .assessment import assess
 
 logger = logging.getLogger(__name__)
+
+
+def records_of(candidates: Iterable[Candidate], config: Config) -> list[Record]:
+    """Score candidates that were found together, so that each is tested against the others too."""
+    return [record_of(candidate, config) for candidate in with_recurrences(list(candidates))]
 
 
 def record_of(candidate: Candidate, config: Config) -> Record:
@@ -29,8 +36,11 @@ def record_of(candidate: Candidate, config: Config) -> Record:
             burst = rounded(candidate.burst)
             if config.save_spectra:
                 packed = pack(burst)
-            score = assess(burst, given.get("snr1"), config.scoring).score
-            results = _score_fields(score, given.get("snr1"), burst.freqs_mhz is not None)
+            snr1 = given.get("snr1")
+            assessment = assess(burst, snr1, config.scoring)
+            results = _score_fields(assessment.score, snr1, burst.freqs_mhz is not None)
+            if assessment.ruling is not None:
+                results |= assessment.ruling.fields()
         except Exception as error:
             logger.error("%s could not be scored: %s", given["candId"], cause_of(error))
             logger.debug("the failure in full", exc_info=True)

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .. import interference
 from ..config import ScoringConfig
-from ..interference.suspects import Suspects, Verdict
+from ..interference.suspects import Suspects
 from ..model.arrays import Floats
+from ..model.burst import Burst
 from ..statistic.combine import calibrated_snr, paper_snr
 from .channels import Channels
 from .flat_bursts import forgive_flat_bursts
 from .measuring import Instrument
 from .paper_recipe import PaperResult, most_significant_q
+from .ruling import Ruling, rule
 from .significance import Structure, significance
 
 
@@ -23,7 +27,7 @@ class Findings(NamedTuple):
     snr_pk: Floats
     structure: Structure
     paper: PaperResult
-    verdicts: list[Verdict]
+    ruling: Ruling
 
 
 class Scorer:
@@ -33,10 +37,11 @@ class Scorer:
         self._instrument = Instrument(channels, settings)
         self._settings = settings
 
-    def score(self, spectra: Floats, snrs: Floats, trials: float = 1.0) -> Findings:
-        """Score `spectra` (nspectra, nchan), whose triggers' `snrs` were each the best of `trials`.
+    def score(self, spectra: Floats, snrs: Floats, burst: Burst | None = None) -> Findings:
+        """Score `spectra` (nspectra, nchan), which triggered at `snrs`.
 
-        A spectrum that is not finite in one of the channels gets NaN.
+        A spectrum that is not finite in one of the channels gets NaN. `burst` is the candidate
+        that a single spectrum belongs to, and None for bare arrays.
         """
         instrument = self._instrument
         # 1. Whiten, remove spikes, and run the Kalman filter and the sub-band templates.
@@ -52,10 +57,16 @@ class Scorer:
             log_p=structure.log_p,
             flat=flat,
             cleaned=lambda rows: instrument.cleaned(spectra[rows]),
+            burst=burst,
         )
-        verdicts = [test.judge(suspects, self._settings) for test in interference.TESTS]
-        # 5. Combine the structure with the trigger's S/N, less what a spike lent it.
-        snr = calibrated_snr(snrs - measured.spikes.borrowed, structure.log_p, trials)
+        ruling = rule([test.judge(suspects, self._settings) for test in interference.TESTS])
+        # 5. Combine the structure with the trigger's S/N, less what a spike lent it. Interference
+        # gains nothing. Bare arrays hold nothing that could acquit them, so they are only flagged.
+        log_p = structure.log_p
+        if burst is not None and ruling.interference:
+            log_p = np.zeros(len(log_p))
+        trials = 1.0 if burst is None else burst.trials
+        snr = calibrated_snr(snrs - measured.spikes.borrowed, log_p, trials)
         # 6. For comparison, follow the paper's plain recipe, which has none of the corrections.
         paper = most_significant_q(measured.paper_forms, instrument, self._settings)
-        return Findings(snr, paper_snr(snrs, paper.log_p), structure, paper, verdicts)
+        return Findings(snr, paper_snr(snrs, paper.log_p), structure, paper, ruling)

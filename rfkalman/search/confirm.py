@@ -9,28 +9,33 @@ import numpy as np
 
 from ..config import Config
 from ..model.candidate import Candidate, Record
-from ..scoring.records import record_of
+from ..scoring.records import records_of
 from ..sources.recordings.candidates import candidate_from
 from ..spectra.dedisperse import Recording, centred
-from ..spectra.pulse import normalised, profile_of
+from ..spectra.normalising import normalised, profile_of
 from .duplicates import Pulses
 from .grid import samples_per_dm
 from .refine import matched_profile
 
 
-def confirmed(recording: Recording, pulses: Pulses, trials: float, config: Config) -> list[Record]:
-    """The records of the `pulses` that pass the threshold, best first.
-
-    `trials` is how many tries each pulse's S/N was the best of.
-    """
-    records = []
+def cut_candidates(recording: Recording, pulses: Pulses, trials: float) -> list[Candidate]:
+    """The `pulses` as candidates. `trials` is how many tries each one's S/N was the best of."""
+    candidates = []
     for index in range(len(pulses)):
         candidate = _candidate(recording, pulses, index)
         if candidate.burst is not None:
             candidate = replace(candidate, burst=replace(candidate.burst, trials=trials))
-        record = record_of(candidate, config)
-        if record.document.get("kalman_snr", -math.inf) >= config.threshold:
-            records.append(record)
+        candidates.append(candidate)
+    return candidates
+
+
+def confirmed(candidates: list[Candidate], config: Config) -> list[Record]:
+    """The records of the `candidates` that pass the threshold, best first."""
+    records = [
+        record
+        for record in records_of(candidates, config)
+        if record.document.get("kalman_snr", -math.inf) >= config.threshold
+    ]
     return sorted(records, key=lambda record: -record.document["kalman_snr"])
 
 

@@ -8,11 +8,11 @@ from tqdm import tqdm
 
 from ..config import Config
 from ..errors import ConfigError, SourceError
-from ..model.candidate import Record
+from ..model.candidate import Candidate, Record
 from ..spectra.dedisperse import Recording
 from . import fdmt
 from .blocks import blocks
-from .confirm import confirmed
+from .confirm import confirmed, cut_candidates
 from .duplicates import Pulses
 from .finder import Finder
 from .grid import levels, samples_per_dm
@@ -62,15 +62,19 @@ class Search:
 
         `progress` says whether to draw a progress bar. None draws one only on a terminal.
         """
-        records = []
-        parts = list(self._pulses(progress))
-        if parts:
-            # An event can show in several blocks, and at several resolutions.
-            pulses = self._finder.distinct(Pulses.joined(parts))
-            self.kept.distinct = len(pulses)
-            records = confirmed(self._recording, pulses, self._finder.extra_trials, self._config)
+        records = confirmed(self.candidates(progress), self._config)
         self.kept.passed = len(records)
         yield records
+
+    def candidates(self, progress: bool | None = False) -> list[Candidate]:
+        """The distinct events that come near the threshold, cut out but not yet scored in full."""
+        parts = list(self._pulses(progress))
+        if not parts:
+            return []
+        # An event can show in several blocks, and at several resolutions.
+        pulses = self._finder.distinct(Pulses.joined(parts))
+        self.kept.distinct = len(pulses)
+        return cut_candidates(self._recording, pulses, self._finder.extra_trials)
 
     def report(self) -> list[str]:
         """What each step kept, in words."""

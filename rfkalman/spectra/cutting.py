@@ -4,17 +4,25 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.arrays import Bools, Floats
-from ..model.burst import Burst, Waterfall
+from ..model.burst import Burst
 from .noise import estimate
+from .normalising import levelled, normalised, profile_of
 from .offpulse import off_pulse
-from .pulse import Pulse, normalised, profile_of
+from .pulse import Pulse
+from .resampling import independent_channels
 from .thumbnail import thumbnail
+from .vicinity import with_vicinity
 
+_FEWEST_OFF_SAMPLES = 6  # from fewer, a channel's deviation may be wrong by a factor of three
 _MOST_NEIGHBOURS = 512  # enough for a deviation good to 3%
+# A level measured from the spectrum itself errs with it, which cancels some of the error. This
+# factor on its degrees of freedom is what `rfkalman study calibration` finds to hold.
+_SELF_CORRECTING = 1.5
 _ROWS_ACROSS_PULSE = 4  # in the picture
 
 
@@ -24,10 +32,12 @@ def cut_burst(
     freqs_mhz: Floats | None,
     sample_ms: float,
     shape: Floats | None = None,
+    dm: float | None = None,
 ) -> tuple[Burst, float]:
     """The pulse's spectrum, with noise from off-pulse stretches of the same width, and its S/N.
 
-    The channels are normalised first, so the bandpass plays no part.
+    The channels are normalised first, so the bandpass plays no part. So are the rows, if their
+    noise differs, and channels that were repeated or interpolated are thinned out.
 
     Parameters
     ----------
@@ -38,6 +48,8 @@ def cut_burst(
     shape : (pulse.width,), optional
         Weights for the pulse's samples. The S/N is always the plain boxcar's, against the
         off-pulse scatter of the band-averaged series.
+    dm
+        The DM that was removed, if it is known.
     """
     width = pulse.width
     before = min(pulse.start // width, _MOST_NEIGHBOURS)
@@ -52,12 +64,28 @@ def cut_burst(
         return weights @ samples.reshape(before + after, width, -1)
 
     clear = _nearest(off_pulse(profile_of(binned(normalised(window))), before), before)
-    z = normalised(window, np.repeat(clear, width))
+    if clear.sum() * width < _FEWEST_OFF_SAMPLES:
+        clear[:] = False  # which gives the status no_noise
+    off = np.repeat(clear, width)
+    z = normalised(window, off)
+    if thinned := independent_channels(z[off], freqs_mhz):
+        z = z.take(thinned.channels, axis=1)
+        freqs_mhz = thinned.freqs_mhz
+    on = slice(before * width, (before + 1) * width)
+    z, level_dof = levelled(z, off, on)
     rows = binned(z)
-    burst = estimate(rows[before], rows[clear], freqs_mhz)
-    picture = _picture(z, before * width, width, sample_ms)
-    snr = _snr(z[:, np.isfinite(rows[before])], width, before, clear)
-    return replace(burst, waterfall=picture), snr
+    samples = np.isfinite(z[off]).sum(axis=0)
+    burst = estimate(
+        rows[before], rows[clear], freqs_mhz, place=int(clear[:before].sum()), scaled_by=samples
+    )
+    picture = _Picture.of(z, on, sample_ms)
+    burst = replace(
+        burst,
+        noise=replace(burst.noise, level_dof=level_dof * width * _SELF_CORRECTING),
+        waterfall=thumbnail(picture.rows, np.ones(z.shape[1]), picture.centre, picture.row_ms),
+    )
+    burst = with_vicinity(burst, picture.rows, picture.pulse, picture.row_ms, dm)
+    return burst, _snr(z[:, np.isfinite(rows[before])], width, before, clear)
 
 
 def _nearest(clear: Bools, peak: int) -> Bools:
@@ -69,13 +97,23 @@ def _nearest(clear: Bools, peak: int) -> Bools:
     return nearest
 
 
-def _picture(z: Floats, start: int, width: int, sample_ms: float) -> Waterfall:
-    step = max(width // _ROWS_ACROSS_PULSE, 1)
-    skip = start % step
-    count = (len(z) - skip) // step
-    rows = z[skip : skip + count * step].reshape(count, step, z.shape[1]).sum(axis=1)
-    centre = (start - skip + width / 2) / step - 0.5
-    return thumbnail(rows, np.full(z.shape[1], math.sqrt(step)), centre, step * sample_ms)
+class _Picture(NamedTuple):
+    """A waterfall in σ with a few rows across the `pulse`, whose middle is at row `centre`."""
+
+    rows: Floats
+    pulse: range
+    centre: float
+    row_ms: float
+
+    @classmethod
+    def of(cls, z: Floats, on: slice, sample_ms: float) -> _Picture:
+        width = on.stop - on.start
+        step = max(width // _ROWS_ACROSS_PULSE, 1)
+        first, skip = divmod(on.start, step)
+        count = (len(z) - skip) // step
+        sums = z[skip : skip + count * step].reshape(count, step, z.shape[1]).sum(axis=1)
+        pulse = range(first, first + width // step)
+        return cls(sums / math.sqrt(step), pulse, first + width / step / 2 - 0.5, step * sample_ms)
 
 
 def _snr(z: Floats, width: int, peak: int, clear: Bools) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..model.arrays import Floats, Ints
 from ..statistic.jit import kernel
+from .padding import without_padding
 from .pulse import Pulse, boxcar_widths, find_pulse
 
 DISPERSION = 4148.808  # s MHz² cm³ / pc
@@ -71,7 +72,7 @@ class Cutout:
 
 
 def dedispersed(recording: Recording, dm: float, start: int, rows: int, factor: int = 1) -> Floats:
-    """A dedispersed window (rows, nchan), with NaN where it lies outside the recording.
+    """A dedispersed window (rows, nchan), with NaN outside the recording and for padding.
 
     Parameters
     ----------
@@ -94,7 +95,7 @@ def dedispersed(recording: Recording, dm: float, start: int, rows: int, factor: 
         )
     samples = delays + factor * np.arange(rows)[:, None]
     window[(samples < 0) | (samples + factor > recording.nsamples)] = np.nan
-    return window
+    return without_padding(window)
 
 
 def cut_out(

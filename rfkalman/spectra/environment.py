@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,17 +19,27 @@ from .spikes import without_spikes
 
 # The summary is saved and outlives any settings, so it is always made with the default ones.
 _Q = np.array(DEFAULT_Q)
-_FEWEST_NEIGHBOURS = 8
-_FEWEST_CHANNELS = 8
+_FEWEST_NEIGHBOURS = 4  # fewer have no level to speak of once the strongest is set aside
+_FEWEST_PRESENT = 0.5  # share of the channels that a neighbour needs
+# Interference that lasts only a little longer than the candidate is lost in the mean of hundreds
+# of neighbours, so the nearest are also judged by themselves.
+_NEAREST = 16
+_FEWEST_CHANNELS = 8  # as few as are scored by default
 _SHOWN = 64  # neighbours whose own significance is kept for the plot
 # How clearly the neighbours' mean must exceed noise. A discount costs a burst little, so it is
 # made on weaker evidence than a flag, which hides it.
 _DISCOUNT_SIGMA = 2.5
 _FLAG_SIGMA = 3.5
+_DISTURBED = 1.0  # a flag also needs the typical neighbour to be this many σ above noise
 
 
 def with_environment(
-    noise: Noise, block: Floats, baseline: Floats, trigger: Floats, walked: Floats
+    noise: Noise,
+    block: Floats,
+    baseline: Floats,
+    trigger: Floats,
+    walked: Floats,
+    place: int | None,
 ) -> Noise:
     """`noise` with what the neighbours show, each treated as the candidate will be.
 
@@ -40,6 +51,8 @@ def with_environment(
         The direction, in a whitened spectrum, along which the trigger measured its S/N.
     walked : (nchan,)
         Each channel's place along the random walk.
+    place
+        How many of the neighbours come before the burst, if that is known.
     """
     clean = usable(noise.std)
     if noise.outlier_sigmas is not None:
@@ -54,21 +67,61 @@ def with_environment(
     if correlation:
         z = decorrelated(z, pattern.steps, correlation)
     tail = Tail(pattern, _Q)
-    ratios = Filter(pattern, _Q).forms(z) / tail.mean
     spread = np.sqrt(tail.variance) / tail.mean
-    # The strongest neighbour counts only as the second does: it may be another burst.
-    ordered = np.sort(ratios, axis=0)
-    level = (ordered[:-1].sum(axis=0) + ordered[-2]) / len(z)
-    significance = (level - 1) * np.sqrt(len(z)) / spread
-    sigmas = ((np.cbrt(ratios) - 1 + spread**2 / 9) * 3 / spread).max(axis=1)  # Wilson-Hilferty
-    first_shown = max((len(z) - _SHOWN) // 2, 0)
+    # A missing sample adds nothing to a form, so each row is measured by the samples that it has.
+    share = np.isfinite(block[:, channels]).mean(axis=1)
+    whole = share >= _FEWEST_PRESENT
+    if whole.sum() < _FEWEST_NEIGHBOURS:
+        return replace(noise, correlation=correlation)
+    ratios = Filter(pattern, _Q).forms(z)[whole] / (tail.mean * share[whole, None])
+    middle = len(ratios) // 2 if place is None else int(whole[:place].sum())
+
+    levels = [_mean_level(ratios, spread)]
+    if place is not None and len(ratios) > _NEAREST:
+        levels.append(_median_level(_around(ratios, middle, _NEAREST), spread))
+    excess = [level.ratio for level in levels if level.significance.max() > level.discount_sigma]
+    clear = [level.significance > _FLAG_SIGMA for level in levels]
+    disturbances = [(level.ratio - 1) / spread for level in levels]
     return replace(
         noise,
         correlation=correlation,
-        excess=np.maximum(level, 1.0) if significance.max() > _DISCOUNT_SIGMA else None,
-        disturbed=bool(((significance > _FLAG_SIGMA) & (level - 1 > spread)).any()),
-        neighbour_sigmas=sigmas[first_shown : first_shown + _SHOWN],
+        excess=np.max(excess, axis=0, initial=1.0) if excess else None,
+        disturbed=bool((np.array(clear) & (np.array(disturbances) > _DISTURBED)).any()),
+        disturbance=float(np.max(disturbances)),
+        neighbour_sigmas=_sigmas(_around(ratios, middle, _SHOWN), spread).max(axis=1),
     )
+
+
+class _Level(NamedTuple):
+    """Some neighbours' forms over those of noise at each q, and how clearly that exceeds 1."""
+
+    ratio: Floats
+    significance: Floats
+    discount_sigma: float
+
+
+def _mean_level(ratios: Floats, spread: Floats) -> _Level:
+    """The strongest neighbour counts only as the second does: it may be another burst."""
+    ordered = np.sort(ratios, axis=0)
+    ratio = (ordered[:-1].sum(axis=0) + ordered[-2]) / len(ratios)
+    return _Level(ratio, (ratio - 1) * np.sqrt(len(ratios)) / spread, _DISCOUNT_SIGMA)
+
+
+def _median_level(ratios: Floats, spread: Floats) -> _Level:
+    """A median, because the nearest rows may hold the burst's other components."""
+    median = np.median(ratios, axis=0)
+    significance = _sigmas(median, spread) * np.sqrt(len(ratios) / (np.pi / 2))
+    return _Level(median / (1 - spread**2 / 9) ** 3, significance, _FLAG_SIGMA)
+
+
+def _sigmas(ratios: Floats, spread: Floats) -> Floats:
+    """The significance of single spectra's `ratios` (Wilson-Hilferty)."""
+    return (np.cbrt(ratios) - 1 + spread**2 / 9) * 3 / spread
+
+
+def _around(rows: Floats, middle: int, count: int) -> Floats:
+    first = max(min(middle - count // 2, len(rows) - count), 0)
+    return rows[first : first + count]
 
 
 def excess_at(noise: Noise, q: Floats) -> Floats:
@@ -83,16 +136,18 @@ def _standardised(block: Floats, baseline: Floats, channels: Ints) -> Floats:
     """The chosen channels with unit mean square, and 0 where a sample is missing."""
     z = np.empty((len(block), len(channels)))
     power = np.zeros(len(channels))
+    count = np.zeros(len(channels))
     for row in range(len(block)):
         for i in range(len(channels)):
             channel = np.uintp(channels[i])
             deviation = block[row, channel] - baseline[channel]
             z[row, i] = deviation if abs(deviation) < np.inf else 0.0
+            count[i] += abs(deviation) < np.inf
         for i in range(len(channels)):
             power[i] += z[row, i] ** 2
     scale = np.empty(len(channels))
     for i in range(len(channels)):
-        scale[i] = (len(block) / power[i]) ** 0.5 if power[i] > 0 else 0.0
+        scale[i] = (count[i] / power[i]) ** 0.5 if power[i] > 0 else 0.0
     for row in range(len(block)):
         for i in range(len(channels)):
             z[row, i] *= scale[i]

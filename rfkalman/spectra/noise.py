@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.arrays import Bools, Floats
+from ..model.arrays import Bools, Floats, Ints
 from ..model.burst import Burst, Noise
 from ..statistic.pattern import positions
 from .environment import with_environment
@@ -22,6 +22,8 @@ def estimate(
     freqs_mhz: Floats | None = None,
     weights: Floats | None = None,
     zero_mean: bool = False,
+    place: int | None = None,
+    scaled_by: Ints | None = None,
 ) -> Burst:
     """Remove the baseline of `spectrum`, and describe its noise.
 
@@ -36,6 +38,11 @@ def estimate(
     zero_mean
         Whether the baseline is known to be zero. Otherwise it is the block's mean, unless the block
         is a single spectrum.
+    place
+        How many rows of the block come before the burst, if they are in order of time.
+    scaled_by : (nchan,), optional
+        If each channel was divided by the deviation of the samples that make up the block, how
+        many those were.
     """
     block = np.ascontiguousarray(block, dtype=np.float64)
     stats = moments(block)
@@ -57,18 +64,33 @@ def estimate(
     if pooled:
         squares = _pooled(squares, live, per_channel)
         dof = _pooled(dof, live, per_channel)
+    variance = squares / np.maximum(dof, 1) * margin
+    if pooled and scaled_by is not None:
+        dof = _after_scaling(dof, per_channel, scaled_by)
     live &= dof >= _FEWEST_DOF
     dof = np.where(live, dof, _FEWEST_DOF)
     noise = Noise(
-        std=np.where(live, np.sqrt(squares / dof * margin), 0.0),
+        std=np.where(live, np.sqrt(variance), 0.0),
         dof=dof,
         samples=len(block),
         pooled=per_channel if pooled else 0.0,
         outlier_sigmas=None if pooled else outlier_sigmas(stats),
     )
     trigger = noise.std if weights is None else noise.std * weights
-    noise = with_environment(noise, block, baseline, trigger, positions(len(spectrum), freqs_mhz))
+    walked = positions(len(spectrum), freqs_mhz)
+    noise = with_environment(noise, block, baseline, trigger, walked, place)
     return Burst(spectrum - baseline, noise, freqs_mhz, weights)
+
+
+def _after_scaling(pooled_dof: Floats, dof_per_channel: float, samples: Ints) -> Floats:
+    """The degrees of freedom that are left once each channel was scaled by its own deviation.
+
+    That scaling hides its own error from the block, so pooling cannot average the error away. It
+    also leaves the block's variance less free to scatter, and not at all if a row is one sample.
+    """
+    own_dof = np.maximum(samples - 1, 1)
+    freedom = np.maximum(1 - dof_per_channel / own_dof, 0)
+    return 1 / (1 / own_dof + freedom / np.maximum(pooled_dof, 1))
 
 
 def _pooled(values: Floats, live: Bools, dof_per_channel: float) -> Floats:

@@ -10,16 +10,22 @@ from numpy.typing import NDArray
 from ..model.arrays import Floats
 from ..model.burst import Burst
 from ..statistic.jit import kernel
+from .levels import cautious, level_map, varies
 from .noise import FEWEST_UNPOOLED, estimate
 from .offpulse import off_pulse
 from .thumbnail import thumbnail
+from .vicinity import with_vicinity
 
 _FEWEST_PAIRS = 0.5  # share of the samples that need both polarisations, to use their difference
 _LEAK_SIGMA = 3  # the imaginary part holds some of the burst if it is this far over thermal noise
 
 
 def phased_burst(
-    data: NDArray[np.complexfloating], peak: int, freqs_mhz: Floats | None, row_ms: float
+    data: NDArray[np.complexfloating],
+    peak: int,
+    freqs_mhz: Floats | None,
+    row_ms: float,
+    dm: float | None = None,
 ) -> Burst:
     """The burst in row `peak` of a window of phased visibilities.
 
@@ -32,15 +38,53 @@ def phased_burst(
         flagged.
     row_ms
         The time from one row to the next.
+    dm
+        The DM that was removed, if it is known.
     """
     filled = np.ascontiguousarray(np.ma.filled(data, 0), dtype=np.complex64)
+    filled, level_dof = _levelled(filled, peak)
     rows, weights, profile = _real_rows(filled, peak)
-    block = rows[off_pulse(profile, peak)]
+    clear = off_pulse(profile, peak)
+    block = rows[clear]
     short = len(block) < FEWEST_UNPOOLED
     if short:
         block = np.concatenate((block, _burst_free(filled) / np.sqrt(np.maximum(weights, 1))))
-    burst = estimate(rows[peak], block, freqs_mhz, weights, zero_mean=short)
-    return replace(burst, waterfall=thumbnail(rows, burst.noise.std, peak, row_ms))
+    place = None if short else int(clear[:peak].sum())
+    burst = estimate(rows[peak], block, freqs_mhz, weights, zero_mean=short, place=place)
+    burst = replace(
+        burst,
+        noise=replace(burst.noise, level_dof=level_dof),
+        waterfall=thumbnail(rows, burst.noise.std, peak, row_ms),
+    )
+    baseline = rows[peak] - burst.spectrum
+    z = (rows - baseline) / np.where(burst.noise.std > 0, burst.noise.std, np.nan)
+    return with_vicinity(burst, z, range(peak, peak + 1), row_ms, dm, imaged=True)
+
+
+def _levelled(data: NDArray[np.complex64], peak: int) -> tuple[NDArray[np.complex64], float]:
+    """`data` with every row scaled to the noise of row `peak`, and `Noise.level_dof`.
+
+    rfpipe averages lost spectra in as zeros, which gives each row a noise level of its own. The
+    imaginary part shows that level, as a phased point source is real.
+    """
+    present = (data != 0) & np.isfinite(data)
+    imaginary = np.where(present, data.imag, 0).astype(np.float64)
+    power = (imaginary**2).sum(axis=2)
+    dof = present.sum(axis=2).astype(np.float64)
+    # Phase errors leak a bright burst into the imaginary part, but alike in both polarisations.
+    both = present[peak, :, 0] & present[peak, :, -1]
+    if data.shape[2] > 1 and both.any():
+        thermal = np.where(both, (imaginary[peak, :, 0] - imaginary[peak, :, -1]) ** 2 / 2, 0)
+        total = power[peak, both].sum() / dof[peak, both].sum()
+        if total > thermal[both].mean() * (1 + _LEAK_SIGMA / np.sqrt(both.sum())):
+            power[peak] = thermal
+            dof[peak] = both
+    if not varies(power, dof):
+        return data, 0.0
+    variance, level_dof = level_map(power, dof, np.ones(len(data), dtype=bool))
+    variance[peak] = cautious(variance[peak])
+    scale = np.nan_to_num(np.sqrt(variance[peak] / variance))  # 0 flags what has no level
+    return (data * scale[..., None]).astype(np.complex64), level_dof
 
 
 def _burst_free(data: NDArray[np.complex64]) -> Floats:

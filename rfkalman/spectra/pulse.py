@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Bools, Floats
+from ..model.arrays import Floats
 from ..model.method import MASK_SIGMA
 from .mask import outlier_sigmas
 from .moments import moments
+from .normalising import levelled, normalised, profile_of
 from .offpulse import robust_sigmas
 
 FEWEST_SAMPLES = 16  # that a waterfall needs, to measure its noise
@@ -38,23 +39,6 @@ def boxcar_widths(widest: int) -> list[int]:
     return widths
 
 
-def normalised(waterfall: Floats, off: Bools | slice = slice(None)) -> Floats:
-    """Each channel about its mean over its deviation, both from the `off` rows. NaN if constant."""
-    stats = moments(waterfall[off])
-    with np.errstate(all="ignore"):
-        scale = np.where(stats.squares > 0, np.sqrt((stats.counts - 1) / stats.squares), np.nan)
-        z = (waterfall - stats.mean) * scale
-    z[np.isinf(z)] = np.nan
-    return z
-
-
-def profile_of(z: Floats) -> Floats:
-    """The band's sum at each time, in units of constant noise. NaN where all of it is missing."""
-    present = np.isfinite(z)
-    with np.errstate(invalid="ignore"):
-        return np.where(present, z, 0.0).sum(axis=1) / np.sqrt(present.sum(axis=1))
-
-
 def find_pulse(
     waterfall: Floats, widths: list[int], within: tuple[float, float] | None = None
 ) -> Pulse:
@@ -74,13 +58,15 @@ def find_pulse(
     NoSamplesError
         If no boxcar there has all its samples.
     """
-    first = _best_boxcar(profile_of(normalised(waterfall)), widths, within)
+    profile = profile_of(normalised(waterfall))
+    first = _best_boxcar(profile, widths, within)
     # Again without the pulse in the channels' statistics, and without channels of interference.
-    off = np.ones(len(waterfall), dtype=bool)
+    off = np.isfinite(profile)
     off[max(first.start - first.width, 0) : first.start + 2 * first.width] = False
     if off.sum() < FEWEST_SAMPLES // 2:
         return first
-    z = normalised(waterfall, off)
+    rows = slice(first.start, first.start + first.width)
+    z = levelled(normalised(waterfall, off), off, rows).z
     z[:, outlier_sigmas(moments(z[off])) > MASK_SIGMA] = np.nan
     return _best_boxcar(profile_of(z), widths, within)
 

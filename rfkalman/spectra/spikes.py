@@ -38,6 +38,8 @@ class Spikes(NamedTuple):
 
     Attributes
     ----------
+    found
+        How many spikes there were.
     removed
         Whether any spike was replaced.
     crowded
@@ -46,6 +48,7 @@ class Spikes(NamedTuple):
         How much a lone spike added to the trigger's S/N.
     """
 
+    found: Ints
     removed: Bools
     crowded: Bools
     borrowed: Floats
@@ -65,15 +68,16 @@ def without_spikes(z: Floats, raw: Floats, trigger: Floats, sigma: float) -> tup
     sigma
         How far a spike stands from the running median. 0 finds none.
     """
-    cleaned, removed, crowded, borrowed = _without_spikes(z, raw, trigger, sigma)
-    return cleaned, Spikes(removed, crowded, borrowed)
+    cleaned, counts, removed, crowded, borrowed = _without_spikes(z, raw, trigger, sigma)
+    return cleaned, Spikes(counts, removed, crowded, borrowed)
 
 
 @kernel
 def _without_spikes(
     z: Floats, raw: Floats, trigger: Floats, sigma: float
-) -> tuple[Floats, Bools, Bools, Floats]:
+) -> tuple[Floats, Ints, Bools, Bools, Floats]:
     count, nchan = z.shape
+    counts = np.zeros(count, dtype=np.int64)
     removed = np.zeros(count, dtype=np.bool_)
     crowded = np.zeros(count, dtype=np.bool_)
     borrowed = np.zeros(count)
@@ -93,6 +97,7 @@ def _without_spikes(
         if not outliers or not sigma:
             continue
         found = _find(z[row], mean, sigma, starts, stops, levels)
+        counts[row] = found
         positive = 0
         for k in range(found):
             positive += z[row, starts[k]] > levels[k]
@@ -108,7 +113,7 @@ def _without_spikes(
                 if positive == 1:
                     borrowed[row] += trigger[i] * max(raw[row, i] - levels[k], 0.0)
                 cleaned[row, i] = levels[k]
-    return cleaned, removed, crowded, borrowed
+    return cleaned, counts, removed, crowded, borrowed
 
 
 @kernel

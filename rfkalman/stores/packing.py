@@ -1,6 +1,8 @@
 """The saved form of a `Burst`: enough to score it again and to draw it, in under 50 kB.
 
-Format 1 is ``RFK1``, then zlib of: a JSON line, and the arrays that it lists, little-endian.
+Format 2 is ``RFK2``, then zlib of: a JSON line, and the arrays that it lists, little-endian.
+Format 1, ``RFK1``, is the same without the vicinity, the recurrences, `Noise.disturbance` and
+`Noise.level_dof`.
 """
 
 from __future__ import annotations
@@ -13,19 +15,23 @@ import numpy as np
 
 from ..errors import StoreError
 from ..model.arrays import Floats
-from ..model.burst import Burst, Noise, Waterfall
-from ..model.candidate import Document
+from ..model.burst import Burst, Noise, Recurrence, Vicinity, Waterfall
+from ..model.candidate import Document, plain
 from .binning import halved
 
 MAX_BYTES = 48_000
-_MAGIC = b"RFK1"
-_NOISE_SCALARS = ("samples", "pooled", "correlation", "disturbed")
+_MAGIC = b"RFK2"
+_READABLE = (b"RFK1", _MAGIC)
+_NOISE_SCALARS = ("samples", "pooled", "correlation", "disturbed", "disturbance", "level_dof")
 _NOISE_ARRAYS = ("std", "dof", "excess", "neighbour_sigmas")
+_VICINITY_SCALARS = ("top_mhz", "row_ms", "start", "width", "dm", "imaged")
+_VICINITY_ARRAYS = ("counts", "freqs_mhz", "edges_mhz")
 
 # A picture's pixels are signed bytes.
 _NO_PIXEL = -128
 _BRIGHTEST_PIXEL = 127
 _FINEST_PIXEL = 0.1  # σ
+_FINEST_VICINITY_PIXEL = 0.25  # σ; rounding adds 0.5% to the variance, and compresses well
 
 Arrays = dict[str, np.ndarray]
 
@@ -41,6 +47,7 @@ def rounded(burst: Burst) -> Burst:
         spectrum=_single(burst.spectrum),
         weights=None if burst.weights is None else _single(burst.weights),
         noise=replace(burst.noise, **singles),
+        vicinity=burst.vicinity and _vicinity(*_vicinity_parts(burst.vicinity)),
     )
 
 
@@ -53,7 +60,7 @@ def pack(burst: Burst) -> bytes:
 
 def unpack(packed: bytes) -> Burst:
     """The inverse of `pack`. What cannot be read raises `StoreError`."""
-    if not packed.startswith(_MAGIC):
+    if not packed.startswith(_READABLE):
         raise StoreError("the saved spectrum is damaged, or was written by a newer rfkalman")
     try:
         return _assembled(*_deserialised(packed[len(_MAGIC) :]))
@@ -77,14 +84,34 @@ def _parts(burst: Burst) -> tuple[Document, Arrays]:
     if burst.freqs_mhz is not None:  # differences of the bit patterns are exact, and compress well
         arrays["freq_steps"] = np.diff(burst.freqs_mhz.astype("<f8").view("<i8"), prepend=0)
     if burst.waterfall is not None:
-        arrays["pixels"], header["pixel"] = _as_bytes(burst.waterfall.image)
+        arrays["pixels"], header["pixel"] = _as_bytes(burst.waterfall.image, _FINEST_PIXEL)
         arrays["times_ms"] = burst.waterfall.times_ms.astype("<f4")
+    if burst.vicinity is not None:
+        vicinity_header, vicinity_arrays = _vicinity_parts(burst.vicinity)
+        header |= vicinity_header
+        arrays |= vicinity_arrays
+    header["recurrences"] = burst.recurrences
     return header, arrays
+
+
+def _vicinity_parts(vicinity: Vicinity) -> tuple[Document, Arrays]:
+    scalars = {name: getattr(vicinity, name) for name in _VICINITY_SCALARS}
+    arrays = {
+        f"vicinity_{name}": getattr(vicinity, name).astype("<f8") for name in _VICINITY_ARRAYS
+    }
+    arrays["vicinity_pixels"], unit = _as_bytes(vicinity.image, _FINEST_VICINITY_PIXEL)
+    return {"vicinity": plain(scalars), "vicinity_pixel": unit}, arrays
+
+
+def _vicinity(header: Document, arrays: Arrays) -> Vicinity:
+    values: Document = {name: header["vicinity"].get(name) for name in _VICINITY_SCALARS}
+    values |= {name: arrays[f"vicinity_{name}"] for name in _VICINITY_ARRAYS}
+    return Vicinity(_from_bytes(arrays["vicinity_pixels"], header["vicinity_pixel"]), **values)
 
 
 def _assembled(header: Document, arrays: Arrays) -> Burst:
     noise: Document = {name: arrays.get(name) for name in (*_NOISE_ARRAYS, "outlier_sigmas")}
-    noise |= {name: header[name] for name in _NOISE_SCALARS}
+    noise |= {name: header[name] for name in _NOISE_SCALARS if name in header}
     freqs_mhz = None
     if "freq_steps" in arrays:
         freqs_mhz = np.cumsum(arrays["freq_steps"]).view(np.float64)
@@ -99,13 +126,15 @@ def _assembled(header: Document, arrays: Arrays) -> Burst:
         waterfall=waterfall,
         binned=header["binned"],
         trials=header["trials"],
+        vicinity=_vicinity(header, arrays) if "vicinity" in header else None,
+        recurrences=tuple(Recurrence(*pair) for pair in header.get("recurrences", ())),
     )
 
 
-def _as_bytes(image: Floats) -> tuple[np.ndarray, float]:
+def _as_bytes(image: Floats, finest: float) -> tuple[np.ndarray, float]:
     """A picture as signed bytes, and the σ that one count stands for."""
     brightest = float(np.fmax.reduce(np.abs(image), None, initial=0))
-    unit = max(brightest / _BRIGHTEST_PIXEL, _FINEST_PIXEL)
+    unit = max(brightest / _BRIGHTEST_PIXEL, finest)
     return np.fmax(np.rint(image / unit), _NO_PIXEL).astype("i1"), unit  # fmax replaces NaN
 
 

@@ -144,3 +144,11 @@ def test_frb121102s_scores_reach_its_document_and_change_nothing_else(
         name: value for name, value in after.items() if not name.startswith("kalman_")
     } == before
     assert new.count() == 1
+
+
+def test_noise_with_lost_spectra_keeps_its_false_alarm_rate(host_python, tmp_path):
+    printed = output_of(host_python, HOST_SCRIPTS / "lost_spectra.py", tmp_path)
+    results = json.loads(printed.splitlines()[-1])
+    assert [0.4 < row["ratio"] < 1.5 for row in results["rates"]] == [True, True]
+    assert len(results["documents"]) > 15
+    assert max(item["kalman_snr"] for item in results["documents"]) < 6

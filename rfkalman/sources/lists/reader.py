@@ -21,6 +21,8 @@ _LIST_SUFFIXES = (".cand", ".cands", ".singlepulse")
 _TABLE_SUFFIXES = (".csv", ".tsv")
 # A file of any other name is a list only if it has fewer bad rows than this for each good one.
 _MAX_BAD_ROWS_PER_GOOD = 2
+# A batch's candidates are compared, to find interference that recurs. A kill repeats one batch.
+_CLUSTERS_PER_BATCH = 64
 
 
 def recognises(head: bytes, path: Path) -> bool:
@@ -38,7 +40,7 @@ def recognises(head: bytes, path: Path) -> bool:
 
 
 def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
-    """A batch for each cluster. The cursor counts clusters.
+    """A candidate for each cluster, in order of time. The cursor counts clusters.
 
     Rows that cannot be used are reported by one `SourceError`, after all the others are given.
     """
@@ -53,20 +55,25 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
         except (SourceError, OSError) as error:
             problems.append(f"{name or 'its data file'}: {cause_of(error)}")
             continue
-        for peak in peaks_of(list(rows), listing.program, recording, options):
-            count += 1
-            if count <= cursor:
-                continue
-            try:
-                candidate = candidate_at(
-                    recording, peak.dm, peak.time_s, hint=peak.width_samples, width=options.width
-                )
-            except SourceError as error:
-                problems.append(cause_of(error))
-                continue
-            if not problems:  # after a problem the cursor stays, so that a later run meets it again
-                cursor = count
-            yield Batch([candidate], cursor)
+        peaks = peaks_of(list(rows), listing.program, recording, options)
+        for start in range(0, len(peaks), _CLUSTERS_PER_BATCH):
+            candidates = []
+            for peak in peaks[start : start + _CLUSTERS_PER_BATCH]:
+                count += 1
+                if count <= cursor:
+                    continue
+                try:
+                    candidates.append(
+                        candidate_at(
+                            recording, peak.dm, peak.time_s, peak.width_samples, options.width
+                        )
+                    )
+                except (SourceError, OSError) as error:
+                    problems.append(cause_of(error))
+            if candidates:
+                if not problems:  # otherwise the cursor stays, so that a later run meets them again
+                    cursor = count
+                yield Batch(candidates, cursor)
     if len(problems) > 1:
         raise SourceError(f"{problems[0]} (and {len(problems) - 1} more)")
     if problems:

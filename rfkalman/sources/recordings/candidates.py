@@ -115,7 +115,9 @@ def candidate_from(
         Its times are those of the pulse's first sample at the top of the band.
     """
     row_s = recording.sample_s * cutout.factor
-    burst, snr = cut_burst(cutout.waterfall, cutout.pulse, recording.freqs_mhz, 1e3 * row_s, shape)
+    burst, snr = cut_burst(
+        cutout.waterfall, cutout.pulse, recording.freqs_mhz, 1e3 * row_s, shape, dm
+    )
     fields = _fields(recording, dm, cutout.start + cutout.pulse.start * cutout.factor)
     return Candidate(fields | {"snr1": snr, "canddt": cutout.pulse.width * row_s}, burst)
 

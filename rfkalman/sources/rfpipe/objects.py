@@ -102,7 +102,8 @@ def _candidate(
         fields |= _derived_fields(row, metadata, prefs, state)
         if canddata is None:
             return Candidate(fields)
-        return Candidate(fields, _burst(canddata, metadata, prefs, row_ms=1e3 * fields["canddt"]))
+        burst = _burst(canddata, metadata, prefs, 1e3 * fields["canddt"], fields["canddm"])
+        return Candidate(fields, burst)
     except Exception as error:
         logger.error("%s could not be read: %s", fields["candId"], cause_of(error))
         logger.debug("the failure in full", exc_info=True)
@@ -146,7 +147,7 @@ def _sky_position(row: Document, metadata: Metadata) -> Document:
 
 
 def _burst(
-    canddata: CandData, metadata: Metadata, prefs: Preferences, row_ms: float
+    canddata: CandData, metadata: Metadata, prefs: Preferences, row_ms: float, dm: float
 ) -> Burst | None:
     data = canddata.data
     if data is None or not data.size:
@@ -157,9 +158,9 @@ def _burst(
         raise ValueError(f"the candidate is at row {peak} of data whose shape is {data.shape}")
     freqs_mhz = freqs_ghz(metadata, prefs).astype(np.float64) * 1e3
     if len(freqs_mhz) != data.shape[1]:  # old versions could average channels as they read
-        return phased_burst(data, peak, None, row_ms)
+        return phased_burst(data, peak, None, row_ms, dm)
     if (np.diff(freqs_mhz) < 0).any():  # spectral windows may overlap, or be chosen out of order
         order = np.argsort(freqs_mhz, kind="stable")
         freqs_mhz = freqs_mhz[order]
         data = data[:, order]
-    return phased_burst(data, peak, freqs_mhz, row_ms)
+    return phased_burst(data, peak, freqs_mhz, row_ms, dm)

@@ -13,6 +13,7 @@ from ...model.arrays import Floats
 from ...model.candidate import Candidate, Document
 from ...model.statuses import TOO_FEW_CHANNELS
 from ...spectra.cutting import cut_burst
+from ...spectra.padding import without_padding
 from ...spectra.pulse import FEWEST_SAMPLES, NoSamplesError, Pulse, find_pulse
 from ..base import MAX_CHANNELS, MAX_WATERFALL_VALUES, SECONDS_PER_DAY, ReadOptions, check_size
 from ..widths import trial_widths, widest_given
@@ -75,11 +76,13 @@ def waterfall_candidate(
         "source": labels.source,
         "canddm": labels.dm if options.dm is None else options.dm,
     }
+    values = without_padding(values)
     try:
         pulse = _pulse(values, labels, options)
     except NoSamplesError:
         return Candidate(fields, status=TOO_FEW_CHANNELS)
-    burst, snr = cut_burst(values, pulse, freqs_mhz, 1e3 * (labels.sample_s or math.nan))
+    sample_ms = 1e3 * (labels.sample_s or math.nan)
+    burst, snr = cut_burst(values, pulse, freqs_mhz, sample_ms, dm=fields["canddm"])
     fields |= {"candId": f"{name}_i{pulse.start}", "snr1": snr, "integration": pulse.start}
     return Candidate(fields | _timing(pulse, len(values), labels), burst)
 

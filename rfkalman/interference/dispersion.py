@@ -1,0 +1,206 @@
+"""A burst must show its dispersion within the band that it occupies.
+
+There are three answers. The sweep is ``shown``; it is ``absent``, which means interference; or the
+data cannot tell, and the candidate is ``untested``.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..config import ScoringConfig
+from ..model.burst import Vicinity
+from ..statistic.rectangles import Fit
+from .suspects import Suspects, Verdict
+from .sweep import BAND_COST, Comparison, along_path, blanked, closest, compared, delays, spread
+
+SHOWN = "shown"
+ABSENT = "absent"
+UNTESTED = "untested"
+
+
+class _Limit(NamedTuple):
+    """A difference in S/N². It grows with a bright signal, which rectangles fit only roughly."""
+
+    least: float
+    share: float
+
+    def at(self, power: float) -> float:
+        return max(self.least, self.share * power)
+
+
+# Noise gives one fit a lead of k² over the other at most as often as it passes kσ.
+_PROOF = _Limit(25.0, 0.3)  # the path's lead that shows the sweep
+_CONTRADICTION = _Limit(16.0, 0.1)  # the undispersed fit's lead that rules the sweep out
+_TIE = _Limit(9.0, 0.02)  # under this lead, the path is no better than no sweep
+_RULED_OUT = _Limit(12.0, 0.02)  # in a tie, the lead of no sweep over a low DM's that decides it
+
+# Noise that triggers a search, at up to 7σ, follows its path too. It must not clear interference.
+_ACQUITTING_LEAD = 50.0
+
+_FAINTEST_POWER = 30.0  # noise alone gives a rectangle of S/N 5.5 now and then
+# A search picks the path on which noise adds most to the interference, so what is left once that
+# is blanked must be a burst by itself.
+_FAINTEST_REST = 45.0
+_MOST_BLANKED = 3  # undispersed features that may lie across a burst's path
+# Hardly a fast radio burst has a lower DM. If even this is ruled out, the signal is not one.
+_LOW_DM = 70.0
+_NO_SWEEP_ROWS = 0.5  # a smaller sweep is lost in rounding
+_SMEARED_WIDTHS = 8  # no search picks a boxcar this much narrower than a pulse's smearing
+_RESOLVED_WIDTHS = 2  # a sweep of this many of a pulse's widths costs it over half its S/N²
+# Bursts are wider than this, as a share of both their frequency and the band. A narrower signal
+# is not excused by being too narrow to show a sweep.
+_NARROW_FRACTION = 0.03
+_NARROW_SHARE = 0.1
+_NARROW_SHARE_IMAGED = 0.04  # an image is itself evidence, so it gets more benefit of the doubt
+
+# With no DM on record, slants are tried from a few rows across the band to this many pictures.
+_STEEPEST = 8
+_SLANT_STEP = 1.25
+_SLANTED = _Limit(25.0, 1.0)  # a burst dedispersed at a DM a little too high leads by less
+_SLANT_WIDTHS = 3  # and leans by fewer of its own widths than this
+
+
+class _Finding(NamedTuple):
+    answer: str
+    reason: str | None = None
+    comparison: Comparison | None = None
+
+
+def judge(suspects: Suspects, settings: ScoringConfig) -> Verdict:
+    """Flag a candidate that has no sweep where it should, and acquit one that shows its sweep."""
+    if suspects.burst is None:
+        return Verdict("undispersed", False)
+    finding = _examined(suspects.burst.vicinity, settings)
+    measures: dict[str, float | str] = {"kalman_dispersion": finding.answer}
+    if finding.comparison is not None:
+        measures["kalman_path_snr"] = math.sqrt(finding.comparison.dispersed.power)
+        measures["kalman_undispersed_snr"] = math.sqrt(finding.comparison.undispersed.power)
+    reason = finding.reason
+    if finding.answer == UNTESTED:
+        reason = f"Its dispersion could not be tested: {reason}."
+    lead = finding.comparison.lead if finding.comparison else 0.0
+    acquits = finding.answer == SHOWN and lead > _ACQUITTING_LEAD
+    return Verdict("undispersed", finding.answer == ABSENT, measures, reason, acquits)
+
+
+def shows_sweep(vicinity: Vicinity) -> bool:
+    """Whether the candidate is seen to follow the sweep of its DM."""
+    return vicinity.dm is not None and _proof(vicinity, vicinity.dm) is not None
+
+
+def _examined(vicinity: Vicinity | None, settings: ScoringConfig) -> _Finding:
+    if not settings.test_dispersion:
+        return _Finding(UNTESTED, "the test is turned off")
+    if vicinity is None:
+        return _Finding(UNTESTED, "no waterfall with frequencies was kept around it")
+    fit = along_path(vicinity, vicinity.image, None)
+    if not fit.power:
+        return _Finding(UNTESTED, "it is too faint")
+    if vicinity.dm is None:
+        return _by_its_slant(vicinity, fit)
+    if proof := _proof(vicinity, vicinity.dm):
+        return _Finding(SHOWN, comparison=proof)
+    return _without_proof(vicinity, fit, vicinity.dm)
+
+
+def _proof(vicinity: Vicinity, dm: float) -> Comparison | None:
+    """A comparison that the path wins, if need be once the interference across it is blanked."""
+    image = vicinity.image
+    for blankings in range(_MOST_BLANKED + 1):
+        fit = along_path(vicinity, image, BAND_COST)
+        if fit.power < (_FAINTEST_REST if blankings else _FAINTEST_POWER):
+            break
+        comparison = compared(vicinity, image, fit, dm, BAND_COST)
+        if comparison.lead > _PROOF.at(fit.power) and not _is_two_specks(vicinity, fit):
+            return comparison
+        image = blanked(image, comparison)
+    return None
+
+
+def _without_proof(vicinity: Vicinity, fit: Fit, dm: float) -> _Finding:
+    """Tell a sweep that is absent from one that is too small to see, by the brightest band."""
+    comparison = closest(vicinity, fit, dm, None)
+    if comparison.undispersed.power < _FAINTEST_POWER:
+        return _Finding(UNTESTED, "it is too faint", comparison)
+    where = _band_in_words(vicinity, comparison.undispersed)
+    if -comparison.lead > _CONTRADICTION.at(fit.power):
+        reason = f"It is part of a stronger signal {where} that does not follow its sweep."
+        return _Finding(ABSENT, reason, comparison)
+    # With next to no sweep, any lead that the path has is chance.
+    if comparison.lead < _TIE.at(fit.power) or spread(vicinity, fit.columns, dm) < _NO_SWEEP_ROWS:
+        # A point on the sky is no less a burst for having a DM near zero.
+        if not vicinity.imaged and _rules_out_low_dm(vicinity, fit, dm):
+            reason = f"It arrives all at once {where}, where a burst would show a sweep."
+            return _Finding(ABSENT, reason, comparison)
+        if _is_narrow(vicinity, fit) and _resolves_sweeps(vicinity, dm):
+            reason = f"It is seen only {where}, narrower than bursts are, and shows no sweep."
+            return _Finding(ABSENT, reason, comparison)
+    return _Finding(UNTESTED, "the sweep across its band is too small", comparison)
+
+
+def _rules_out_low_dm(vicinity: Vicinity, brightest: Fit, dm: float) -> bool:
+    """Whether no sweep at all fits clearly better than that of a burst with a low DM."""
+    # One of a train of impulses is fitted together with the rest, but its own boxcar tells.
+    own, low = (spread(vicinity, brightest.columns, trial) for trial in (dm, _LOW_DM))
+    if own < vicinity.width < low / _SMEARED_WIDTHS:
+        return True
+    fit = along_path(vicinity, vicinity.image, BAND_COST)
+    with_none, with_low = (
+        closest(vicinity, fit, dm - true_dm, BAND_COST).undispersed.power
+        for true_dm in (0.0, _LOW_DM)
+    )
+    return with_none - with_low > _RULED_OUT.at(with_none)
+
+
+def _resolves_sweeps(vicinity: Vicinity, dm: float) -> bool:
+    """Whether a burst of this width that filled the whole band would show its sweep."""
+    dm = abs(dm) if vicinity.imaged else max(abs(dm), _LOW_DM)
+    return spread(vicinity, vicinity.counts > 0, dm) > _RESOLVED_WIDTHS * vicinity.width
+
+
+def _is_narrow(vicinity: Vicinity, fit: Fit) -> bool:
+    low, high = _band(vicinity, fit)
+    return _fills_little(vicinity, fit) and high - low < _NARROW_FRACTION * high
+
+
+def _is_two_specks(vicinity: Vicinity, fit: Fit) -> bool:
+    """Some DM joins almost any two narrow signals, so lining them up proves nothing."""
+    bands = np.count_nonzero(np.diff(fit.columns, prepend=False) & fit.columns)
+    return bands == 2 and _fills_little(vicinity, fit)
+
+
+def _fills_little(vicinity: Vicinity, fit: Fit) -> bool:
+    share = vicinity.counts[fit.columns].sum() / vicinity.counts.sum()
+    return bool(share < (_NARROW_SHARE_IMAGED if vicinity.imaged else _NARROW_SHARE))
+
+
+def _by_its_slant(vicinity: Vicinity, fit: Fit) -> _Finding:
+    """With no DM on record, interference still leans the way that dedispersion leaves it."""
+    rows_per_dm = float(delays(vicinity, 1.0)[0])
+    steepest = _STEEPEST * len(vicinity.image)
+    count = math.ceil(math.log(steepest / _SLANT_WIDTHS, _SLANT_STEP))
+    trials = {
+        dm: compared(vicinity, vicinity.image, fit, dm, None)
+        for dm in np.geomspace(_SLANT_WIDTHS, steepest, count) / rows_per_dm
+    }
+    dm, best = min(trials.items(), key=lambda trial: trial[1].lead)
+    slanted = best.undispersed
+    lean = spread(vicinity, slanted.columns, dm) / (slanted.stop - slanted.start)
+    if -best.lead > _SLANTED.at(fit.power) and lean > _SLANT_WIDTHS:
+        where = _band_in_words(vicinity, slanted)
+        return _Finding(ABSENT, f"It slants {where}, as an undispersed signal does.", best)
+    return _Finding(UNTESTED, "its DM or its sample time is not recorded")
+
+
+def _band(vicinity: Vicinity, fit: Fit) -> tuple[float, float]:
+    columns = np.flatnonzero(fit.columns)
+    return vicinity.edges_mhz[columns[0]], vicinity.edges_mhz[columns[-1] + 1]
+
+
+def _band_in_words(vicinity: Vicinity, fit: Fit) -> str:
+    low, high = _band(vicinity, fit)
+    return f"from {low:.1f} to {high:.1f} MHz"

@@ -1,0 +1,108 @@
+"""Measuring whether a candidate follows the sweep that was removed from it.
+
+In dedispersed data a burst is upright. Anything that reached all its channels at once is slanted,
+by exactly the sweep that was removed. Both shapes are fitted with the same freedom, and compared.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.arrays import Bools, Floats, Ints
+from ..model.burst import Vicinity
+from ..spectra.dedisperse import DISPERSION
+from ..statistic.rectangles import Fit, best_fit
+
+# The S/N² that a further band must add to a fit. Noise reaches it in about one spectrum in ten.
+BAND_COST = 12.0
+_PHASES = (0.0, 1 / 3, 2 / 3)
+_MARGIN = 0.25  # of its duration: what is blanked either side of an undispersed feature
+
+
+class Comparison(NamedTuple):
+    """The best fit along the candidate's path, and the best undispersed one that touches it.
+
+    The undispersed fit's rows are those of a picture whose columns were moved by `shifts`.
+    """
+
+    dispersed: Fit
+    undispersed: Fit
+    shifts: Ints
+
+    @property
+    def lead(self) -> float:
+        """How much better, in S/N², the candidate's path fits."""
+        return self.dispersed.power - self.undispersed.power
+
+
+def delays(vicinity: Vicinity, dm: float) -> Floats:
+    """How many rows after the top of the band a pulse of this `dm` arrives in each group."""
+    inverse_squares = vicinity.freqs_mhz**-2.0 - vicinity.top_mhz**-2.0
+    # Without a sample time only slants are compared, and any scale of DM will do for those.
+    return 1e3 * DISPERSION * dm * inverse_squares / (vicinity.row_ms or 1.0)
+
+
+def along_path(vicinity: Vicinity, image: Floats, band_cost: float | None) -> Fit:
+    """The best upright fit to `image` that overlaps the candidate's boxcar."""
+    rows = range(vicinity.start, vicinity.start + vicinity.width)
+    return best_fit(image, vicinity.counts, rows, band_cost)
+
+
+def compared(
+    vicinity: Vicinity,
+    image: Floats,
+    dispersed: Fit,
+    dm: float,
+    band_cost: float | None,
+    phase: float = 0.0,
+) -> Comparison:
+    """Set `dispersed` against a signal that is undispersed, given that `dm` was removed.
+
+    The sweep is rounded to whole rows after adding `phase`. With 0 that undoes the dedispersion
+    exactly, if a row is one sample.
+    """
+    brightness = np.nansum(image[dispersed.start : dispersed.stop], axis=0)
+    strongest = int(np.argmax(np.where(dispersed.columns, brightness, -np.inf)))
+    lags = np.rint(delays(vicinity, dm) + phase)
+    shifts = np.clip(lags - lags[strongest], -len(image), len(image)).astype(np.int64)
+    rows = range(dispersed.start, dispersed.stop)
+    undispersed = best_fit(_shifted(image, shifts), vicinity.counts, rows, band_cost, strongest)
+    return Comparison(dispersed, undispersed, shifts)
+
+
+def closest(vicinity: Vicinity, dispersed: Fit, dm: float, band_cost: float | None) -> Comparison:
+    """`compared` at the best of a few phases, for when the two fits differ by little."""
+    trials = (
+        compared(vicinity, vicinity.image, dispersed, dm, band_cost, phase) for phase in _PHASES
+    )
+    return min(trials, key=lambda comparison: comparison.lead)
+
+
+def blanked(image: Floats, comparison: Comparison) -> Floats:
+    """`image` without the undispersed feature, nor its edges."""
+    fit = comparison.undispersed
+    margin = math.ceil(_MARGIN * (fit.stop - fit.start))
+    rows = np.arange(len(image))[:, None] + comparison.shifts
+    columns = np.convolve(fit.columns, np.ones(3), "same") > 0
+    return np.where(
+        (rows >= fit.start - margin) & (rows < fit.stop + margin) & columns, np.nan, image
+    )
+
+
+def spread(vicinity: Vicinity, columns: Bools, dm: float) -> float:
+    """The rows over which a pulse of this `dm` sweeps through the chosen `columns`."""
+    counts = vicinity.counts[columns]
+    lags = delays(vicinity, dm)[columns]
+    variance = np.average((lags - np.average(lags, weights=counts)) ** 2, weights=counts)
+    return math.sqrt(12 * variance)  # the width of a uniform distribution with that variance
+
+
+def _shifted(image: Floats, shifts: Ints) -> Floats:
+    """`image` with each column moved later by its shift."""
+    sources = np.arange(len(image))[:, None] - shifts
+    inside = (sources >= 0) & (sources < len(image))
+    moved = np.take_along_axis(image, np.clip(sources, 0, len(image) - 1), axis=0)
+    return np.where(inside, moved, np.nan)

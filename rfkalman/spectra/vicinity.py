@@ -1,0 +1,125 @@
+"""Keeping the data around a candidate, small enough to save and fine enough to show its sweep."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.arrays import Floats, Ints
+from ..model.burst import Burst, Vicinity
+from ..statistic.jit import kernel
+
+_ROWS = 128
+_FEWEST_ROWS = 8  # with fewer, nothing beside the candidate can be seen
+_GROUPS = 32  # across the whole band
+_FINE_GROUPS = 16  # across the brightest band, and half its width either side
+_BAND_STEP = 1.1  # ratio of one trial bandwidth to the next
+
+
+class Band(NamedTuple):
+    """The channels [start, stop), and the S/N of their sum."""
+
+    start: int
+    stop: int
+    snr: float
+
+
+def brightest_band(burst: Burst) -> Band:
+    """The run of channels in which `burst` has its highest S/N. Masked channels count too."""
+    std = burst.noise.std
+    return Band(*_brightest_band(burst.spectrum / np.where(std > 0, std, np.nan)))
+
+
+def with_vicinity(
+    burst: Burst, z: Floats, pulse: range, row_ms: float, dm: float | None, imaged: bool = False
+) -> Burst:
+    """`burst` with its `Vicinity`, if the data allow one.
+
+    Parameters
+    ----------
+    z : (ntime, nchan)
+        The dedispersed waterfall in σ, with NaN for what is missing.
+    pulse
+        The rows of the candidate's boxcar.
+    row_ms, dm, imaged
+        As `Vicinity` has them. `row_ms` is NaN if it is not known.
+    """
+    freqs = burst.freqs_mhz
+    live = np.flatnonzero(burst.noise.std > 0)
+    if freqs is None or len(z) < _FEWEST_ROWS or len(live) < 2 or freqs[0] <= 0:
+        return burst
+    band = brightest_band(burst)
+    edges = _edges(len(live), *np.searchsorted(live, [band.start, band.stop]))
+    first = max(min(pulse.start + len(pulse) // 2 - _ROWS // 2, len(z) - _ROWS), 0)
+    image = _grouped(z[first : first + _ROWS], live, edges)
+    # Noise that is shared between channels or between samples adds up faster than white noise.
+    shared = 1 + 2 * burst.noise.correlation
+    if not imaged:  # `z` had unit noise sample by sample, so this is what a boxcar's sum adds
+        shared *= max(float(np.median(burst.noise.std[live])) ** 2, 1.0)
+    counts = np.diff(edges)
+    half_channel = float(np.median(np.diff(freqs))) / 2
+    vicinity = Vicinity(
+        image=image / math.sqrt(shared),
+        counts=counts.astype(np.float64),
+        freqs_mhz=np.add.reduceat(freqs[live], edges[:-1]) / counts,
+        edges_mhz=np.append(freqs[live[edges[:-1]]] - half_channel, freqs[live[-1]] + half_channel),
+        top_mhz=float(freqs[-1]),
+        row_ms=row_ms if row_ms > 0 else None,
+        start=pulse.start - first,
+        width=len(pulse),
+        dm=dm if row_ms > 0 else None,
+        imaged=imaged,
+    )
+    return replace(burst, vicinity=vicinity)
+
+
+def _edges(nchan: int, start: int, stop: int) -> Ints:
+    """Group edges among `nchan` live channels, finer around the brightest band [start, stop)."""
+    coarse = np.linspace(0, nchan, _GROUPS + 1)
+    margin = (stop - start) / 2
+    fine = np.linspace(start - margin, stop + margin, _FINE_GROUPS + 1)
+    if fine[1] - fine[0] < coarse[1]:
+        coarse = np.concatenate((coarse[(coarse < fine[0]) | (coarse > fine[-1])], fine))
+    return np.unique(np.clip(np.rint(coarse), 0, nchan)).astype(np.int64)
+
+
+@kernel
+def _brightest_band(z: Floats) -> tuple[int, int, float]:
+    sums = np.zeros(len(z) + 1)
+    counts = np.zeros(len(z) + 1)
+    for i in range(len(z)):
+        present = abs(z[i]) < np.inf
+        sums[i + 1] = sums[i] + (z[i] if present else 0.0)
+        counts[i + 1] = counts[i] + present
+    best_start = 0
+    best_stop = len(z)
+    best_power = 0.0
+    size = 1
+    while size <= len(z):
+        for start in range(len(z) - size + 1):
+            total = sums[start + size] - sums[start]
+            count = counts[start + size] - counts[start]
+            if total > 0 and total * total > best_power * count:
+                best_start = start
+                best_stop = start + size
+                best_power = total * total / count
+        size = max(size + 1, min(int(size * _BAND_STEP), len(z)))
+    return best_start, best_stop, math.sqrt(best_power)
+
+
+@kernel
+def _grouped(z: Floats, live: Ints, edges: Ints) -> Floats:
+    image = np.empty((len(z), len(edges) - 1))
+    for row in range(len(z)):
+        for group in range(len(edges) - 1):
+            total = 0.0
+            count = 0.0
+            for k in range(edges[group], edges[group + 1]):
+                if abs(z[row, live[k]]) < np.inf:
+                    total += z[row, live[k]]
+                    count += 1
+            image[row, group] = total / np.sqrt(count)
+    return image
