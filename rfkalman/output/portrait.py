@@ -8,9 +8,11 @@ import numpy as np
 
 from ..config import ScoringConfig
 from ..model.arrays import Bools, Floats
-from ..model.burst import Waterfall
+from ..model.burst import Burst, Waterfall
 from ..model.candidate import Document
 from ..scoring.assessment import assess
+from ..spectra.dedisperse import DISPERSION
+from ..spectra.vicinity import brightest_band
 from ..stores.packing import unpack
 from ..stores.protocol import Store
 
@@ -33,6 +35,9 @@ class Portrait:
         The picture (time, row) in σ, and its rows' edges in the units of `channels`.
     profile
         The band-averaged S/N at each time.
+    undispersed_times
+        At each of `row_edges`, when a signal with no sweep would lie, had it passed through the
+        candidate's brightest band. Empty if the DM is not known.
     q, sigmas
         The significance at each q by itself, under the current settings.
     neighbour_sigmas
@@ -50,6 +55,7 @@ class Portrait:
     row_edges: Floats
     waterfall: Floats
     profile: Floats
+    undispersed_times: Floats
     q: Floats
     sigmas: Floats
     neighbour_sigmas: Floats
@@ -95,6 +101,7 @@ def portrait_of(store: Store, document: Document, settings: ScoringConfig) -> Po
     ntime, nrows = waterfall.image.shape
     in_ms = bool(np.isfinite(waterfall.times_ms).all())
     neighbours = burst.noise.neighbour_sigmas
+    row_edges = _row_edges(channels, nrows)
     return Portrait(
         in_mhz=burst.freqs_mhz is not None,
         channels=channels,
@@ -104,13 +111,22 @@ def portrait_of(store: Store, document: Document, settings: ScoringConfig) -> Po
         masked=_masked_ranges(channels, np.isnan(noise)),
         in_ms=in_ms,
         times=waterfall.times_ms if in_ms else np.arange(ntime, dtype=float),
-        row_edges=_row_edges(channels, nrows),
+        row_edges=row_edges,
         waterfall=waterfall.image,
         profile=_profile(waterfall.image),
+        undispersed_times=_undispersed_times(burst, row_edges),
         q=np.array(settings.q),
         sigmas=np.full(len(settings.q), np.nan) if assessment.sigmas is None else assessment.sigmas,
         neighbour_sigmas=np.empty(0) if neighbours is None else neighbours,
     )
+
+
+def _undispersed_times(burst: Burst, freqs_mhz: Floats) -> Floats:
+    if burst.vicinity is None or burst.vicinity.dm is None or burst.freqs_mhz is None:
+        return np.empty(0)
+    band = brightest_band(burst)
+    middle = burst.freqs_mhz[(band.start + band.stop - 1) // 2]
+    return -1e3 * DISPERSION * burst.vicinity.dm * (freqs_mhz**-2.0 - middle**-2.0)
 
 
 def _half_channel(channels: Floats) -> float:

@@ -50,6 +50,8 @@ function remarks(answer) {
     add(statusBadge(candidate.kalman_status), `${answer.status} ${candidate.kalman_error ?? ""}`);
   }
   for (const [flag, meaning] of Object.entries(answer.flags)) add(flagBadge(flag), meaning);
+  if (candidate.kalman_dispersion === "shown") add("It shows the sweep of its DM.");
+  if (candidate.kalman_reason) add(candidate.kalman_reason);
   for (const [who, tags] of Object.entries(answer.tags)) {
     add(who === "tags" ? `Tags: ${tags}` : `Tagged by ${who}: ${tags}`);
   }

@@ -41,10 +41,20 @@ function drawWaterfall(portrait) {
     line: { color: BLUE, shape: "hvh", width: 1.5 },
     hovertemplate: "%{y:.1f}σ<extra></extra>",
   };
-  draw("plot-waterfall", "Pulse profile above the dedispersed waterfall", [waterfall, profile], {
+  const undispersed = {
+    x: portrait.undispersed_times,
+    y: portrait.row_edges,
+    mode: "lines",
+    line: { color: "white", dash: "dot", width: 1.5 },
+    hovertemplate: "A signal with no sweep<extra></extra>",
+  };
+  const traces = [waterfall, profile, undispersed];
+  // The track would otherwise stretch the axis to its whole sweep.
+  const range = undispersed.x.length ? [portrait.times[0], portrait.times.at(-1)] : undefined;
+  draw("plot-waterfall", "Pulse profile above the dedispersed waterfall", traces, {
     height: TALL,
     showlegend: false,
-    xaxis: axis(portrait.in_ms ? "Time from the burst (ms)" : "Sample"),
+    xaxis: axis(portrait.in_ms ? "Time from the burst (ms)" : "Sample", { range }),
     yaxis: axis(frequencyTitle(portrait), { domain: [0, 0.72] }),
     yaxis2: axis("S/N", { domain: [0.76, 1] }),
   });
@@ -134,9 +144,10 @@ function drawNeighbours(portrait) {
 /** Add the plots to the end of `view`. */
 export function appendPortrait(view, portrait) {
   const row = (...figures) => element("div", { class: "plots" }, figures);
+  const track = portrait.undispersed_times.length ? ", with DM 0 dotted" : "";
   view.append(
     row(
-      figure("Pulse profile and waterfall", "plot-waterfall"),
+      figure(`Pulse profile and waterfall${track}`, "plot-waterfall"),
       figure("Spectrum", "plot-spectrum"),
     ),
     row(

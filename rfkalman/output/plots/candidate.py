@@ -9,7 +9,7 @@ import numpy as np
 
 from ...model.candidate import Document
 from ...model.fields import FIELDS
-from ...model.flags import FLAGS
+from ...model.flags import FLAGS, INTERFERENCE_FLAGS
 from ...model.statuses import OK, STATUSES
 from ..portrait import Portrait
 from ..text import as_text
@@ -34,10 +34,11 @@ _FACTS = (
     "canddt",
     "candmjd",
     "source",
+    "kalman_dispersion",
 )
 # So many characters fit in each half of the panel of facts.
 _VALUE_WIDTH = 40
-_NOTE_WIDTH = 42
+_NOTE_WIDTH = 46
 
 # The waterfall's colours, in σ. They end a little under the brightest pixel, which brings out the
 # rest of a burst, but never so low that noise looks bright.
@@ -90,7 +91,12 @@ def _draw_words(axis: Axes, document: Document, has_spectrum: bool) -> None:
         notes.append(STATUSES.get(status) or status)
     if not has_spectrum:
         notes.append("No spectrum was kept, so there is nothing to draw.")
-    notes += [FLAGS.get(flag, flag) for flag in document.get("kalman_flags", ())]
+    reason = document.get("kalman_reason")
+    flags = document.get("kalman_flags", ())
+    if reason:  # it says why for each flag of interference
+        notes.append(as_text(reason))
+        flags = [flag for flag in flags if flag not in INTERFERENCE_FLAGS]
+    notes += [FLAGS.get(flag, flag) for flag in flags]
     wrapped = [textwrap.fill(note, _NOTE_WIDTH) for note in notes]
 
     axis.axis("off")
@@ -116,6 +122,11 @@ def _draw_waterfall(figure: Figure, axis: Axes, profile_axis: Axes, portrait: Po
             mesh, ax=axis, location="bottom", label="S/N per pixel", aspect=40, pad=0.01
         )
         profile_axis.stairs(portrait.profile, edges, color=BLUE, baseline=None)
+        if len(portrait.undispersed_times):
+            track = portrait.undispersed_times, portrait.row_edges
+            axis.plot(*track, ":", color="white", lw=1.2, label="DM 0")
+            axis.set_xlim(edges[0], edges[-1])
+            axis.legend(loc="upper left", fontsize="small", facecolor=GREY, labelcolor="white")
     axis.set_xlabel("Time from the burst (ms)" if portrait.in_ms else "Sample")
     axis.set_ylabel("Frequency (MHz)" if portrait.in_mhz else "Channel")
     profile_axis.sharex(axis)
