@@ -29,7 +29,7 @@ _DEMO_ROWS = 15
 @options.as_json
 def score(files: tuple[Path, ...], options: ReadOptions, config: Config, as_json: bool) -> int:
     """Score the candidates in FILES, and store them if a store is named."""
-    from ..scoring.records import record_of
+    from ..scoring.records import records_of
     from ..sources import read_candidates
     from ..sources.lists.pairing import paired
 
@@ -40,7 +40,7 @@ def score(files: tuple[Path, ...], options: ReadOptions, config: Config, as_json
         for path in paths:
             try:
                 for batch in read_candidates(path, options):
-                    yield [record_of(candidate, config) for candidate in batch.candidates]
+                    yield records_of(batch.candidates, config)
             except SourceError as error:
                 failures.append(error)
                 complain(str(error))
@@ -107,10 +107,11 @@ def search(file: Path, config: Config, progress: bool | None, as_json: bool, **c
 @click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
 def demo(store: str, picture: Path, seed: int) -> int:
     """Simulate a small observation, score it, store it, and draw it."""
+    from ..model.flags import is_interference
     from ..model.rescue import is_rescued
     from ..output.plots import check_format, save
     from ..output.plots.overview import overview_figure
-    from ..scoring.records import record_of
+    from ..scoring.records import records_of
     from ..studies.demo import demo_candidates
 
     check_format(picture)
@@ -118,7 +119,7 @@ def demo(store: str, picture: Path, seed: int) -> int:
     click.echo(
         "Scoring a simulated observation; the first run also compiles the kernels.", err=True
     )
-    records = [record_of(candidate, config) for candidate in demo_candidates(seed)]
+    records = records_of(demo_candidates(seed), config)
     documents: list[Document] = []
     failed = _store([records], config, documents.extend)
     print_candidates(_ranked(documents)[:_DEMO_ROWS])
@@ -127,6 +128,15 @@ def demo(store: str, picture: Path, seed: int) -> int:
         f"\n{rescued} of {len(documents)} candidates pass S/N {config.threshold:g} "
         "only with the Kalman score."
     )
+    turned_away = [
+        document
+        for document in documents
+        if is_interference(document["kalman_flags"])
+        and document["kalman_snr"] < config.threshold <= document["kalman_snr_pk"]
+    ]
+    click.echo(f"{len(turned_away)} that the paper's recipe would pass are interference, such as:")
+    for document in {item["source"]: item for item in turned_away}.values():
+        click.echo(f"  {document['source']}: {document['kalman_reason']}")
     try:
         figure = overview_figure(documents, config.threshold)
     except RfkalmanError as error:

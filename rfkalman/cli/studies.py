@@ -17,7 +17,15 @@ if TYPE_CHECKING:
     from ..sources import ReadOptions
 
 # Each is a module of `rfkalman.studies` with a function ``run``.
-_STUDIES = ("calibration", "sensitivity", "null", "efficiency", "gain", "refinement")
+_STUDIES = (
+    "calibration",
+    "sensitivity",
+    "null",
+    "efficiency",
+    "gain",
+    "refinement",
+    "interference",
+)
 _SIMULATED_ONLY = ("sensitivity", "refinement")
 
 
@@ -40,15 +48,19 @@ def study(
     """Run a study, and write its table and figure as study-NAME.csv and .png.
 
     Given files of BURSTS, efficiency and gain use their spectra as templates, and null and
-    calibration use their noise patterns.
+    calibration use their noise patterns. interference takes filterbank or PSRFITS files, and
+    injects its events into their noise as well as into simulated noise.
     """
     from ..studies.plan import Plan, write
-    from ..studies.templates import load_bursts
+    from ..studies.templates import load_bursts, load_recordings
 
     if bursts and name in _SIMULATED_ONLY:
         raise ConfigError(f"the {name} study uses simulated data only")
     output.mkdir(parents=True, exist_ok=True)
-    plan = Plan(seed, quick, load_bursts(bursts, options))
+    if name == "interference":
+        plan = Plan(seed, quick, recordings=load_recordings(bursts))
+    else:
+        plan = Plan(seed, quick, load_bursts(bursts, options))
     outcome = importlib.import_module(f"rfkalman.studies.{name}").run(plan)
     numeric = [not isinstance(cell, str) for cell in outcome.rows[0]]
     cells = [

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,13 +12,16 @@ from scipy.special import ndtr, ndtri
 
 from ..config import Config, ScoringConfig
 from ..model.arrays import Floats
+from ..model.burst import Burst
 from ..model.method import DEFAULT_Q
 from ..output.plots import BLUE, GREEN, RED, new_figure
 from ..scoring.arrays import score_many
+from ..scoring.assessment import assess
 from ..scoring.channels import Channels
 from ..scoring.steps import Scorer
 from ..spectra.noise import estimate
 from ..statistic.pattern import positions
+from . import awkward_noise, host_noise
 from .plan import Outcome, Plan
 from .sampling import RareNoise, rate
 from .simulate import NCHAN
@@ -170,9 +173,29 @@ def _log_p(spectra: Floats, block: Floats, std: Floats) -> Floats:
     return findings.structure.log_p
 
 
+def awkward_rows(name: str, bursts: Iterable[Burst]) -> Iterator[Row]:
+    """Directly sampled rates of ``kalman_logp``, for `bursts` of noise that each have their own."""
+    settings = ScoringConfig()
+    scores = (assess(burst, 0.0, settings).score for burst in bursts)
+    logps = np.array([score.logp for score in scores if score.logp is not None])
+    for p in _ESTIMATED_LEVELS:
+        expected = p * len(logps)
+        if expected >= _FEWEST_EXPECTED:
+            passed = int((logps < math.log(p)).sum())
+            yield Row(name, "kalman_logp", p, passed / expected, math.sqrt(passed) / expected)
+
+
+def _awkward(plan: Plan) -> Iterator[Row]:
+    count = 500 if plan.quick else 30_000
+    for index, kind in enumerate(awkward_noise.KINDS):
+        yield from awkward_rows(kind, awkward_noise.draws(kind, plan.rng(3, index), count))
+    if host_noise.is_available():
+        yield from awkward_rows(host_noise.NAME, host_noise.draws(plan.rng(4), count))
+
+
 def run(plan: Plan) -> Outcome:
     """Measure every case, and hold the calibrated numbers to the bounds."""
-    figure = new_figure(11, 4.5)
+    figure = new_figure(14, 4.5)
     known: list[Row] = []
     for index, case in enumerate(known_cases(plan)):
         known += known_rows(case, plan.rng(1, index), 16_000 if plan.quick else 80_000)
@@ -180,18 +203,23 @@ def run(plan: Plan) -> Outcome:
     for index, case in enumerate(estimated_cases(plan)):
         estimated += estimated_rows(case, plan.rng(2, index), 300 if plan.quick else 8000)
 
-    left, right = figure.subplots(1, 2, sharey=True)
+    awkward = [] if plan.templates else list(_awkward(plan))
+
+    left, middle, right = figure.subplots(1, 3, sharey=True)
     _draw(left, known, "Known noise")
-    _draw(right, estimated, "Estimated or selected noise")
+    _draw(middle, estimated, "Estimated or selected")
+    _draw(right, awkward, "Awkward noise")
     left.set_ylabel("Measured / nominal false-alarm rate")
 
-    rows = known + estimated
+    rows = known + estimated + awkward
     calibrated = [row for row in rows if row.number != _UNCALIBRATED]
     ratios = [row.ratio for row in calibrated]
     verdict = (
         f"Measured over nominal rate: {min(ratios):.2f} to {max(ratios):.2f}; "
         f"the bounds are ({LOWEST_RATIO}, {HIGHEST_RATIO})."
     )
+    if awkward and not host_noise.is_available():
+        verdict += f" One case, {host_noise.NAME}, is left out because rfpipe is not installed."
     slack = _QUICK_SLACK if plan.quick else 0
     passed = all(
         LOWEST_RATIO - slack * row.error <= row.ratio <= HIGHEST_RATIO + slack * row.error

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..model.arrays import Floats
 from ..model.candidate import Candidate
+from ..spectra.dedisperse import DISPERSION
 from ..spectra.phased import phased_burst
 from .simulate import gaussian_shapes, scintillated_shapes
 
@@ -20,12 +21,14 @@ _POLARISATIONS = 2
 _SEGMENTS_PER_SCAN = 45
 _SEGMENT_S = 20
 _DM_STEP = 25.0
+_RESOLVED_DMIND = 8  # from this DM up, a sweep across a fifth of the band spans several rows
 _TRIGGER_SNR = 6.4  # the simulated search's threshold
 _BRIGHTEST_SNR = 11.5
 _INTEGRATION_S = 0.005
 # What is simulated, and how many of each.
 _KINDS = {
-    "thermal noise": 90,
+    "thermal noise": 82,
+    "undispersed interference": 8,
     "flat burst": 10,
     "band-limited burst": 12,
     "scintillated burst": 8,
@@ -43,6 +46,10 @@ def demo_candidates(seed: int) -> Iterator[Candidate]:
         data, snr1 = _visibilities(rng, kind)
         dmind = int(rng.integers(1, 60))
         dtind = int(rng.integers(3))
+        if kind == "undispersed interference":
+            dmind = _RESOLVED_DMIND + dmind % _RESOLVED_DMIND
+            dtind = 0
+            data, snr1 = _with_impulse(np.random.default_rng([seed, segment]), data, dmind)
         width_s = _INTEGRATION_S * 2**dtind
         scan = f"demo.{segment // _SEGMENTS_PER_SCAN + 1}.1"
         fields = {
@@ -58,7 +65,8 @@ def demo_candidates(seed: int) -> Iterator[Candidate]:
         if kind == "spectrum not kept":
             yield Candidate(fields, None)
         else:
-            yield Candidate(fields, phased_burst(data, _PEAK, _FREQS_MHZ, 1e3 * width_s))
+            burst = phased_burst(data, _PEAK, _FREQS_MHZ, 1e3 * width_s, _DM_STEP * dmind)
+            yield Candidate(fields, burst)
 
 
 def _visibilities(rng: np.random.Generator, kind: str) -> tuple[np.ndarray, float]:
@@ -84,6 +92,23 @@ def _visibilities(rng: np.random.Generator, kind: str) -> tuple[np.ndarray, floa
     present = (real.mean(axis=2) + signal)[_PEAK] @ good
     signal[_PEAK] += shape * (wanted - present) / shape.sum()
     return (real + signal[..., None] + 1j * imaginary) * good[:, None], float(snr1)
+
+
+def _with_impulse(
+    rng: np.random.Generator, data: np.ndarray, dmind: int
+) -> tuple[np.ndarray, float]:
+    """`data` crossed by an impulse in a fifth of the band, which dedispersion has slanted."""
+    nchan = len(_FREQS_MHZ)
+    lit = int(rng.integers(nchan - nchan // 5)) + np.arange(nchan // 5)
+    delays = DISPERSION * _DM_STEP * dmind * _FREQS_MHZ[lit] ** -2.0 / _INTEGRATION_S
+    rows = _PEAK - np.rint(delays - np.median(delays)).astype(int)
+    good = data[0, :, 0] != 0
+    crossed = data.copy()
+    crossed[_PEAK] -= data[_PEAK, good].real.mean() * good[:, None]  # the impulse is the trigger
+    seen = int(np.count_nonzero((rows == _PEAK) & good[lit]))
+    snr1 = _TRIGGER_SNR + rng.exponential(0.3)
+    crossed[rows, lit] += (snr1 * math.sqrt(good.sum()) / max(seen, 1) * good[lit])[:, None]
+    return crossed, float(snr1)
 
 
 def _shape(rng: np.random.Generator, kind: str, std: Floats) -> Floats:

@@ -14,6 +14,7 @@ from ..model.arrays import Floats
 from ..output.files import replacing
 from ..output.plots import save
 from ..output.text import as_cell
+from ..spectra.dedisperse import Recording
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,6 +46,7 @@ class Plan:
     seed: int = 0
     quick: bool = False
     templates: Sequence[Template] = ()
+    recordings: Sequence[Recording] = ()
 
     def rng(self, *keys: int) -> np.random.Generator:
         """A stream of its own for each part of a study, so that changing one leaves the others."""

@@ -11,7 +11,9 @@ from ..config import ScoringConfig
 from ..errors import SourceError
 from ..model.candidate import Candidate
 from ..scoring.assessment import assess
-from ..sources import ReadOptions, read_candidates
+from ..sources import ReadOptions, naming, read_candidates
+from ..sources.recordings.formats import open_recording
+from ..spectra.dedisperse import Recording
 from .plan import Template
 
 
@@ -45,3 +47,12 @@ def _template(candidate: Candidate) -> Template | None:
     std[result.channels] = burst.noise.std[result.channels]
     shape = np.maximum(result.smoothed, 0) / std[result.channels]
     return Template(candidate.fields["candId"], shape / shape.mean(), std)
+
+
+def load_recordings(paths: Sequence[Path]) -> list[Recording]:
+    """The filterbank or PSRFITS files at `paths`."""
+    recordings = []
+    for path in paths:
+        with naming(path):
+            recordings.append(open_recording(path))
+    return recordings

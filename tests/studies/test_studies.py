@@ -5,6 +5,7 @@ import pytest
 from scipy.special import log_ndtr, ndtr
 
 from rfkalman.model.method import DEFAULT_Q
+from rfkalman.studies import interference
 from rfkalman.studies.sampling import RareNoise, rate, true_threshold
 
 
@@ -76,3 +77,23 @@ def test_refining_adds_trials_that_kalman_snr_accounts_for(run, tmp_path):
         > float(first["predicted"])
         > float(first["kalman_snr"])
     )
+
+
+def test_interference_is_turned_away_and_bursts_are_kept(monkeypatch, run, tmp_path, data):
+    monkeypatch.setattr(interference, "_QUICK_EVENTS", 1)
+    rows = table(run, tmp_path, "interference", data / "bursts" / "frb180417.fil")
+    totals = {row["setting"]: row for row in rows if row["event"] == "all"}
+    assert len(totals) == 8
+    for noise in ("1.1-1.5 GHz", "frb180417.fil"):
+        events = totals[f"interference, {noise}"]
+        assert int(events["with tests"]) <= 1 < 5 < int(events["without tests"])
+        bursts = totals[f"DM 100-1000, {noise}"]
+        assert int(bursts["with tests"]) >= int(bursts["without tests"]) - 1 > 5
+
+
+def test_the_demo_turns_interference_away_and_keeps_every_burst(run):
+    assert "undispersed interference: It " in run("demo").out
+    shown = run("query", "--store", "rfkalman-demo.sqlite", "--hide-interference", "--json")
+    sources = [document["source"] for document in shown.documents]
+    assert [source for source in sources if source.endswith("interference")] == []
+    assert sum(source.endswith("burst") for source in sources) == 30

@@ -1,0 +1,70 @@
+"""Noise with lost spectra, prepared and dedispersed by the real rfpipe."""
+
+from __future__ import annotations
+
+import importlib.util
+import tempfile
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from ..model.burst import Burst
+from ..spectra.phased import phased_burst
+
+NAME = "lost spectra, through rfpipe"
+
+_ANTENNAS = 16
+_WINDOWS = 4  # spectral windows, of 64 channels
+_SECONDS = 1.2
+_INTEGRATION_US = 5000
+_DMS = [0, 300]
+_LOST_SHARE = 0.9
+_LOST_ROWS = (20, 120)
+
+
+def is_available() -> bool:
+    """Whether rfpipe is installed."""
+    return importlib.util.find_spec("rfpipe") is not None
+
+
+def draws(rng: np.random.Generator, count: int) -> Iterator[Burst]:
+    """`count` bursts of noise, from every row of as many simulated segments as that takes."""
+    return islice(_all_rows(rng), count)
+
+
+def _all_rows(rng: np.random.Generator) -> Iterator[Burst]:
+    from rfpipe import metadata, reproduce, source, state
+
+    start = 58000.0
+    stop = start + _SECONDS / 86400
+    nchan = 64 * _WINDOWS
+    meta = metadata.mock_metadata(
+        start, stop, _ANTENNAS, _WINDOWS, nchan, 2, _INTEGRATION_US, datasource="sim", antconfig="D"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        prefs = {"workdir": folder, "dmarr": _DMS, "dtarr": [1], "npix_max": 32, "flaglist": []}
+        prefs |= {"timesub": "mean", "loglevel": "ERROR"}
+        search = state.State(inmeta=meta, inprefs=prefs, showsummary=False)
+        reach = search.prefs.timewindow // 2
+        while True:
+            prepared = source.data_prep(search, 0, _segment(rng, search.datashape_orig))
+            location = (0, 0, int(rng.integers(len(_DMS))), 0, 0)
+            # Noise is the same at every position, so this one is the phase centre.
+            phased = reproduce.pipeline_datacorrect(search, location, prepared).mean(axis=1)
+            for row in range(len(phased)):
+                window = phased[max(row - reach, 0) : row + reach]
+                yield phased_burst(window, min(row, reach), 1e3 * search.freq.astype(float), np.nan)
+
+
+def _segment(rng: np.random.Generator, shape: tuple[int, int, int, int]) -> np.ndarray:
+    """Raw visibilities. For a while, most of each baseline's spectra never arrive."""
+    ntime, nbaseline, nchan, _ = shape
+    data = rng.standard_normal((*shape, 2), dtype=np.float32).view(np.complex64)[..., 0]
+    length = int(rng.integers(*_LOST_ROWS))
+    first = int(rng.integers(ntime - length))
+    # The correlator sends each spectral window by itself, but an outage may take them all.
+    pieces = _WINDOWS if rng.random() < 0.5 else 1
+    lost = rng.random((length, nbaseline, pieces)) < _LOST_SHARE
+    data[first : first + length][np.repeat(lost, nchan // pieces, axis=2)] = 0
+    return data

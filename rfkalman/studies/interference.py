@@ -1,0 +1,196 @@
+"""Is interference turned away, and are bursts kept? Each event goes through the whole search."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..output.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, new_figure
+from .bursts import KINDS, Path
+from .injection import C_BAND, L_BAND, Stretch, Telescope
+from .intruders import FAMILIES
+from .plan import Outcome, Plan
+from .trials import MAX_DM, searched, snr_on, telescope_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_PASSED = 0.02  # share of interference events that may be over 8 and unflagged
+FEWEST_KEPT = 0.98  # share of the bursts found without the tests that must be found with them
+MOST_CHANGE = 0.02  # in their median kalman_snr
+HIGH_DMS = (100.0, 1000.0)
+LOW_DMS = (10.0, 100.0)
+_EVENTS = 100  # of each kind, in each setting
+_QUICK_EVENTS = 3
+_ALL = "all"
+_TITLES = ("setting", "event", "number", "without tests", "with tests", "share", "S/N ratio")
+
+
+class Setting(NamedTuple):
+    """Where events are injected. `dms` is the bursts' range, and None for interference.
+
+    Only a `binding` setting is held to the bounds. In the others many sweeps cannot be resolved.
+    """
+
+    telescope: Telescope
+    dms: tuple[float, float] | None
+    binding: bool
+
+    @property
+    def name(self) -> str:
+        what = "interference" if self.dms is None else "DM {:g}-{:g}".format(*self.dms)
+        return f"{what}, {self.telescope.name}"
+
+
+class Tally(NamedTuple):
+    """Of `number` events, how many are found `without` the tests, and unflagged `with_` them.
+
+    For bursts, only those found without the tests count as found with them, and `ratios` holds
+    each one's ``kalman_snr`` with the tests over that without.
+    """
+
+    number: int
+    without: int
+    with_: int
+    ratios: list[float]
+
+
+class Row(NamedTuple):
+    """`share` is of all events for interference, and of those found without tests for bursts."""
+
+    setting: str
+    event: str
+    number: int
+    without: int
+    with_: int
+    share: float
+    ratio: float | str
+
+
+def settings(plan: Plan) -> Iterator[Setting]:
+    """Simulated noise in two bands, and then each real recording."""
+    yield Setting(L_BAND, None, binding=True)
+    yield Setting(L_BAND, HIGH_DMS, binding=True)
+    yield Setting(L_BAND, LOW_DMS, binding=False)
+    yield Setting(C_BAND, None, binding=False)
+    yield Setting(C_BAND, HIGH_DMS, binding=False)
+    for recording in plan.recordings:
+        telescope = telescope_of(recording, plan.rng())
+        yield Setting(telescope, None, binding=True)
+        yield Setting(telescope, HIGH_DMS, binding=True)
+        yield Setting(telescope, LOW_DMS, binding=False)
+
+
+def injected(setting: Setting, event: str, rng: np.random.Generator) -> tuple[Stretch, list[Path]]:
+    """A stretch of noise with one `event` in it, and the paths of its bursts."""
+    stretch = Stretch(setting.telescope, rng, MAX_DM)
+    if setting.dms is None:
+        FAMILIES[event](stretch)
+        return stretch, []
+    return stretch, KINDS[event](stretch, math.exp(rng.uniform(*np.log(setting.dms))))
+
+
+def tally(setting: Setting, event: str, rng: np.random.Generator, count: int) -> Tally:
+    """Inject and search for `count` events of one kind."""
+    number = 0
+    without = 0
+    with_ = 0
+    ratios = []
+    for _ in range(count):
+        stretch, paths = injected(setting, event, rng)
+        found = searched(stretch)
+        if not paths:
+            number += 1
+            without += bool(found.without)
+            with_ += bool(found.unflagged)
+        for path in paths:
+            number += 1
+            if before := snr_on(path, found.without, setting.telescope):
+                without += 1
+                if after := snr_on(path, found.unflagged, setting.telescope):
+                    with_ += 1
+                    ratios.append(after / before)
+    return Tally(number, without, with_, ratios)
+
+
+def run(plan: Plan) -> Outcome:
+    """Tally every kind of event in every setting, and hold each setting's total to the bounds."""
+    count = _QUICK_EVENTS if plan.quick else _EVENTS
+    figure = new_figure(12, 5.5)
+    interference_axis, burst_axis = figure.subplots(1, 2)
+    rows: list[Row] = []
+    lines = []
+    passed = True
+    for index, setting in enumerate(settings(plan)):
+        events = FAMILIES if setting.dms is None else KINDS
+        tallies = {
+            event: tally(setting, event, plan.rng(index, place), count)
+            for place, event in enumerate(events)
+        }
+        tallies[_ALL] = _summed(list(tallies.values()))
+        own = [_row(setting, event, counts) for event, counts in tallies.items()]
+        rows += own
+        _draw(interference_axis if setting.dms is None else burst_axis, own)
+        met = _meets_bounds(setting, own[-1], plan.quick)
+        passed &= met or not setting.binding
+        lines.append(_in_words(setting, own[-1], met))
+    _finish(interference_axis, MOST_PASSED, "Interference over 8 and unflagged (%)")
+    _finish(burst_axis, FEWEST_KEPT, "Bursts that are still found with the tests (%)")
+    return Outcome(_TITLES, rows, figure, "\n".join(lines), passed)
+
+
+def _summed(tallies: list[Tally]) -> Tally:
+    return Tally(
+        number=sum(counts.number for counts in tallies),
+        without=sum(counts.without for counts in tallies),
+        with_=sum(counts.with_ for counts in tallies),
+        ratios=[ratio for counts in tallies for ratio in counts.ratios],
+    )
+
+
+def _row(setting: Setting, event: str, counts: Tally) -> Row:
+    whole = counts.number if setting.dms is None else counts.without
+    share = counts.with_ / whole if whole else math.nan
+    ratio = float(np.median(counts.ratios)) if counts.ratios else "-"
+    return Row(setting.name, event, counts.number, counts.without, counts.with_, share, ratio)
+
+
+def _meets_bounds(setting: Setting, total: Row, quick: bool) -> bool:
+    slack = 1 if quick else 0  # a quick study has so few events that each is over 2% of them
+    if setting.dms is None:
+        return total.with_ - slack <= MOST_PASSED * total.number
+    steady = isinstance(total.ratio, float) and abs(total.ratio - 1) <= MOST_CHANGE
+    return steady and total.with_ + slack >= FEWEST_KEPT * total.without
+
+
+def _in_words(setting: Setting, total: Row, met: bool) -> str:
+    if setting.dms is None:
+        result = (
+            f"{total.share:.1%} pass unflagged; {total.without / total.number:.0%} would untested"
+        )
+        bound = f"at most {MOST_PASSED:.0%}"
+    else:
+        result = f"{total.share:.1%} of the bursts are kept"
+        bound = f"at least {FEWEST_KEPT:.0%}, with their median S/N within {MOST_CHANGE:.0%}"
+    if not setting.binding:
+        return f"{setting.name}: {result}."
+    return f"{setting.name}: {result}. The bound, {bound}, is {'met' if met else 'missed'}."
+
+
+def _draw(axis: Axes, rows: list[Row]) -> None:
+    styles = [(BLUE, "o"), (ORANGE, "s"), (GREEN, "^"), (RED, "D"), (PURPLE, "v")]
+    colour, marker = styles[len(axis.lines) % len(styles)]
+    shares = [100 * row.share for row in rows]
+    events = [row.event for row in rows]
+    axis.plot(shares, events, marker, color=colour, mfc="none", label=rows[0].setting)
+
+
+def _finish(axis: Axes, bound: float, label: str) -> None:
+    axis.axvline(100 * bound, color=GREY, ls="--", lw=1, label="Bound on all")
+    axis.invert_yaxis()
+    axis.set_xlabel(label)
+    axis.grid(axis="y", color="0.92")
+    axis.legend(fontsize="small", ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
