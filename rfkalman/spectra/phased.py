@@ -67,17 +67,16 @@ def _levelled(data: NDArray[np.complex64], peak: int) -> tuple[NDArray[np.comple
     rfpipe averages lost spectra in as zeros, which gives each row a noise level of its own. The
     imaginary part shows that level, as a phased point source is real.
     """
-    present = (data != 0) & np.isfinite(data)
-    imaginary = np.where(present, data.imag, 0).astype(np.float64)
-    power = (imaginary**2).sum(axis=2)
-    dof = present.sum(axis=2).astype(np.float64)
+    power, dof = _imaginary_power(data)
     # Phase errors leak a bright burst into the imaginary part, but alike in both polarisations.
-    both = present[peak, :, 0] & present[peak, :, -1]
+    both = dof[peak] == data.shape[2]
     if data.shape[2] > 1 and both.any():
-        thermal = np.where(both, (imaginary[peak, :, 0] - imaginary[peak, :, -1]) ** 2 / 2, 0)
-        total = power[peak, both].sum() / dof[peak, both].sum()
-        if total > thermal[both].mean() * (1 + _LEAK_SIGMA / np.sqrt(both.sum())):
-            power[peak] = thermal
+        difference = data[peak, both, 0].imag.astype(np.float64) - data[peak, both, -1].imag
+        thermal = difference**2 / 2
+        total = power[peak, both].mean() / data.shape[2]
+        if total > thermal.mean() * (1 + _LEAK_SIGMA / np.sqrt(len(thermal))):
+            power[peak] = 0
+            power[peak, both] = thermal
             dof[peak] = both
     if not varies(power, dof):
         return data, 0.0
@@ -85,6 +84,22 @@ def _levelled(data: NDArray[np.complex64], peak: int) -> tuple[NDArray[np.comple
     variance[peak] = cautious(variance[peak])
     scale = np.nan_to_num(np.sqrt(variance[peak] / variance))  # 0 flags what has no level
     return (data * scale[..., None]).astype(np.complex64), level_dof
+
+
+@kernel
+def _imaginary_power(data: NDArray[np.complex64]) -> tuple[Floats, Floats]:
+    """The sum of the imaginary parts' squares over unflagged polarisations, and their number."""
+    ntime, nchan, npol = data.shape
+    power = np.zeros((ntime, nchan))
+    count = np.zeros((ntime, nchan))
+    for row in range(ntime):
+        for i in range(nchan):
+            for pol in range(npol):
+                value = data[row, i, pol]
+                if value != 0 and abs(value.real) + abs(value.imag) < np.inf:
+                    power[row, i] += np.float64(value.imag) ** 2
+                    count[row, i] += 1
+    return power, count
 
 
 def _burst_free(data: NDArray[np.complex64]) -> Floats:

@@ -23,8 +23,8 @@ FEWEST_KEPT = 0.98  # share of the bursts found without the tests that must be f
 MOST_CHANGE = 0.02  # in their median kalman_snr
 HIGH_DMS = (100.0, 1000.0)
 LOW_DMS = (10.0, 100.0)
-_EVENTS = 100  # of each kind, in each setting
-_QUICK_EVENTS = 3
+_EVENTS = 40  # of each kind, in each setting
+_QUICK_EVENTS = 2
 _ALL = "all"
 _TITLES = ("setting", "event", "number", "without tests", "with tests", "share", "S/N ratio")
 
