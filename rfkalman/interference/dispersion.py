@@ -12,10 +12,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..config import ScoringConfig
-from ..model.burst import Vicinity
+from ..model.arrays import Floats
+from ..model.burst import Burst, Vicinity
+from ..spectra.vicinity import FEWEST_ROWS
 from ..statistic.rectangles import Fit
 from .suspects import Suspects, Verdict
-from .sweep import BAND_COST, Comparison, along_path, blanked, closest, compared, delays, spread
+from .sweep import (
+    BAND_COST,
+    Comparison,
+    along_path,
+    blanked,
+    closest,
+    compared,
+    delays,
+    specks_elsewhere,
+    spread,
+)
 
 SHOWN = "shown"
 ABSENT = "absent"
@@ -56,6 +68,13 @@ _RESOLVED_WIDTHS = 2  # a sweep of this many of a pulse's widths costs it over h
 _NARROW_FRACTION = 0.03
 _NARROW_SHARE = 0.1
 _NARROW_SHARE_IMAGED = 0.04  # an image is itself evidence, so it gets more benefit of the doubt
+# A signal in less of the band than this is suspect if it has a crowd of specks around it, in so
+# many other columns. It is suspect too if it lasts this long, and so many times its own boxcar.
+_SPARSE_SHARE = 0.3
+_CROWD = 3
+_LONGEST_MS = 75.0
+_BOXCARS = 2
+_ROOM_PARTS = 2  # a pulse needs its duration over this of data on each side, to be seen to end
 
 # With no DM on record, slants are tried from a few rows across the band to this many pictures.
 _STEEPEST = 8
@@ -74,7 +93,7 @@ def judge(suspects: Suspects, settings: ScoringConfig) -> Verdict:
     """Flag a candidate that has no sweep where it should, and acquit one that shows its sweep."""
     if suspects.burst is None:
         return Verdict("undispersed", False)
-    finding = _examined(suspects.burst.vicinity, settings)
+    finding = _examined(suspects.burst, settings)
     measures: dict[str, float | str] = {"kalman_dispersion": finding.answer}
     if finding.comparison is not None:
         measures["kalman_path_snr"] = math.sqrt(finding.comparison.dispersed.power)
@@ -92,11 +111,12 @@ def shows_sweep(vicinity: Vicinity) -> bool:
     return vicinity.dm is not None and _proof(vicinity, vicinity.dm) is not None
 
 
-def _examined(vicinity: Vicinity | None, settings: ScoringConfig) -> _Finding:
+def _examined(burst: Burst, settings: ScoringConfig) -> _Finding:
     if not settings.test_dispersion:
         return _Finding(UNTESTED, "the test is turned off")
+    vicinity = burst.vicinity
     if vicinity is None:
-        return _Finding(UNTESTED, "no waterfall with frequencies was kept around it")
+        return _Finding(UNTESTED, _why_no_vicinity(burst))
     fit = along_path(vicinity, vicinity.image, None)
     if not fit.power:
         return _Finding(UNTESTED, "it is too faint")
@@ -107,6 +127,14 @@ def _examined(vicinity: Vicinity | None, settings: ScoringConfig) -> _Finding:
     return _without_proof(vicinity, fit, vicinity.dm)
 
 
+def _why_no_vicinity(burst: Burst) -> str:
+    if burst.freqs_mhz is None:
+        return "its frequencies are not recorded"
+    if burst.waterfall is not None and len(burst.waterfall.image) >= FEWEST_ROWS:
+        return "method version 1 saved too little of it, so reprocess its original file"
+    return "there are too few samples around it"
+
+
 def _proof(vicinity: Vicinity, dm: float) -> Comparison | None:
     """A comparison that the path wins, if need be once the interference across it is blanked."""
     image = vicinity.image
@@ -115,7 +143,8 @@ def _proof(vicinity: Vicinity, dm: float) -> Comparison | None:
         if fit.power < (_FAINTEST_REST if blankings else _FAINTEST_POWER):
             break
         comparison = compared(vicinity, image, fit, dm, BAND_COST)
-        if comparison.lead > _PROOF.at(fit.power) and not _is_two_specks(vicinity, fit):
+        is_pulse = _begins_and_ends(image, fit) and not _is_lined_up_by_chance(vicinity, image, fit)
+        if comparison.lead > _PROOF.at(fit.power) and is_pulse:
             return comparison
         image = blanked(image, comparison)
     return None
@@ -139,14 +168,19 @@ def _without_proof(vicinity: Vicinity, fit: Fit, dm: float) -> _Finding:
         if _is_narrow(vicinity, fit) and _resolves_sweeps(vicinity, dm):
             reason = f"It is seen only {where}, narrower than bursts are, and shows no sweep."
             return _Finding(ABSENT, reason, comparison)
+        if not vicinity.imaged and _outlasts_bursts(vicinity, fit):
+            reason = f"It is seen only {where}, lasts longer than bursts do, and shows no sweep."
+            return _Finding(ABSENT, reason, comparison)
     return _Finding(UNTESTED, "the sweep across its band is too small", comparison)
 
 
 def _rules_out_low_dm(vicinity: Vicinity, brightest: Fit, dm: float) -> bool:
     """Whether no sweep at all fits clearly better than that of a burst with a low DM."""
     # One of a train of impulses is fitted together with the rest, but its own boxcar tells.
-    own, low = (spread(vicinity, brightest.columns, trial) for trial in (dm, _LOW_DM))
-    if own < vicinity.width < low / _SMEARED_WIDTHS:
+    own_sweep = spread(vicinity, brightest.columns, dm)
+    low_dm_sweep = spread(vicinity, brightest.columns, _LOW_DM)
+    is_unswept = own_sweep < vicinity.width
+    if is_unswept and low_dm_sweep > _SMEARED_WIDTHS * vicinity.width:
         return True
     fit = along_path(vicinity, vicinity.image, BAND_COST)
     with_none, with_low = (
@@ -167,15 +201,35 @@ def _is_narrow(vicinity: Vicinity, fit: Fit) -> bool:
     return _fills_little(vicinity, fit) and high - low < _NARROW_FRACTION * high
 
 
-def _is_two_specks(vicinity: Vicinity, fit: Fit) -> bool:
-    """Some DM joins almost any two narrow signals, so lining them up proves nothing."""
+def _begins_and_ends(image: Floats, fit: Fit) -> bool:
+    """Whether there are data either side of it. A drifting bandpass is brightest at one end."""
+    rows = np.flatnonzero(np.isfinite(image[:, fit.columns]).any(axis=1))
+    room = min(fit.start - rows[0], rows[-1] + 1 - fit.stop)
+    return bool(room >= (fit.stop - fit.start) // _ROOM_PARTS)
+
+
+def _is_lined_up_by_chance(vicinity: Vicinity, image: Floats, fit: Fit) -> bool:
+    """Some DM joins almost any two narrow signals, and several of a crowd of them."""
     bands = np.count_nonzero(np.diff(fit.columns, prepend=False) & fit.columns)
-    return bands == 2 and _fills_little(vicinity, fit)
+    if bands == 2 and _fills_little(vicinity, fit):
+        return True
+    sparse = _share_of_band(vicinity, fit) < _SPARSE_SHARE
+    return bool(bands > 1 and sparse and specks_elsewhere(image, fit) >= _CROWD)
+
+
+def _outlasts_bursts(vicinity: Vicinity, fit: Fit) -> bool:
+    rows = fit.stop - fit.start
+    lasting = rows * (vicinity.row_ms or 0) > _LONGEST_MS and rows > _BOXCARS * vicinity.width
+    return lasting and _share_of_band(vicinity, fit) < _SPARSE_SHARE
+
+
+def _share_of_band(vicinity: Vicinity, fit: Fit) -> float:
+    return float(vicinity.counts[fit.columns].sum() / vicinity.counts.sum())
 
 
 def _fills_little(vicinity: Vicinity, fit: Fit) -> bool:
-    share = vicinity.counts[fit.columns].sum() / vicinity.counts.sum()
-    return bool(share < (_NARROW_SHARE_IMAGED if vicinity.imaged else _NARROW_SHARE))
+    limit = _NARROW_SHARE_IMAGED if vicinity.imaged else _NARROW_SHARE
+    return _share_of_band(vicinity, fit) < limit
 
 
 def _by_its_slant(vicinity: Vicinity, fit: Fit) -> _Finding:

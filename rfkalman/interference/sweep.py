@@ -20,6 +20,9 @@ from ..statistic.rectangles import Fit, best_fit
 BAND_COST = 12.0
 _PHASES = (0.0, 1 / 3, 2 / 3)
 _MARGIN = 0.25  # of its duration: what is blanked either side of an undispersed feature
+# A speck stands clear of the noise, and has this share of the S/N of a fit's brightest column.
+_SPECK_SIGMA = 4.5
+_SPECK_SHARE = 0.4
 
 
 class Comparison(NamedTuple):
@@ -98,6 +101,16 @@ def spread(vicinity: Vicinity, columns: Bools, dm: float) -> float:
     lags = delays(vicinity, dm)[columns]
     variance = np.average((lags - np.average(lags, weights=counts)) ** 2, weights=counts)
     return math.sqrt(12 * variance)  # the width of a uniform distribution with that variance
+
+
+def specks_elsewhere(image: Floats, fit: Fit) -> int:
+    """How many columns outside `fit` hold something about as bright and as brief as it is."""
+    rows = fit.stop - fit.start
+    sums = np.cumsum(np.nan_to_num(image), axis=0)
+    snrs = (sums[rows - 1 :] - np.pad(sums[:-rows], ((1, 0), (0, 0)))) / math.sqrt(rows)
+    bright = max(_SPECK_SIGMA, _SPECK_SHARE * snrs[fit.start, fit.columns].max())
+    beside = np.convolve(fit.columns, np.ones(3), "same") > 0
+    return int(np.count_nonzero(snrs[:, ~beside].max(axis=0) > bright))
 
 
 def _shifted(image: Floats, shifts: Ints) -> Floats:

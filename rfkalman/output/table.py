@@ -53,8 +53,10 @@ def candidate_table(documents: Iterable[Document]) -> TextTable:
         for field in fields:
             value = document.get(field.name)
             cells.append("-" if value is None else field.format(value))
-        notes = ", ".join([document["kalman_status"], *document.get("kalman_flags", ())])
-        rows.append([*cells, notes, str(document["candId"])])
+        notes = [document["kalman_status"], *document.get("kalman_flags", ())]
+        if document.get("kalman_dispersion") == "untested":
+            notes.append("sweep untested")
+        rows.append([*cells, ", ".join(notes), str(document["candId"])])
     headings = [field.heading or field.name for field in fields]
     numeric = [field.numeric for field in fields]
     return TextTable([*headings, "status, flags", "candId"], rows, [*numeric, False, False])

@@ -16,6 +16,7 @@ from ..model.arrays import Bools, Floats
 from ..statistic.jit import kernel
 
 _VARIES_SIGMA = 4  # the level counts as steady unless the rows differ this clearly
+_ROOT_PRECISION = 9 / 2  # the cube root of χ²/dof has the variance 1 / (this × dof)
 # A row is cut where that raises twice the log-likelihood by enough. A quiet piece that is not real
 # would make false structure, and so would a loud one that is missed, so the two differ.
 _QUIET_GAIN = 24.0
@@ -57,9 +58,9 @@ def varies(power: Floats, dof: Floats) -> bool:
         return False
     # The cube root of a variance is close to Gaussian (Wilson-Hilferty), here used twice.
     roots = np.cbrt(levels[live])
-    weights = 4.5 * row_dof[live]
+    weights = _ROOT_PRECISION * row_dof[live]
     chi2 = weights @ (roots / np.average(roots, weights=weights) - 1) ** 2
-    return bool((np.cbrt(chi2 / rows) - 1) * math.sqrt(4.5 * rows) > _VARIES_SIGMA)
+    return bool((np.cbrt(chi2 / rows) - 1) * math.sqrt(_ROOT_PRECISION * rows) > _VARIES_SIGMA)
 
 
 def level_map(power: Floats, dof: Floats, typical: Bools) -> Levels:
@@ -130,6 +131,7 @@ def _running_sums(
 
 @kernel
 def _row_levels(power: Floats, dof: Floats, channels: Floats) -> tuple[Floats, Floats]:
+    """Each whole row's level relative to the `channels`' own, and its degrees of freedom."""
     levels = np.empty(len(power))
     row_dof = np.empty(len(power))
     sums = np.zeros(len(channels) + 1)

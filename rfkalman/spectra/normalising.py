@@ -17,6 +17,11 @@ _DOF_PER_DIFFERENCE = 2 / 3
 _FEWEST_SAMPLES = 4  # for which Student's t has a variance
 _LOUD_SIGMA = 4  # a pulse's row is louder than its neighbours if it falls this clearly below zero
 _MARGIN_SIGMA = 2  # allowed for the error of that measure, where it bounds the row's level
+# How often samples may repeat, in one channel and in the whole band, for their level to be
+# measured. Balanced noise repeats half the time with one bit, and a third of the time with two.
+_COARSE_CHANNEL = 0.6
+_COARSE_BAND = 0.45
+_HALF_SQUARE_VARIANCE = 5  # of 2 min(z, 0)², for a unit Gaussian z
 
 
 class Levelled(NamedTuple):
@@ -60,6 +65,7 @@ def levelled(z: Floats, off: Bools, pulse: slice) -> Levelled:
     samples = np.maximum(np.isfinite(z[off]).sum(axis=0), _FEWEST_SAMPLES)
     comparable = z.copy()
     comparable[~off] /= np.sqrt((samples - 1) / (samples - 3) * (1 + 1 / samples))
+    comparable[:, _is_coarse(z, off)] = np.nan
     power, dof = _roughness(comparable)
     below, error = _level_below_zero(comparable[pulse])
     if not (varies(power[off], dof[off]) or below > 1 + _LOUD_SIGMA * error):
@@ -80,6 +86,14 @@ def levelled(z: Floats, off: Bools, pulse: slice) -> Levelled:
     with np.errstate(invalid="ignore"):
         baseline = np.nansum(weights * z[off], axis=0) / weights.sum(axis=0)
     return Levelled(normalised((z - baseline) / np.sqrt(variance), off), level_dof)
+
+
+def _is_coarse(z: Floats, off: Bools) -> Bools:
+    """The channels that are so coarsely digitised that a piece of a row can be flat by chance."""
+    repeats = (z[1:] == z[:-1])[off[1:]].sum(axis=0)
+    pairs = np.isfinite(z[1:])[off[1:]].sum(axis=0)
+    is_coarse_band = repeats.sum() > _COARSE_BAND * pairs.sum()
+    return (repeats > _COARSE_CHANNEL * pairs) | is_coarse_band
 
 
 @kernel
@@ -108,4 +122,4 @@ def _level_below_zero(z: Floats) -> tuple[float, float]:
     if not len(values):
         return 0.0, 0.0
     under = np.minimum(values - min(float(np.median(values)), 0.0), 0.0)
-    return 2 * float(np.mean(under**2)), math.sqrt(5 / len(values))
+    return 2 * float(np.mean(under**2)), math.sqrt(_HALF_SQUARE_VARIANCE / len(values))

@@ -13,7 +13,7 @@ from ..model.burst import Burst, Vicinity
 from ..statistic.jit import kernel
 
 _ROWS = 128
-_FEWEST_ROWS = 8  # with fewer, nothing beside the candidate can be seen
+FEWEST_ROWS = 8  # with fewer, nothing beside the candidate can be seen
 _GROUPS = 32  # across the whole band
 _FINE_GROUPS = 16  # across the brightest band, and half its width either side
 _BAND_STEP = 1.1  # ratio of one trial bandwidth to the next
@@ -49,7 +49,7 @@ def with_vicinity(
     """
     freqs = burst.freqs_mhz
     live = np.flatnonzero(burst.noise.std > 0)
-    if freqs is None or len(z) < _FEWEST_ROWS or len(live) < 2 or freqs[0] <= 0:
+    if freqs is None or len(z) < FEWEST_ROWS or len(live) < 2 or freqs[0] <= 0:
         return burst
     band = brightest_band(burst)
     edges = _edges(len(live), *np.searchsorted(live, [band.start, band.stop]))
