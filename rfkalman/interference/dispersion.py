@@ -25,6 +25,7 @@ from .sweep import (
     closest,
     compared,
     delays,
+    smooth_power,
     specks_elsewhere,
     spread,
 )
@@ -71,7 +72,7 @@ _NARROW_SHARE_IMAGED = 0.04  # an image is itself evidence, so it gets more bene
 # A signal in less of the band than this is suspect if it has a crowd of specks around it, in so
 # many other columns. It is suspect too if it lasts this long, and so many times its own boxcar.
 _SPARSE_SHARE = 0.3
-_CROWD = 3
+_CROWD = 2
 _LONGEST_MS = 75.0
 _BOXCARS = 2
 _ROOM_PARTS = 2  # a pulse needs its duration over this of data on each side, to be seen to end
@@ -175,7 +176,7 @@ def _without_proof(vicinity: Vicinity, fit: Fit, dm: float) -> _Finding:
 
 
 def _rules_out_low_dm(vicinity: Vicinity, brightest: Fit, dm: float) -> bool:
-    """Whether no sweep at all fits clearly better than that of a burst with a low DM."""
+    """Whether no sweep at all fits clearly better than a low DM's, as a rectangle or a Gaussian."""
     # One of a train of impulses is fitted together with the rest, but its own boxcar tells.
     own_sweep = spread(vicinity, brightest.columns, dm)
     low_dm_sweep = spread(vicinity, brightest.columns, _LOW_DM)
@@ -183,11 +184,10 @@ def _rules_out_low_dm(vicinity: Vicinity, brightest: Fit, dm: float) -> bool:
     if is_unswept and low_dm_sweep > _SMEARED_WIDTHS * vicinity.width:
         return True
     fit = along_path(vicinity, vicinity.image, BAND_COST)
-    with_none, with_low = (
-        closest(vicinity, fit, dm - true_dm, BAND_COST).undispersed.power
-        for true_dm in (0.0, _LOW_DM)
-    )
-    return with_none - with_low > _RULED_OUT.at(with_none)
+    slants = (dm, dm - _LOW_DM)  # of a signal with no sweep, and of one with a low DM's
+    sharp = [closest(vicinity, fit, slant, BAND_COST).undispersed.power for slant in slants]
+    smooth = [smooth_power(vicinity, fit, slant) for slant in slants]
+    return any(none - low > _RULED_OUT.at(none) for none, low in (sharp, smooth))
 
 
 def _resolves_sweeps(vicinity: Vicinity, dm: float) -> bool:

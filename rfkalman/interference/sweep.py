@@ -20,9 +20,14 @@ from ..statistic.rectangles import Fit, best_fit
 BAND_COST = 12.0
 _PHASES = (0.0, 1 / 3, 2 / 3)
 _MARGIN = 0.25  # of its duration: what is blanked either side of an undispersed feature
+# The Gaussians that are tried, in units of a rectangle's duration. The best σ is about 0.36.
+_CENTRES = np.linspace(-0.4, 0.4, 9)
+_SIGMAS = np.array([0.25, 0.36, 0.5])
+_SHARPEST_ROWS = 0.45
+_TINY = 1e-300
 # A speck stands clear of the noise, and has this share of the S/N of a fit's brightest column.
 _SPECK_SIGMA = 4.5
-_SPECK_SHARE = 0.4
+_SPECK_SHARE = 0.3
 
 
 class Comparison(NamedTuple):
@@ -103,14 +108,40 @@ def spread(vicinity: Vicinity, columns: Bools, dm: float) -> float:
     return math.sqrt(12 * variance)  # the width of a uniform distribution with that variance
 
 
+def smooth_power(vicinity: Vicinity, fit: Fit, dm: float) -> float:
+    """The best S/N² of a Gaussian pulse near `fit` that is slanted as if `dm` were removed from it.
+
+    Unlike a rectangle's, it changes smoothly with slants of less than a row or a duration.
+    """
+    duration = fit.stop - fit.start
+    rows = np.arange(
+        max(fit.start - duration - 1, 0), min(fit.stop + duration + 1, len(vicinity.image))
+    )
+    on = np.nansum(vicinity.image[fit.start : fit.stop], axis=0) / math.sqrt(duration)
+    spectrum = np.maximum(on - 1, 0)  # less what noise would add
+    columns = np.flatnonzero(spectrum)
+    if not len(columns):
+        return 0.0
+    spectrum = spectrum[columns]
+    image = vicinity.image[rows][:, columns]
+    lags = delays(vicinity, dm)[columns]
+    lags -= np.average(lags, weights=spectrum**2)
+    centres = (fit.start + fit.stop - 1) / 2 + duration * _CENTRES
+    times = rows[:, None] + lags - centres[:, None, None]
+    sigmas = np.maximum(duration * _SIGMAS, _SHARPEST_ROWS)[:, None, None, None]
+    templates = np.exp(-0.5 * (times / sigmas) ** 2) * spectrum * np.isfinite(image)
+    sums = np.maximum((templates * np.nan_to_num(image)).sum(axis=(2, 3)), 0)
+    return float((sums**2 / ((templates**2).sum(axis=(2, 3)) + _TINY)).max())
+
+
 def specks_elsewhere(image: Floats, fit: Fit) -> int:
-    """How many columns outside `fit` hold something about as bright and as brief as it is."""
+    """How many columns outside `fit` hold, at other times, something as brief and bright."""
     rows = fit.stop - fit.start
     sums = np.cumsum(np.nan_to_num(image), axis=0)
     snrs = (sums[rows - 1 :] - np.pad(sums[:-rows], ((1, 0), (0, 0)))) / math.sqrt(rows)
     bright = max(_SPECK_SIGMA, _SPECK_SHARE * snrs[fit.start, fit.columns].max())
-    beside = np.convolve(fit.columns, np.ones(3), "same") > 0
-    return int(np.count_nonzero(snrs[:, ~beside].max(axis=0) > bright))
+    snrs[max(fit.start - rows, 0) : fit.stop] = 0  # a burst's wings are no specks
+    return int(np.count_nonzero(snrs[:, ~fit.columns].max(axis=0) > bright))
 
 
 def _shifted(image: Floats, shifts: Ints) -> Floats:
