@@ -149,3 +149,36 @@ def test_bare_arrays_are_flagged_but_keep_their_numbers(rng):
     result = score(spectrum, 8, std=1.0)
     assert result.flags == ("narrowband_spike",)
     assert result.snr > 12
+
+
+def test_a_drifting_bandpass_is_not_cleared_as_a_burst(rng):
+    drift = np.outer(np.linspace(-1, 1, 256), np.sin(FREQS / 15))
+    waterfall = rng.normal(size=(256, 336)) + drift
+    np.savez("cut.npz", data_freq_time=waterfall, freqs=FREQS, tsamp=SAMPLE_S, dm=300)
+    (document,) = score_file("cut.npz")
+    assert document["kalman_dispersion"] != "shown"
+    assert is_interference(document["kalman_flags"])
+
+
+@pytest.mark.parametrize(("others", "answer"), [(0, "shown"), (4, "absent")])
+def test_three_specks_on_a_sweep_prove_nothing_among_a_crowd(tmp_path, noise, others, answer):
+    delays = np.rint(4148.808 * 100 * (FREQS**-2 - FREQS[-1] ** -2) / SAMPLE_S).astype(int)
+    specks = [(40, 0), (150, 0), (280, 0), (90, 20), (200, -30), (240, 45), (320, -15)]
+    for channel, lag in specks[: 3 + others]:
+        start = 800 + lag + delays[channel + 3]
+        noise[start : start + 3, channel : channel + 7] += 2.5
+    assert at(tmp_path, noise, 100, 800 * SAMPLE_S)["kalman_dispersion"] == answer
+
+
+def test_a_long_block_in_part_of_the_band_is_interference(tmp_path, noise):
+    noise[800:950, 280:330] += 0.6
+    document = at(tmp_path, noise, 60, crossing(60, 305, 870))
+    assert "lasts longer than bursts do" in document["kalman_reason"]
+
+
+def test_a_slow_smooth_blob_is_seen_to_have_no_sweep(tmp_path, noise):
+    blob = np.outer(
+        *(np.exp(-0.5 * x**2) for x in ((np.arange(2400) - 900) / 9, (FREQS - 1350) / 25))
+    )
+    document = at(tmp_path, noise + 25 * blob / np.linalg.norm(blob), 30, crossing(30, 220, 900))
+    assert "arrives all at once" in document["kalman_reason"]

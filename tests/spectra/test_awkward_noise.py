@@ -133,3 +133,23 @@ def test_any_mix_of_faults_gets_a_verdict_and_never_a_failure(rng):
         np.savez("cut.npz", data_freq_time=waterfall, dm=rng.choice([np.nan, 0, 30]), **labels)
         (document,) = score_file("cut.npz")
         assert document["kalman_status"] != "error", document
+
+
+@pytest.mark.parametrize(
+    "digitised",
+    [lambda x: x > 1.5, lambda x: np.rint(0.4 * x), lambda x: x > np.linspace(-1.5, 1.5, 256)],
+    ids=["sparse one bit", "low gain", "a slope in one bit"],
+)
+def test_noise_that_is_weak_for_its_digitiser_is_neither_padding_nor_a_burst(rng, digitised):
+    for _ in range(6):
+        waterfall = digitised(rng.normal(size=(256, 256))).astype(float)
+        assert np.isnan(without_padding(waterfall)).mean() < 0.002
+        assert scored(waterfall)["kalman_snr"] < 8
+
+
+def test_single_samples_that_were_filled_in_are_masked(rng):
+    waterfall = rng.normal(size=(256, 64))
+    filled = rng.random(waterfall.shape) < 0.4
+    masked = np.isnan(without_padding(np.where(filled, np.median(waterfall, axis=0), waterfall)))
+    assert masked[filled].all()
+    assert masked[~filled].mean() < 0.01
