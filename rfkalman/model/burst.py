@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -109,6 +110,61 @@ class Recurrence(NamedTuple):
     dm: float
 
 
+class Coherence(NamedTuple):
+    """How nearly a candidate is a point source, within the band where it is brightest.
+
+    Attributes
+    ----------
+    share
+        The part of its power that is the same on every baseline, from 0 to 1.
+    excess, excess_sigma
+        The power that is left without that part, over thermal noise, and how clearly it exceeds 1.
+    """
+
+    share: float
+    excess: float
+    excess_sigma: float
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """What a candidate's visibilities showed. They are too large to be saved themselves.
+
+    Attributes
+    ----------
+    l_rad, m_rad, error_rad
+        Its best position, and the standard deviation along that position's least certain axis.
+    snr
+        The band-averaged S/N there.
+    sharpness
+        The image's pixel over the σ of the beam of all the baselines, along each of the beam's
+        axes. It says how many positions were in effect tried.
+    centre
+        The phase centre's right ascension and declination in radians, if they are known.
+    """
+
+    l_rad: float
+    m_rad: float
+    error_rad: float
+    snr: float
+    sharpness: tuple[float, float]
+    coherence: Coherence
+    centre: tuple[float, float] | None = None
+
+    def sky_position_deg(self) -> tuple[float, float] | None:
+        """The right ascension and declination of (l, m), by the orthographic projection."""
+        if self.centre is None:
+            return None
+        ra, dec = self.centre
+        n = math.sqrt(max(1 - self.l_rad**2 - self.m_rad**2, 0.0))
+        outward = n * math.cos(dec) - self.m_rad * math.sin(dec)
+        north = n * math.sin(dec) + self.m_rad * math.cos(dec)
+        return (
+            math.degrees(ra + math.atan2(self.l_rad, outward)) % 360,
+            math.degrees(math.atan2(north, math.hypot(self.l_rad, outward))),
+        )
+
+
 @dataclass(frozen=True)
 class Burst:
     """A candidate's spectrum, with the baseline removed and the lowest frequency first.
@@ -125,6 +181,10 @@ class Burst:
         None if there were no frequencies, or too few samples.
     recurrences
         The unrelated events that were found in its channels.
+    refinement
+        None unless the spectrum was made from visibilities.
+    steady
+        Whether the rows around it hold a source too, whose mean was removed. It is not saved.
     """
 
     spectrum: Floats
@@ -136,3 +196,5 @@ class Burst:
     trials: float = 1.0
     vicinity: Vicinity | None = None
     recurrences: tuple[Recurrence, ...] = ()
+    refinement: Refinement | None = None
+    steady: bool = False

@@ -9,7 +9,7 @@ import numpy as np
 from ..model.arrays import Floats
 from ..statistic.jit import kernel
 
-_STRONGEST = 0.45  # a one-channel moving average cannot exceed 0.5
+STRONGEST = 0.45  # a one-channel moving average cannot exceed 0.5
 _CLEAR_SIGMA = 4  # a weaker sign of correlation is ignored, so that clean noise is left alone
 _ADJACENT_STEPS = 1.5  # channels further apart than this have a gap between them
 _TINY = 1e-300  # keeps an empty sum from dividing by zero
@@ -29,7 +29,7 @@ def adjacent_correlation(z: Floats, steps: Floats) -> float:
     pairs = len(z) * adjacent[1:].sum()
     correlation = _lag_one(z, adjacent)
     if correlation * math.sqrt(pairs) > _CLEAR_SIGMA:
-        return min(correlation, _STRONGEST)
+        return min(correlation, STRONGEST)
     return 0.0
 
 

@@ -1,0 +1,111 @@
+"""The steps from one row of visibilities to a `Burst`."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.arrays import Floats
+from ...model.burst import Burst, Noise, Refinement
+from ...statistic.pattern import positions, usable
+from ..correlation import STRONGEST
+from .coherence import coherence_of
+from .phasing import Samples, phased
+from .position import refine
+from .scatter import Scatter, scatter_of
+
+# The neighbours' noise is known to a few percent. Beyond this, they see noise that the baselines
+# share, and that their scatter therefore misses.
+_NOISIER = 1.15
+
+
+def visibility_burst(
+    samples: Samples,
+    trigger: tuple[float, float],
+    pixel: Floats,
+    freqs_mhz: Floats | None,
+    window: Burst | None = None,
+    centre: tuple[float, float] | None = None,
+) -> Burst:
+    """The burst in `samples`, phased to its best position.
+
+    Parameters
+    ----------
+    samples : (nbaseline, nchan)
+        Dedispersed and calibrated, lowest frequency first.
+    trigger, pixel
+        The l and m of the image's brightest pixel, and its size along each, in radians.
+    window
+        The same candidate from `spectra.phased`, if the rows around it are at hand.
+    centre
+        As `Refinement` has it.
+    """
+    at_pixel = phased(samples, *trigger)
+    position = refine(at_pixel, positions(samples.u.shape[1], freqs_mhz), pixel)
+    scatter = scatter_of(phased(at_pixel, *position.offset))
+    noise = _noise(scatter, nbaseline=int(samples.counts.any(axis=1).sum()))
+    if window is not None:
+        noise = _checked(noise, scatter.counts / len(samples.u), window)
+    # Every visibility counts alike once it is over its noise, so a loud channel spoils nothing.
+    weights = np.sqrt(scatter.counts) / np.where(noise.std > 0, noise.std, np.inf)
+    l_rad, m_rad = trigger + position.offset
+    narrow, wide = np.linalg.eigvalsh(position.curvature * np.outer(pixel, pixel))[::-1].clip(0)
+    refinement = Refinement(
+        l_rad=float(l_rad),
+        m_rad=float(m_rad),
+        error_rad=position.error,
+        snr=_band_averaged_snr(scatter.mean, weights, noise),
+        sharpness=(math.sqrt(narrow), math.sqrt(wide)),
+        coherence=coherence_of(scatter),
+        centre=centre,
+    )
+    return Burst(
+        spectrum=scatter.mean,
+        noise=noise,
+        freqs_mhz=freqs_mhz,
+        weights=weights,
+        waterfall=None if window is None else window.waterfall,
+        vicinity=None if window is None else window.vicinity,
+        refinement=refinement,
+    )
+
+
+def _noise(scatter: Scatter, nbaseline: int) -> Noise:
+    # Scoring can undo only so much correlation. The rest is counted as noise.
+    correlation = min(scatter.sharing, STRONGEST)
+    std = scatter.std * math.sqrt(scatter.widening / (1 + 2 * correlation))
+    samples = nbaseline if scatter.std.any() else 0
+    return Noise(std, scatter.dof, samples=samples, correlation=correlation)
+
+
+def _checked(noise: Noise, per_baseline: Floats, window: Burst) -> Noise:
+    """`noise` with what the neighbours in time add: their level, their mask and their structure.
+
+    `per_baseline` is how many visibilities the average baseline has in each channel.
+    """
+    neighbours = window.noise
+    std = noise.std
+    both = usable(std) & usable(neighbours.std)
+    if both.any() and window.weights is not None and not neighbours.pooled:
+        # The host's mean counts flagged baselines as zeros.
+        expected = std[both] * per_baseline[both] / window.weights[both]
+        ratio = float(np.median(neighbours.std[both] / expected))
+        if ratio > _NOISIER:
+            std = std * ratio
+    return replace(
+        noise,
+        std=std,
+        outlier_sigmas=neighbours.outlier_sigmas,
+        excess=neighbours.excess,
+        disturbed=neighbours.disturbed,
+        neighbour_sigmas=neighbours.neighbour_sigmas,
+        disturbance=neighbours.disturbance,
+    )
+
+
+def _band_averaged_snr(spectrum: Floats, weights: Floats, noise: Noise) -> float:
+    student = 1.0 if noise.dof is None else noise.dof / (noise.dof - 2)  # the variance of a t
+    variance = ((weights * noise.std) ** 2 * student).sum() * (1 + 2 * noise.correlation)
+    return float(weights @ spectrum / math.sqrt(variance)) if variance else 0.0

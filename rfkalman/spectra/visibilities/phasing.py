@@ -1,0 +1,104 @@
+"""One instant's visibilities, and turning their phases to a position on the sky."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...model.arrays import Singles
+from ...statistic.jit import kernel
+
+# Taylor's series for sin(x) / x and cos(x) in powers of x², good to 1e-7 up to a quarter turn.
+_SINE = tuple(np.float32((-1) ** k / math.factorial(2 * k + 1)) for k in range(6))
+_COSINE = tuple(np.float32((-1) ** k / math.factorial(2 * k)) for k in range(7))
+
+
+class Samples(NamedTuple):
+    """Sums of visibilities. All five arrays have one shape, with two axes.
+
+    The real and imaginary parts are kept apart, so that loops over them fill the vector lanes.
+
+    Attributes
+    ----------
+    real, imag
+        The sums, and 0 where all is flagged.
+    counts
+        How many visibilities each sum holds.
+    u, v
+        In wavelengths.
+    """
+
+    real: Singles
+    imag: Singles
+    counts: Singles
+    u: Singles
+    v: Singles
+
+
+def samples_of(visibilities: NDArray[np.complexfloating], u: Singles, v: Singles) -> Samples:
+    """Sum the polarisations of `visibilities` (nbaseline, nchan, npol). 0 and NaN are flagged."""
+    values = np.ascontiguousarray(visibilities, dtype=np.complex64)
+    # A tuple's length is known to the compiler, which can then do many channels at once.
+    real, imag, counts = _summed(values, tuple(range(values.shape[2])))
+    return Samples(real, imag, counts, np.ascontiguousarray(u), np.ascontiguousarray(v))
+
+
+def phased(samples: Samples, l_rad: float, m_rad: float) -> Samples:
+    """`samples` times exp(-2πi(lu + mv)), which makes a point source at (l, m) real."""
+    real, imag = turned(samples.real, samples.imag, samples.u, samples.v, l_rad, m_rad)
+    return Samples(real, imag, samples.counts, samples.u, samples.v)
+
+
+@kernel
+def _summed(
+    visibilities: NDArray[np.complex64], pols: tuple[int, ...]
+) -> tuple[Singles, Singles, Singles]:
+    nbaseline, nchan, _ = visibilities.shape
+    values = visibilities.ravel()
+    real = np.empty(nbaseline * nchan, dtype=np.float32)
+    imag = np.empty(nbaseline * nchan, dtype=np.float32)
+    counts = np.empty(nbaseline * nchan, dtype=np.float32)
+    for i in range(len(real)):
+        total_real = total_imag = count = np.float32(0)
+        for pol in range(len(pols)):
+            value = values[i * len(pols) + pol]
+            size = abs(value.real) + abs(value.imag)
+            good = (size > 0) & (size < np.inf)
+            total_real += value.real if good else np.float32(0)
+            total_imag += value.imag if good else np.float32(0)
+            count += np.float32(good)
+        real[i] = total_real
+        imag[i] = total_imag
+        counts[i] = count
+    shape = (nbaseline, nchan)
+    return real.reshape(shape), imag.reshape(shape), counts.reshape(shape)
+
+
+@kernel
+def turned(
+    real: Singles, imag: Singles, u: Singles, v: Singles, l_rad: float, m_rad: float
+) -> tuple[Singles, Singles]:
+    """The parts of (real + i imag) exp(-2πi(lu + mv))."""
+    new_real = np.empty(real.shape, dtype=np.float32)
+    new_imag = np.empty(real.shape, dtype=np.float32)
+    for i in range(real.shape[0]):
+        for j in range(real.shape[1]):
+            cos, sin = _cos_sin(l_rad * u[i, j] + m_rad * v[i, j])
+            new_real[i, j] = real[i, j] * cos + imag[i, j] * sin
+            new_imag[i, j] = imag[i, j] * cos - real[i, j] * sin
+    return new_real, new_imag
+
+
+@kernel
+def _cos_sin(turns: float) -> tuple[np.float32, np.float32]:
+    """Of an angle in turns, to 1e-6. Unlike the library's, this runs on many angles at once."""
+    half = np.float32(math.pi * (turns - np.rint(turns)))
+    x = half * half
+    s = _SINE
+    c = _COSINE
+    sin = half * (s[0] + x * (s[1] + x * (s[2] + x * (s[3] + x * (s[4] + x * s[5])))))
+    cos = c[0] + x * (c[1] + x * (c[2] + x * (c[3] + x * (c[4] + x * (c[5] + x * c[6])))))
+    return cos * cos - sin * sin, sin * cos + sin * cos
