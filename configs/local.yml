@@ -7,7 +7,7 @@ store: rfkalman.sqlite
 save_spectra: true
 # The survey's S/N threshold: what "rescued" means, and what rfkalman search keeps.
 threshold: 8
-# If set, the live hook removes candidates whose kalman_snr is lower from the host's results.
+# If set, the live hook screens the host's triggers, and removes those under this in both snr1 and kalman_snr.
 # This is the only setting that changes what the host returns or saves.
 keep_above: null
 
@@ -31,6 +31,7 @@ scoring:
   test_recurrence: true
   test_environment: true
   test_narrow_features: true
+  test_point_source: true
 
 # For a store that is a URL. Secrets come only from RFKALMAN_ELASTIC_PASSWORD or RFKALMAN_ELASTIC_API_KEY.
 elastic:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .model.candidate import Document, Record
     from .model.score import Score, Scores
     from .scoring.arrays import score, score_many
+    from .scoring.visibilities import score_visibilities
     from .statistic.montecarlo import TailFit
     from .statistic.paper import fit_tail, kalman_score, log_tail
     from .statistic.tree import tree_score
@@ -59,6 +60,7 @@ _HOMES = {
     "score_collection": "hooks.collection",
     "score_file": "archive.one_file",
     "score_many": "scoring.arrays",
+    "score_visibilities": "scoring.visibilities",
     "tree_score": "statistic.tree",
     "unregister": "hooks.attach",
 }
@@ -97,6 +99,7 @@ __all__ = [
     "score_collection",
     "score_file",
     "score_many",
+    "score_visibilities",
     "tree_score",
     "unregister",
 ]

@@ -26,6 +26,7 @@ LEFT_OUT_AT: dict[str, object] = {
     "test_recurrence": True,
     "test_environment": True,
     "test_narrow_features": True,
+    "test_point_source": True,
 }
 
 
@@ -47,7 +48,7 @@ class ScoringConfig(Section):
         Remove spikes this far from the running median. 0 turns it off.
     min_channels
         With fewer channels there is no score.
-    test_dispersion, test_recurrence, test_environment, test_narrow_features
+    test_dispersion, test_recurrence, test_environment, test_narrow_features, test_point_source
         Whether to make each of these tests for interference.
     """
 
@@ -65,6 +66,7 @@ class ScoringConfig(Section):
     test_recurrence: bool = True
     test_environment: bool = True
     test_narrow_features: bool = True
+    test_point_source: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -152,7 +154,7 @@ class Config(Section):
     threshold
         The survey's S/N threshold: what "rescued" means, and what the search keeps.
     keep_above
-        If set, the live hook removes candidates of lower ``kalman_snr`` from the host's results.
+        If set, the live hook removes the triggers under it in both ``snr1`` and ``kalman_snr``.
     scoring, elastic, outbox
         The sections. Each may be given as a mapping of the settings that are to differ.
     """

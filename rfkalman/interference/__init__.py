@@ -4,7 +4,14 @@ To add a test, write a module with a `judge` function (see `suspects.Interferenc
 `TESTS`, and give its flag a row in `model.flags` and its measures rows in `model.fields`.
 """
 
-from . import dispersion, environment, narrow_features, recurrence, spikes
+from . import dispersion, environment, narrow_features, point_source, recurrence, spikes
 from .suspects import InterferenceTest
 
-TESTS: tuple[InterferenceTest, ...] = (spikes, narrow_features, environment, dispersion, recurrence)
+TESTS: tuple[InterferenceTest, ...] = (
+    spikes,
+    narrow_features,
+    environment,
+    dispersion,
+    recurrence,
+    point_source,
+)

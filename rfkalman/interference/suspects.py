@@ -53,6 +53,8 @@ class Verdict(NamedTuple):
         A sentence on the verdict, where there is more to say than the flag's meaning.
     acquits
         Whether the candidate is shown to come from the sky, whatever the other tests found.
+    final
+        Whether the flag stands even so.
     """
 
     flag: str
@@ -60,6 +62,7 @@ class Verdict(NamedTuple):
     measures: Mapping[str, Floats | Ints | float | str | None] = MappingProxyType({})
     reason: str | None = None
     acquits: bool = False
+    final: bool = False
 
 
 class InterferenceTest(Protocol):

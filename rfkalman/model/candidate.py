@@ -16,7 +16,11 @@ from .statuses import INCONCLUSIVE, NO_SPECTRUM
 # A candidate as it is stored: field names (see `fields.FIELDS`) and their JSON values.
 Document = dict[str, Any]
 
-_VERDICT_BONUS = 1 << 52  # more than any time in microseconds before the year 2112
+# The values of ``kalman_basis``: what a score rests on.
+FROM_SPECTRUM = "spectrum"
+FROM_VISIBILITIES = "visibilities"
+
+_RANK = 1 << 52  # more than any time in microseconds before the year 2112
 
 
 @dataclass(frozen=True)
@@ -49,11 +53,13 @@ class Record:
         """A record replaces another only if this is larger.
 
         Newer wins, except that a missing spectrum or a failure never replaces a verdict on the
-        spectrum.
+        spectrum, and that verdict never replaces one on the visibilities.
         """
         if self.document["kalman_status"] in INCONCLUSIVE:
             return self.scored_us
-        return self.scored_us + _VERDICT_BONUS
+        if self.document.get("kalman_basis") == FROM_VISIBILITIES:
+            return self.scored_us + 2 * _RANK
+        return self.scored_us + _RANK
 
 
 def plain(fields: Mapping[str, Any]) -> Document:

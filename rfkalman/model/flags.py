@@ -41,6 +41,11 @@ _TABLE = (
         interference=True,
     ),
     Flag(
+        "not_point_source",
+        "Its baselines disagree, so it is not a point on the sky at its position.",
+        interference=True,
+    ),
+    Flag(
         "interference_nearby",
         "There is interference in or near it, but it shows its sweep as a burst does.",
         interference=False,

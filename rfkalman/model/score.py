@@ -23,12 +23,15 @@ class Score:
     snr_pk, score, q
         The paper's S/N(P+K), its ln Λ at the most significant q, and that q.
     nchan, nnoise
-        Channels used, and noise spectra used (0 for known noise).
+        Channels used, and noise spectra or baselines used (0 for known noise).
     band
         The ends of the range where the smoothed spectrum is above half its peak, in the units of
         ``freqs`` or else as channel numbers.
     modulation
         The spectrum's deviation over its mean, with the noise's share taken out.
+    l, m, position_error, snr_phased
+        From `score_visibilities` only: the refined position and its standard deviation, in radians,
+        and the band-averaged S/N there.
     """
 
     status: str
@@ -42,6 +45,10 @@ class Score:
     nnoise: int | None = None
     band: tuple[float, float] | None = None
     modulation: float | None = None
+    l: float | None = None  # noqa: E741 (as astronomers call it)
+    m: float | None = None
+    position_error: float | None = None
+    snr_phased: float | None = None
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ def score(
             f"spectrum has shape {values.shape}; give one spectrum, or call score_many"
         )
     nchan = len(values)
-    band = _ascending(nchan, freqs, weights)
+    band = ascending(nchan, freqs, weights)
     if std is not None and noise is None:
         known = Noise(per_channel(std, nchan, "std")[band.order])
         burst = Burst(values[band.order], known, band.freqs, band.weights)
@@ -75,7 +75,7 @@ def score(
         burst = estimate(values[band.order], block[:, band.order], band.freqs, band.weights)
     else:
         raise ValueError("give exactly one of noise= (off-pulse spectra) and std= (known noise)")
-    return assess(burst, snr, _settings(config), bare=True).score
+    return assess(burst, snr, settings_of(config), bare=True).score
 
 
 def score_many(
@@ -106,7 +106,7 @@ def score_many(
         Arrays of shape (...).
     """
     values = as_floats(spectra, "spectra")
-    settings = _settings(config)
+    settings = settings_of(config)
     if values.ndim < 2:
         raise ValueError(f"spectra has shape {values.shape}, but it must be (nspectra, nchan)")
     shape = values.shape[:-1]
@@ -115,7 +115,7 @@ def score_many(
     if triggers.ndim and triggers.shape != shape:
         raise ValueError(f"snrs has shape {triggers.shape}, but the spectra need {shape}")
     triggers = np.broadcast_to(triggers, shape).flatten()
-    band = _ascending(nchan, freqs, weights)
+    band = ascending(nchan, freqs, weights)
     noise = Noise(per_channel(std, nchan, "std")[band.order])
     rows = values.reshape(len(triggers), nchan)[:, band.order]
     walked = positions(nchan, band.freqs)
@@ -123,7 +123,8 @@ def score_many(
     return Scores(*(getattr(scores, column.name).reshape(shape) for column in fields(scores)))
 
 
-def _settings(config: ConfigLike) -> ScoringConfig:
+def settings_of(config: ConfigLike) -> ScoringConfig:
+    """The scoring settings of a public call, which reads the environment only if given some."""
     if config is None:
         return _DEFAULTS
     if isinstance(config, Config):
@@ -131,7 +132,7 @@ def _settings(config: ConfigLike) -> ScoringConfig:
     return load_config(config).scoring
 
 
-class _Band(NamedTuple):
+class Band(NamedTuple):
     """The slice that puts the lowest frequency first, and the checked arrays in that order."""
 
     order: slice
@@ -139,7 +140,8 @@ class _Band(NamedTuple):
     weights: Floats | None
 
 
-def _ascending(nchan: int, freqs: ArrayLike | None, weights: ArrayLike | None) -> _Band:
+def ascending(nchan: int, freqs: ArrayLike | None, weights: ArrayLike | None) -> Band:
+    """Check the arrays that describe the channels, and put the lowest frequency first."""
     order = slice(None)
     if freqs is not None:
         freqs = per_channel(freqs, nchan, "freqs")
@@ -148,4 +150,4 @@ def _ascending(nchan: int, freqs: ArrayLike | None, weights: ArrayLike | None) -
         freqs = freqs[order]
     if weights is not None:
         weights = per_channel(weights, nchan, "weights")[order]
-    return _Band(order, freqs, weights)
+    return Band(order, freqs, weights)

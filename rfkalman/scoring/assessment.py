@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -99,6 +100,14 @@ def _described(
         band=(float(places[low]), float(places[high])) if low <= high else None,
         modulation=None if math.isnan(modulation) else modulation,
     )
+    if (found := burst.refinement) is not None:
+        score = replace(
+            score,
+            l=found.l_rad,
+            m=found.m_rad,
+            position_error=found.error_rad,
+            snr_phased=found.snr,
+        )
     return Assessment(score, scored, smoothed, sigmas, findings.ruling)
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Iterable
 
 from ..config import Config
 from ..errors import cause_of
 from ..interference.recurrence import with_recurrences
-from ..model.candidate import Candidate, Document, Record, plain
+from ..model.burst import Refinement
+from ..model.candidate import FROM_SPECTRUM, FROM_VISIBILITIES, Candidate, Document, Record, plain
 from ..model.fields import PREFIX
 from ..model.method import METHOD_VERSION
 from ..model.score import Score
@@ -17,6 +19,8 @@ from ..stores.packing import pack, rounded
 from .assessment import assess
 
 logger = logging.getLogger(__name__)
+
+_ARCSEC_PER_DEGREE = 3600
 
 
 def records_of(candidates: Iterable[Candidate], config: Config) -> list[Record]:
@@ -39,6 +43,7 @@ def record_of(candidate: Candidate, config: Config) -> Record:
             snr1 = given.get("snr1")
             assessment = assess(burst, snr1, config.scoring)
             results = _score_fields(assessment.score, snr1, burst.freqs_mhz is not None)
+            results |= _basis_fields(burst.refinement)
             if assessment.ruling is not None:
                 results |= assessment.ruling.fields()
         except Exception as error:
@@ -68,4 +73,19 @@ def _score_fields(score: Score, snr1: float | None, band_in_mhz: bool) -> Docume
         "kalman_band_low_mhz": low,
         "kalman_band_high_mhz": high,
         "kalman_modulation": score.modulation,
+    }
+
+
+def _basis_fields(refinement: Refinement | None) -> Document:
+    if refinement is None:
+        return {"kalman_basis": FROM_SPECTRUM}
+    ra, dec = refinement.sky_position_deg() or (None, None)
+    return {
+        "kalman_basis": FROM_VISIBILITIES,
+        "kalman_snr_phased": refinement.snr,
+        "kalman_l": refinement.l_rad,
+        "kalman_m": refinement.m_rad,
+        "kalman_ra": ra,
+        "kalman_dec": dec,
+        "kalman_position_error": math.degrees(refinement.error_rad) * _ARCSEC_PER_DEGREE,
     }

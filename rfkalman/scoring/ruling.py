@@ -35,12 +35,13 @@ class Ruling:
 
 
 def rule(verdicts: list[Verdict]) -> Ruling:
-    """Let an acquittal stand over the other tests.
+    """Let an acquittal stand over the other tests, unless one of their verdicts is final.
 
     A spike, disturbed neighbours or a busy band show that there is interference about, not that
     the candidate is some. For one that is shown to come from the sky they become a warning.
     """
-    if not any(verdict.acquits for verdict in verdicts) or not any(map(_accuses, verdicts)):
+    acquitted = any(v.acquits for v in verdicts) and not any(v.final for v in verdicts)
+    if not acquitted or not any(map(_accuses, verdicts)):
         return Ruling(verdicts)
     cleared = [
         verdict._replace(flagged=False, reason=None) if _accuses(verdict) else verdict

@@ -11,7 +11,7 @@ from ..config import ScoringConfig
 from ..interference.suspects import Suspects
 from ..model.arrays import Floats
 from ..model.burst import Burst
-from ..statistic.combine import calibrated_snr, paper_snr
+from ..statistic.combine import calibrated_snr, paper_snr, refined_snr
 from .channels import Channels
 from .flat_bursts import forgive_flat_bursts
 from .measuring import Instrument
@@ -60,13 +60,23 @@ class Scorer:
             burst=burst,
         )
         ruling = rule([test.judge(suspects, self._settings) for test in interference.TESTS])
-        # 5. Combine the structure with the trigger's S/N, less what a spike lent it. Interference
-        # gains nothing. Bare arrays hold nothing that could acquit them, so they are only flagged.
-        log_p = structure.log_p
-        if burst is not None and ruling.interference:
-            log_p = np.zeros(len(log_p))
-        trials = 1.0 if burst is None else burst.trials
-        snr = calibrated_snr(snrs - measured.spikes.borrowed, log_p, trials)
+        # 5. Combine the structure with the trigger's S/N, less what a spike lent it.
+        snr = _combined(snrs, measured.spikes.borrowed, structure.log_p, burst, ruling)
         # 6. For comparison, follow the paper's plain recipe, which has none of the corrections.
         paper = most_significant_q(measured.paper_forms, instrument, self._settings)
         return Findings(snr, paper_snr(snrs, paper.log_p), structure, paper, ruling)
+
+
+def _combined(
+    snrs: Floats, borrowed: Floats, log_p: Floats, burst: Burst | None, ruling: Ruling
+) -> Floats:
+    """``kalman_snr``, from which interference gains nothing."""
+    if burst is None:  # bare arrays hold nothing that could acquit them, so they are only flagged
+        return calibrated_snr(snrs - borrowed, log_p, 1.0)
+    if ruling.interference:
+        return calibrated_snr(snrs - borrowed, np.zeros(len(log_p)), burst.trials)
+    if burst.refinement is None:
+        return calibrated_snr(snrs - borrowed, log_p, burst.trials)
+    best = calibrated_snr(burst.refinement.snr - borrowed, log_p, burst.trials)
+    image = snrs - borrowed
+    return np.array([refined_snr(image.item(), best.item(), burst.refinement.sharpness)])

@@ -13,6 +13,9 @@ from .jit import kernel
 # Structure counts only beyond this many e-folds. It costs a flat burst 0.13σ at 8σ, where Fisher's
 # method (0) costs 0.32σ, and structured bursts almost nothing.
 ALLOWANCE = 3.0
+# The share of the false alarms that is left to the image's S/N when a position is refined. Noise
+# must trigger before it is refined, so a high trigger removes the rest, and never these.
+_IMAGE_SHARE = 0.6
 
 
 @kernel
@@ -56,3 +59,27 @@ def calibrated_snr(snrs: Floats, log_p: Floats, trials: float) -> Floats:
         total = structure - repeated(log_sf(snrs[i]), trials)
         combined[i] = sigma_of(math.log1p(total * math.exp(-ALLOWANCE)) - total)
     return combined
+
+
+def refined_snr(image_snr: float, best_snr: float, sharpness: tuple[float, float]) -> float:
+    """The S/N of a candidate whose position was refined, with every position tried counted.
+
+    A candidate may pass by its image or by its best position, and each way gets a share of the
+    false alarms of one pixel. A smooth Gaussian field has 1 / 2π of a peak above a high level t
+    for each square of side σ / t, where σ is that of its beam (Adler's Euler characteristic).
+
+    Parameters
+    ----------
+    image_snr
+        The S/N of the image's pixel.
+    best_snr
+        `calibrated_snr` at the best position, as if that had been the only one tried.
+    sharpness
+        The pixel over σ, along each of the beam's axes.
+    """
+    level = max(best_snr, 0.0)
+    # A pixel is at least one trial, however fine it is.
+    trials = math.prod(math.hypot(1, each * level / math.sqrt(2 * math.pi)) for each in sharpness)
+    by_image = repeated(log_sf(image_snr), 1 / _IMAGE_SHARE)
+    by_position = repeated(log_sf(best_snr), trials / (1 - _IMAGE_SHARE))
+    return sigma_of(min(by_image, by_position))

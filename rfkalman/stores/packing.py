@@ -1,21 +1,21 @@
 """The saved form of a `Burst`: enough to score it again and to draw it, in under 50 kB.
 
 Format 2 is ``RFK2``, then zlib of: a JSON line, and the arrays that it lists, little-endian.
-Format 1, ``RFK1``, is the same without the vicinity, the recurrences, `Noise.disturbance` and
-`Noise.level_dof`.
+Format 1, ``RFK1``, is the same without the vicinity, the recurrences, the refinement,
+`Noise.disturbance` and `Noise.level_dof`.
 """
 
 from __future__ import annotations
 
 import json
 import zlib
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 
 from ..errors import StoreError
 from ..model.arrays import Floats
-from ..model.burst import Burst, Noise, Recurrence, Vicinity, Waterfall
+from ..model.burst import Burst, Coherence, Noise, Recurrence, Refinement, Vicinity, Waterfall
 from ..model.candidate import Document, plain
 from .binning import halved
 
@@ -91,6 +91,8 @@ def _parts(burst: Burst) -> tuple[Document, Arrays]:
         header |= vicinity_header
         arrays |= vicinity_arrays
     header["recurrences"] = burst.recurrences
+    if burst.refinement is not None:
+        header["refinement"] = asdict(burst.refinement)
     return header, arrays
 
 
@@ -128,7 +130,17 @@ def _assembled(header: Document, arrays: Arrays) -> Burst:
         trials=header["trials"],
         vicinity=_vicinity(header, arrays) if "vicinity" in header else None,
         recurrences=tuple(Recurrence(*pair) for pair in header.get("recurrences", ())),
+        refinement=_refinement(header["refinement"]) if "refinement" in header else None,
     )
+
+
+def _refinement(saved: Document) -> Refinement:
+    tuples: Document = {
+        "sharpness": tuple(saved["sharpness"]),
+        "coherence": Coherence(*saved["coherence"]),
+        "centre": saved["centre"] and tuple(saved["centre"]),
+    }
+    return Refinement(**saved | tuples)
 
 
 def _as_bytes(image: Floats, finest: float) -> tuple[np.ndarray, float]:

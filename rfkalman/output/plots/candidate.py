@@ -35,6 +35,7 @@ _FACTS = (
     "candmjd",
     "source",
     "kalman_dispersion",
+    "kalman_snr_phased",
 )
 # So many characters fit in each half of the panel of facts.
 _VALUE_WIDTH = 40
