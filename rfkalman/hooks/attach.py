@@ -163,6 +163,27 @@ def _followed_by(
     return wrapper
 
 
+def _wrap_get_uvw(original: host.GetUvwSegment) -> host.GetUvwSegment:
+    def after(live: LiveScorer, uvw: host.Uvw, state: host.State, segment: int, *_: object) -> None:
+        live.baselines_made(uvw, state, segment)
+
+    return _followed_by(original, after)
+
+
+def _wrap_search(original: host.DedisperseSearch) -> host.DedisperseSearch:
+    def after(
+        live: LiveScorer,
+        _found: host.CandCollection,
+        state: host.State,
+        segment: int,
+        data: host.Visibilities,
+        *_: object,
+    ) -> None:
+        live.searched(state, segment, data)
+
+    return _followed_by(original, after)
+
+
 def _wrap_cd_to_cc(original: host.CdToCc) -> host.CdToCc:
     def after(live: LiveScorer, made: host.CandCollection, data: host.CandData, *_: object) -> None:
         live.candidate_made(made, data)
@@ -174,7 +195,26 @@ def _wrap_reproduce(original: host.ReproduceCandcollection) -> host.ReproduceCan
     def after(live: LiveScorer, made: host.CandCollection, *_: object) -> host.CandCollection:
         return live.filtered(made)
 
-    return _followed_by(original, after)
+    return _followed_by(_screening(original), after)
+
+
+def _screening(original: host.ReproduceCandcollection) -> host.ReproduceCandcollection:
+    """Wrap `original` so that it gets only the triggers that pass, or all if screening fails."""
+
+    @functools.wraps(original)
+    def wrapper(*args: object, **kwargs: object) -> host.CandCollection:
+        call = inspect.signature(original).bind(*args, **kwargs)
+        live = _live
+        if live is not None:
+            try:
+                first = next(iter(call.arguments))
+                triggers = call.arguments[first]
+                call.arguments[first] = live.screened(triggers, call.arguments.get("data"))
+            except Exception as error:
+                logger.error("screening failed: %s", cause_of(error), exc_info=True)
+        return original(*call.args, **call.kwargs)
+
+    return wrapper
 
 
 def _wrap_save_cands(original: host.SaveCands) -> host.SaveCands:
@@ -197,6 +237,11 @@ def _wrap_indexcands(original: host.IndexCands) -> host.IndexCands:
 
 # The host's modules, their functions, and what wraps each.
 _HOOKS: dict[str, dict[str, Callable[..., object]]] = {
+    "rfpipe.util": {"get_uvw_segment": _wrap_get_uvw},
+    "rfpipe.search": {
+        "dedisperse_search_fftw": _wrap_search,
+        "dedisperse_search_cuda": _wrap_search,
+    },
     "rfpipe.candidates": {"cd_to_cc": _wrap_cd_to_cc, "save_cands": _wrap_save_cands},
     "rfpipe.reproduce": {"reproduce_candcollection": _wrap_reproduce},
     "realfast.elastic": {"indexcands": _wrap_indexcands},

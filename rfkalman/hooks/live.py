@@ -2,38 +2,47 @@
 
 from __future__ import annotations
 
-import copy
 import logging
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 
-import numpy as np
-
 from ..config import Config
+from ..config.hashing import short_hash
 from ..interference.recurrence import with_recurrences
-from ..model.candidate import Candidate, Record
-from ..model.statuses import OK
+from ..model.candidate import Candidate, Document, Record
 from ..scoring.records import record_of, records_of
-from ..sources.rfpipe.host import CandCollection, CandData, State
-from ..sources.rfpipe.objects import candidate_id, candidates_of, location_of, rows_of
-from ..spectra.phased import phased_burst
+from ..sources.rfpipe.host import CandCollection, CandData, State, Uvw, Visibilities
+from ..sources.rfpipe.objects import candidate_id, candidates_of, location_of, rows_of, scan_id
+from ..sources.rfpipe.segment import Baselines, Segment
+from ..stores import is_url
 from ..stores.courier import Courier
+from . import screening
 from .advice import advice_for
+from .warm_up import compile_kernels
 
 logger = logging.getLogger(__name__)
 
+_TAG_DIGITS = 12
 
-class _Segment(threading.local):
-    """What one searching thread has scored since its last segment ended.
+
+class _Progress(threading.local):
+    """What one searching thread has seen and scored since its last segment ended.
 
     Attributes
     ----------
+    baselines
+        The last that rfpipe worked out, with the state and the segment's number.
+    segment
+        The visibilities that are being searched.
     candidates
         Each candidate by its id, kept to compare their channels once all are known.
-    snrs
-        Each candidate's ``kalman_snr`` by its id, or None if it could not be scored.
+    screened
+        The ids of those that were screened out.
+    documents
+        Each candidate's score by its id.
     paths
         The outbox's files that hold those scores.
     """
@@ -42,134 +51,178 @@ class _Segment(threading.local):
         self.reset()
 
     def reset(self) -> None:
+        self.baselines: tuple[State, int, Baselines] | None = None
+        self.segment: Segment | None = None
         self.candidates: dict[str, Candidate] = {}
-        self.snrs: dict[str, float | None] = {}
+        self.screened: set[str] = set()
+        self.documents: dict[str, Document] = {}
         self.paths: list[Path] = []
 
 
 class LiveScorer:
     """Scores candidates as the host makes them, and hands the scores to a `Courier`.
 
-    For each segment the host causes, in order: `candidate_made` for each candidate, `filtered`
-    and `segment_ended`. realfast then causes `indexed`, perhaps in another process.
+    For each segment the host causes, in order: `baselines_made`, `searched`, `screened`,
+    `candidate_made` for each candidate, `filtered` and `segment_ended`. realfast then causes
+    `indexed`, perhaps in another process.
     """
 
     def __init__(self, config: Config) -> None:
         self.config = config
         self.courier = Courier(config)
-        self._segment = _Segment()
+        self._progress = _Progress()
         self._advised = False
         self._in_realfast = False
-        _compile_kernels(config)
+        compile_kernels(config)
 
     def beside_realfast(self) -> None:
         """From now on the documents are realfast's, and exist only once it has indexed them."""
         self._in_realfast = True
         self.courier.hold_s = self.config.outbox.settle_s
 
+    def baselines_made(self, uvw: Uvw, state: State, number: int) -> None:
+        """Keep the result of ``get_uvw_segment``, which is too slow to call again."""
+        u, v, _ = uvw
+        self._progress.baselines = (state, number, Baselines(u, v))
+
+    def searched(self, state: State, number: int, data: Visibilities) -> None:
+        """Note the visibilities in which the host has just found its triggers."""
+        baselines = None
+        if (made := self._progress.baselines) is not None:
+            made_state, made_number, made_baselines = made
+            if made_state is state and made_number == number:
+                baselines = made_baselines
+        self._progress.segment = Segment(state, number, data, baselines)
+
+    def screened(self, triggers: CandCollection, data: Visibilities | None) -> CandCollection:
+        """Apply ``keep_above`` before ``reproduce_candcollection`` spends its time on `triggers`.
+
+        rfpipe goes on with only the brightest trigger of each cluster. So each cluster loses its
+        brightest ones for as long as they fall short, and noise cannot hide a burst behind it.
+        """
+        segment = self._segment_of(triggers, data)
+        threshold = self.config.keep_above
+        if threshold is None or segment is None:
+            return triggers
+        rejected = []
+        for rows in screening.clusters_of(triggers):
+            doubtful = takewhile(lambda row: not screening.passes_alone(row, threshold), rows)
+            for candidate in candidates_of(triggers, segment=segment, rows=doubtful):
+                record = record_of(candidate, self.config)
+                if not screening.is_hopeless(record.document, threshold):
+                    break
+                rejected.append((candidate, record))
+        self._progress.screened |= {record.id for _, record in rejected}
+        self._keep(rejected)
+        return screening.without(triggers, {location_of(record.document) for _, record in rejected})
+
     def candidate_made(self, collection: CandCollection, canddata: CandData) -> None:
-        """Score a candidate after ``cd_to_cc``, the one moment when its spectrum is surely at hand.
+        """Score a candidate after ``cd_to_cc``, the one moment when its window is surely at hand.
 
         `collection` has the one row that rfpipe has just made from `canddata`.
         """
-        self._score(candidates_of(collection, [canddata]))
+        self._score(candidates_of(collection, [canddata], segment=self._segment_of(collection)))
 
     def filtered(self, collection: CandCollection) -> CandCollection:
-        """Apply ``keep_above`` to the result of ``reproduce_candcollection``.
-
-        Returns
-        -------
-        CandCollection
-            A copy without the candidates that were scored and fell short, or `collection` itself
-            if there are none. A candidate with no score is always kept.
-        """
+        """Apply ``keep_above`` after ``reproduce_candcollection``, with every test made."""
         threshold = self.config.keep_above
         if threshold is None:
             return collection
         self._score_recurring()
         dropped = set()
         for row in rows_of(collection):
-            snr = self._segment.snrs.get(candidate_id(collection.metadata, row))
-            if snr is not None and snr < threshold:
+            document = self._progress.documents.get(candidate_id(collection.metadata, row))
+            if document is not None and screening.falls_short(document, threshold):
                 dropped.add(location_of(row))
-        if not dropped:
-            return collection
-        kept = copy.copy(collection)
-        kept.array = collection.array[[tuple(place) not in dropped for place in collection.locs]]
-        kept.canddata = [item for item in collection.canddata if tuple(item.loc) not in dropped]
-        return kept
+        return screening.without(collection, dropped)
 
     def segment_ended(self, state: State, collection: CandCollection) -> None:
-        """After ``save_cands``, give the unscored a status, and deliver unless realfast will."""
-        segment = self._segment
+        """After ``save_cands``, score what is left, and deliver unless realfast will."""
+        progress = self._progress
         try:
-            self._score(
-                candidate
-                for candidate in candidates_of(collection, state=state)
-                if candidate.fields["candId"] not in segment.snrs
-            )
+            left = [
+                row
+                for row in rows_of(collection)
+                if candidate_id(collection.metadata, row) not in progress.documents
+            ]
+            segment = self._segment_of(collection)
+            self._score(candidates_of(collection, state=state, segment=segment, rows=left))
             self._score_recurring()
             self._advise_once(state)
             if not self._in_realfast:
-                self.courier.rush(segment.paths)
+                self.courier.rush(progress.paths)
         finally:
-            segment.reset()
+            progress.reset()
 
-    def indexed(self, collection: CandCollection, scan_id: str) -> None:
+    def indexed(self, collection: CandCollection, given_scan_id: str) -> None:
         """Deliver after ``indexcands``, when the documents exist and nothing else writes to them.
 
-        realfast makes its ids from the `scan_id` that it is told, which may not be the metadata's.
+        The search's own scores go now if its outbox is this one. Otherwise those from the
+        collection's spectra stand in until they arrive. realfast makes its ids from the scan id
+        that it is given, which may not be the metadata's.
         """
-        candidates = (_in_scan(candidate, scan_id) for candidate in candidates_of(collection))
-        self.courier.rush(self.courier.submit(records_of(candidates, self.config)))
+        candidates = [_in_scan(candidate, given_scan_id) for candidate in candidates_of(collection)]
+        tags = {_tag_of(candidate.fields) for candidate in candidates}
+        waiting = [path for tag in tags for path in self.courier.tagged(tag)]
+        self.courier.rush(waiting + self.courier.submit(records_of(candidates, self.config)))
+
+    def _segment_of(
+        self, collection: CandCollection, data: Visibilities | None = None
+    ) -> Segment | None:
+        """The visibilities of `collection`: `data` if it is given, or else those just searched."""
+        progress = self._progress
+        segment = progress.segment
+        if segment is not None and not _is_same_search(segment.state, collection):
+            segment = None
+        rows = rows_of(collection)
+        if rows and data is not None and len(data) and not (segment and segment.is_of(data)):
+            segment = progress.segment = Segment(collection.state, rows[0]["segment"], data)
+        return segment
 
     def _score_recurring(self) -> None:
         """Score again those of the segment's candidates that others have joined in their band."""
-        alone = list(self._segment.candidates.values())
+        alone = list(self._progress.candidates.values())
         pairs = zip(alone, with_recurrences(alone), strict=True)
-        if changed := [after for before, after in pairs if after is not before]:
-            self._score(changed)
+        self._score(after for before, after in pairs if after is not before)
 
     def _score(self, candidates: Iterable[Candidate]) -> None:
-        fresh = {candidate.fields["candId"]: candidate for candidate in candidates}
-        records = [record_of(candidate, self.config) for candidate in fresh.values()]
-        self._segment.candidates |= fresh
-        self._segment.paths += self.courier.submit(records)
-        self._segment.snrs |= {record.id: _snr_of(record) for record in records}
+        self._keep([(candidate, record_of(candidate, self.config)) for candidate in candidates])
+
+    def _keep(self, scored: list[tuple[Candidate, Record]]) -> None:
+        progress = self._progress
+        for candidate, record in scored:
+            progress.candidates[record.id] = candidate
+            progress.documents[record.id] = record.document
+        records = [record for _, record in scored if self._can_be_stored(record)]
+        if records:
+            progress.paths += self.courier.submit(records, _tag_of(records[0].document))
+
+    def _can_be_stored(self, record: Record) -> bool:
+        """realfast's index has no document for a trigger that was screened out, and never will."""
+        needs_document = is_url(self.config.store or "") and self.config.elastic.mode == "realfast"
+        return not (needs_document and record.id in self._progress.screened)
 
     def _advise_once(self, state: State) -> None:
         if not self._advised and (advice := advice_for(state)):
             self._advised = True
-            logger.warning("rfpipe will make no spectra, so no candidate can be scored: %s", advice)
+            logger.warning(
+                "rfpipe will cut out no data around its candidates, so they have no waterfall, "
+                "and not every test for interference can be made: %s",
+                advice,
+            )
 
 
-def _in_scan(candidate: Candidate, scan_id: str) -> Candidate:
+def _is_same_search(state: State, collection: CandCollection) -> bool:
+    same_scan = scan_id(state.metadata) == scan_id(collection.metadata)
+    return same_scan and repr(state.prefs) == repr(collection.prefs)  # some may be arrays
+
+
+def _tag_of(fields: Mapping[str, object]) -> str:
+    """What marks the outbox's files of a candidate's segment."""
+    return "-" + short_hash(f"{fields['scanId']} {fields['segment']}", digits=_TAG_DIGITS)
+
+
+def _in_scan(candidate: Candidate, scan: str) -> Candidate:
     fields = candidate.fields
     place = fields["candId"].removeprefix(fields["scanId"])
-    return replace(candidate, fields={**fields, "candId": scan_id + place, "scanId": scan_id})
-
-
-def _snr_of(record: Record) -> float | None:
-    return record.document["kalman_snr"] if record.document["kalman_status"] == OK else None
-
-
-def _compile_kernels(config: Config) -> None:
-    """Score made-up candidates, so that the first real one does not wait for the compiler.
-
-    The numbers are arbitrary, but for taking each path that has kernels of its own: correlated
-    channels, a burst with structure, a noise level that changes, and windows with and without
-    rows to measure the noise in.
-    """
-    ntime = 40
-    nchan = 64
-    npol = 2
-    white = np.random.default_rng(0).standard_normal((2, ntime, nchan + 1, npol))
-    real, imaginary = white[:, :, 1:] + 0.5 * white[:, :, :-1]
-    peak = 0
-    real[peak, :20] += 5
-    data = real + 1j * imaginary
-    data[ntime // 2 :] *= 3
-    freqs_mhz = 1000.0 + np.arange(nchan, dtype=float)
-    for window in (data, data[:1]):
-        burst = phased_burst(window, peak, freqs_mhz, row_ms=1.0, dm=100.0)
-        record_of(Candidate({"candId": "warm-up", "snr1": 8.0}, burst), config)
+    return replace(candidate, fields={**fields, "candId": scan + place, "scanId": scan})

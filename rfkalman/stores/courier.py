@@ -65,8 +65,10 @@ class Courier:
         self._thread = threading.Thread(target=self._run, name="rfkalman-courier", daemon=True)
         self._thread.start()
 
-    def submit(self, records: Sequence[Record]) -> list[Path]:
+    def submit(self, records: Sequence[Record], tag: str = "") -> list[Path]:
         """Put `records` on disk, or failing that hold them in memory.
+
+        Any process that shares the outbox can then find their files by the `tag`.
 
         Returns
         -------
@@ -76,7 +78,7 @@ class Courier:
         if self._pid != os.getpid():  # a forked child inherits no thread
             self._start()
         try:
-            paths = self._outbox.add(records, self.hold_s)
+            paths = self._outbox.add(records, self.hold_s, tag)
         except StoreError as error:
             if not self._disk_trouble or len(self._unwritten) + len(records) > _HELD_IN_MEMORY:
                 logger.error(
@@ -87,6 +89,10 @@ class Courier:
             return []
         self._disk_trouble = False
         return paths
+
+    def tagged(self, tag: str) -> list[Path]:
+        """The outbox's files that were submitted with `tag`, and are still waiting."""
+        return self._outbox.tagged(tag)
 
     def rush(self, paths: list[Path], wait_s: float | None = None) -> None:
         """Deliver some files now. While the store is failing, this returns at once.

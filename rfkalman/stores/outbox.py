@@ -109,6 +109,10 @@ class Outbox:
                     paths.append(path)
         return paths
 
+    def tagged(self, tag: str) -> list[Path]:
+        """The waiting files that were added with `tag`, oldest first."""
+        return sorted(self.directory.glob(f"*{tag}.{_PATTERN}"))
+
     def deliver(self, store: Store, paths: Iterable[Path]) -> Delivery:
         """Send the files to `store`, removing what it takes and setting aside what it never will.
 

@@ -1,6 +1,7 @@
 """The real rfpipe, in its own environment."""
 
 import json
+import shutil
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +14,9 @@ from ..support import HOST_SCRIPTS, output_of, settings_file
 from ..support.hostindex import host_document, indices_of
 
 FRB_ID = "16A-459_TEST_1hr_000.57633.66130137732.scan7.cut1.7.1_seg0-i0-dm0-dt0"
+FRB_PLACE = (-3.8401e-4, 5.4078e-4)
+FRB_PIXEL = 1.878e-5
+PAPERS_FIELDS = ("kalman_snr_pk", "kalman_score", "kalman_q")
 
 
 class Scenarios(NamedTuple):
@@ -39,17 +43,30 @@ def assert_alike(first, second, tolerance):
     }
 
 
-def test_live_scores_equal_those_from_the_pickle_and_from_a_plain_call(scenarios, run):
+def test_a_pickle_and_a_plain_call_agree_and_come_near_the_live_scores(scenarios, run):
     folder, results = scenarios
     live = stored(scenarios, "hooked")
     band_limited, flat = live
     assert band_limited["kalman_snr"] > 2 * band_limited["snr1"]
-    assert flat["kalman_snr"] == pytest.approx(flat["snr1"], abs=0.3)
-    assert results["called"] == live
-    for saved, scored in zip(
-        run("score", folder / "hooked.pkl", "--json").documents, live, strict=True
-    ):
-        assert_alike(saved, scored, 1e-9)
+    assert flat["kalman_snr"] == pytest.approx(16, abs=2.5)
+    saved = run("score", folder / "hooked.pkl", "--json").documents
+    for from_pickle, called, scored in zip(saved, results["called"], live, strict=True):
+        assert_alike(from_pickle, called, 1e-9)
+        assert (called["kalman_basis"], scored["kalman_basis"]) == ("spectrum", "visibilities")
+        assert 0.75 * scored["kalman_snr"] < called["kalman_snr"] < scored["kalman_snr"]
+        assert called["kalman_dispersion"] == scored["kalman_dispersion"]
+
+
+def test_neither_a_pickle_nor_rescoring_loses_what_the_visibilities_showed(scenarios, run):
+    live = stored(scenarios, "hooked")
+    shutil.copy(scenarios.folder / "hooked.sqlite", "copy.sqlite")
+    run("reprocess", scenarios.folder / "hooked.pkl", "--store", "copy.sqlite", "--force")
+    assert run("query", "--store", "copy.sqlite", "--json").documents == live
+    run("reprocess", "--stale", "--store", "copy.sqlite", "--tail", "monte_carlo")
+    renewed = run("query", "--store", "copy.sqlite", "--json").documents
+    for before, after in zip(live, renewed, strict=True):
+        changed = {name for name in before if before[name] != after[name]}
+        assert {"kalman_config"} <= changed <= {"kalman_config", *PAPERS_FIELDS}
 
 
 def test_the_host_returns_and_saves_the_same_bytes(scenarios):
@@ -77,11 +94,11 @@ def test_spectra_are_kept_when_the_host_saves_none(scenarios, run):
     assert stored(scenarios, "production") == live
 
 
-def test_preferences_that_give_no_spectra_are_pointed_out_once(scenarios):
+def test_preferences_that_give_no_windows_are_pointed_out_once_and_still_scored(scenarios):
     (message,) = scenarios.results["no_spectra"]["messages"]
     assert "savecandcollection to True" in message or "returncanddata to True" in message
-    statuses = [item["kalman_status"] for item in stored(scenarios, "no_spectra")]
-    assert statuses == ["no_spectrum"] * 2
+    snrs = [item["kalman_snr"] for item in stored(scenarios, "no_spectra")]
+    assert snrs == pytest.approx([item["kalman_snr"] for item in stored(scenarios, "hooked")], 0.02)
 
 
 def test_the_dm_grid_is_derived_as_rfpipe_derives_it(scenarios, run):
@@ -106,6 +123,17 @@ def test_the_filter_keeps_a_burst_that_the_usual_threshold_loses(scenarios):
     assert results["usual_threshold"]["integrations"] == []
     assert results["filtered"]["integrations"] == [100]
     assert len(stored(scenarios, "filtered")) == len(results["low_threshold"]["integrations"]) > 2
+    assert results["filtered"]["reproduced"] == 1
+
+
+def test_the_filter_never_drops_what_passes_on_snr1_alone(scenarios):
+    assert scenarios.results["flat_at_the_threshold"]["integrations"] == [100]
+
+
+def test_without_its_visibilities_a_candidate_is_scored_from_the_hosts_spectrum(scenarios):
+    assert scenarios.results["visibilities_fail"]["integrations"] == [100]
+    assert "injected fault" in scenarios.results["visibilities_fail"]["messages"][0]
+    assert stored(scenarios, "visibilities_fail")[0]["kalman_basis"] == "spectrum"
 
 
 def search_vla(host_python, data, tmp_path, *flags):
@@ -123,6 +151,9 @@ def test_frb121102_is_scored_live_and_again_from_its_observation(host_python, da
     assert burst["snr1"] == pytest.approx(33, abs=1.5)
     assert burst["kalman_snr_pk"] > burst["snr1"] + 5
     assert burst["snrk"] < 1.5
+    assert (burst["kalman_l"], burst["kalman_m"]) == pytest.approx(FRB_PLACE, abs=0.05 * FRB_PIXEL)
+    assert burst["kalman_snr"] > burst["kalman_snr_phased"] > 230
+    assert burst["kalman_flags"] == []
 
     (saved,) = tmp_path.glob("cands_*.pkl")
     assert run("score", saved, "--json").documents[0]["kalman_status"] == "no_spectrum"
@@ -139,7 +170,7 @@ def test_frb121102s_scores_reach_its_document_and_change_nothing_else(
     settings = settings_file(replace(site, outbox=replace(site.outbox, max_wait_s=30)))
     search_vla(host_python, data, tmp_path, "--config", settings)
     after = new.get(FRB_ID)
-    assert after["kalman_snr_pk"] > after["kalman_snr"] > 38
+    assert after["kalman_snr"] > 230
     assert {
         name: value for name, value in after.items() if not name.startswith("kalman_")
     } == before

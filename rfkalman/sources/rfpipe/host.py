@@ -8,17 +8,22 @@ absent" depends on rfpipe's version or on its caches, and is read with ``getattr
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.arrays import Floats
+from ...model.arrays import Floats, Singles
 
 # The columns that place a candidate in the search, and their values: rfpipe's ``candloc``.
 LOCATION_COLUMNS = ("segment", "integration", "dmind", "dtind", "beamnum")
 Location = tuple[int, ...]
+# A segment, as (ntime, nbaseline, nchan, npol), and its u, v and w, each (nbaseline, nchan).
+Visibilities = NDArray[np.complexfloating]
+Uvw = tuple[Singles, Singles, Singles]
+# One of the phase centres in a segment. It ends with a right ascension and declination in degrees.
+Correction = Sequence[float]
 
 
 class Metadata(Protocol):
@@ -142,6 +147,48 @@ class State(Protocol):
     def segmenttimes(self) -> Floats:
         """Works out `_segmenttimes`, and caches it. Live only."""
 
+    @property
+    def freq(self) -> Floats:
+        """The searched channels, in GHz. Live only."""
+
+    @property
+    def inttime(self) -> float:
+        """The length of an integration as it is searched, in seconds. Live only."""
+
+    @property
+    def dmarr(self) -> Sequence[float]:
+        """The trial DMs, in pc/cm³. Live only."""
+
+    @property
+    def dtarr(self) -> Sequence[int]:
+        """The trial widths, in integrations. Live only."""
+
+    @property
+    def fftmode(self) -> str:
+        """``"fftw"`` or ``"cuda"``. Live only."""
+
+    @property
+    def npixx(self) -> int:
+        """The image's pixels along l. Live only."""
+
+    @property
+    def npixy(self) -> int:
+        """The image's pixels along m. Live only."""
+
+    @property
+    def uvres(self) -> float:
+        """The grid's cell, in wavelengths. Live only."""
+
+    @property
+    def otfcorrections(self) -> Mapping[int, Sequence[Correction]] | None:
+        """Each segment's phase centres, or None if the scan has only one. Live only."""
+
+    def get_pc(self, segment: int) -> int | None:
+        """The number of the phase centre that a segment is phased to. Not in rfpipe 1.3."""
+
+    def get_radec(self, pc: int | None) -> Sequence[float] | None:
+        """That phase centre's right ascension and declination, in radians. Not in rfpipe 1.3."""
+
 
 class CandData(Protocol):
     """``rfpipe.candidates.CandData``: the data around one candidate.
@@ -188,8 +235,28 @@ class CandCollection(Protocol):
     def locs(self) -> Sequence[Location]:
         """The location of each row of `array`. Live only."""
 
+    @property
+    def state(self) -> State:
+        """Makes `_state` from the metadata and preferences, and caches it. Live only."""
+
 
 # The functions that the hooks wrap. Only their leading arguments matter, and not by name.
+
+
+class GetUvwSegment(Protocol):
+    """``rfpipe.util.get_uvw_segment``, which a search calls once, before it makes any image."""
+
+    def __call__(self, state: State, segment: int, /, *others: object) -> Uvw:
+        """The baselines in wavelengths, towards the segment's phase centre."""
+
+
+class DedisperseSearch(Protocol):
+    """``rfpipe.search.dedisperse_search_fftw`` and ``_cuda``, which find a segment's triggers."""
+
+    def __call__(
+        self, state: State, segment: int, data: Visibilities, /, *others: object
+    ) -> CandCollection:
+        """Image the prepared `data` at every DM and width."""
 
 
 class CdToCc(Protocol):
@@ -210,7 +277,10 @@ class ReproduceCandcollection(Protocol):
     """``rfpipe.reproduce.reproduce_candcollection``, which runs before `SaveCands`."""
 
     def __call__(self, collection: CandCollection, /, *others: object) -> CandCollection:
-        """Pass each cluster's peak through `CdToCc`, and return the rows joined together."""
+        """Pass each cluster's peak through `CdToCc`, and return the rows joined together.
+
+        The first of the `others` is the segment's prepared data, if the caller has them.
+        """
 
 
 class IndexCands(Protocol):

@@ -9,13 +9,17 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ...errors import cause_of
+from ...model.arrays import Floats, Ints
 from ...model.burst import Burst
 from ...model.candidate import Candidate, Document
 from ...model.statuses import ERROR
 from ...spectra.phased import phased_burst
+from ...spectra.visibilities.burst import visibility_burst
+from ...spectra.visibilities.phasing import samples_of
 from ..base import SECONDS_PER_DAY
 from .derived import dm_trials, freqs_ghz, segment_start_mjd, width_trials
 from .host import LOCATION_COLUMNS, CandCollection, CandData, Location, Metadata, Preferences, State
+from .segment import Segment
 
 logger = logging.getLogger(__name__)
 
@@ -50,7 +54,11 @@ def candidate_id(metadata: Metadata, row: Document) -> str:
 
 
 def candidates_of(
-    collection: CandCollection, canddata: Iterable[CandData] = (), state: State | None = None
+    collection: CandCollection,
+    canddata: Iterable[CandData] = (),
+    state: State | None = None,
+    segment: Segment | None = None,
+    rows: Iterable[Document] | None = None,
 ) -> Iterator[Candidate]:
     """Make a candidate of each row of a collection, which is left as it was.
 
@@ -62,6 +70,10 @@ def candidates_of(
         Spectra to use beside those that the collection holds. They are matched to rows by location.
     state
         The search's state, if it is at hand. It knows when each segment started.
+    segment
+        The visibilities, if they are at hand. They then take the place of the host's spectra.
+    rows
+        Those of `rows_of` that are wanted; by default all.
 
     Yields
     ------
@@ -70,12 +82,17 @@ def candidates_of(
     """
     own_canddata = getattr(collection, "canddata", None) or ()
     spectra = {tuple(item.loc): item for item in (*own_canddata, *canddata)}
-    states = [state, getattr(collection, "_state", None)]
+    states = [
+        state,
+        None if segment is None else segment.state,
+        getattr(collection, "_state", None),
+    ]
     states += [item.state for item in spectra.values()]
     timed_state = next((each for each in states if hasattr(each, "_segmenttimes")), None)
-    for row in rows_of(collection):
+    for row in rows_of(collection) if rows is None else rows:
         spectrum = spectra.get(location_of(row))
-        yield _candidate(row, collection.metadata, collection.prefs, timed_state, spectrum)
+        candidate = _candidate(row, collection.metadata, collection.prefs, timed_state, spectrum)
+        yield candidate if segment is None else _with_visibilities(candidate, segment)
 
 
 def lone_candidate(canddata: CandData) -> Candidate:
@@ -108,6 +125,43 @@ def _candidate(
         logger.error("%s could not be read: %s", fields["candId"], cause_of(error))
         logger.debug("the failure in full", exc_info=True)
         return Candidate(fields, status=ERROR, error=cause_of(error))
+
+
+def _with_visibilities(candidate: Candidate, segment: Segment) -> Candidate:
+    """`candidate` with a burst from its visibilities, or as it was if they give none."""
+    if candidate.burst is not None and candidate.burst.steady:
+        return candidate  # one row cannot tell a burst from a source that is always there
+    try:
+        burst = _visibility_burst(dict(candidate.fields), segment, candidate.burst)
+    except Exception as error:
+        name = candidate.fields["candId"]
+        logger.error("the visibilities of %s could not be used: %s", name, cause_of(error))
+        logger.debug("the failure in full", exc_info=True)
+        return candidate
+    if burst is None or (candidate.burst is not None and not burst.noise.samples):
+        return candidate
+    return Candidate(candidate.fields, burst)
+
+
+def _visibility_burst(fields: Document, segment: Segment, window: Burst | None) -> Burst | None:
+    row = segment.row(fields) if "l1" in fields else None
+    if row is None:
+        return None
+    freqs_mhz = segment.freqs_ghz.astype(np.float64) * 1e3
+    order = _ascending(freqs_mhz)
+    u, v = segment.baselines
+    samples = samples_of(row[:, order], u[:, order], v[:, order])
+    trigger = fields["l1"], fields["m1"]
+    return visibility_burst(
+        samples, trigger, segment.pixel, freqs_mhz[order], window, segment.centre
+    )
+
+
+def _ascending(freqs_mhz: Floats) -> Ints | slice:
+    """The channels by frequency. Spectral windows may overlap, or be chosen out of order."""
+    if (np.diff(freqs_mhz) < 0).any():
+        return np.argsort(freqs_mhz, kind="stable")
+    return slice(None)
 
 
 def _derived_fields(
@@ -159,8 +213,5 @@ def _burst(
     freqs_mhz = freqs_ghz(metadata, prefs).astype(np.float64) * 1e3
     if len(freqs_mhz) != data.shape[1]:  # old versions could average channels as they read
         return phased_burst(data, peak, None, row_ms, dm)
-    if (np.diff(freqs_mhz) < 0).any():  # spectral windows may overlap, or be chosen out of order
-        order = np.argsort(freqs_mhz, kind="stable")
-        freqs_mhz = freqs_mhz[order]
-        data = data[:, order]
-    return phased_burst(data, peak, freqs_mhz, row_ms, dm)
+    order = _ascending(freqs_mhz)
+    return phased_burst(data[:, order], peak, freqs_mhz[order], row_ms, dm)

@@ -42,9 +42,11 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
             if options.sdm is not None and not loose and _lacks_spectra(collection):
                 from .regenerate import regenerated
 
-                loose = regenerated(collection, options.sdm, options.gains)
+                candidates = regenerated(collection, options.sdm, options.gains)
+            else:
+                candidates = list(candidates_of(collection, loose))
             cursor = end
-            yield Batch(list(candidates_of(collection, loose)), cursor)
+            yield Batch(candidates, cursor)
             loose = []
     if loose:  # the cursor stays put, so that they are read again with their collection if it comes
         yield Batch([lone_candidate(canddata) for canddata in loose], cursor)

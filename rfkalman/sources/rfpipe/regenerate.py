@@ -7,14 +7,16 @@ import tempfile
 from pathlib import Path
 
 from ...errors import SourceError, cause_of
+from ...model.candidate import Candidate
 from ..base import SECONDS_PER_DAY
-from .host import CandCollection, CandData, Metadata, State
-from .objects import location_of, rows_of
+from .host import CandCollection, Metadata, State
+from .objects import candidates_of, location_of, rows_of
+from .segment import Segment
 
 logger = logging.getLogger(__name__)
 
 
-def regenerated(collection: CandCollection, sdm: Path, gains: Path | None) -> list[CandData]:
+def regenerated(collection: CandCollection, sdm: Path, gains: Path | None) -> list[Candidate]:
     """Have rfpipe read, calibrate and phase the data of each candidate as the search did.
 
     Parameters
@@ -28,8 +30,8 @@ def regenerated(collection: CandCollection, sdm: Path, gains: Path | None) -> li
 
     Returns
     -------
-    list of CandData
-        One for each row. It is empty, with a warning, if `sdm` is another observation.
+    list of Candidate
+        One for each row. If `sdm` is another observation they have no spectra, with a warning.
     """
     _require_rfpipe()
     gainfile = getattr(collection.prefs, "gainfile", None)
@@ -40,7 +42,7 @@ def regenerated(collection: CandCollection, sdm: Path, gains: Path | None) -> li
         if _starts_differ(state.metadata, collection.metadata):
             name = collection.metadata.datasetId
             logger.warning("%s is not the observation %s, whose spectra stay missing", sdm, name)
-            return []
+            return list(candidates_of(collection))
         return _reproduced(collection, state)
 
 
@@ -78,18 +80,20 @@ def _starts_differ(opened: Metadata, saved: Metadata) -> bool:
     return apart_s > saved.inttime / 2
 
 
-def _reproduced(collection: CandCollection, state: State) -> list[CandData]:
+def _reproduced(collection: CandCollection, state: State) -> list[Candidate]:
     from rfpipe import reproduce
 
     state.segmenttimes  # noqa: B018 (rfpipe's reproduction expects it to be cached)
-    canddata = []
-    prepared_segment = None
+    candidates: list[Candidate] = []
+    segment = None
     for row in rows_of(collection):
         location = location_of(row)
-        if row["segment"] != prepared_segment:  # reading and calibrating serve a whole segment
+        # Reading and calibrating serve a whole segment.
+        if segment is None or row["segment"] != segment.number:
             prepared = reproduce.pipeline_dataprep(state, location)
-            prepared_segment = row["segment"]
+            segment = Segment(state, row["segment"], prepared)
         corrected = reproduce.pipeline_datacorrect(state, location, data_prep=prepared)
         snrk = row.get("snrk", 0.0)
-        canddata.append(reproduce.pipeline_canddata(state, location, corrected, snrk=snrk))
-    return canddata
+        canddata = reproduce.pipeline_canddata(state, location, corrected, snrk=snrk)
+        candidates += candidates_of(collection, [canddata], segment=segment, rows=[row])
+    return candidates

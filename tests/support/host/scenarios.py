@@ -12,12 +12,22 @@ root = Path(sys.argv[1])
 rfkalman.register({"store": root / "early.sqlite"})  # before the host is imported
 
 from simulation import new_state, search  # noqa: E402, I001
-from rfpipe import candidates, reproduce  # noqa: E402
+from rfpipe import candidates, reproduce, util  # noqa: E402
 from rfkalman.sources.rfpipe import host  # noqa: E402
 
 BURSTS = [(3, 16, 0.25), (100, 16, 1.0)]
 results = {}
 messages = []
+reproduced = []
+pipeline_canddata = reproduce.pipeline_canddata
+
+
+def counted(*arguments, **options):
+    reproduced.append(arguments[1])
+    return pipeline_canddata(*arguments, **options)
+
+
+reproduce.pipeline_canddata = counted
 
 
 class Collector(logging.Handler):
@@ -31,6 +41,7 @@ def run(name, settings=None, bursts=BURSTS, times=1, **prefs):
         rfkalman.register({"store": root / f"{name}.sqlite", **settings})
         rfkalman.register({"store": root / f"{name}.sqlite", **settings})
     messages.clear()
+    reproduced.clear()
     for _ in range(times):
         st = new_state(root, **prefs)
         collection = search(st, bursts)
@@ -42,6 +53,7 @@ def run(name, settings=None, bursts=BURSTS, times=1, **prefs):
     results[name] = {
         "integrations": [loc[1] for loc in collection.locs],
         "messages": list(messages),
+        "reproduced": len(reproduced),
     }
     return collection
 
@@ -57,7 +69,12 @@ logging.getLogger("rfkalman").addHandler(Collector())
 run("early")
 results["restored"] = not any(
     hasattr(function, "__wrapped__")
-    for function in (candidates.cd_to_cc, candidates.save_cands, reproduce.reproduce_candcollection)
+    for function in (
+        candidates.cd_to_cc,
+        candidates.save_cands,
+        reproduce.reproduce_candcollection,
+        util.get_uvw_segment,
+    )
 )
 plain = run("plain", searchfeatures=None)
 results["called"] = rfkalman.score_collection(plain)
@@ -78,15 +95,21 @@ faint = [(100, 7, 0.2)]
 run("usual_threshold", None, faint)
 run("low_threshold", None, faint, sigma_image1=4.6)
 run("filtered", {"keep_above": 8}, faint, sigma_image1=4.6)
+run("flat_at_the_threshold", {"keep_above": float(plain.snr1[1]) - 0.01}, BURSTS[1:])
 
 import rfkalman.hooks.live  # noqa: E402
 import rfkalman.scoring.records  # noqa: E402
+import rfkalman.sources.rfpipe.objects  # noqa: E402
 
 
 def fail(*_):
     raise RuntimeError("injected fault")
 
 
+visibility_burst = rfkalman.sources.rfpipe.objects.visibility_burst
+rfkalman.sources.rfpipe.objects.visibility_burst = fail
+run("visibilities_fail", {"keep_above": 8}, faint, sigma_image1=5.5)
+rfkalman.sources.rfpipe.objects.visibility_burst = visibility_burst
 rfkalman.scoring.records.assess = fail
 run("scoring_fails", {"keep_above": 1000})
 rfkalman.hooks.live.candidates_of = fail
