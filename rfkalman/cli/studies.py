@@ -25,8 +25,9 @@ _STUDIES = (
     "gain",
     "refinement",
     "interference",
+    "imaging",
 )
-_SIMULATED_ONLY = ("sensitivity", "refinement")
+_SIMULATED_ONLY = ("sensitivity", "refinement", "imaging")
 
 
 @click.command()
@@ -49,7 +50,7 @@ def study(
 
     Given files of BURSTS, efficiency and gain use their spectra as templates, and null and
     calibration use their noise patterns. interference takes filterbank or PSRFITS files, and
-    injects its events into their noise as well as into simulated noise.
+    injects its events into their noise as well as into simulated noise. imaging needs rfpipe.
     """
     from ..studies.plan import Plan, write
     from ..studies.templates import load_bursts, load_recordings

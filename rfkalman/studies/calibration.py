@@ -14,14 +14,15 @@ from ..config import Config, ScoringConfig
 from ..model.arrays import Floats
 from ..model.burst import Burst
 from ..model.method import DEFAULT_Q
-from ..output.plots import BLUE, GREEN, RED, new_figure
+from ..output.plots import BLUE, GREEN, PURPLE, RED, new_figure
 from ..scoring.arrays import score_many
 from ..scoring.assessment import assess
 from ..scoring.channels import Channels
 from ..scoring.steps import Scorer
 from ..spectra.noise import estimate
 from ..statistic.pattern import positions
-from . import awkward_noise, host_noise
+from . import awkward_noise, host_noise, image_noise
+from .interferometer import Array, Imager
 from .plan import Outcome, Plan
 from .sampling import RareNoise, rate
 from .simulate import NCHAN
@@ -43,8 +44,23 @@ _FEWEST_EXPECTED = 20  # a level that fewer direct draws would pass is left out
 _CHUNK = 4000  # spectra drawn at a time
 _SPECTRA_PER_BLOCK = 100
 
+# For scores from visibilities: each image's pixels, and the share of the spectra that arrive.
+_IMAGES = {
+    "all baselines imaged": (256, 1.0),
+    "a third imaged": (48, 1.0),
+    "all imaged, 80% of spectra lost": (256, 0.2),
+}
+_CELL = 79.0  # wavelengths, at which 256 cells just hold the simulated array
+_TRIGGERS = (5.0, 6.0, 7.0)
+
 _UNCALIBRATED = "kalman_snr_pk"  # shown for comparison, and not held to the bounds
-_STYLES = {"kalman_logp": (BLUE, "o"), "kalman_snr": (GREEN, "s"), _UNCALIBRATED: (RED, "^")}
+_REFINED = "kalman_snr over snr1"
+_STYLES = {
+    "kalman_logp": (BLUE, "o"),
+    "kalman_snr": (GREEN, "s"),
+    _REFINED: (PURPLE, "D"),
+    _UNCALIBRATED: (RED, "^"),
+}
 _TITLES = ("case", "number", "nominal p", "measured / nominal", "error")
 
 
@@ -189,8 +205,20 @@ def _awkward(plan: Plan) -> Iterator[Row]:
     count = 500 if plan.quick else 30_000
     for index, kind in enumerate(awkward_noise.KINDS):
         yield from awkward_rows(kind, awkward_noise.draws(kind, plan.rng(3, index), count))
+    yield from awkward_rows(image_noise.LOST_NAME, image_noise.lost_spectra(plan.rng(5), count))
     if host_noise.is_available():
         yield from awkward_rows(host_noise.NAME, host_noise.draws(plan.rng(4), count))
+
+
+def _imaged(plan: Plan) -> Iterator[Row]:
+    """Rates of ``kalman_snr`` from visibilities in a whole image, over that of its own S/N."""
+    array = Array.like_the_vla(nchan=64)
+    for index, (name, (npix, kept)) in enumerate(_IMAGES.items()):
+        images = image_noise.RareImages(Imager(array, npix, _CELL), kept)
+        rates = images.rates(plan.rng(6, index), 2000 if plan.quick else 60_000)
+        for trigger in _TRIGGERS:
+            case = f"{name}, trigger {trigger:g}"
+            yield Row(case, _REFINED, float(ndtr(-image_noise.LEVEL)), *rates.ratio(trigger))
 
 
 def run(plan: Plan) -> Outcome:
@@ -203,12 +231,12 @@ def run(plan: Plan) -> Outcome:
     for index, case in enumerate(estimated_cases(plan)):
         estimated += estimated_rows(case, plan.rng(2, index), 300 if plan.quick else 8000)
 
-    awkward = [] if plan.templates else list(_awkward(plan))
+    awkward = [] if plan.templates else [*_awkward(plan), *_imaged(plan)]
 
     left, middle, right = figure.subplots(1, 3, sharey=True)
     _draw(left, known, "Known noise")
     _draw(middle, estimated, "Estimated or selected")
-    _draw(right, awkward, "Awkward noise")
+    _draw(right, awkward, "Awkward noise, and images")
     left.set_ylabel("Measured / nominal false-alarm rate")
 
     rows = known + estimated + awkward

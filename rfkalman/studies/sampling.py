@@ -74,7 +74,6 @@ class RareNoise:
         """`count` spectra in the units of `std`, with 0 in its masked channels."""
         amplitudes, structure_log_weights = self._structure(rng, count)
         snrs = rng.standard_normal(count) + rng.choice(_TRIGGER_SHIFTS, count)
-        trigger_log_weights = -_log_mean(_shifted(snrs[:, None], _TRIGGER_SHIFTS[:, None]))
         means = rng.standard_normal((count, 1)) / math.sqrt(len(self._channels))
         z = amplitudes @ self._modes.T + means
         # The trigger is the unweighted mean. Structure at right angles to it is independent of it.
@@ -82,7 +81,12 @@ class RareNoise:
         along = std / np.linalg.norm(self._std)
         spectra = np.zeros((count, len(self._std)))
         spectra[:, self._channels] = (z + np.outer(snrs - z @ along, along)) * std
-        return Draws(spectra, structure_log_weights, snrs, trigger_log_weights)
+        return Draws(spectra, structure_log_weights, snrs, _trigger_log_weights(snrs))
+
+    def log_weights(self, spectra: Floats) -> Floats:
+        """`Draws.log_weights` for any `spectra`, if `std` is 1 in every channel."""
+        snrs = spectra.sum(axis=1) / math.sqrt(spectra.shape[1])
+        return self._structure_log_weights(spectra @ self._modes) + _trigger_log_weights(snrs)
 
     def _structure(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats]:
         """The modes' amplitudes and their ln weights. Half are scaled, and half are shifted."""
@@ -90,11 +94,13 @@ class RareNoise:
         y = rng.standard_normal((count, self._modes.shape[1]))
         y[:half] *= np.sqrt(self._variances[rng.integers(len(self._variances), size=half)])
         y[half:] += self._shifts[rng.integers(len(self._shifts), size=count - half)]
+        return y, self._structure_log_weights(y)
+
+    def _structure_log_weights(self, y: Floats) -> Floats:
         # ln of each component's density over that of plain noise.
         scaled = 0.5 * (y**2 @ (1 - 1 / self._variances).T - np.log(self._variances).sum(axis=1))
         shifted = _shifted(y, self._shifts)
-        mixture = np.logaddexp(_log_mean(scaled), _log_mean(shifted)) - math.log(2)
-        return y, -mixture
+        return math.log(2) - np.logaddexp(_log_mean(scaled), _log_mean(shifted))
 
 
 def rate(passed: Bools, log_weights: Floats) -> tuple[float, float]:
@@ -108,6 +114,10 @@ def true_threshold(statistic: Floats, log_weights: Floats, log_p: float) -> floa
     order = np.argsort(-statistic)
     log_tail = np.logaddexp.accumulate(log_weights[order]) - math.log(len(order))
     return float(np.interp(log_p, log_tail, statistic[order]))
+
+
+def _trigger_log_weights(snrs: Floats) -> Floats:
+    return -_log_mean(_shifted(snrs[:, None], _TRIGGER_SHIFTS[:, None]))
 
 
 def _bumps(nchan: int) -> Floats:
