@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..config import Config, ScoringConfig
-from ..model.candidate import Document
+from ..model.candidate import Candidate, Document
 from ..model.flags import is_interference
 from ..search import Search, SearchOptions
 from ..search.confirm import confirmed
@@ -21,8 +22,7 @@ from .injection import Stretch, Telescope
 MAX_DM = 1100.0  # that is searched: a little over the highest that is injected
 _TESTED = Config(save_spectra=False)
 _UNTESTED = Config(
-    save_spectra=False,
-    scoring=ScoringConfig(test_dispersion=False, test_recurrence=False, test_environment=False),
+    save_spectra=False, scoring=ScoringConfig(test_dispersion=False, test_recurrence=False)
 )
 # A candidate is a burst's if it lies between these many samples after the burst's path. The later
 # limit allows for its components and its tail.
@@ -43,9 +43,22 @@ class Found(NamedTuple):
 def searched(stretch: Stretch) -> Found:
     """Search as ``rfkalman search`` does, and score what is found twice."""
     candidates = Search(stretch.recording(), SearchOptions(max_dm=MAX_DM), _TESTED).candidates()
-    without = [record.document for record in confirmed(candidates, _UNTESTED)]
+    undisturbed = [_undisturbed(candidate) for candidate in candidates]
+    without = [record.document for record in confirmed(undisturbed, _UNTESTED)]
     tested = [record.document for record in confirmed(candidates, _TESTED)]
     return Found(without, unflagged(tested))
+
+
+def _undisturbed(candidate: Candidate) -> Candidate:
+    """`candidate` without its neighbours' flag.
+
+    Their discount stays, as it does in every release: without it, real noise is taken for whiter
+    than it is.
+    """
+    if candidate.burst is None:
+        return candidate
+    noise = replace(candidate.burst.noise, disturbed=False)
+    return replace(candidate, burst=replace(candidate.burst, noise=noise))
 
 
 def unflagged(documents: Iterable[Document]) -> list[Document]:

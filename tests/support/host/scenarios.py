@@ -95,14 +95,14 @@ faint = [(100, 7, 0.2)]
 run("usual_threshold", None, faint)
 run("low_threshold", None, faint, sigma_image1=4.6)
 run("filtered", {"keep_above": 8}, faint, sigma_image1=4.6)
-run("flat_at_the_threshold", {"keep_above": float(plain.snr1[1]) - 0.01}, BURSTS[1:])
+run("flat_at_the_threshold", {"keep_above": float(plain.array["snr1"][1]) - 0.01}, BURSTS[1:])
 
 import rfkalman.hooks.live  # noqa: E402
 import rfkalman.scoring.records  # noqa: E402
 import rfkalman.sources.rfpipe.objects  # noqa: E402
 
 
-def fail(*_):
+def fail(*_, **__):
     raise RuntimeError("injected fault")
 
 
