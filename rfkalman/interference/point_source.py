@@ -3,13 +3,8 @@
 from __future__ import annotations
 
 from ..config import ScoringConfig
+from ..spectra.visibilities.coherence import is_point_source
 from .suspects import Suspects, Verdict
-
-# Calibration errors scatter a real source's power too, the more so the brighter it is, so the limit
-# is a share. Antenna phases that are off by 40° rms leave this much. Random phases leave up to 0.2
-# at the best place in a large image.
-_LEAST_COHERENT = 0.37
-_CLEAR_SIGMA = 4.5  # a faint candidate's share is uncertain, so the scattered power must be seen
 
 
 def judge(suspects: Suspects, settings: ScoringConfig) -> Verdict:
@@ -19,7 +14,7 @@ def judge(suspects: Suspects, settings: ScoringConfig) -> Verdict:
         return Verdict("not_point_source", False)
     coherence = refinement.coherence
     measures = {"kalman_coherence": coherence.share, "kalman_excess_power": coherence.excess}
-    if coherence.share >= _LEAST_COHERENT or coherence.excess_sigma < _CLEAR_SIGMA:
+    if is_point_source(coherence):
         return Verdict("not_point_source", False, measures)
     reason = f"Only {coherence.share:.0%} of its power is that of a point source at its position."
     return Verdict("not_point_source", True, measures, reason, final=True)

@@ -119,11 +119,14 @@ class Coherence(NamedTuple):
         The part of its power that is the same on every baseline, from 0 to 1.
     excess, excess_sigma
         The power that is left without that part, over thermal noise, and how clearly it exceeds 1.
+    antennas
+        How many antennas it would take to make the baselines that had data.
     """
 
     share: float
     excess: float
     excess_sigma: float
+    antennas: float
 
 
 @dataclass(frozen=True)
@@ -183,8 +186,6 @@ class Burst:
         The unrelated events that were found in its channels.
     refinement
         None unless the spectrum was made from visibilities.
-    steady
-        Whether the rows around it hold a source too, whose mean was removed. It is not saved.
     """
 
     spectrum: Floats
@@ -197,4 +198,3 @@ class Burst:
     vicinity: Vicinity | None = None
     recurrences: tuple[Recurrence, ...] = ()
     refinement: Refinement | None = None
-    steady: bool = False

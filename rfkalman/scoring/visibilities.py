@@ -39,9 +39,11 @@ def score_visibilities(
     ----------
     visibilities : (nbaseline, nchan, npol)
         The burst's dedispersed, calibrated row, in any units. 0, NaN and masked values are flagged.
-        The polarisations are summed, so give only the parallel hands.
+        The polarisations are summed, so give only the parallel hands. Give each baseline once,
+        without its conjugate.
     u, v : (nbaseline, nchan)
-        In wavelengths. Phasing multiplies by exp(-2πi(lu + mv)).
+        In wavelengths. Phasing multiplies by exp(-2πi(lu + mv)). For the other convention, negate
+        both: with the wrong one, ``snr_phased`` comes out far under `snr`.
     l, m
         The image's brightest pixel, in radians from the phase centre.
     snr
@@ -60,14 +62,22 @@ def score_visibilities(
     values = _complex_row(visibilities)
     u = _coordinate(u, "u", values.shape[:2])
     v = _coordinate(v, "v", values.shape[:2])
-    if not (math.isfinite(l) and math.isfinite(m)) or math.hypot(l, m) > 1:
+    trigger = _number(l, "l"), _number(m, "m")
+    if not math.hypot(*trigger) <= 1:
         raise ValueError(f"l and m are {l} and {m}; they must be direction cosines, in radians")
     band = ascending(values.shape[1], freqs, None)
     if not values.size:
         return Score(NO_NOISE)
     samples = samples_of(values[:, band.order], u[:, band.order], v[:, band.order])
-    burst = visibility_burst(samples, (float(l), float(m)), _pixel_sizes(pixel, u, v), band.freqs)
-    return assess(burst, snr, settings_of(config)).score
+    burst = visibility_burst(samples, trigger, _pixel_sizes(pixel, u, v), band.freqs)
+    return assess(burst, _number(snr, "snr"), settings_of(config)).score
+
+
+def _number(value: float, name: str) -> float:
+    values = as_floats(value, name)
+    if values.size != 1:
+        raise ValueError(f"{name} must be one number, not {values.size}")
+    return float(values.item())
 
 
 def _complex_row(visibilities: ArrayLike) -> NDArray[np.complexfloating]:

@@ -18,7 +18,6 @@ from .vicinity import with_vicinity
 
 _FEWEST_PAIRS = 0.5  # share of the samples that need both polarisations, to use their difference
 _LEAK_SIGMA = 3  # the imaginary part holds some of the burst if it is this far over thermal noise
-_STEADY_SIGMA = 4.5  # how clearly the neighbours' mean must be above zero, to be a source
 
 
 def phased_burst(
@@ -56,15 +55,10 @@ def phased_burst(
         burst,
         noise=replace(burst.noise, level_dof=level_dof),
         waterfall=thumbnail(rows, burst.noise.std, peak, row_ms),
-        steady=not short and _is_steady(profile[clear]),
     )
     baseline = rows[peak] - burst.spectrum
     z = (rows - baseline) / np.where(burst.noise.std > 0, burst.noise.std, np.nan)
     return with_vicinity(burst, z, range(peak, peak + 1), row_ms, dm, imaged=True)
-
-
-def _is_steady(profile: Floats) -> bool:
-    return bool(profile.mean() > _STEADY_SIGMA * profile.std() / np.sqrt(len(profile)))
 
 
 def _levelled(data: NDArray[np.complex64], peak: int) -> tuple[NDArray[np.complex64], float]:

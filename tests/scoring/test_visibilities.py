@@ -62,6 +62,34 @@ def test_a_band_limited_burst_is_located_by_its_own_band(rng):
     assert narrow.position_error < 0.6 * flat.position_error
 
 
+@pytest.mark.parametrize("snr", [50, 400, 3000])
+def test_a_bright_burst_in_a_twentieth_of_the_band_is_placed_too(rng, snr):
+    for first in range(0, 95, 7):
+        shape = np.zeros(100)
+        shape[first : first + 5] = 20
+        result = scored(*burst(rng, THIRD, shape, snr)[::2], imager=THIRD)
+        assert result.snr_phased > 0.9 * snr
+        assert "not_point_source" not in result.flags
+
+
+def test_a_bright_burst_is_found_from_its_sidelobe(rng):
+    row, place, nearest = burst(rng, THIRD, FIFTH, 60)
+    result = scored(row, nearest + THIRD.pixel * np.array([6, -3]), imager=THIRD)
+    assert math.dist((result.l, result.m), place) < 4 * result.position_error < 0.05 * THIRD.pixel
+    assert result.flags == ()
+
+
+def test_the_positions_error_counts_the_antennas_phase_errors(rng):
+    misses = []
+    for _ in range(40):
+        gains = np.exp(1j * np.subtract(*rng.normal(0, np.radians(10), 27)[ARRAY.pairs]))[
+            :, None, None
+        ]
+        result = scored(ARRAY.noise(rng, 2) + gains * ARRAY.source(0, 0, FLAT, 300, 2), (0, 0))
+        misses += [result.l / result.position_error, result.m / result.position_error]
+    assert 0.5 < np.std(misses) < 1.6
+
+
 def test_the_papers_number_is_still_the_papers(rng):
     row, _, nearest = burst(rng, WHOLE, FIFTH, 7)
     result = scored(row, nearest, snr=6.5)
@@ -173,6 +201,8 @@ def test_an_array_in_a_line_keeps_to_its_pixel_across_that_line(rng):
         ({"v": ARRAY.v * np.nan}, "v must be finite"),
         ({"l": 30.0}, "in radians"),
         ({"m": math.nan}, "in radians"),
+        ({"l": None}, "l must hold real numbers"),
+        ({"snr": "8"}, "snr must hold real numbers"),
         ({"pixel": 0}, "pixel is 0"),
         ({"freqs": [1, 2]}, "freqs has shape"),
     ],

@@ -83,13 +83,6 @@ def test_noise_that_the_baselines_share_is_seen_in_the_neighbours(rows, rng):
     assert ratio == pytest.approx(np.hypot(1, 1.5), rel=0.06)
 
 
-@pytest.mark.parametrize(("snr", "steady"), [(0, False), (1.5, True), (-1.5, False)])
-def test_a_steady_source_is_seen_in_the_neighbours(rows, snr, steady):
-    rows += ARRAY.source(0, 0, np.ones(64), snr, 2)
-    rows[30] += ARRAY.source(0, 0, np.ones(64), 50, 2)
-    assert phased_burst(rows.mean(axis=1), 30, ARRAY.freqs_mhz, 5.0).steady == steady
-
-
 def test_a_shown_sweep_does_not_clear_what_is_no_point_source(rows, rng):
     rows[30] += 0.6 * (ARRAY.with_antenna_phases(rng) + 0.3)[:, None, None]
     document = document_of(with_window(rows))

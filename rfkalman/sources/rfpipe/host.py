@@ -93,6 +93,8 @@ class Preferences(Protocol):
         Each segment's start and stop (MJD), if they were fixed in advance.
     timewindow
         How many rows of `CandData.data` are cut out around a candidate.
+    timesub
+        How the steady sky is subtracted; None if it is not.
     gainfile
         The path of the calibration, if any.
     searchtype
@@ -115,6 +117,7 @@ class Preferences(Protocol):
     dtarr: Sequence[int] | None
     segmenttimes: Sequence[Sequence[float]] | None
     timewindow: int
+    timesub: str | None
     gainfile: str | None
     searchtype: str | None
     calcfeatures: Sequence[str]

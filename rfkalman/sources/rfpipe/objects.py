@@ -129,8 +129,6 @@ def _candidate(
 
 def _with_visibilities(candidate: Candidate, segment: Segment) -> Candidate:
     """`candidate` with a burst from its visibilities, or as it was if they give none."""
-    if candidate.burst is not None and candidate.burst.steady:
-        return candidate  # one row cannot tell a burst from a source that is always there
     try:
         burst = _visibility_burst(dict(candidate.fields), segment, candidate.burst)
     except Exception as error:

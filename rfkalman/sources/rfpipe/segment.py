@@ -15,6 +15,8 @@ from ...model.candidate import Document
 from ...statistic.jit import kernel
 from .host import State, Visibilities
 
+_FEWEST_WIDTHS = 8  # in a shorter segment, subtracting its mean costs a burst over 6% of its S/N
+
 
 class Baselines(NamedTuple):
     """The `u` and `v` (nbaseline, nchan) with which rfpipe images a segment, in wavelengths."""
@@ -46,6 +48,7 @@ class Segment:
         self.number = number
         self._data = weakref.ref(data)
         self._baselines = baselines
+        self._steady: NDArray[np.complex64] | None = None
         self._delays: dict[int, Ints] = {}
 
     def is_of(self, data: Visibilities) -> bool:
@@ -55,7 +58,8 @@ class Segment:
     def row(self, candidate: Document) -> NDArray[np.complex64] | None:
         """The visibilities (nbaseline, nchan, npol) from which rfpipe made a candidate's image.
 
-        None if the candidate is another segment's, or the host has let the data go.
+        If rfpipe left the steady sky in, it is subtracted: one row could not tell it from a burst.
+        The result is None if the candidate is another segment's, or the data are gone.
         """
         data = self._data()
         if data is None or candidate["segment"] != self.number:
@@ -70,7 +74,13 @@ class Segment:
             raise ValueError(f"the segment's shape is {data.shape}, for {len(starts)} channels")
         if starts.min() < 0 or starts.max() + width > len(data):
             raise ValueError(f"its sweep runs off the segment's {len(data)} integrations")
-        return averaged(np.ma.getdata(data), starts, width, on_gpu)
+        data = np.ma.getdata(data)
+        row = averaged(data, starts, width, on_gpu)
+        if self.state.prefs.timesub is None and len(data) >= _FEWEST_WIDTHS * width:
+            if self._steady is None:
+                self._steady = averaged(data, np.zeros_like(starts), len(data), False)
+            row -= self._steady * (row != 0)
+        return row
 
     @property
     def baselines(self) -> Baselines:
@@ -99,16 +109,18 @@ class Segment:
     def centre(self) -> tuple[float, float] | None:
         """The right ascension and declination, in radians, to which the segment is phased.
 
-        In an on-the-fly scan, rfpipe 1.3 chooses the segment's first phase centre, and later
-        versions its middle one.
+        In an on-the-fly scan that is the segment's middle phase centre. rfpipe 1.3 has none if
+        there are several: it turns the others the wrong way.
         """
         state = self.state
         if hasattr(state, "get_pc"):
             radec = state.get_radec(state.get_pc(self.number))
-        elif state.otfcorrections and state.otfcorrections[self.number]:
-            radec = [math.radians(angle) for angle in state.otfcorrections[self.number][0][-2:]]
-        else:
+        elif state.otfcorrections is None:
             radec = state.metadata.radec
+        elif len(centres := state.otfcorrections[self.number]) == 1:
+            radec = [math.radians(angle) for angle in centres[0][-2:]]
+        else:
+            radec = None
         return None if radec is None else (float(radec[0]), float(radec[1]))
 
     def _delays_at(self, dm_index: int) -> Ints:

@@ -4,21 +4,27 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...model.arrays import Floats
-from ...model.burst import Burst, Noise, Refinement
+from ...model.burst import Burst, Coherence, Noise, Refinement
 from ...statistic.pattern import positions, usable
 from ..correlation import STRONGEST
-from .coherence import coherence_of
+from .coherence import calibration_factor, coherence_of, is_point_source
 from .phasing import Samples, phased
-from .position import refine
+from .position import Position, brightest_nearby, refine
 from .scatter import Scatter, scatter_of
 
 # The neighbours' noise is known to a few percent. Beyond this, they see noise that the baselines
 # share, and that their scatter therefore misses.
 _NOISIER = 1.15
+# A burst at one edge of a sub-band is misplaced by up to this share of its offset. Where that
+# matters, it is refined once more from where it was found.
+_SUBBAND_BIAS = 0.02
+# A position far from the trigger had more chances to line interference up, so more is asked of it.
+_CONVINCING_SHARE = 0.75
 
 
 def visibility_burst(
@@ -42,23 +48,30 @@ def visibility_burst(
     centre
         As `Refinement` has it.
     """
-    at_pixel = phased(samples, *trigger)
-    position = refine(at_pixel, positions(samples.u.shape[1], freqs_mhz), pixel)
-    scatter = scatter_of(phased(at_pixel, *position.offset))
+    places = positions(samples.u.shape[1], freqs_mhz)
+    peak = _peak_near(samples, np.array(trigger, dtype=float), places, pixel)
+    if not is_point_source(peak.coherence):
+        # In an image of few baselines, a bright burst's sidelobe can outshine its own pixel.
+        further = trigger + brightest_nearby(phased(samples, *trigger), places, pixel)
+        other = _peak_near(samples, further, places, pixel)
+        if other.coherence.share > _CONVINCING_SHARE:
+            peak = other
+    scatter = peak.scatter
     noise = _noise(scatter, nbaseline=int(samples.counts.any(axis=1).sum()))
     if window is not None:
         noise = _checked(noise, scatter.counts / len(samples.u), window)
     # Every visibility counts alike once it is over its noise, so a loud channel spoils nothing.
     weights = np.sqrt(scatter.counts) / np.where(noise.std > 0, noise.std, np.inf)
-    l_rad, m_rad = trigger + position.offset
-    narrow, wide = np.linalg.eigvalsh(position.curvature * np.outer(pixel, pixel))[::-1].clip(0)
+    # The beam is narrowest along the axis with the larger curvature.
+    curvatures = np.linalg.eigvalsh(peak.position.curvature * np.outer(pixel, pixel))
+    along_widest, along_narrowest = np.sqrt(curvatures.clip(0)).tolist()
     refinement = Refinement(
-        l_rad=float(l_rad),
-        m_rad=float(m_rad),
-        error_rad=position.error,
+        l_rad=float(peak.place[0]),
+        m_rad=float(peak.place[1]),
+        error_rad=peak.position.error * calibration_factor(peak.coherence),
         snr=_band_averaged_snr(scatter.mean, weights, noise),
-        sharpness=(math.sqrt(narrow), math.sqrt(wide)),
-        coherence=coherence_of(scatter),
+        sharpness=(along_narrowest, along_widest),
+        coherence=peak.coherence,
         centre=centre,
     )
     return Burst(
@@ -70,6 +83,26 @@ def visibility_burst(
         vicinity=None if window is None else window.vicinity,
         refinement=refinement,
     )
+
+
+class _Peak(NamedTuple):
+    """A refined `place` (l, m), and what the baselines show when they are phased to it."""
+
+    place: Floats
+    position: Position
+    scatter: Scatter
+    coherence: Coherence
+
+
+def _peak_near(samples: Samples, start: Floats, places: Floats, pixel: Floats) -> _Peak:
+    at_start = phased(samples, *start)
+    position = refine(at_start, places, pixel)
+    if position.error < _SUBBAND_BIAS * np.hypot(*position.offset):
+        start = start + position.offset
+        at_start = phased(at_start, *position.offset)
+        position = refine(at_start, places, pixel)
+    scatter = scatter_of(phased(at_start, *position.offset))
+    return _Peak(start + position.offset, position, scatter, coherence_of(scatter))
 
 
 def _noise(scatter: Scatter, nbaseline: int) -> Noise:

@@ -15,6 +15,13 @@ from ...model.burst import Coherence
 from ...statistic.jit import kernel
 from .scatter import Scatter
 
+# Calibration errors scatter a real source's power too, the more so the brighter it is, so the limit
+# is a share. Antenna phases that are off by 40° rms leave this much. Random phases leave up to 0.25
+# at the best place in a large image, and more with fewer antennas than the VLA's.
+_LEAST_SHARE = 0.37
+_VLA_ANTENNAS = 27
+_AMPLE_SHARE = 0.65  # what phases off by 25° leave; no more is asked of any array
+_CLEAR_SIGMA = 4.5  # a faint candidate's share is uncertain, so the scattered power must be seen
 _NARROWEST = 3  # channels; narrower features are left to the test for spikes
 _WIDER = 1.4  # the factor from one trial width to the next
 _TINY = 1e-300
@@ -35,8 +42,29 @@ def coherence_of(scatter: Scatter) -> Coherence:
     sigma = (np.cbrt(excess) - 1 + spread) / math.sqrt(spread)  # Wilson-Hilferty, for χ²
     # Both powers are in units of S/N².
     coherent = power / scatter.widening
-    incoherent = max(excess - 1, 0) * 2 * np.count_nonzero(apart)
-    return Coherence(float(coherent / (coherent + incoherent + _TINY)), float(excess), float(sigma))
+    nbaseline = int(np.count_nonzero(apart))
+    incoherent = max(excess - 1, 0) * 2 * nbaseline
+    # Each channel's own part of that power was counted as thermal.
+    nchan = int(live[start:stop].sum())
+    incoherent *= nchan / max(nchan - 1, 1)
+    share = float(coherent / (coherent + incoherent + _TINY))
+    return Coherence(share, float(excess), float(sigma), (1 + math.sqrt(1 + 8 * nbaseline)) / 2)
+
+
+def is_point_source(coherence: Coherence) -> bool:
+    """Whether its share is too high for interference, or the rest of its power too faint to see."""
+    least = np.clip(_LEAST_SHARE * _VLA_ANTENNAS / coherence.antennas, _LEAST_SHARE, _AMPLE_SHARE)
+    return bool(coherence.share >= least or coherence.excess_sigma < _CLEAR_SIGMA)
+
+
+def calibration_factor(coherence: Coherence) -> float:
+    """A position's error over that from noise alone, if the excess is from the antennas' gains.
+
+    An antenna's error is shared by all its baselines, so it averages down more slowly than noise.
+    """
+    if coherence.excess_sigma < _CLEAR_SIGMA:
+        return 1.0
+    return math.sqrt(1 + (coherence.excess - 1) * (coherence.antennas - 1) / 2)
 
 
 @kernel

@@ -21,6 +21,10 @@ _GAP_CHANNELS = 8  # a wider gap in frequency starts a new sub-band
 _REACH_PIXELS = 1.0  # noise can make the pixel next to the nearest one the brightest
 _GRID_STEP = 0.8  # of the beam's σ: the nearest grid point then has at least 85% of the S/N
 _MOST_STEPS = 24  # to each side, which bounds the time taken for a far too coarse image
+# The wide search is for bright bursts, which a coarse grid will do for.
+_WIDE_STEP = 1.3
+_WIDE_STEPS = 48
+_WIDEST_STEP_PIXELS = 2  # along a direction that the array does not resolve
 _CLIMBS = 6
 _SETTLED = 0.03**2  # the square of a move, in σ of the beam, after which the next is negligible
 _TINY = 1e-30  # keeps an empty sub-band from dividing by zero
@@ -44,47 +48,88 @@ class Position(NamedTuple):
     curvature: Floats
 
 
-def refine(samples: Samples, walked: Floats, pixel: Floats) -> Position:
+class _Bands(NamedTuple):
+    """Visibilities summed into sub-bands, as `samples` (nband, nbaseline).
+
+    Attributes
+    ----------
+    std
+        The noise of each sub-band's sum. Until the position is known the signal has to be counted
+        as noise too, so no sub-band's S/N exceeds √(2 nbaseline).
+    flat_shape
+        The unit vector of S/N values that a flat spectrum gives.
+    curvatures, curvature
+        `Position.curvature` for each sub-band, and for them all.
+    """
+
+    samples: Samples
+    std: Floats
+    flat_shape: Floats
+    curvatures: Floats
+    curvature: Floats
+
+    @classmethod
+    def of(cls, samples: Samples, places: Floats) -> _Bands:
+        summed = Samples(*_in_subbands(*samples, _subband_edges(places)))
+        counts = summed.counts.sum(axis=1, dtype=np.float64)
+        curvatures = _curvatures(summed.counts, summed.u, summed.v)
+        return cls(
+            samples=summed,
+            std=np.sqrt(_powers(summed) / 2) + _TINY,
+            flat_shape=np.sqrt(counts / (counts.sum() + _TINY)),
+            curvatures=curvatures,
+            curvature=np.average(curvatures, axis=0, weights=counts + _TINY),
+        )
+
+    @property
+    def beam(self) -> Floats:
+        """The σ of the whole band's beam, in l and in m."""
+        return 1 / np.sqrt(np.diag(self.curvature) + _TINY)
+
+    def best_on_grid(self, step: Floats, reach: Floats) -> Floats:
+        """The best offset on a grid of so many steps to each side, in l and in m."""
+        l_grid, m_grid = (size * np.arange(-n, n + 1) for size, n in zip(step, reach, strict=True))
+        real, imag, _, u, v = self.samples
+        z = _on_grid(real, imag, u, v, l_grid, m_grid) / self.std
+        i, j = np.unravel_index(_evidence(z, self.flat_shape).merit.argmax(), z.shape[:2])
+        return np.array([l_grid[i], m_grid[j]])
+
+
+def refine(samples: Samples, places: Floats, pixel: Floats) -> Position:
     """The best position for `samples` (nbaseline, nchan) that are phased to a pixel.
 
-    `walked` is each channel's place in the band, and `pixel` (2,) its size in l and in m.
+    `places` are the channels' frequencies in channel widths, and `pixel` its size in l and in m.
     """
-    bands = Samples(*_in_subbands(*samples, _subband_edges(walked)))
-    counts = bands.counts.sum(axis=1, dtype=np.float64)
-    curvatures = _curvatures(bands.counts, bands.u, bands.v)
-    whole = np.average(curvatures, axis=0, weights=counts + _TINY)
-    # Without a position, the signal has to be counted as noise too. That matters only for a
-    # bright burst, which is found anyway.
-    std = np.sqrt(_powers(bands) / 2) + _TINY
-    flat = counts / std
-    flat /= np.linalg.norm(flat) + _TINY
-
-    step = _GRID_STEP / np.sqrt(np.diag(whole) + _TINY)
-    reach = np.minimum(np.rint(_REACH_PIXELS * pixel / step), _MOST_STEPS)
-    step = np.minimum(np.maximum(step, _REACH_PIXELS * pixel / _MOST_STEPS), pixel)
-    l_grid, m_grid = (size * np.arange(-n, n + 1) for size, n in zip(step, reach, strict=True))
-    z = _on_grid(bands.real, bands.imag, bands.u, bands.v, l_grid, m_grid) / std
-    i, j = np.unravel_index(_evidence(z, flat).merit.argmax(), z.shape[:2])
-    offset = np.array([l_grid[i], m_grid[j]])
-
+    bands = _Bands.of(samples, places)
+    step = np.maximum(_GRID_STEP * bands.beam, _REACH_PIXELS * pixel / _MOST_STEPS)
+    offset = bands.best_on_grid(step, np.rint(_REACH_PIXELS * pixel / step))
+    longest_move = np.minimum(step, pixel)
     # This holds the position to the pixel along any direction that the array does not resolve.
     prior = np.diag(1 / pixel**2)
     for _ in range(_CLIMBS):
-        sums, slopes = _sums_and_slopes(*phased(bands, *offset))
+        sums, slopes, std = _at_position(*phased(bands.samples, *offset))
         z = sums / std
-        weights = _weights(z, flat)
-        steepness = np.einsum("g,gij->ij", np.maximum(weights * z, 0), curvatures)
+        weights = _weights(z, bands.flat_shape)
+        steepness = np.einsum("g,gij->ij", np.maximum(weights * z, 0), bands.curvatures)
         move = np.linalg.solve(steepness + prior, weights / std @ slopes)
-        offset += np.clip(move, -step, step)
+        offset += np.clip(move, -longest_move, longest_move)
         if move @ steepness @ move < _SETTLED * (weights @ z):
             break
-    return Position(offset, _error(phased(bands, *offset), weights / std, curvatures, prior), whole)
+    error = _error(phased(bands.samples, *offset), weights / std, bands.curvatures, prior)
+    return Position(offset, error, bands.curvature)
 
 
-def _subband_edges(walked: Floats) -> Ints:
+def brightest_nearby(samples: Samples, places: Floats, pixel: Floats) -> Floats:
+    """Roughly the best offset within many beams, for a pixel that may be only a sidelobe."""
+    bands = _Bands.of(samples, places)
+    step = np.minimum(_WIDE_STEP * bands.beam, _WIDEST_STEP_PIXELS * pixel)
+    return bands.best_on_grid(step, np.full(2, _WIDE_STEPS))
+
+
+def _subband_edges(places: Floats) -> Ints:
     """Each sub-band's first channel, and then the number of channels."""
-    even = np.linspace(0, len(walked), _SUBBANDS + 1).astype(np.int64)
-    spacings = np.diff(walked)
+    even = np.linspace(0, len(places), _SUBBANDS + 1).astype(np.int64)
+    spacings = np.diff(places)
     widest = np.argsort(-spacings, kind="stable")[:_SUBBANDS]
     return np.union1d(even, widest[spacings[widest] > _GAP_CHANNELS] + 1)
 
@@ -95,29 +140,39 @@ def _powers(bands: Samples) -> Floats:
 
 
 class _Evidence(NamedTuple):
-    """About the -ln p of spectra, their flat part's S/N, and how far to trust the rest (0 to 1)."""
+    """How good a position is, going by the sub-bands' S/N values there.
+
+    Attributes
+    ----------
+    merit
+        About the -ln p that the full score will find.
+    snr
+        The band-averaged S/N.
+    real_share
+        How much of the sub-bands' departure from a flat spectrum is signal, from 0 to 1.
+    """
 
     merit: Floats
     snr: Floats
-    trust: Floats
+    real_share: Floats
 
 
-def _evidence(z: Floats, flat: Floats) -> _Evidence:
-    """Weigh sub-band S/N values `z` (..., nband) much as the full score will."""
-    snr = z @ flat
-    dof = max(int(np.count_nonzero(flat)) - 1, 1)
+def _evidence(z: Floats, flat_shape: Floats) -> _Evidence:
+    """Weigh sub-band S/N values `z` (..., nband)."""
+    snr = z @ flat_shape
+    dof = max(int(np.count_nonzero(flat_shape)) - 1, 1)
     excess = np.maximum(((z**2).sum(axis=-1) - snr**2) / dof, 1)
     structure = dof / 2 * (excess - 1 - np.log(excess)) - ALLOWANCE  # Chernoff's bound on χ²
-    counts = (structure > 0) & (snr > 0)
-    merit = snr * np.abs(snr) / 2 + np.where(counts, structure, 0)
-    return _Evidence(merit, snr, np.where(counts, 1 - 1 / excess, 0))
+    structured = (structure > 0) & (snr > 0)  # a negative sidelobe has structure too
+    merit = snr * np.abs(snr) / 2 + np.where(structured, structure, 0)
+    return _Evidence(merit, snr, np.where(structured, 1 - 1 / excess, 0))
 
 
-def _weights(z: Floats, flat: Floats) -> Floats:
+def _weights(z: Floats, flat_shape: Floats) -> Floats:
     """The burst's likely S/N in each sub-band, which is also the slope of its merit."""
-    evidence = _evidence(z, flat)
-    level = np.abs(evidence.snr) * flat
-    return np.maximum(level + evidence.trust * (z - level), 0)
+    evidence = _evidence(z, flat_shape)
+    flat = np.abs(evidence.snr) * flat_shape
+    return np.maximum(flat + evidence.real_share * (z - flat), 0)
 
 
 def _error(bands: Samples, weights: Floats, curvatures: Floats, prior: Floats) -> float:
@@ -198,19 +253,25 @@ def _on_grid(
 
 
 @kernel
-def _sums_and_slopes(
+def _at_position(
     real: Singles, imag: Singles, counts: Singles, u: Singles, v: Singles
-) -> tuple[Floats, Floats]:
-    """Each sub-band's real sum, and that sum's derivatives in l and m."""
+) -> tuple[Floats, Floats, Floats]:
+    """Each sub-band's real sum, its derivatives in l and m, and its noise.
+
+    The noise is that of the imaginary part, which the burst leaves as its peak is neared.
+    """
     sums = np.empty(len(real))
     slopes = np.empty((len(real), 2))
+    std = np.empty(len(real))
     for g in range(len(real)):
-        total = along_l = along_m = 0.0
+        total = along_l = along_m = power = 0.0
         for b in range(real.shape[1]):
             total += real[g, b]
             along_l += np.float64(imag[g, b]) * u[g, b]
             along_m += np.float64(imag[g, b]) * v[g, b]
+            power += np.float64(imag[g, b]) ** 2
         sums[g] = total
         slopes[g, 0] = 2 * math.pi * along_l
         slopes[g, 1] = 2 * math.pi * along_m
-    return sums, slopes
+        std[g] = math.sqrt(power) + _TINY
+    return sums, slopes, std

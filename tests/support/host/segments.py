@@ -55,17 +55,18 @@ results["triggers"] = [
 search(new_state(root), [])  # planning blanks the first images
 scored("between", lambda: search(new_state(root), [(70, 25, 0.3)], place=PLACE))
 st = new_state(root, moving=True)
+results["moving_centre_deg"] = None  # rfpipe 1.3 turns the other centres the wrong way
 if hasattr(st, "get_pc"):
     results["moving_centre_deg"] = st.metadata.phasecenters[st.get_pc(0)][2]
-else:
-    results["moving_centre_deg"] = st.metadata.phasecenters[0][2]
 row = 130 if hasattr(st, "get_pc") else 10  # one that rfpipe does not turn to another centre
 scored("moving", lambda: search(st, [(row, 25, 0.3)], place=PLACE))
 
-# A source that is always there, and that the host does not subtract.
-st = new_state(root, seconds=0.6, timesub=None, sigma_image1=6.5)
-always = [(row, 4.5, 0.3) for row in range(st.readints - st.dmshifts[-1])]
-scored("steady", lambda: search(st, always))
+# A burst on a source that is always there, and that the host does not subtract.
+st = new_state(root, seconds=0.6, timesub=None, sigma_image1=5.0, dmarr=[300])
+always = [(row, 4.0, 0.3) for row in range(st.readints - st.dmshifts[-1])]
+search(st, [])
+kept = scored("steady", lambda: search(st, [*always, (40, 11, 1.0)]), keep_above=9)
+results["steady_kept"] = kept.array["integration"].tolist()
 
 # Steps called one by one, with the search's data given by name, and made before the hook was there.
 st = new_state(root, sigma_image1=4.4, dmarr=[280, 300, 320], clustercands=(2, 2))
