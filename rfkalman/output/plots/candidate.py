@@ -36,6 +36,9 @@ _FACTS = (
     "source",
     "kalman_dispersion",
     "kalman_snr_phased",
+    "kalman_ra",
+    "kalman_dec",
+    "kalman_position_error",
 )
 # So many characters fit in each half of the panel of facts.
 _VALUE_WIDTH = 40
