@@ -199,6 +199,17 @@ class Contract:
         assert filled.store.get(["a"]) == {"a": good.document}
         assert filled.store.packed(["a"]) == {"a": b"kept"}
 
+    def test_a_score_from_a_spectrum_never_replaces_one_from_visibilities(self, filled):
+        refined = record("a", 5, b"kept", kalman_snr=12.0, kalman_basis="visibilities")
+        for item in (
+            record("a", 7, b"before", kalman_snr=9.0, kalman_basis="spectrum"),
+            refined,
+            record("a", 9, b"after", kalman_snr=9.5, kalman_basis="spectrum"),
+        ):
+            filled.put(item)
+        assert filled.store.get(["a"]) == {"a": refined.document}
+        assert filled.store.packed(["a"]) == {"a": b"kept"}
+
     def test_a_value_that_cannot_be_stored_costs_only_its_own_record(self, filled):
         filled.put(record("a", 1), record("b", 1))
         failures = filled.store.put(
