@@ -59,8 +59,9 @@ def test_reading_creates_nothing_and_any_name_will_do(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["a b?#%20.sqlite"]
 
 
-def test_a_store_and_outbox_of_format_1_open_whole(run, tmp_path):
-    shutil.copytree(FOLDER / "1", tmp_path, dirs_exist_ok=True)
+@pytest.mark.parametrize("version", ["1", "2"])
+def test_a_store_and_outbox_of_each_format_open_whole(run, tmp_path, version):
+    shutil.copytree(FOLDER / version, tmp_path, dirs_exist_ok=True)
     expected = json.loads((tmp_path / "documents.json").read_text())
     assert run("sync", "--store", "store.sqlite").out == "2 delivered, 0 waiting, 0 set aside\n"
     store = open_store("store.sqlite")
@@ -71,3 +72,18 @@ def test_a_store_and_outbox_of_format_1_open_whole(run, tmp_path):
         assert document.get("kalman_snr_pk", 0) == pytest.approx(
             expected[name].get("kalman_snr_pk", 0), rel=1e-4
         )
+
+
+def test_spectra_of_format_1_are_stale_and_rescore_as_untested(run, tmp_path):
+    shutil.copytree(FOLDER / "1", tmp_path, dirs_exist_ok=True)
+    before = run(
+        "query", "--stale", "--status", "ok", "--store", "store.sqlite", "--json"
+    ).documents
+    assert run("reprocess", "--stale", "--store", "store.sqlite").status == 0
+    with open_store("store.sqlite") as store:
+        after = store.get([document["candId"] for document in before])
+    assert len(after) > 3
+    for old in before:
+        new = after[old["candId"]]
+        assert (new["kalman_version"], new["kalman_dispersion"]) == (2, "untested")
+        assert new["kalman_logp"] == pytest.approx(old["kalman_logp"], rel=1e-6)
