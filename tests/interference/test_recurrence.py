@@ -75,11 +75,12 @@ def test_the_live_hook_stores_what_reprocessing_gives(monkeypatch, rng, count):
     events = [event(rng, 10, 50), event(rng, 40, 200), event(rng, 90, 600)][:count]
     # A list of candidates stands in for the host's collection.
     monkeypatch.setattr(live, "candidates_of", lambda collection, *_, **__: collection)
+    monkeypatch.setattr(live, "rows_of", lambda collection: [])
     monkeypatch.setattr(live, "advice_for", lambda state: None)
     scorer = live.LiveScorer(Config(store="a.sqlite", outbox={"max_wait_s": 60}))
     for candidate in events:
         scorer.candidate_made([candidate], None)
-    scorer.segment_ended(None, events)
+    scorer.segment_ended(None, [])
     scorer.courier.close()
     with open_store("a.sqlite") as store:
         stored = list(store.find(Query(sort="canddm", ascending=True)))
