@@ -16,6 +16,7 @@ const FACTS = [
   "canddm",
   "canddt",
 ];
+const REFINED_FACTS = ["kalman_snr_phased", "kalman_ra", "kalman_dec", "kalman_position_error"];
 
 function fact(label, value, meaning = null) {
   return element("div", { title: meaning }, element("dt", {}, label), element("dd", {}, value));
@@ -30,10 +31,10 @@ function bandFact(candidate) {
 }
 
 function facts(candidate) {
-  const entries = FACTS.map((name) =>
-    fact(shownLabel(name), shownValue(candidate, name), meaningOf(name)),
-  );
-  return element("dl", { class: "card facts" }, entries, bandFact(candidate));
+  const entry = (name) => fact(shownLabel(name), shownValue(candidate, name), meaningOf(name));
+  const refined = REFINED_FACTS.filter((name) => name in candidate);
+  const entries = [...FACTS.map(entry), bandFact(candidate), ...refined.map(entry)];
+  return element("dl", { class: "card facts" }, entries);
 }
 
 function remarks(answer) {

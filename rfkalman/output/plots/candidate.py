@@ -35,11 +35,8 @@ _FACTS = (
     "candmjd",
     "source",
     "kalman_dispersion",
-    "kalman_snr_phased",
-    "kalman_ra",
-    "kalman_dec",
-    "kalman_position_error",
 )
+_REFINED_FACTS = ("kalman_snr_phased", "kalman_ra", "kalman_dec", "kalman_position_error")
 # So many characters fit in each half of the panel of facts.
 _VALUE_WIDTH = 40
 _NOTE_WIDTH = 46
@@ -89,6 +86,7 @@ def _fact(name: str, value: object) -> str:
 
 def _draw_words(axis: Axes, document: Document, has_spectrum: bool) -> None:
     facts = [_fact(name, document[name]) for name in _FACTS if name in document]
+    refined = [_fact(name, document[name]) for name in _REFINED_FACTS if name in document]
     notes = []
     status = document["kalman_status"]
     if status != OK:
@@ -105,7 +103,9 @@ def _draw_words(axis: Axes, document: Document, has_spectrum: bool) -> None:
 
     axis.axis("off")
     axis.text(0, 1, "\n".join(facts), va="top", linespacing=1.5, parse_math=False)
-    axis.text(0.5, 1, "\n".join(wrapped), va="top", color=RED, parse_math=False)
+    # The last, empty line keeps the notes clear of these facts.
+    above = axis.text(0.5, 1, "\n".join([*refined, ""]), va="top", linespacing=1.5)
+    axis.annotate("\n".join(wrapped), (0, 0), xycoords=above, va="top", color=RED, parse_math=False)
 
 
 def _draw_waterfall(figure: Figure, axis: Axes, profile_axis: Axes, portrait: Portrait) -> None:
