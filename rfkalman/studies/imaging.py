@@ -125,6 +125,11 @@ def run(plan: Plan) -> Outcome:
             axis.set_title(f"{name.capitalize()}; {image}", fontsize="medium")
         rows += _other_rows(image, bright[index], {k: v[index] for k, v in intruders.items()})
         lines.append(f"With {image}, half are found at a true S/N {', '.join(gains)}.")
+    names = [
+        f"rfpipe alone at {LEVEL:g}σ",
+        *(f"rfkalman behind a {t:g}σ trigger" for t in TRIGGERS),
+    ]
+    figure.legend(axes[0, 0].lines[: len(names)], names, ncols=3, loc="outside upper center")
     figure.supxlabel("True band-averaged S/N", fontsize="medium")
     figure.supylabel("Bursts found, at equal false alarms (%)", fontsize="medium")
     return Outcome(_TITLES, rows, figure, "\n".join(lines))
@@ -209,11 +214,10 @@ def _half_found(trials: Trials, rule: Rule) -> float:
 def _draw(axis: Axes, trials: Trials, rules: list[Rule], halves: list[float]) -> None:
     counts, edges = np.histogram(trials.true_snr, _BINS, _SNR_RANGE)
     middles = (edges[1:] + edges[:-1]) / 2
-    names = [f"rfpipe at {LEVEL:g}", *(f"rfkalman, trigger {each:g}" for each in TRIGGERS)]
     styles = [(GREY, "o-"), (BLUE, "s-"), (SKY, "^--")]
-    for rule, half, name, (colour, line) in zip(rules, halves, names, styles, strict=True):
+    for rule, half, (colour, line) in zip(rules, halves, styles, strict=True):
         found, _ = np.histogram(trials.true_snr[rule.finds(trials)], edges)
         shares = 100 * found / np.maximum(counts, 1)
-        axis.plot(middles, shares, line, color=colour, ms=3, label=f"{name}: {half:.1f}")
+        axis.plot(middles, shares, line, color=colour, ms=3, label=f"{half:.1f}")
     axis.axhline(50, color="0.85", lw=1, zorder=0)
-    axis.legend(title="Half found at", fontsize="small", title_fontsize="small", loc="best")
+    axis.legend(title="Half found at", fontsize="small", title_fontsize="small", loc="lower right")
