@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Bools, Floats
+from ..model.arrays import Bools, Floats, Ints
 from ..model.burst import Burst
 from ..model.method import DEFAULT_Q
 from ..spectra.visibilities.burst import visibility_burst
@@ -25,7 +25,7 @@ LEVEL = 8.0  # the threshold at which the draws are aimed
 LOST_NAME = "visibilities with lost spectra"
 
 _WINDOWS = 4  # spectral windows, each of which loses its spectra by itself
-_PIXEL_PUSHES = np.array([8.0, 8.6, 9.2])  # in σ
+_PIXEL_PUSHES = np.array([8.0, 9.0, 10.0])  # in σ; the coarser the image, the more is needed
 _PIXEL_SHARE = 0.15  # of the draws
 _NEGLIGIBLE_SIGMA = 2  # a pixel this far below the brightest adds nothing to a weight
 # Spectra whose ln weights lie outside this range either cannot pass 8σ or count for nothing, and
@@ -102,11 +102,11 @@ class RareImages:
         imager = self._imager
         live = _live(self._array, rng, self._kept)
         row = self._array.noise(rng)[..., 0] * live
-        image_std = math.sqrt(np.count_nonzero(imager.held & live))
+        towards_pixel = _PixelPush(imager, live)
         place = rng.uniform(-0.5, 0.5, 2) / imager.cell
         if spectrum is None:
             place = np.rint(place / imager.pixel) * imager.pixel
-            row += imager.pattern(*place) * live * np.float32(rng.choice(_PIXEL_PUSHES) / image_std)
+            row = towards_pixel.pushed(row, place, rng.choice(_PIXEL_PUSHES))
         else:
             unit = self._array.fringes(*place) * live / np.sqrt(live.sum(axis=0), dtype=np.float32)
             row += unit * (spectrum - (row * unit.conj()).real.sum(axis=0)).astype(np.float32)
@@ -115,7 +115,7 @@ class RareImages:
         score = imager.score(row[..., None], trigger)
         if spectrum is None:
             place = np.array([score.l, score.m])
-        log_ratios = [_pixel_log_ratio(image / image_std), self._source_log_ratio(row, live, place)]
+        log_ratios = [towards_pixel.log_ratio(row, image), self._source_log_ratio(row, live, place)]
         mixture = np.logaddexp(*log_ratios + np.log([_PIXEL_SHARE, 1 - _PIXEL_SHARE]))
         return trigger.snr, score.snr or 0.0, -mixture
 
@@ -128,11 +128,47 @@ class RareImages:
         return float(total + math.log(self._share_of_field))
 
 
-def _pixel_log_ratio(sigmas: Floats) -> float:
-    """ln of the density of pushes towards a pixel, over that of plain noise."""
-    pushes = _PIXEL_PUSHES[:, None]
-    each = pushes * sigmas[sigmas > sigmas.max() - _NEGLIGIBLE_SIGMA] - pushes**2 / 2
-    return float(np.logaddexp.reduce(each, axis=None) - math.log(len(pushes) * sigmas.size))
+class _PixelPush:
+    """Noise in which one pixel is bright and the rest of the image is quiet.
+
+    ``snr1`` divides by the image's own deviation, so in a coarse image noise reaches 8 mostly by
+    doing both. A push of t multiplies the density of noise by exp(t·x - t²·V/2), where x is the
+    pixel in σ, and V is the grid's power over its expected power. Each cell stays Gaussian.
+    """
+
+    def __init__(self, imager: Imager, live: Bools) -> None:
+        self._imager = imager
+        self._live = live
+        self._counts = np.bincount(imager.places[live[imager.held]], minlength=imager.npix**2)
+        self._total = self._counts.sum()
+
+    def pushed(self, row: Complexes, place: Floats, push: float) -> Complexes:
+        """A `row` (nbaseline, nchan) of plain noise, pushed towards the pixel at `place`."""
+        imager = self._imager
+        counts = self._counts[imager.places]
+        variances = self._variances(counts, push)
+        cell_means = imager.gridded(row)[imager.places] / np.maximum(counts, 1)
+        source = imager.pattern(*place)[imager.held] * push / math.sqrt(self._total)
+        result = row.copy()
+        result[imager.held] += (np.sqrt(variances) - 1) * cell_means + variances * source
+        return result * self._live
+
+    def log_ratio(self, row: Complexes, image: Floats) -> float:
+        """ln of the density of pushes towards any pixel, over that of plain noise."""
+        sigmas = image / math.sqrt(self._total)
+        brightest = sigmas[sigmas > sigmas.max() - _NEGLIGIBLE_SIGMA]
+        power = (np.abs(self._imager.gridded(row)) ** 2).sum() / (2 * self._total)
+        counts = self._counts[self._counts > 0]
+        each = []
+        for push in _PIXEL_PUSHES:
+            variances = self._variances(counts, push)
+            log_norm = np.log(variances).sum() + push**2 / 2 * (counts @ variances) / self._total
+            each.append(push * brightest - push**2 * power / 2 - log_norm)
+        return float(np.logaddexp.reduce(each, axis=None) - math.log(len(each) * sigmas.size))
+
+    def _variances(self, counts: Ints, push: float) -> Floats:
+        """The share of its variance that is left to a cell of so many samples."""
+        return 1 / (1 + push**2 * counts / (2 * self._total))
 
 
 def _live(array: Array, rng: np.random.Generator, kept: Floats) -> Bools:

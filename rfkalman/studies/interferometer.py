@@ -107,17 +107,23 @@ class Imager:
         return np.rint(np.array([self.array.u, self.array.v]) / self.cell).astype(np.int64)
 
     @cached_property
-    def _places(self) -> Ints:
+    def places(self) -> Ints:
+        """The cell of the flattened grid in which each of the `held` samples lies."""
         row, column = self._cells[:, self.held] % self.npix
         return row * self.npix + column
 
+    def gridded(self, samples: Complexes) -> Complexes:
+        """The sum of `samples` (nbaseline, nchan) in each cell of the flattened grid."""
+        values = samples[self.held]
+        real, imag = (
+            np.bincount(self.places, part, self.npix**2) for part in (values.real, values.imag)
+        )
+        return real + 1j * imag
+
     def image(self, visibilities: Complexes) -> Floats:
         """The sum of the phased samples at each pixel. The phase centre is at [0, 0]."""
-        values = visibilities.sum(axis=2)[self.held]
-        real, imag = (
-            np.bincount(self._places, part, self.npix**2) for part in (values.real, values.imag)
-        )
-        return fft2((real + 1j * imag).reshape(self.npix, self.npix).astype(np.complex64)).real
+        grid = self.gridded(visibilities.sum(axis=2))
+        return fft2(grid.reshape(self.npix, self.npix).astype(np.complex64)).real
 
     def pattern(self, l_rad: float, m_rad: float) -> Complexes:
         """The visibilities (nbaseline, nchan) to which the pixel at (l, m) is most sensitive."""

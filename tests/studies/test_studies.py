@@ -5,7 +5,8 @@ import pytest
 from scipy.special import log_ndtr, ndtr
 
 from rfkalman.model.method import DEFAULT_Q
-from rfkalman.studies import interference
+from rfkalman.studies import image_noise, interference
+from rfkalman.studies.interferometer import Array, Imager
 from rfkalman.studies.sampling import RareNoise, rate, true_threshold
 
 
@@ -28,6 +29,25 @@ def test_the_importance_sampler_recovers_tails_that_are_known(rng):
     assert measured == pytest.approx(ndtr(-7), rel=0.2)
     threshold = true_threshold(draws.snrs, draws.trigger_log_weights, log_ndtr(-8))
     assert threshold == pytest.approx(8, abs=0.02)
+
+
+def test_pushed_images_give_the_rate_that_plain_noise_does(monkeypatch, rng):
+    monkeypatch.setattr(image_noise, "_PIXEL_PUSHES", np.array([3.5, 4.5]))
+    monkeypatch.setattr(image_noise, "_NEGLIGIBLE_SIGMA", np.inf)
+    array = Array.like_the_vla(nchan=8, per_arm=4)
+    imager = Imager(array, 16, 600.0)
+    live = rng.random(array.u.shape) < 0.7
+    towards_pixel = image_noise._PixelPush(imager, live)
+    plain = [imager.image(array.noise(rng) * live[..., None]) for _ in range(10_000)]
+    expected = np.mean([imager.trigger(image).snr > 3.3 for image in plain])
+    weighted = []
+    for _ in range(4000):
+        place = rng.integers(16, size=2) * imager.pixel
+        row = towards_pixel.pushed(array.noise(rng)[..., 0] * live, place, rng.choice([3.5, 4.5]))
+        image = imager.image(row[..., None])
+        passed = imager.trigger(image).snr > 3.3
+        weighted.append(passed * np.exp(-towards_pixel.log_ratio(row, image)))
+    assert np.mean(weighted) == pytest.approx(expected, rel=0.15)
 
 
 def test_the_false_alarm_rates_are_what_they_say_and_the_papers_are_not(run, tmp_path):
