@@ -41,13 +41,17 @@ def test_a_burst_is_placed_within_its_error(results, name):
 def test_an_on_the_fly_position_is_counted_from_the_segments_own_centre(results):
     best = results["moving"][0]
     centre = results["moving_centre_deg"]
-    east = centre and pytest.approx(centre + math.degrees(best["kalman_l"]), abs=1e-5)
-    assert best.get("kalman_ra") == east
+    if centre is None:  # this rfpipe phases the segment to no one centre
+        assert "kalman_ra" not in best
+    else:
+        east = centre + math.degrees(best["kalman_l"])
+        assert best["kalman_ra"] == pytest.approx(east, abs=1e-5)
 
 
 def test_a_steady_source_is_not_rescued_and_a_burst_on_it_is(results):
     assert len(results["steady"]) > 5
     assert results["steady_kept"] == [40]
+    assert max(item["kalman_snr"] for item in results["steady"][1:]) < 8
     assert results["steady"][0]["kalman_snr_phased"] == pytest.approx(11, abs=3)
 
 

@@ -65,7 +65,7 @@ scored("moving", lambda: search(st, [(row, 25, 0.3)], place=PLACE))
 st = new_state(root, seconds=0.6, timesub=None, sigma_image1=5.0, dmarr=[300])
 always = [(row, 4.0, 0.3) for row in range(st.readints - st.dmshifts[-1])]
 search(st, [])
-kept = scored("steady", lambda: search(st, [*always, (40, 11, 1.0)]), keep_above=9)
+kept = scored("steady", lambda: search(st, [*always, (40, 11, 1.0)]), keep_above=8)
 results["steady_kept"] = kept.array["integration"].tolist()
 
 # Steps called one by one, with the search's data given by name, and made before the hook was there.
