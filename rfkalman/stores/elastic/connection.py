@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 
 from ...config import ElasticConfig
 from ...errors import ConfigError, StoreError, cause_of
-from .transport import Transport, open_transport
+from .transport import Transport, open_transport, unlogged
 
 # A JSON object that the server takes or gives. Its shape depends on the request.
 Json = dict[str, Any]
@@ -37,6 +37,11 @@ class ServerError(StoreError):
     def __init__(self, message: str, status: int) -> None:
         super().__init__(message)
         self.status = status
+
+    @property
+    def is_about_an_index(self) -> bool:
+        """Whether one index was refused, as a closed or blocked one is, while others may answer."""
+        return self.status in (HTTPStatus.BAD_REQUEST, HTTPStatus.FORBIDDEN)
 
 
 @dataclass(frozen=True)
@@ -102,7 +107,8 @@ class Connection:
         try:
             if self._transport is None:
                 self._transport = open_transport(self.url, self._settings)
-            status, answer = self._transport.send(method, self._prefix + path, content, headers)
+            with unlogged():
+                status, answer = self._transport.send(method, self._prefix + path, content, headers)
         except Exception as error:  # each client has its own exceptions for a failed exchange
             raise StoreError(f"cannot reach {self.url}: {_network_cause(error)}") from None
         if status >= FIRST_FAILURE_STATUS:

@@ -7,8 +7,11 @@ transport layers speak to all of them, so that is the level used.
 from __future__ import annotations
 
 import json
+import logging
+import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 from urllib.parse import urlsplit
@@ -18,6 +21,39 @@ from ...config import ElasticConfig
 # The client's parameters differ between the versions, so no one signature describes it.
 _ClientClass = Callable[..., Any]
 _Host = dict[str, str | int | None]
+
+# Every version of the client logs each request to some of these, and each failed one as a warning.
+_CLIENT_LOGGERS = (
+    "elasticsearch",
+    "elasticsearch.trace",
+    "elastic_transport.transport",
+    "elastic_transport.node",
+    "elastic_transport.node_pool",
+)
+
+
+class _Silence(threading.local):
+    """A logging filter that drops what a thread logs while `on` is set."""
+
+    on = False
+
+    def filter(self, _record: logging.LogRecord) -> bool:
+        return not self.on
+
+
+_silence = _Silence()
+
+
+@contextmanager
+def unlogged() -> Iterator[None]:
+    """Keep our requests out of the log. The host's own, through the same client, still show."""
+    for name in _CLIENT_LOGGERS:
+        logging.getLogger(name).addFilter(_silence)  # adding it again changes nothing
+    _silence.on = True
+    try:
+        yield
+    finally:
+        _silence.on = False
 
 
 class Reply(NamedTuple):
