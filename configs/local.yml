@@ -54,5 +54,7 @@ outbox:
   retry_s: 5
   # Beside realfast, how long a late score is held, so that it does not meet the host's own updates.
   settle_s: 60
-  # A score whose document has not appeared after this long is set aside.
+  # A score whose document realfast has made, but which cannot be found, is set aside after this long.
   give_up_s: 604800
+  # A candidate that has no document after this long is taken never to get one. That is routine.
+  unindexed_s: 3600

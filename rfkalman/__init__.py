@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .hooks.attach import register, unregister
     from .hooks.collection import score_collection
     from .model.arrays import Floats, Ints
-    from .model.candidate import Document, Record
+    from .model.candidate import Document, Indexing, Record
     from .model.score import Score, Scores
     from .scoring.arrays import score, score_many
     from .scoring.visibilities import score_visibilities
@@ -40,6 +40,7 @@ _HOMES = {
     "OutboxConfig": "config",
     "PartlyReadError": "archive.one_file",
     "Query": "stores.query",
+    "Indexing": "model.candidate",
     "Record": "model.candidate",
     "RfkalmanError": "errors",
     "Score": "model.score",
@@ -74,6 +75,7 @@ __all__ = [
     "Document",
     "ElasticConfig",
     "Floats",
+    "Indexing",
     "Ints",
     "Matches",
     "OutboxConfig",

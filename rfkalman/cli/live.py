@@ -59,6 +59,8 @@ def sync(parked: bool, config: Config) -> None:
     backlog = outbox.backlog()
     aside = sum(backlog.parked.values())
     click.echo(f"{delivery.delivered} delivered, {backlog.waiting} waiting, {aside} set aside")
+    for sentence in backlog.routine():
+        click.echo(sentence)
     if backlog.waiting or aside:
         reason = delivery.reason or next(iter(backlog.parked), "they arrived during this run")
         raise StoreError(f"not all were delivered: {reason}; they are kept in {outbox.directory}")

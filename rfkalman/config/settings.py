@@ -127,7 +127,9 @@ class OutboxConfig(Section):
     settle_s
         Beside realfast, how long a late score is held clear of the host's own updates.
     give_up_s
-        A score whose document has not appeared after this long is set aside.
+        A score whose document realfast has made, but which cannot be found, is set aside then.
+    unindexed_s
+        A candidate that has no document after this long is taken never to get one.
     """
 
     _prefix = "outbox."
@@ -137,6 +139,7 @@ class OutboxConfig(Section):
     retry_s: Annotated[float, Range(_SHORTEST_WAIT_S)] = 5.0
     settle_s: Annotated[float, Range(0)] = 60.0
     give_up_s: Annotated[float, Range(0)] = _WEEK_S
+    unindexed_s: Annotated[float, Range(0)] = 3600.0
 
 
 @dataclass(frozen=True)

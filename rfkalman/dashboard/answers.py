@@ -126,6 +126,10 @@ def health(store: Store, config: Config) -> Answer:
             "waiting": backlog.waiting,
             "oldest_s": backlog.oldest_s,
             "parked": backlog.parked,
+            "early": backlog.early,
+            "unindexed": backlog.unindexed,
+            "other_candidates": backlog.other_candidates,
+            "examples": backlog.examples,
         },
         "logp": logp_histogram(store.matches(Query())),
     }

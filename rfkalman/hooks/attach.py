@@ -136,11 +136,13 @@ def _attach(module: ModuleType) -> None:
 def _followed_by(
     original: Callable[_Arguments, _Result],
     after: Callable[Concatenate[LiveScorer, _Result, _Arguments], _Result | None],
+    *wanted: str,
 ) -> Callable[_Arguments, _Result]:
     """Wrap `original` so that `after` runs whenever it returns, and can never make it fail.
 
     `after` gets the scorer, the result, and the call's leading arguments by position, however the
-    host passed them. If it returns anything, the host gets that in place of the result.
+    host passed them. It gets the `wanted` arguments by name too, if the call has them. If it
+    returns anything, the host gets that in place of the result.
     """
     follow: Callable[..., _Result | None] = after
 
@@ -152,7 +154,10 @@ def _followed_by(
             return result
         try:
             call = inspect.signature(original).bind(*args, **kwargs)
-            replacement = follow(live, result, *call.args)
+            call.apply_defaults()
+            given = call.arguments | call.kwargs
+            named = {name: given[name] for name in wanted if name in given}
+            replacement = follow(live, result, *call.args, **named)
         except Exception as error:
             logger.error(
                 "scoring after %s failed: %s", original.__name__, cause_of(error), exc_info=True
@@ -228,11 +233,16 @@ def _wrap_save_cands(original: host.SaveCands) -> host.SaveCands:
 
 def _wrap_indexcands(original: host.IndexCands) -> host.IndexCands:
     def after(
-        live: LiveScorer, _count: int, indexed: host.CandCollection, scan_id: str, *_: object
+        live: LiveScorer,
+        _count: int,
+        indexed: host.CandCollection,
+        scan_id: str,
+        *_: object,
+        indexprefix: str | None = None,
     ) -> None:
-        live.indexed(indexed, scan_id)
+        live.indexed(indexed, scan_id, indexprefix)
 
-    return _followed_by(original, after)
+    return _followed_by(original, after, "indexprefix")
 
 
 # The host's modules, their functions, and what wraps each.

@@ -8,33 +8,20 @@ import os
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal, NamedTuple
 
 from ..config import SECRET_VARIABLES, Config, variables
 from ..errors import RfkalmanError, cause_of
 from ..stores import is_url, open_store
-from ..stores.elastic import mapping
-from ..stores.elastic.connection import Connection
 from ..stores.outbox import Outbox
 from ..stores.query import Query
+from .findings import Finding, Level
+from .server_checks import examine_server
 
 _TESTED_HOSTS = ("1.3.7", "1.6.3")
 _NETWORK_FILE_SYSTEMS = ("nfs", "lustre", "cifs", "smb", "gpfs", "beegfs", "ceph", "fuse.sshfs")
 # A score that has waited this long is taken to be stuck, and not merely on its way.
 _STALE_BACKLOG_S = 600
-# These keep the report short.
-_MOST_FIELDS_SHOWN = 3
-_MOST_REASONS_SHOWN = 5
-
-Level = Literal["ok", "note", "problem"]
-
-
-class Finding(NamedTuple):
-    """One result; only a ``problem`` makes the command fail."""
-
-    level: Level
-    topic: str
-    text: str
+_MOST_REASONS_SHOWN = 5  # keeps the report short
 
 
 def examine(config: Config) -> Iterator[Finding]:
@@ -47,7 +34,7 @@ def examine(config: Config) -> Iterator[Finding]:
         return
     try:
         if is_url(config.store):
-            yield from _server(config)
+            yield from examine_server(config)
         else:
             yield from _file(Path(config.store).expanduser())
     except RfkalmanError as error:
@@ -145,33 +132,6 @@ def _file(path: Path) -> Iterator[Finding]:
         yield Finding("ok", "store", f"{path} holds {count} candidates")
 
 
-def _server(config: Config) -> Iterator[Finding]:
-    settings = config.elastic
-    standalone = settings.mode == "standalone"
-    connection = Connection(config.store or "", settings)
-    dialect = connection.dialect
-    yield Finding("ok", "server", f"{dialect.product} {dialect.version} at {connection.url}")
-    inspected = [mapping.inspect(connection, name) for name in mapping.index_names(settings)]
-    indices = [index for index in inspected if index]
-    if not indices:  # a standalone store creates its own
-        level: Level = "note" if standalone else "problem"
-        yield Finding(level, "mapping", mapping.no_index(connection, settings))
-    for index in indices:
-        if standalone:
-            mapping.refuse_realfasts(index)
-        if wrong := index.mismapped():
-            kinds = [f"{name} as {kind}" for name, kind in wrong.items()]
-            shown = ", ".join(kinds[:_MOST_FIELDS_SHOWN])
-            advice = "reindex it into one with the mapping that docs/fields.md gives"
-            yield Finding("problem", "mapping", f"{index.name} maps {shown}; {advice}")
-        elif index.unmapped():
-            text = f"{index.name} will get the kalman_* fields before the first write"
-            yield Finding("ok", "mapping", text)
-        else:
-            yield Finding("ok", "mapping", f"{index.name} maps the kalman_* fields")
-    connection.close()
-
-
 def _backlog(config: Config) -> Iterator[Finding]:
     outbox = Outbox(config)
     if not _writable(outbox.directory):
@@ -187,3 +147,5 @@ def _backlog(config: Config) -> Iterator[Finding]:
     for reason, count in Counter(backlog.parked).most_common(_MOST_REASONS_SHOWN):
         parked = f"{count} scores were set aside because {reason}"
         yield Finding("problem", "outbox", f"{parked}; mend that and run rfkalman sync --parked")
+    for sentence in backlog.routine():
+        yield Finding("note", "outbox", sentence)

@@ -4,28 +4,27 @@ from __future__ import annotations
 
 import logging
 import threading
-from collections.abc import Iterable, Mapping
+import time
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
 from ..config import Config
-from ..config.hashing import short_hash
 from ..interference.recurrence import with_recurrences
-from ..model.candidate import Candidate, Document, Record
+from ..model.candidate import Candidate, Document, Indexing, Record
 from ..scoring.records import record_of, records_of
 from ..sources.rfpipe.host import CandCollection, CandData, State, Uvw, Visibilities
 from ..sources.rfpipe.objects import candidate_id, candidates_of, location_of, rows_of, scan_id
 from ..sources.rfpipe.segment import Baselines, Segment
-from ..stores import is_url
+from ..stores import needs_documents
 from ..stores.courier import Courier
+from ..stores.handover import Handover, tag_of
 from . import screening
 from .advice import advice_for
 from .warm_up import compile_kernels
 
 logger = logging.getLogger(__name__)
-
-_TAG_DIGITS = 12
 
 
 class _Progress(threading.local):
@@ -154,17 +153,19 @@ class LiveScorer:
         finally:
             progress.reset()
 
-    def indexed(self, collection: CandCollection, given_scan_id: str) -> None:
+    def indexed(self, collection: CandCollection, given_scan_id: str, prefix: str | None) -> None:
         """Deliver after ``indexcands``, when the documents exist and nothing else writes to them.
 
         The search's own scores go now if its outbox is this one. Otherwise those from the
-        collection's spectra stand in until they arrive. realfast makes its ids from the scan id
-        that it is given, which may not be the metadata's.
+        collection's spectra stand in until they arrive.
         """
-        candidates = [_in_scan(candidate, given_scan_id) for candidate in candidates_of(collection)]
-        tags = {_tag_of(candidate.fields) for candidate in candidates}
-        waiting = [path for tag in tags for path in self.courier.tagged(tag)]
-        self.courier.rush(waiting + self.courier.submit(records_of(candidates, self.config)))
+        indexing = Indexing.under(prefix, time.time_ns() // 1000)
+        stand_ins = records_of(candidates_of(collection), self.config)
+        handover = Handover(self.courier.outbox, stand_ins, indexing, given_scan_id)
+        paths = self.courier.submit(handover.records)
+        if paths:
+            handover.finish()
+        self.courier.rush(paths)
 
     def _segment_of(
         self, collection: CandCollection, data: Visibilities | None = None
@@ -193,14 +194,16 @@ class LiveScorer:
         for candidate, record in scored:
             progress.candidates[record.id] = candidate
             progress.documents[record.id] = record.document
-        records = [record for _, record in scored if self._can_be_stored(record)]
+        records = [record for _, record in scored]
+        if needs_documents(self.config):
+            # A trigger that was screened out has no document, and never will.
+            records = [
+                replace(record, provisional=self._in_realfast)
+                for record in records
+                if record.id not in progress.screened
+            ]
         if records:
-            progress.paths += self.courier.submit(records, _tag_of(records[0].document))
-
-    def _can_be_stored(self, record: Record) -> bool:
-        """realfast's index has no document for a trigger that was screened out, and never will."""
-        needs_document = is_url(self.config.store or "") and self.config.elastic.mode == "realfast"
-        return not (needs_document and record.id in self._progress.screened)
+            progress.paths += self.courier.submit(records, tag_of(records[0].document))
 
     def _advise_once(self, state: State) -> None:
         if not self._advised and (advice := advice_for(state)):
@@ -215,14 +218,3 @@ class LiveScorer:
 def _is_same_search(state: State, collection: CandCollection) -> bool:
     same_scan = scan_id(state.metadata) == scan_id(collection.metadata)
     return same_scan and repr(state.prefs) == repr(collection.prefs)  # some may be arrays
-
-
-def _tag_of(fields: Mapping[str, object]) -> str:
-    """What marks the outbox's files of a candidate's segment."""
-    return "-" + short_hash(f"{fields['scanId']} {fields['segment']}", digits=_TAG_DIGITS)
-
-
-def _in_scan(candidate: Candidate, scan: str) -> Candidate:
-    fields = candidate.fields
-    place = fields["candId"].removeprefix(fields["scanId"])
-    return replace(candidate, fields={**fields, "candId": scan + place, "scanId": scan})

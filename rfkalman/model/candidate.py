@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,13 +36,42 @@ class Candidate:
     error: str | None = None
 
 
+class Indexing(NamedTuple):
+    """A call in which realfast put a candidate into the index `index_name`, at `time_us`.
+
+    The name is None if the call did not say, and is then the one in the settings.
+    """
+
+    index_name: str | None
+    time_us: int
+
+    @classmethod
+    def under(cls, prefix: str | None, time_us: int) -> Indexing:
+        """The call whose ``indexprefix`` was `prefix`."""
+        return cls(None if prefix is None else f"{prefix}cands", time_us)
+
+
 @dataclass(frozen=True)
 class Record:
-    """What a store takes: a document, the packed `Burst` if it is kept, and when it was scored."""
+    """What a store takes.
+
+    Attributes
+    ----------
+    document, packed
+        The stored fields, and the packed `Burst` if it is kept.
+    scored_us
+        When it was scored, in microseconds since 1970.
+    indexing
+        Where realfast has indexed the candidate, if that was seen.
+    provisional
+        Whether realfast had yet to index it, under a prefix that the search does not know.
+    """
 
     document: Document
     packed: bytes | None = field(default=None, repr=False)
     scored_us: int = field(default_factory=lambda: time.time_ns() // 1000)
+    indexing: Indexing | None = None
+    provisional: bool = False
 
     @property
     def id(self) -> str:

@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from ..config import ConfigLike, load_config
+from ..config import Config, ConfigLike, load_config
 from ..errors import ConfigError
 from .protocol import Store
 
@@ -47,10 +47,15 @@ def open_store(
     if is_url(name):
         from .elastic.store import ElasticStore
 
-        return ElasticStore(name, settings.elastic, read_only)
+        return ElasticStore(name, settings, read_only)
     from .sqlite import SqliteStore
 
     return SqliteStore(Path(name).expanduser(), read_only)
+
+
+def needs_documents(config: Config) -> bool:
+    """Whether the store is realfast's index, where a score can go only on the host's document."""
+    return is_url(config.store or "") and config.elastic.mode == "realfast"
 
 
 def is_url(store: str) -> bool:

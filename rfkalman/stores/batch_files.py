@@ -1,7 +1,8 @@
 """The outbox's format: one file for each batch of records, with one JSON line for each record.
 
-A file is named ``CREATED-RANDOM[TAG].COUNT.v1.jsonl``, with CREATED in nanoseconds since 1970, so
-its age and size are known without opening it. Its modification time says when it is next due.
+A file is named ``CREATED-RANDOM[TAG].COUNT[.MARK].v1.jsonl``, with CREATED in nanoseconds since
+1970, so its age, size and state are known without opening it. Its modification time says when it
+is next due.
 """
 
 from __future__ import annotations
@@ -14,9 +15,10 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
-from ..model.candidate import Record
+from ..model.candidate import Indexing, Record
 
 SUFFIX = ".v1.jsonl"
+PATTERN = f"*{SUFFIX}"
 DAMAGED = "its line in the outbox is damaged"
 
 
@@ -25,8 +27,10 @@ def new_stem() -> str:
     return f"{time.time_ns()}-{uuid.uuid4().hex[:12]}"
 
 
-def file_name(stem: str, count: int) -> str:
-    """The name of a batch of `count` records."""
+def file_name(stem: str, count: int, mark: str = "") -> str:
+    """The name of a batch of `count` records, with any `mark` that says why they are not stored."""
+    if mark:
+        return f"{stem}.{count}.{mark}{SUFFIX}"
     return f"{stem}.{count}{SUFFIX}"
 
 
@@ -39,6 +43,12 @@ def count_of(path: Path) -> int:
     """How many records a batch holds, going by its name."""
     _stem, count, *_ = path.name.split(".")
     return int(count) if count.isdecimal() else 1
+
+
+def mark_of(path: Path) -> str:
+    """The mark in a batch's name, or "" if it has none."""
+    _stem, _, rest = path.name.removesuffix(SUFFIX).partition(".")
+    return rest.partition(".")[2]
 
 
 def age_s(path: Path) -> float:
@@ -54,7 +64,7 @@ def postpone(path: Path, seconds: float) -> None:
         os.utime(path, (due, due))
 
 
-def write(directory: Path, stem: str, lines: list[bytes], hold_s: float) -> Path:
+def write(directory: Path, stem: str, lines: list[bytes], hold_s: float, mark: str = "") -> Path:
     """Write a batch, so that it is either whole on the disk or absent.
 
     Parameters
@@ -65,6 +75,8 @@ def write(directory: Path, stem: str, lines: list[bytes], hold_s: float) -> Path
         One from `line_of` for each record.
     hold_s
         How long it is until the batch is due.
+    mark
+        See `file_name`.
 
     Returns
     -------
@@ -72,7 +84,7 @@ def write(directory: Path, stem: str, lines: list[bytes], hold_s: float) -> Path
         The file.
     """
     directory.mkdir(parents=True, exist_ok=True)
-    path = directory / file_name(stem, len(lines))
+    path = directory / file_name(stem, len(lines), mark)
     partial = directory / f".{uuid.uuid4().hex}.partial"
     try:
         with partial.open("wb") as file:
@@ -94,6 +106,8 @@ def line_of(record: Record, reason: str | None = None) -> bytes:
         "scored_us": record.scored_us,
         "packed": base64.b64encode(record.packed).decode() if record.packed else None,
         "reason": reason,
+        "indexing": record.indexing,
+        "provisional": record.provisional,
     }
     return json.dumps(entry).encode()
 
@@ -103,7 +117,9 @@ def record_in(line: bytes) -> Record | None:
     try:
         entry = json.loads(line)
         packed = base64.b64decode(entry["packed"]) if entry["packed"] else None
-        record = Record(entry["document"], packed, entry["scored_us"])
+        indexing = Indexing(*entry["indexing"]) if entry.get("indexing") else None
+        provisional = entry.get("provisional", False)
+        record = Record(entry["document"], packed, entry["scored_us"], indexing, provisional)
         # Stores need both of these, and each raises if the document lacks what it is made from.
         return record if record.id and record.precedence else None
     except (ValueError, KeyError, TypeError):

@@ -16,7 +16,7 @@ from ..config import Config
 from ..errors import StoreError, cause_of
 from ..model.candidate import Record
 from . import open_store
-from .outbox import Outbox, groups
+from .outbox import Delivery, Outbox, groups
 from .protocol import Store
 
 logger = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ class Courier:
     def __init__(self, config: Config, hold_s: float = 0.0) -> None:
         self._config = config
         self.hold_s = hold_s
-        self._outbox = Outbox(config)
+        self.outbox = Outbox(config)
         self._start()
 
     def _start(self) -> None:
@@ -60,6 +60,7 @@ class Courier:
         self._unwritten: deque[Record] = deque(maxlen=_HELD_IN_MEMORY)
         self._store: Store | None = None
         self._trouble: str | None = None
+        self._last_reason = ""
         self._disk_trouble = False
         self._closing = False
         self._thread = threading.Thread(target=self._run, name="rfkalman-courier", daemon=True)
@@ -68,7 +69,7 @@ class Courier:
     def submit(self, records: Sequence[Record], tag: str = "") -> list[Path]:
         """Put `records` on disk, or failing that hold them in memory.
 
-        Any process that shares the outbox can then find their files by the `tag`.
+        Any process that shares the outbox can then find their files by the `tag`; see `handover`.
 
         Returns
         -------
@@ -78,7 +79,7 @@ class Courier:
         if self._pid != os.getpid():  # a forked child inherits no thread
             self._start()
         try:
-            paths = self._outbox.add(records, self.hold_s, tag)
+            paths = self.outbox.add(records, self.hold_s, tag)
         except StoreError as error:
             if not self._disk_trouble or len(self._unwritten) + len(records) > _HELD_IN_MEMORY:
                 logger.error(
@@ -89,10 +90,6 @@ class Courier:
             return []
         self._disk_trouble = False
         return paths
-
-    def tagged(self, tag: str) -> list[Path]:
-        """The outbox's files that were submitted with `tag`, and are still waiting."""
-        return self._outbox.tagged(tag)
 
     def rush(self, paths: list[Path], wait_s: float | None = None) -> None:
         """Deliver some files now. While the store is failing, this returns at once.
@@ -123,9 +120,9 @@ class Courier:
             logger.error(
                 "%d scores could reach neither the outbox nor the store", len(self._unwritten)
             )
-        if waiting := self._outbox.backlog().waiting:
+        if waiting := self.outbox.backlog().waiting:
             logger.warning(
-                "%d scores wait in %s; rfkalman sync delivers them", waiting, self._outbox.directory
+                "%d scores wait in %s; rfkalman sync delivers them", waiting, self.outbox.directory
             )
 
     def _run(self) -> None:
@@ -153,7 +150,7 @@ class Courier:
     def _sweep(self) -> None:
         """Deliver the backlog, a bulk request at a time, letting new scores go first."""
         try:
-            backlog = list(groups(self._outbox.batches(due_only=True)))
+            backlog = list(groups(self.outbox.batches(due_only=True)))
         except OSError as error:
             self._report(cause_of(error))
             return
@@ -180,31 +177,37 @@ class Courier:
             # Even with nothing to send this connects and maps, which spares a later rush.
             self._store.put([])
             self._send_unwritten(self._store)
-            delivery = self._outbox.deliver(self._store, paths)
+            delivery = self.outbox.deliver(self._store, paths)
             if close:
                 self._store.close()
         except Exception as error:
             logger.debug("the failure in full", exc_info=True)
             self._report(cause_of(error))
             return False
-        if delivery.parked:
-            logger.error(
-                "%d scores were set aside in %s: %s",
-                delivery.parked,
-                self._outbox.directory,
-                delivery.reason,
-            )
+        self._log(delivery)
         if self._trouble and (deadline is None or time.monotonic() < deadline):
             logger.info("the store is answering again")
             self._trouble = None
         return True
+
+    def _log(self, delivery: Delivery) -> None:
+        for reason in delivery.other_candidates:
+            logger.warning("a score was not written, as %s", reason)
+        folder = self.outbox.directory
+        if delivery.parked:
+            logger.error(
+                "%d scores were set aside in %s: %s", delivery.parked, folder, delivery.reason
+            )
+        elif delivery.reason and delivery.reason != self._last_reason:
+            logger.warning("some scores wait in %s: %s", folder, delivery.reason)
+        self._last_reason = delivery.reason or self._last_reason
 
     def _send_unwritten(self, store: Store) -> None:
         """Move what is held in memory to the outbox, or failing that straight to the store."""
         records = [self._unwritten.popleft() for _ in range(len(self._unwritten))]
         try:
             if records:
-                self._outbox.add(records)
+                self.outbox.add(records)
         except StoreError:
             try:
                 records = [failure.record for failure in store.put(records)]
@@ -213,5 +216,5 @@ class Courier:
 
     def _report(self, trouble: str) -> None:
         if self._trouble is None:
-            logger.warning("scores will wait in %s: %s", self._outbox.directory, trouble)
+            logger.warning("scores will wait in %s: %s", self.outbox.directory, trouble)
         self._trouble = trouble

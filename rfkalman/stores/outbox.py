@@ -6,13 +6,14 @@ works on Lustre and NFS: two processes may at worst deliver a batch twice, which
 
 from __future__ import annotations
 
+import math
 import os
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,14 +22,16 @@ from ..config.hashing import short_hash
 from ..errors import StoreError, cause_of
 from ..model.candidate import Record
 from . import batch_files, is_url
+from .backlog import EARLY, PARKED, UNPLACED, Backlog, backlog_in
+from .batch_files import PATTERN
 from .protocol import Store, Undelivered
 
-_PATTERN = f"*{batch_files.SUFFIX}"
 _BATCH = 1000  # records in a file, and in a bulk request
 _AT_ONCE = 3  # requests, so that the server works while the next is prepared
 # A batch that is not taken waits for this share of its age, so its tries become steadily rarer.
 _BACKOFF_SHARE = 0.25
 _LONGEST_BACKOFF_S = 3600.0
+_EARLY_RETRY_S = 1.0  # a document that is merely on its way is looked for this soon
 
 
 class _Entry(NamedTuple):
@@ -38,28 +41,31 @@ class _Entry(NamedTuple):
     record: Record | None
 
 
-@dataclass(frozen=True)
-class Backlog:
-    """How many scores are waiting, for how long, and why others were set aside."""
-
-    waiting: int
-    oldest_s: float
-    parked: dict[str, int]
-
-
 @dataclass
 class Delivery:
-    """What became of some scores, and the last reason that one was not taken."""
+    """What became of some scores.
+
+    Attributes
+    ----------
+    delivered, parked
+        How many the store took, and how many were set aside because of a fault.
+    reason
+        The last fault that kept one from the store.
+    other_candidates
+        How each was unlike the document with its id, where that is why it was set aside.
+    """
 
     delivered: int = 0
     parked: int = 0
     reason: str = ""
+    other_candidates: list[str] = field(default_factory=list)
 
     def add(self, later: Delivery) -> None:
         """Count in what became of some more."""
         self.delivered += later.delivered
         self.parked += later.parked
         self.reason = later.reason or self.reason
+        self.other_candidates += later.other_candidates
 
 
 class Outbox:
@@ -68,7 +74,6 @@ class Outbox:
     def __init__(self, config: Config) -> None:
         self._settings = config.outbox
         self.directory = _directory(config)
-        self._parked = self.directory / "parked"
 
     def add(self, records: Sequence[Record], hold_s: float = 0.0, tag: str = "") -> list[Path]:
         """Put records on disk.
@@ -103,15 +108,11 @@ class Outbox:
         """The waiting files, oldest first."""
         paths = []
         now = time.time()
-        for path in sorted(self.directory.glob(_PATTERN)):
+        for path in sorted(self.directory.glob(PATTERN)):
             with suppress(FileNotFoundError):
                 if not due_only or path.stat().st_mtime <= now:
                     paths.append(path)
         return paths
-
-    def tagged(self, tag: str) -> list[Path]:
-        """The waiting files that were added with `tag`, oldest first."""
-        return sorted(self.directory.glob(f"*{tag}.{_PATTERN}"))
 
     def deliver(self, store: Store, paths: Iterable[Path]) -> Delivery:
         """Send the files to `store`, removing what it takes and setting aside what it never will.
@@ -130,10 +131,11 @@ class Outbox:
 
     def unpark(self) -> None:
         """Queue what was set aside for another try."""
-        for path in self._parked.glob(_PATTERN):
-            name = batch_files.file_name(batch_files.new_stem(), batch_files.count_of(path))
-            with suppress(FileNotFoundError):
-                path.rename(self.directory / name)
+        for folder in (PARKED, UNPLACED):
+            for path in (self.directory / folder).glob(PATTERN):
+                name = batch_files.file_name(batch_files.new_stem(), batch_files.count_of(path))
+                with suppress(FileNotFoundError):
+                    path.rename(self.directory / name)
 
     def count(self, paths: Iterable[Path]) -> int:
         """How many scores the files hold."""
@@ -141,13 +143,7 @@ class Outbox:
 
     def backlog(self) -> Backlog:
         """What is waiting now, and what has been set aside."""
-        waiting = self.batches()
-        reasons = Counter[str]()
-        for path in self._parked.glob(_PATTERN):
-            with suppress(FileNotFoundError):
-                reasons.update(map(batch_files.reason_in, path.read_bytes().splitlines()))
-        oldest_s = max(map(batch_files.age_s, waiting), default=0.0)
-        return Backlog(self.count(waiting), oldest_s, dict(reasons))
+        return backlog_in(self.directory)
 
     def _deliver_group(self, store: Store, paths: list[Path]) -> Delivery:
         contents = self._claim(paths)
@@ -177,43 +173,71 @@ class Outbox:
         self, path: Path, entries: list[_Entry], failures: dict[int, Undelivered]
     ) -> Delivery:
         """Sort a file's lines into those delivered, still waiting and set aside."""
-        waiting = []
-        parked = []
-        reason = ""
+        delivery = Delivery()
+        waiting: list[tuple[bytes, Undelivered]] = []
+        aside: dict[str, list[bytes]] = defaultdict(list)  # by routine kind, and faults under ""
         for line, record in entries:
             if record is None:
-                reason = batch_files.DAMAGED
-                parked.append(line)
-            elif failure := failures.get(id(record)):
-                reason = failure.reason
-                if self._is_hopeless(failure, path):
-                    parked.append(batch_files.line_of(record, reason))
-                else:
-                    waiting.append(line)
-        self._rewrite(path, waiting, parked)
-        return Delivery(len(entries) - len(waiting) - len(parked), len(parked), reason)
+                delivery.reason = batch_files.DAMAGED
+                aside[""].append(line)
+            elif (failure := failures.get(id(record))) is None:
+                delivery.delivered += 1
+            else:
+                kind: str = failure.kind if _is_routine(failure) else ""
+                if not kind:
+                    delivery.reason = failure.reason
+                if batch_files.age_s(path) < self._patience_s(failure):
+                    waiting.append((line, failure))
+                    continue
+                aside[kind].append(batch_files.line_of(record, failure.reason))
+                if kind == "other_candidate":
+                    delivery.other_candidates.append(failure.reason)
+        delivery.parked = len(aside.get("", ()))
+        # What is set aside is written before the batch goes, so that a crash here loses nothing.
+        stem = f"{batch_files.stem_of(path)}-{batch_files.count_of(path)}"
+        for kind, lines in aside.items():
+            folder = self.directory / (UNPLACED if kind else PARKED)
+            batch_files.write(folder, stem, lines, hold_s=0.0, mark=kind)
+        self._leave(path, waiting, unchanged=len(waiting) == len(entries))
+        return delivery
 
-    def _is_hopeless(self, failure: Undelivered, path: Path) -> bool:
-        if failure.kind == "no_document":
-            return batch_files.age_s(path) > self._settings.give_up_s
-        return failure.kind == "rejected"
+    def _patience_s(self, failure: Undelivered) -> float:
+        """The age at which a score that fails in this way is set aside."""
+        if failure.kind == "busy":
+            return math.inf
+        if failure.kind == "no_document" and not _is_routine(failure):
+            return self._settings.give_up_s
+        # A provisional score's own document may yet appear, under another prefix.
+        if failure.kind == "no_document" or (_is_routine(failure) and failure.record.provisional):
+            return min(self._settings.unindexed_s, self._settings.give_up_s)
+        return -math.inf
 
-    def _rewrite(self, path: Path, waiting: list[bytes], parked: list[bytes]) -> None:
-        """Write what remains of a batch before removing it, so that a crash here loses nothing."""
-        stem = batch_files.stem_of(path)
-        count = batch_files.count_of(path)
-        backoff_s = min(batch_files.age_s(path) * _BACKOFF_SHARE, _LONGEST_BACKOFF_S)
-        backoff_s = max(backoff_s, self._settings.retry_s)
-        if len(waiting) == count and not parked:
-            batch_files.postpone(path, backoff_s)
+    def _leave(self, path: Path, waiting: list[tuple[bytes, Undelivered]], unchanged: bool) -> None:
+        """Make a batch hold only what is still `waiting`, and say when that is next due."""
+        if not waiting:
+            path.unlink(missing_ok=True)
             return
-        if parked:
-            batch_files.write(self._parked, f"{stem}-{count}", parked, hold_s=0.0)
-        remainder = None
-        if waiting:
-            remainder = batch_files.write(self.directory, stem, waiting, backoff_s)
+        stem = batch_files.stem_of(path)
+        mark = EARLY if all(_is_routine(failure) for _, failure in waiting) else ""
+        soonest_s = min(self._settings.retry_s, _EARLY_RETRY_S) if mark else self._settings.retry_s
+        backoff_s = min(batch_files.age_s(path) * _BACKOFF_SHARE, _LONGEST_BACKOFF_S)
+        backoff_s = max(backoff_s, soonest_s)
+        remainder = self.directory / batch_files.file_name(stem, len(waiting), mark)
+        if unchanged:
+            batch_files.postpone(path, backoff_s)
+            with suppress(FileNotFoundError):
+                path.rename(remainder)
+            return
+        batch_files.write(self.directory, stem, [line for line, _ in waiting], backoff_s, mark)
         if remainder != path:
             path.unlink(missing_ok=True)
+
+
+def _is_routine(failure: Undelivered) -> bool:
+    """Whether the host's own ways explain it. A document that was seen being made should exist."""
+    if failure.kind == "no_document":
+        return failure.record.indexing is None
+    return failure.kind == "other_candidate"
 
 
 def groups(paths: Iterable[Path]) -> Iterator[list[Path]]:

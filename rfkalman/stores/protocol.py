@@ -13,12 +13,13 @@ from .query import Query
 class Undelivered(NamedTuple):
     """A record that a store did not take, and the `reason` in words.
 
-    The `kind` is ``busy`` if the store may take it later, ``no_document`` if realfast has not yet
-    indexed the candidate, and ``rejected`` if trying again cannot help.
+    The `kind` is ``busy`` if the store may take it later, ``no_document`` if realfast has not
+    indexed the candidate, ``other_candidate`` if the document with its id describes another one,
+    and ``rejected`` if trying again cannot help.
     """
 
     record: Record
-    kind: Literal["busy", "no_document", "rejected"]
+    kind: Literal["busy", "no_document", "other_candidate", "rejected"]
     reason: str
 
 

@@ -11,7 +11,8 @@ from ..config import Config
 from ..errors import StoreError
 from ..model.candidate import Record
 from . import is_url, open_store
-from .batch_files import stem_of
+from .backlog import EARLY
+from .batch_files import mark_of, stem_of
 from .outbox import Outbox
 
 logger = logging.getLogger(__name__)
@@ -26,7 +27,8 @@ class Writer:
     Attributes
     ----------
     undelivered, reason
-        How many had not reached the store when it was closed, and why.
+        How many had not reached the store when it was closed, and why. Those that merely have no
+        document of their own count only if no other reached it, which suggests the wrong index.
     """
 
     def __init__(self, config: Config) -> None:
@@ -36,12 +38,14 @@ class Writer:
         self._retry_s = config.outbox.retry_s
         self._stems: set[str] = set()  # of the outbox files that this command answers for
         self._quiet_until = 0.0  # a store that has failed is left alone until then
+        self._written = 0
+        self._delivered = 0
         self._parked = 0
         self.undelivered = 0
         self.reason = "they were not yet due"
 
-    def write(self, records: Sequence[Record], hold_s: float = 0.0) -> None:
-        """Make records safe.
+    def write(self, records: Sequence[Record], hold_s: float = 0.0, tag: str = "") -> None:
+        """Make records safe, or raise `StoreError`.
 
         Parameters
         ----------
@@ -49,10 +53,19 @@ class Writer:
             What the store is to get.
         hold_s
             With 0 a server gets them now. Otherwise it gets them from a `retry` that much later.
+        tag
+            See `Outbox.add`.
         """
         if not self._remote:
             records = [failure.record for failure in self.store.put(records)]
-        paths = self.outbox.add(records, hold_s, "" if hold_s else _TAG)
+        try:
+            paths = self.outbox.add(records, hold_s, tag or ("" if hold_s else _TAG))
+        except StoreError:
+            # With no room for the outbox, they are safe only if the server takes every one now.
+            if self.store.put(records):
+                raise
+            return
+        self._written += len(records)
         self._stems.update(map(stem_of, paths))
         if not hold_s:
             self._deliver(paths)
@@ -65,12 +78,24 @@ class Writer:
     def retry(self) -> None:
         """Deliver whatever has fallen due, from this run or an earlier one."""
         self._deliver(self.outbox.batches(due_only=True))
+        if self._stems:  # or a command that runs for months would remember them all
+            self._stems = set(map(stem_of, self._own()))
 
     def close(self) -> None:
         """Try once more whatever of ours is left, and count it."""
         due = set(self.outbox.batches(due_only=True))
         self._deliver([path for path in self._own() if path in due])
-        self.undelivered = self._parked + self.outbox.count(self._own())
+        early = self.outbox.count(path for path in self._own() if mark_of(path) == EARLY)
+        self.undelivered = self._parked + self.outbox.count(self._own()) - early
+        if self._written and not self._delivered and not self.undelivered:
+            self.undelivered = self._written
+            self.reason = "the host has no document for any of these candidates; check --index"
+        elif early:
+            logger.warning(
+                "%d candidates have no document in the index; their scores are kept in %s",
+                early,
+                self.outbox.directory,
+            )
         try:
             self.store.close()
         except StoreError as error:
@@ -87,13 +112,16 @@ class Writer:
         return [path for path in self.outbox.batches() if stem_of(path) in self._stems]
 
     def _deliver(self, paths: list[Path]) -> None:
-        if time.monotonic() < self._quiet_until:
+        if not paths or time.monotonic() < self._quiet_until:
             return
         try:
             delivery = self.outbox.deliver(self.store, paths)
         except StoreError as error:
             self.reason = str(error)
             self._quiet_until = time.monotonic() + self._retry_s
-        else:
-            self._parked += delivery.parked
-            self.reason = delivery.reason or self.reason
+            return
+        self._delivered += delivery.delivered
+        self._parked += delivery.parked
+        self.reason = delivery.reason or self.reason
+        for reason in delivery.other_candidates:
+            logger.warning("a score was not written, as %s", reason)

@@ -48,6 +48,18 @@ function upkeepRows({ stale, outbox }) {
   for (const [reason, count] of Object.entries(outbox.parked)) {
     rows.push(tallyRow("Set aside", count, `Because ${reason}.`));
   }
+  const routine = [
+    ["Not yet indexed", outbox.early, "Routine: realfast has made no document for them so far."],
+    ["Never indexed", outbox.unindexed, "Routine: realfast does not index every candidate."],
+    [
+      "Not written",
+      outbox.other_candidates,
+      `Their documents describe other candidates: ${outbox.examples.join("; and ")}.`,
+    ],
+  ];
+  for (const [name, count, meaning] of routine) {
+    if (count) rows.push(tallyRow(name, count, meaning));
+  }
   return rows;
 }
 

@@ -290,4 +290,7 @@ class IndexCands(Protocol):
     """``realfast.elastic.indexcands``, which may run on another worker than the search did."""
 
     def __call__(self, collection: CandCollection, scan_id: str, /, *others: object) -> int:
-        """Create a document for each candidate, with an id that starts with `scan_id`."""
+        """Create a document for each candidate, with an id that starts with `scan_id`.
+
+        One of the `others` is ``indexprefix``: the documents go to the index PREFIXcands.
+        """

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-import base64
+import logging
 from collections.abc import Iterator, Sequence
 from itertools import islice, pairwise
 
 import numpy as np
 
-from ...config import ElasticConfig
+from ...config import Config
 from ...errors import StoreError
 from ...model.arrays import Ints
 from ...model.candidate import Document, Record
 from ..protocol import Axis, Store, Undelivered
 from ..query import NUMBER_FIELDS, Condition, Query
 from .connection import Connection, Json, describe
-from .mapping import OUR_FIELDS, index_names, inspect, no_index, path_of, searchable, without_keys
+from .indices import Index, index_names, no_index, path_of, reachable
+from .mapping import OUR_FIELDS, searchable, without_keys
+from .spectra import read_spectra
 from .writing import BulkWriter
+
+logger = logging.getLogger(__name__)
 
 _PAGE = 2000  # documents in one answer; the server's own limit is 10,000
 _MAX_TERMS = 100  # far more than there are statuses or flags
@@ -26,46 +30,34 @@ _BOUNDS = {">=": "gte", "<=": "lte", "<": "lt"}
 class ElasticStore(Store):
     """See `Store`. Queries cover the scored documents, wherever the host has moved them."""
 
-    def __init__(self, url: str, settings: ElasticConfig, read_only: bool = False) -> None:
-        self.connection = Connection(url, settings)
-        self._settings = settings
-        self._writer = None if read_only else BulkWriter(self.connection, settings)
-        self.names = index_names(settings)
-        self._unrefreshed = False  # whether there are writes that a search would not yet see
-        self._checked = False  # whether an index has been seen to be in a format that we read
+    def __init__(self, url: str, config: Config, read_only: bool = False) -> None:
+        self.connection = Connection(url, config.elastic)
+        self._settings = config.elastic
+        self._writer = None if read_only else BulkWriter(self.connection, config)
+        self.names = index_names(config.elastic)
+        self._warnings: set[str] = set()  # each is given once
 
     def put(self, records: Sequence[Record]) -> list[Undelivered]:
         if self._writer is None:
             raise StoreError(f"{self.connection.url} was opened read-only")
-        failures = self._writer.put(records)
-        if len(failures) < len(records):
-            self._unrefreshed = True
-        return failures
+        return self._writer.put(records)
 
     def find(self, query: Query) -> Iterator[Document]:
         stop = None if query.limit is None else query.offset + query.limit
         page_size = min(stop or _PAGE, _PAGE)
-        return islice(self._pages(query, page_size), query.offset, stop)
+        pages = self._pages(_filter(query.conditions()), _order(query), page_size)
+        return islice(pages, query.offset, stop)
 
     def get(self, cand_ids: Sequence[str]) -> dict[str, Document]:
-        hits = []
+        documents = {}
         for start in range(0, len(cand_ids), _PAGE):
             wanted = {"terms": {searchable("candId"): list(cand_ids[start : start + _PAGE])}}
-            hits += self.search(wanted, {"size": _PAGE * len(self.names)})["hits"]["hits"]
-        return {hit["_id"]: _document(hit) for hit in hits}
+            for document in self._pages(wanted, [_sorted_by("candId", "asc", "_last")], _PAGE + 1):
+                documents[document["candId"]] = document
+        return documents
 
     def packed(self, cand_ids: Sequence[str]) -> dict[str, bytes]:
-        if not cand_ids or inspect(self.connection, self._settings.spectra_index) is None:
-            return {}
-        path = f"{path_of(self._settings.spectra_index)}/_mget"
-        answers = self.connection.request("POST", path, {"ids": list(cand_ids)})["docs"]
-        if failed := [answer["error"] for answer in answers if "error" in answer]:
-            raise StoreError(f"the saved spectra cannot be read: {describe(failed[0])}")
-        return {
-            item["_id"]: base64.b64decode(item["_source"]["packed"])
-            for item in answers
-            if item["found"]
-        }
+        return read_spectra(self.connection, self._settings, cand_ids)
 
     def count(self, query: Query) -> int:
         answer = self.search(_filter(query.conditions()), {"size": 0, "track_total_hits": True})
@@ -85,10 +77,9 @@ class ElasticStore(Store):
     def identity(self) -> str:
         """What tells this index from an earlier one of the same name."""
         self.put([])  # in standalone mode, this creates it
-        for name in self.names:
-            if index := inspect(self.connection, name):
-                return index.uuid
-        return ""
+        for index in reachable(self.connection, self.names).indices:
+            return index.uuid
+        raise StoreError(no_index(self.connection, self._settings))
 
     def close(self) -> None:
         try:
@@ -99,6 +90,8 @@ class ElasticStore(Store):
     def search(self, matching: Json, body: Json) -> Json:
         """One search of every index. An answer from only some of the shards raises `StoreError`.
 
+        An index that cannot be searched at all is left out with a warning, unless all are such.
+
         Parameters
         ----------
         matching
@@ -106,15 +99,16 @@ class ElasticStore(Store):
         body
             The rest of the request.
         """
-        if not self._checked:
-            indices = [inspect(self.connection, name) for name in self.names]
-            self._checked = any(indices)
         self._refresh()
-        path = f"{path_of(*self.names)}/_search?ignore_unavailable=true"
+        indices = self._searchable()
+        path = f"{path_of(*(index.name for index in indices))}/_search?ignore_unavailable=true"
         answer = self.connection.request("POST", path, {"query": matching, **body})
         shards = answer["_shards"]
-        if not shards["total"]:
-            raise StoreError(no_index(self.connection, self._settings))
+        if shards["total"] < sum(index.shards for index in indices):
+            closed = f"{' or '.join(self.names)} is closed"
+            if not shards["total"]:
+                raise StoreError(f"{closed} at {self.connection.url}; run rfkalman doctor")
+            self._warn(f"{closed}, so its candidates are left out")
         if shards["failed"] or answer.get("timed_out"):
             failure, *_ = shards.get("failures") or [{}]
             reason = describe(failure.get("reason", "it timed out"))
@@ -124,18 +118,34 @@ class ElasticStore(Store):
             )
         return answer
 
-    def _refresh(self) -> None:
-        if self._unrefreshed:
-            self._unrefreshed = False
-            self.connection.request(
-                "POST", f"{path_of(*self.names)}/_refresh?ignore_unavailable=true"
-            )
+    def _searchable(self) -> list[Index]:
+        """The indices as they are now, since the host deletes and makes them again."""
+        indices, troubles = reachable(self.connection, self.names)
+        troubles += filter(None, (index.search_trouble() for index in indices))
+        sound = [index for index in indices if not index.search_trouble()]
+        if troubles and not sound:
+            raise StoreError(f"{troubles[0]}; run rfkalman doctor")
+        if not sound:
+            raise StoreError(no_index(self.connection, self._settings))
+        for trouble in troubles:
+            self._warn(f"{trouble}, so its candidates are left out")
+        return sound
 
-    def _pages(self, query: Query, size: int) -> Iterator[Document]:
+    def _warn(self, text: str) -> None:
+        if text not in self._warnings:
+            self._warnings.add(text)
+            logger.warning("%s; run rfkalman doctor", text)
+
+    def _refresh(self) -> None:
+        """Make our own writes visible to searches."""
+        if self._writer is not None and (written := self._writer.take_written()):
+            self.connection.request("POST", f"{path_of(*written)}/_refresh?ignore_unavailable=true")
+
+    def _pages(self, matching: Json, order: list[Json], size: int) -> Iterator[Document]:
         """Page by the last sort key seen, which unlike an offset has no limit of 10,000."""
-        body: Json = {"size": size, "sort": _order(query), "track_total_hits": False}
+        body: Json = {"size": size, "sort": order, "track_total_hits": False}
         previous = None
-        while hits := self.search(_filter(query.conditions()), body)["hits"]["hits"]:
+        while hits := self.search(matching, body)["hits"]["hits"]:
             for hit in hits:
                 if hit["_id"] != previous:  # while it is being moved, a document is in two indices
                     yield _document(hit)
@@ -187,11 +197,13 @@ def _order(query: Query) -> list[Json]:
     as_lowest = "_first" if query.ascending else "_last"
     order = []
     for field in dict.fromkeys((query.sort, "kalman_snr", "candId")):
-        name = searchable(field)
-        missing = "_last" if field == query.sort else as_lowest
-        details = {"order": direction, "missing": missing, "unmapped_type": OUR_FIELDS[name]}
-        order.append({name: details})
+        order.append(_sorted_by(field, direction, "_last" if field == query.sort else as_lowest))
     return order
+
+
+def _sorted_by(field: str, direction: str, missing: str) -> Json:
+    name = searchable(field)
+    return {name: {"order": direction, "missing": missing, "unmapped_type": OUR_FIELDS[name]}}
 
 
 def _filter(conditions: list[Condition]) -> Json:
