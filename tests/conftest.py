@@ -14,7 +14,8 @@ import pytest
 from rfkalman.cli import main
 from rfkalman.config import load_config
 
-from .support import SHARED, need
+from .support import ROOT, SHARED, need
+from .support.hostindex import indices_of
 from .support.server import Server, call
 
 _SERVERS = (
@@ -116,13 +117,20 @@ def site(server):
     yield load_config(
         {"store": server.url, "elastic": names, "outbox": {"retry_s": 0.2, "settle_s": 0.5}}
     )
-    for name in (
-        names["index"],
-        *names["moved_to"],
-        names["spectra_index"],
-        f"_template/rfkalman-{prefix}finalcands",
-    ):
+    for name in call(f"{server.url}/{prefix}*?expand_wildcards=all"):
+        call(f"{server.url}/{name}/_settings", "PUT", {"index.blocks.read_only": None})
         call(f"{server.url}/{name}", "DELETE")
+    call(f"{server.url}/_template/rfkalman-{prefix}*", "DELETE")
+
+
+@pytest.fixture
+def standin(site, monkeypatch):
+    """Let child processes import the stand-in for realfast. Gives the site's ``indexprefix``."""
+    folder = ROOT / "tests" / "support" / "standin"
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(ROOT), str(folder)]))
+    monkeypatch.setenv("RFKALMAN_TEST_STANDIN_URL", site.store)
+    monkeypatch.setenv("RFKALMAN_TEST_STANDIN_TYPED", indices_of(site)[0].doc_type or "")
+    return site.elastic.index.removesuffix("cands")
 
 
 @pytest.fixture(

@@ -1,6 +1,5 @@
 """realfast's indexing task, from the stand-in, on a real local Dask cluster."""
 
-import os
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -13,7 +12,7 @@ from rfkalman.dask_plugin import KalmanPlugin
 from rfkalman.errors import ConfigError
 from rfkalman.sources.rfpipe import unpickle
 
-from ..support import ROOT, eventually, settings_file
+from ..support import eventually, settings_file
 from ..support.hostindex import host_document, indices_of
 from ..support.makers import segment_pickle
 
@@ -27,11 +26,7 @@ def index_segment(segment, prefix):
 
 
 @pytest.fixture
-def patient(site, monkeypatch):
-    monkeypatch.setenv(
-        "PYTHONPATH", os.pathsep.join([str(ROOT), str(ROOT / "tests" / "support" / "standin")])
-    )
-    monkeypatch.setenv("RFKALMAN_TEST_STANDIN_URL", site.store)
+def patient(site, standin):
     indices_of(site)[0].push(host_document("earlier"))
     return replace(site, outbox=replace(site.outbox, max_wait_s=60))
 

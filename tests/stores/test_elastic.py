@@ -49,7 +49,7 @@ def kinds(failures):
 
 def test_only_our_fields_are_written_and_no_document_is_created(host, store, proxy):
     failures = store.put(
-        [record(name, kalman_snr=12.5, snr1=99.0, snrk=99.0, snrtot=99.0) for name in "az"]
+        [record(name, kalman_snr=12.5, snr1=7.001, snrk=99.0, snrtot=99.0) for name in "az"]
     )
     assert kinds(failures) == {"z": "no_document"}
     assert hosts_part(host[0].get("a")) == host_document("a")
@@ -60,6 +60,7 @@ def test_only_our_fields_are_written_and_no_document_is_created(host, store, pro
 
 
 def test_our_fields_are_mapped_before_a_first_value_of_zero(host, store):
+    host[0].update("b", {"canddm": 0.5})
     store.put([record("a", kalman_snr=0), record("b", kalman_snr=0.5, canddm=0.5)])
     assert [item["candId"] for item in store.find(Query(min_snr=0.25, min_dm=0.25))] == ["b"]
 

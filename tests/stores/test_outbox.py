@@ -26,10 +26,10 @@ def test_a_score_before_its_document_neither_suppresses_it_nor_is_lost(site):
     new.push(host_document("other"))
     with closing(Courier(with_outbox(site, max_wait_s=60))) as courier:
         courier.rush(courier.submit([record("early", kalman_snr=9.0)]))
-        assert (new.get("early"), Outbox(site).backlog().waiting) == (None, 1)
+        assert (new.get("early"), Outbox(site).backlog().early) == (None, 1)
         assert new.push(host_document("early"))
         assert eventually(lambda: new.get("early").get("kalman_snr")) == 9.0
-    assert Outbox(site).backlog().waiting == 0
+    assert Outbox(site).batches() == []
 
 
 def test_the_search_goes_on_while_the_server_hangs_and_delivery_resumes(site):
@@ -97,10 +97,14 @@ def test_what_cannot_be_delivered_is_kept_counted_shown_and_can_be_retried(site,
     path.write_bytes(path.read_bytes() + b'{"docu')
     flags = ("--config", settings_file(config))
     result = run("sync", *flags)
-    assert (result.status, result.out) == (1, "1 delivered, 0 waiting, 3 set aside\n")
+    assert result.status == 1
+    assert result.out.splitlines() == [
+        "1 delivered, 0 waiting, 2 set aside",
+        "1 scores are of candidates that were never indexed",
+    ]
     report = run("doctor", *flags)
     assert report.status == 1
-    assert all(reason in report.out for reason in ("no document", "kalman_snr", "damaged"))
+    assert all(reason in report.out for reason in ("never indexed", "kalman_snr", "damaged"))
     new.push(host_document("late"))
     assert run("sync", "--parked", *flags).out == "1 delivered, 0 waiting, 2 set aside\n"
 

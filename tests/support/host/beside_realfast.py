@@ -12,7 +12,7 @@ import rfkalman
 
 settings, workdir = sys.argv[1:]
 elastic = sys.modules["realfast.elastic"] = ModuleType("realfast.elastic")
-elastic.indexcands = lambda collection, _scan_id: len(collection)
+elastic.indexcands = lambda collection, _scan_id, indexprefix=None: len(collection)
 
 rfkalman.register(settings)
 search(new_state(workdir, dmarr=[300]), [])  # planning blanks the first images

@@ -1,21 +1,49 @@
+"""Like the tap, this has to run on Python 3.6."""
+
+import json
 import os
-
-from tests.support.hostindex import HostIndex, host_document
-
-
-def index_for(indexprefix):
-    return HostIndex(os.environ["RFKALMAN_TEST_STANDIN_URL"], indexprefix + "cands")
+from urllib.error import HTTPError
+from urllib.parse import quote
+from urllib.request import ProxyHandler, Request, build_opener
 
 
-def ids_of(candcollection, scanId):
-    return [
-        f"{scanId}_seg{row['segment']}-i{row['integration']}-dm{row['dmind']}-dt{row['dtind']}"
-        for row in candcollection.array
-    ]
+def request(indexprefix, cand_id, method="GET", body=None, action=""):
+    """The answer of Elasticsearch 6 or later, on the test's own server."""
+    server = os.environ["RFKALMAN_TEST_STANDIN_URL"]
+    doc_type = os.environ.get("RFKALMAN_TEST_STANDIN_TYPED") and f"{indexprefix}cand"
+    name = quote(cand_id, safe="")
+    path = f"{doc_type}/{name}/{action}" if doc_type else f"{action or '_doc'}/{name}"
+    content = None if body is None else json.dumps(body).encode()
+    headers = {"content-type": "application/json"}
+    call = Request(f"{server}/{indexprefix}cands/{path}", content, headers, method=method)
+    try:
+        return json.loads(build_opener(ProxyHandler({})).open(call).read())
+    except HTTPError as error:
+        if error.code != 404:
+            raise
+        return {}
+
+
+def documents_of(candcollection, scanId):
+    prefs = candcollection.prefs
+    for row in candcollection.array:
+        document = dict(zip(row.dtype.names, row.item()))  # noqa: B905
+        place = "seg{segment}-i{integration}-dm{dmind}-dt{dtind}".format(**document)
+        document.update(
+            candId=f"{scanId}_{place}",
+            scanId=scanId,
+            canddm=float(prefs.dmarr[row["dmind"]]),
+            canddt=float(prefs.dtarr[row["dtind"]] * candcollection.metadata.inttime),
+            png_url="https://portal.example/c.png",
+            tagcount=0,
+        )
+        yield document
 
 
 def indexcands(candcollection, scanId, tags=None, url_prefix=None, indexprefix="new"):
-    index = index_for(indexprefix)
-    return sum(
-        index.push(host_document(name, scanId=scanId)) for name in ids_of(candcollection, scanId)
-    )
+    count = 0
+    for document in documents_of(candcollection, scanId):
+        if not request(indexprefix, document["candId"]).get("found"):
+            request(indexprefix, document["candId"], "PUT", document)
+            count += 1
+    return count
