@@ -9,7 +9,7 @@ from ..model.candidate import Document
 from ..model.flags import is_interference
 from ..model.statuses import OK
 from ..sources.rfpipe.host import CandCollection, Location
-from ..sources.rfpipe.objects import location_of, rows_of
+from ..sources.rfpipe.tap.reading import location_of, rows_of
 
 
 def clusters_of(collection: CandCollection) -> list[list[Document]]:

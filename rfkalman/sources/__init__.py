@@ -23,6 +23,7 @@ logger = logging.getLogger(__name__)
 # The formats that start with a signature. Each is imported only when its turn comes.
 _BINARY_FORMATS = (
     "rfpipe.pickles",
+    "rfpipe.spool",
     "waterfalls.hdf5",
     "waterfalls.numpy_files",
     "recordings.sigproc",

@@ -16,8 +16,7 @@ from numpy.typing import NDArray
 
 from ...model.arrays import Floats, Singles
 
-# The columns that place a candidate in the search, and their values: rfpipe's ``candloc``.
-LOCATION_COLUMNS = ("segment", "integration", "dmind", "dtind", "beamnum")
+# The values of `LOCATION_COLUMNS`, which place a candidate in the search: rfpipe's ``candloc``.
 Location = tuple[int, ...]
 # A segment, as (ntime, nbaseline, nchan, npol), and its u, v and w, each (nbaseline, nchan).
 Visibilities = NDArray[np.complexfloating]

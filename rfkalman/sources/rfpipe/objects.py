@@ -18,28 +18,14 @@ from ...spectra.visibilities.burst import visibility_burst
 from ...spectra.visibilities.phasing import samples_of
 from ..base import SECONDS_PER_DAY
 from .derived import dm_trials, freqs_ghz, segment_start_mjd, width_trials
-from .host import LOCATION_COLUMNS, CandCollection, CandData, Location, Metadata, Preferences, State
-from .segment import Segment
+from .host import CandCollection, CandData, Metadata, Preferences, State
+from .segment import SegmentRows
+from .tap.reading import LOCATION_COLUMNS, location_of, rows_of
 
 logger = logging.getLogger(__name__)
 
 # rfpipe's ``snrtot`` adds whichever of these a search has, in quadrature.
 _SNR_COLUMNS = ("snr1", "snrk", "snrarms")
-
-
-def rows_of(collection: CandCollection) -> list[Document]:
-    """The collection's candidates as dictionaries. A row with integration -1 is only a marker."""
-    array = collection.array
-    if not len(array):
-        return []
-    names = array.dtype.names or ()
-    rows = [dict(zip(names, values, strict=True)) for values in array.tolist()]
-    return [row for row in rows if row["integration"] >= 0]
-
-
-def location_of(row: Document) -> Location:
-    """rfpipe's ``candloc`` for one of `rows_of`."""
-    return tuple(row[name] for name in LOCATION_COLUMNS)
 
 
 def scan_id(metadata: Metadata) -> str:
@@ -57,7 +43,7 @@ def candidates_of(
     collection: CandCollection,
     canddata: Iterable[CandData] = (),
     state: State | None = None,
-    segment: Segment | None = None,
+    segment: SegmentRows | None = None,
     rows: Iterable[Document] | None = None,
 ) -> Iterator[Candidate]:
     """Make a candidate of each row of a collection, which is left as it was.
@@ -127,7 +113,7 @@ def _candidate(
         return Candidate(fields, status=ERROR, error=cause_of(error))
 
 
-def _with_visibilities(candidate: Candidate, segment: Segment) -> Candidate:
+def _with_visibilities(candidate: Candidate, segment: SegmentRows) -> Candidate:
     """`candidate` with a burst from its visibilities, or as it was if they give none."""
     try:
         burst = _visibility_burst(dict(candidate.fields), segment, candidate.burst)
@@ -141,7 +127,7 @@ def _with_visibilities(candidate: Candidate, segment: Segment) -> Candidate:
     return Candidate(candidate.fields, burst)
 
 
-def _visibility_burst(fields: Document, segment: Segment, window: Burst | None) -> Burst | None:
+def _visibility_burst(fields: Document, segment: SegmentRows, window: Burst | None) -> Burst | None:
     row = segment.row(fields) if "l1" in fields else None
     if row is None:
         return None

@@ -12,8 +12,9 @@ from ...errors import SourceError
 from ..base import Batch, NoCandidatesError, ReadOptions
 from . import unpickle
 from .host import CandCollection, CandData
-from .objects import candidates_of, lone_candidate, rows_of
+from .objects import candidates_of, lone_candidate
 from .pickle_stream import whole_pickles
+from .tap.reading import rows_of
 
 _SIGNATURE = re.compile(
     rb"\x80[\x02-\x05]"  # a binary protocol

@@ -10,8 +10,9 @@ from ...errors import SourceError, cause_of
 from ...model.candidate import Candidate
 from ..base import SECONDS_PER_DAY
 from .host import CandCollection, Metadata, State
-from .objects import candidates_of, location_of, rows_of
+from .objects import candidates_of
 from .segment import Segment
+from .tap.reading import location_of, rows_of
 
 logger = logging.getLogger(__name__)
 

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import weakref
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +13,7 @@ from ...model.arrays import Floats, Ints, Singles
 from ...model.candidate import Document
 from ...statistic.jit import kernel
 from .host import State, Visibilities
+from .tap.reading import baselines_of, centre_of, delays_of, first_integrations, pixel_of
 
 _FEWEST_WIDTHS = 8  # in a shorter segment, subtracting its mean costs a burst over 6% of its S/N
 
@@ -25,8 +25,37 @@ class Baselines(NamedTuple):
     v: Singles
 
 
+class SegmentRows(Protocol):
+    """Each candidate's visibilities in one segment, and how rfpipe imaged them."""
+
+    state: State
+
+    def row(self, candidate: Document) -> NDArray[np.complex64] | None:
+        """The visibilities (nbaseline, nchan, npol) from which rfpipe made a candidate's image.
+
+        If rfpipe left the steady sky in, it is subtracted: one row could not tell it from a burst.
+        The result is None if the candidate is another segment's, or the data are gone.
+        """
+
+    @property
+    def baselines(self) -> Baselines:
+        """Those of the segment's one phase centre."""
+
+    @property
+    def freqs_ghz(self) -> Floats:
+        """The channels, in the host's order and precision."""
+
+    @property
+    def pixel(self) -> Floats:
+        """The size of the image's pixels in l and in m, in radians."""
+
+    @property
+    def centre(self) -> tuple[float, float] | None:
+        """The right ascension and declination of that centre, in radians, if it is known."""
+
+
 class Segment:
-    """What is needed to cut any candidate's row out of one segment. Nothing in it is changed.
+    """`SegmentRows` cut from the whole of a segment, in which nothing is changed.
 
     It does not keep the visibilities alive, as they may take gigabytes.
 
@@ -56,83 +85,51 @@ class Segment:
         return self._data() is data
 
     def row(self, candidate: Document) -> NDArray[np.complex64] | None:
-        """The visibilities (nbaseline, nchan, npol) from which rfpipe made a candidate's image.
-
-        If rfpipe left the steady sky in, it is subtracted: one row could not tell it from a burst.
-        The result is None if the candidate is another segment's, or the data are gone.
-        """
         data = self._data()
         if data is None or candidate["segment"] != self.number:
             return None
-        width = int(self.state.dtarr[candidate["dtind"]])
-        delays = self._delays_at(candidate["dmind"])
-        on_gpu = self.state.fftmode == "cuda"
-        if on_gpu:  # it resamples first, zeros and all, and then shifts by whole rows
-            delays = delays // width * width
-        starts = candidate["integration"] * width + delays
-        if data.ndim != 4 or data.shape[2] != len(starts):
-            raise ValueError(f"the segment's shape is {data.shape}, for {len(starts)} channels")
-        if starts.min() < 0 or starts.max() + width > len(data):
-            raise ValueError(f"its sweep runs off the segment's {len(data)} integrations")
         data = np.ma.getdata(data)
-        row = averaged(data, starts, width, on_gpu)
-        if self.state.prefs.timesub is None and len(data) >= _FEWEST_WIDTHS * width:
-            if self._steady is None:
-                self._steady = averaged(data, np.zeros_like(starts), len(data), False)
-            row -= self._steady * (row != 0)
-        return row
+        dm_index = candidate["dmind"]
+        if dm_index not in self._delays:
+            self._delays[dm_index] = delays_of(self.state, dm_index)
+        starts = first_integrations(self.state, candidate, self._delays[dm_index], data.shape)
+        width = int(self.state.dtarr[candidate["dtind"]])
+        row = averaged(data, starts, width, self.state.fftmode == "cuda")
+        if self.state.prefs.timesub is not None or not is_long_enough(len(data), width):
+            return row
+        if self._steady is None:
+            self._steady = averaged(data, np.zeros_like(starts), len(data), False)
+        return without_steady(row, self._steady)
 
     @property
     def baselines(self) -> Baselines:
-        """Those of the segment's one phase centre."""
         if self._baselines is None:
-            from rfpipe import util
-
-            centres: dict[str, int | None] = {}
-            if hasattr(self.state, "get_pc"):
-                centres = dict.fromkeys(("pc_mjd", "pc_radec"), self.state.get_pc(self.number))
-            u, v, _ = util.get_uvw_segment(self.state, self.number, **centres)
-            self._baselines = Baselines(u, v)
+            self._baselines = Baselines(*baselines_of(self.state, self.number))
         return self._baselines
 
     @cached_property
     def freqs_ghz(self) -> Floats:
-        """The channels, in the host's order and precision."""
         return self.state.freq
 
     @cached_property
     def pixel(self) -> Floats:
-        """The size of the image's pixels in l and in m, in radians."""
-        return 1 / (np.array([self.state.npixx, self.state.npixy], dtype=float) * self.state.uvres)
+        return pixel_of(self.state)
 
     @cached_property
     def centre(self) -> tuple[float, float] | None:
-        """The right ascension and declination, in radians, to which the segment is phased.
+        return centre_of(self.state, self.number)
 
-        In an on-the-fly scan that is the segment's middle phase centre. rfpipe 1.3 has none if
-        there are several: it turns the others the wrong way.
-        """
-        state = self.state
-        if hasattr(state, "get_pc"):
-            radec = state.get_radec(state.get_pc(self.number))
-        elif state.otfcorrections is None:
-            radec = state.metadata.radec
-        elif len(centres := state.otfcorrections[self.number]) == 1:
-            radec = [math.radians(angle) for angle in centres[0][-2:]]
-        else:
-            radec = None
-        return None if radec is None else (float(radec[0]), float(radec[1]))
 
-    def _delays_at(self, dm_index: int) -> Ints:
-        """Each channel's delay in integrations, rounded by rfpipe itself."""
-        if dm_index not in self._delays:
-            from rfpipe import util
+def is_long_enough(integrations: int, width: int) -> bool:
+    """Whether a segment's mean can stand for the steady sky, beside a burst of this `width`."""
+    return integrations >= _FEWEST_WIDTHS * width
 
-            freqs = self.freqs_ghz
-            dm = self.state.dmarr[dm_index]
-            delays = util.calc_delay(freqs, freqs.max(), dm, self.state.inttime)
-            self._delays[dm_index] = np.asarray(delays, dtype=np.int64)
-        return self._delays[dm_index]
+
+def without_steady(
+    row: NDArray[np.complex64], steady: NDArray[np.complex64]
+) -> NDArray[np.complex64]:
+    """`row` less the segment's mean, and still 0 where it is flagged."""
+    return row - steady * (row != 0)
 
 
 @kernel

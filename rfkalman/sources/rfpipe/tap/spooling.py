@@ -1,0 +1,181 @@
+"""The spool: a folder of files, with a bound and a count of what is lost.
+
+A file is named ``MICROSECONDS-RANDOM.BYTES.tap``. It is an uncompressed zip archive of a JSON
+manifest and the ``.npy`` arrays that this names. Its ``kind`` is ``segment`` for the candidates of
+one segment, or ``receipt`` for a call of realfast's ``indexcands``. An empty file
+``RANDOM.COUNT.lost`` counts the candidates that one process could not spool.
+"""
+
+import json
+import logging
+import os
+import queue
+import threading
+import time
+import uuid
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Dict, NamedTuple, Optional
+
+import numpy as np
+
+logger = logging.getLogger("rfkalman_tap")
+
+FORMAT_VERSION = 1
+MANIFEST = "rfkalman-tap.json"
+SUFFIX = ".tap"
+PARTIAL_SUFFIX = ".tap-partial"
+LOST_SUFFIX = ".lost"
+DAMAGED_SUFFIX = ".tap-damaged"  # what rfkalman watch renames a file that it cannot read
+
+# Segments may fill this share of the spool. The rest is for the receipts of those already in it.
+_SEGMENTS_SHARE = 0.95
+_QUEUE_BYTES = 1 << 30  # the most that waits in memory for the disk
+_WAIT_S = 0.2  # the longest that the search waits for a file, and only if no other is waiting
+_LISTINGS_APART = 20  # a large spool is measured only after this many times the time that takes
+
+
+class Parcel(NamedTuple):
+    """What goes into one file."""
+
+    manifest: Dict[str, Any]
+    arrays: Dict[str, np.ndarray]
+
+    def size(self) -> int:
+        return sum(array.nbytes for array in self.arrays.values())
+
+
+def number_in(name: str) -> int:
+    """The bytes or the lost candidates that a file's name declares, or 0."""
+    number = name.rpartition(".")[0].rpartition(".")[2]
+    return int(number) if number.isdecimal() else 0
+
+
+def lost_in(folder: Path) -> int:
+    """How many candidates the taps that write to `folder` have counted as lost."""
+    return sum(number_in(path.name) for path in folder.glob(f"*{LOST_SUFFIX}"))
+
+
+class Spool:
+    """A folder with a bound, written by a thread so that a slow disk cannot hold up the search."""
+
+    def __init__(self, folder: Path, max_bytes: float) -> None:
+        self._folder = folder
+        self._max_bytes = max_bytes
+        self._pid: Optional[int] = None
+        self._starting = threading.Lock()
+
+    def send(self, parcel: Parcel) -> None:
+        """Have the parcel written, or its candidates counted as lost."""
+        self._start()
+        with self._changed:
+            was_idle = self._queued == 0
+            if self._queued_bytes + parcel.size() > _QUEUE_BYTES:
+                self._lose(parcel, "the disk does not keep up")
+                return
+            self._queued += 1
+            self._queued_bytes += parcel.size()
+            self._queue.put(parcel)
+        if was_idle:
+            self.wait(_WAIT_S)
+
+    def wait(self, seconds: float) -> bool:
+        """Wait up to so long for all to be written, and say whether it was."""
+        if self._pid != os.getpid():
+            return True
+        with self._changed:
+            return self._changed.wait_for(lambda: self._queued == 0, seconds)
+
+    def _start(self) -> None:
+        with self._starting:
+            if self._pid == os.getpid():  # a forked child inherits no thread, so it starts afresh
+                return
+            self._queue: queue.Queue[Parcel] = queue.Queue()
+            self._changed = threading.Condition()
+            self._queued = 0
+            self._queued_bytes = 0
+            self._used_bytes = 0
+            self._measure_at = 0.0
+            self._uncounted = 0
+            self._tally: Optional[Path] = None
+            self._trouble = ""
+            threading.Thread(target=self._run, name="rfkalman-tap", daemon=True).start()
+            self._pid = os.getpid()
+
+    def _run(self) -> None:
+        while True:
+            self._write_or_lose(self._queue.get())
+
+    def _write_or_lose(self, parcel: Parcel) -> None:
+        try:
+            self._write(parcel)
+        except Exception as error:
+            self._lose(parcel, getattr(error, "strerror", None) or str(error))
+        with suppress(OSError):  # the loss is then counted with the next file
+            self._count_losses()
+        with self._changed:
+            self._queued -= 1
+            self._queued_bytes -= parcel.size()
+            self._changed.notify_all()
+
+    def _write(self, parcel: Parcel) -> None:
+        """Write the file so that it is either whole on the disk or absent."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        manifest = json.dumps(parcel.manifest)
+        is_segment = parcel.manifest["kind"] == "segment"
+        bound = self._max_bytes * (_SEGMENTS_SHARE if is_segment else 1)
+        if self._used() + parcel.size() + len(manifest) > bound:
+            max_mb = self._max_bytes / 1e6
+            raise OSError(f"it is full, at {max_mb:g} MB; is rfkalman watch running?")
+        stem = f"{parcel.manifest['time_us']}-{uuid.uuid4().hex[:12]}"
+        partial = self._folder / f".{stem}{PARTIAL_SUFFIX}"
+        try:
+            with partial.open("wb") as file:
+                with zipfile.ZipFile(file, "w") as archive:
+                    archive.writestr(MANIFEST, manifest)
+                    for name, array in parcel.arrays.items():
+                        with archive.open(name, "w") as member:
+                            np.lib.format.write_array(member, array, allow_pickle=False)
+                size = file.tell()
+                file.flush()
+                os.fsync(file.fileno())
+            partial.rename(self._folder / f"{stem}.{size}{SUFFIX}")
+        finally:
+            with suppress(OSError):
+                partial.unlink()
+        self._used_bytes += size
+        if is_segment:
+            self._trouble = ""
+
+    def _used(self) -> int:
+        """The bytes in the spool, from every process, going by the files' names."""
+        began = time.monotonic()
+        if began >= self._measure_at:
+            names = os.listdir(self._folder)  # noqa: PTH208 (it is many times faster)
+            self._used_bytes = sum(number_in(name) for name in names if name.endswith(SUFFIX))
+            self._measure_at = began + _LISTINGS_APART * (time.monotonic() - began)
+        return self._used_bytes
+
+    def _lose(self, parcel: Parcel, cause: str) -> None:
+        with self._changed:
+            if parcel.manifest["kind"] == "segment":
+                self._uncounted += len(parcel.manifest["candidates"])
+        if cause != self._trouble:
+            self._trouble = cause
+            logger.error("candidates are being lost from the spool %s: %s", self._folder, cause)
+
+    def _count_losses(self) -> None:
+        """Keep the count in an empty file's name, which even a full disk usually allows."""
+        count = self._uncounted
+        if not count:
+            return
+        if self._tally is None or not self._tally.exists():
+            self._tally = self._folder / f"{uuid.uuid4().hex[:12]}.0{LOST_SUFFIX}"
+            self._tally.touch()
+        stem = self._tally.name.partition(".")[0]
+        tally = self._folder / f"{stem}.{number_in(self._tally.name) + count}{LOST_SUFFIX}"
+        self._tally.rename(tally)
+        self._tally = tally
+        with self._changed:
+            self._uncounted -= count
