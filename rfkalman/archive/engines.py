@@ -42,6 +42,10 @@ class Engine:
         while task := self._next(tasks):
             yield task, _guarded(task)
 
+    def forget(self) -> None:
+        """Drop the tasks that were added, as those before them have not been saved."""
+        self._waiting.clear()
+
     def close(self) -> None:
         """Stop the workers that were started for this run."""
 

@@ -176,6 +176,7 @@ class Run:
                 if is_due or len(self._records) >= _SAVE_EVERY_RECORDS:
                     self._save()
         finally:  # an interrupt keeps what has been scored
+            self._engine.forget()
             self._save()
 
     def _save(self) -> None:

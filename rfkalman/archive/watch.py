@@ -1,55 +1,152 @@
-"""Following the pickles that a running search appends to."""
+"""Following a running search: the tap's spool, and the pickles that rfpipe appends to."""
 
 from __future__ import annotations
 
+import heapq
 import logging
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
 
 from ..config import Config
+from ..errors import StoreError, cause_of
+from ..model.candidate import Record
+from ..model.statuses import NO_SPECTRUM
 from ..sources.base import head_of
 from ..sources.rfpipe import pickles as rfpipe_pickle
-from .inputs import Input, expand
+from ..sources.rfpipe import spool
+from ..sources.rfpipe.tap import spooling
+from .inputs import Input
 from .run import Run
+from .scanner import Scanner, Version
+from .spooled import SpoolScorer, remove_abandoned
 
 logger = logging.getLogger(__name__)
 
-
-class _Version(NamedTuple):
-    """What tells that a file has changed."""
-
-    size: int
-    modified_ns: int
+_OLD_FILES_SHARE = 0.01  # of the interval, spent on looking whether old files have grown
+_PICKLES_AT_ONCE = 50  # between two looks, so that an archive does not hold up the spool
+_TIDY_EVERY_S = 3600.0
 
 
-def watch(folder: Path, run: Run, config: Config, interval_s: float) -> None:
-    """Score what appears under `folder`, until interrupted.
+class Watcher:
+    """Scores what appears under a folder.
 
     Parameters
     ----------
     folder
-        Where the search saves its pickles.
+        Where the tap spools, or the search saves its pickles.
     run, config
-        What scores and stores them, and the settings that it was made with.
-    interval_s
-        The pause between two looks at the folder.
+        What scores and stores the pickles, and the settings that it was made with.
+    emit
+        Called with the spool's records, once they are safe.
     """
-    seen: dict[Path, _Version] = {}
-    reason = run.writer.reason
-    while True:
-        if changed := _changed(folder, seen):
-            newest_ns = max(version.modified_ns for version in changed.values())
-            run.hold_s = _hold_s(config, newest_ns)
-            pickles = [Input(path, named=False) for path in changed if _is_pickle(path)]
-            run.files(pickles, progress=False)
-            seen |= changed
-        run.writer.retry()
-        if run.writer.reason != reason:
-            reason = run.writer.reason
-            logger.warning("scores wait in %s: %s", run.writer.outbox.directory, reason)
-        time.sleep(interval_s)
+
+    def __init__(
+        self, folder: Path, run: Run, config: Config, emit: Callable[[list[Record]], None]
+    ) -> None:
+        self._run = run
+        self._config = config
+        self._scanner = Scanner(folder, _is_wanted)
+        self._spool = SpoolScorer(config, run.writer, emit)
+        self._spooled: dict[Path, float] = {}  # each file, and when to take it
+        self._pickles: dict[Path, Version] = {}
+        self._pickles_at = 0.0
+        self._tidied: dict[Path, float] = {}  # each spool, and when it was last tidied
+        self._lost: dict[Path, int] = {}
+        self._trouble = ""
+        self._reason = run.writer.reason
+        self._advised = False
+
+    def follow(self, interval_s: float) -> None:
+        """Look every `interval_s`, until interrupted."""
+        while True:
+            if not self.look(interval_s):
+                time.sleep(interval_s)
+
+    def look(self, interval_s: float) -> bool:
+        """Deal with what is new, and return whether more is ready."""
+        changes = self._scanner.changes(interval_s * _OLD_FILES_SHARE)
+        for path, version in changes.items():
+            if path.suffix == spooling.SUFFIX:
+                self._spooled[path] = 0.0
+            elif path.suffix != spooling.LOST_SUFFIX:
+                self._pickles[path] = version
+        for folder in {path.parent for path in changes if path.suffix == spooling.LOST_SUFFIX}:
+            self._report_losses(folder)
+        self._score_spool()
+        self._score_pickles()
+        with self._outliving():
+            self._run.writer.retry()
+        self._report()
+        return bool(self._pickles) and time.monotonic() >= self._pickles_at
+
+    def _score_spool(self) -> None:
+        now = time.monotonic()
+        # Names sort by time, which puts a segment before its receipt.
+        for path in sorted(self._spooled, key=lambda path: path.name):
+            if self._spooled[path] > now:
+                continue
+            self._tidy(path.parent)
+            self._spooled[path] = time.monotonic() + self._config.outbox.retry_s
+            with self._outliving():
+                self._spool.take(path)
+                del self._spooled[path]
+                self._trouble = ""
+
+    def _score_pickles(self) -> None:
+        if not self._pickles or time.monotonic() < self._pickles_at:
+            return
+        latest = heapq.nlargest(_PICKLES_AT_ONCE, self._pickles, key=self._pickles.__getitem__)
+        self._run.hold_s = _hold_s(self._config, self._pickles[latest[0]].modified_ns)
+        self._pickles_at = time.monotonic() + self._config.outbox.retry_s
+        with self._outliving():
+            inputs = [Input(path, named=False) for path in sorted(latest) if _is_pickle(path)]
+            self._run.files(inputs, progress=False)
+            for path in latest:
+                del self._pickles[path]
+            self._pickles_at = 0.0
+            self._trouble = ""
+
+    @contextmanager
+    def _outliving(self) -> Iterator[None]:
+        """Carry on after a full disk or a failing store. The inputs stay, and are tried again."""
+        try:
+            yield
+        except BrokenPipeError:
+            raise
+        except (StoreError, OSError) as error:
+            if not self._trouble:
+                self._trouble = cause_of(error)
+                logger.error("%s; nothing is lost, and watch keeps trying", self._trouble)
+
+    def _tidy(self, folder: Path) -> None:
+        now = time.monotonic()
+        if folder not in self._tidied or now - self._tidied[folder] > _TIDY_EVERY_S:
+            self._tidied[folder] = now
+            remove_abandoned(folder)
+
+    def _report_losses(self, folder: Path) -> None:
+        lost = spooling.lost_in(folder)
+        if lost > self._lost.get(folder, 0):
+            logger.error(
+                "the tap has lost %d candidates that it could not write to %s", lost, folder
+            )
+        self._lost[folder] = lost
+
+    def _report(self) -> None:
+        writer = self._run.writer
+        if writer.reason != self._reason:
+            self._reason = writer.reason
+            logger.warning("scores wait in %s: %s", writer.outbox.directory, writer.reason)
+        has_seen_spool = bool(self._tidied)
+        only_bare = set(self._run.summary.statuses) == {NO_SPECTRUM} and not has_seen_spool
+        if only_bare and not self._advised:
+            self._advised = True
+            logger.warning(
+                "these pickles hold no spectra, so nothing can be scored. Put the tap into the "
+                "search (rfkalman tap), or set its savecanddata and returncanddata"
+            )
 
 
 def _hold_s(config: Config, modified_ns: int) -> float:
@@ -64,16 +161,18 @@ def _hold_s(config: Config, modified_ns: int) -> float:
     return max(config.outbox.settle_s - age_s, 0)
 
 
-def _changed(folder: Path, seen: dict[Path, _Version]) -> dict[Path, _Version]:
-    changed = {}
-    for item in expand([str(folder)]):
-        with suppress(OSError):  # lock files come and go
-            status = item.path.stat()
-            version = _Version(status.st_size, status.st_mtime_ns)
-            if seen.get(item.path) != version:
-                changed[item.path] = version
-    return changed
+def _is_wanted(path: Path) -> bool:
+    """Whether a new file is worth following. One that is still empty may become a pickle."""
+    if path.suffix in (spooling.SUFFIX, spooling.LOST_SUFFIX):
+        # By its name too, as a damaged one is to be reported.
+        return bool(spooling.number_in(path.name)) or spool.recognises(head_of(path), path)
+    if path.suffix == ".pkl":
+        return True
+    head = head_of(path)
+    return not head or rfpipe_pickle.recognises(head, path)
 
 
 def _is_pickle(path: Path) -> bool:
-    return path.suffix == ".pkl" or rfpipe_pickle.recognises(head_of(path), path)
+    if path.suffix == ".pkl":
+        return path.exists()
+    return rfpipe_pickle.recognises(head_of(path), path)

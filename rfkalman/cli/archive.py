@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -95,43 +94,6 @@ def reprocess(
     if run.writer.undelivered:
         raise RfkalmanError(run.writer.shortfall())
     return run.summary.failed
-
-
-@click.command()
-@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
-@click.option(
-    "--interval",
-    type=options.POSITIVE,
-    default=1.0,
-    show_default=True,
-    help="Seconds between looks.",
-)
-@options.settings
-@options.as_json
-def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
-    """Score the pickles under FOLDER as a running search appends to them, until interrupted."""
-    from ..archive.engines import Engine
-    from ..archive.run import Run
-    from ..archive.watch import watch as follow
-    from ..sources import ReadOptions
-    from ..sources.base import TruncatedError
-
-    def report(error: Exception) -> None:
-        if not isinstance(error, TruncatedError):  # the rest is on its way
-            complain(str(error))
-
-    def show(records: list[Record]) -> None:
-        documents = [record.document for record in records]
-        if as_json:
-            print_json(documents)
-        else:
-            print_candidates(documents)
-        sys.stdout.flush()
-
-    config.required_store()
-    run = Run(config, ReadOptions(), Engine(), report, show)
-    click.echo(f"Watching {folder}; Ctrl-C stops.", err=True)
-    follow(folder, run, config, interval)
 
 
 def _work_of(paths: tuple[str, ...], options: ReadOptions, own_store: Path, stale: bool) -> _Work:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import logging
 import runpy
+import shlex
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -13,7 +16,12 @@ from ..config import Config
 from ..errors import StoreError
 from ..output.table import TextTable
 from . import options
-from .printing import print_table
+from .printing import print_candidates, print_json, print_table
+
+if TYPE_CHECKING:
+    from ..model.candidate import Record
+
+logger = logging.getLogger(__name__)
 
 
 @click.command(context_settings={"allow_interspersed_args": False})
@@ -33,6 +41,76 @@ def run(script: Path, arguments: tuple[str, ...], config: Config) -> Callable[[]
     sys.path.insert(0, str(script.resolve().parent))
     register(config)
     return start  # for `main` to call, outside its handling of errors
+
+
+@click.command()
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+@click.option(
+    "--spool",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Where the tap is to write. [default: FOLDER/spool]",
+)
+@click.option(
+    "--max-mb",
+    type=options.POSITIVE,
+    default=10_000,
+    show_default=True,
+    help="The most that the spool may hold.",
+)
+def tap(folder: Path, spool: Path | None, max_mb: float) -> None:
+    """Write FOLDER/rfkalman_tap.py, which spools candidates from a host on Python 3.6 or later."""
+    from ..hooks.tap_file import write_tap
+
+    spool = (spool or folder / "spool").absolute()
+    path = write_tap(folder.absolute(), spool, max_mb)
+    click.echo(f"Wrote {path}")
+    click.echo(f"Start each Dask worker with: --preload {shlex.quote(str(path))}")
+    click.echo("Or, in a script: import rfkalman_tap; rfkalman_tap.install()")
+    click.echo(f"Score what it spools with: rfkalman watch {shlex.quote(str(spool))} --store STORE")
+
+
+@click.command()
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.option(
+    "--interval",
+    type=options.POSITIVE,
+    default=1.0,
+    show_default=True,
+    help="Seconds between looks.",
+)
+@options.settings
+@options.as_json
+def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
+    """Score the tap's spool, or a running search's pickles, under FOLDER until interrupted."""
+    from ..archive.engines import Engine
+    from ..archive.run import Run
+    from ..archive.watch import Watcher
+    from ..hooks.warm_up import compile_kernels
+    from ..sources import ReadOptions
+    from ..sources.base import TruncatedError
+
+    def report(error: Exception) -> None:
+        if not isinstance(error, TruncatedError):  # the rest is on its way
+            logger.error("%s", error)
+
+    def show(records: list[Record]) -> None:
+        documents = [record.document for record in records]
+        try:
+            if as_json:
+                print_json(documents)
+            else:
+                print_candidates(documents)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            raise
+        except OSError as error:  # they are stored, which matters more
+            logger.info("scores could not be printed: %s", error)
+
+    config.required_store()
+    run = Run(config, ReadOptions(), Engine(), report, show)
+    compile_kernels(config)
+    click.echo(f"Watching {folder}; Ctrl-C stops.", err=True)
+    Watcher(folder, run, config, show).follow(interval)
 
 
 @click.command()
@@ -67,11 +145,17 @@ def sync(parked: bool, config: Config) -> None:
 
 
 @click.command()
+@click.option(
+    "--spool",
+    type=click.Path(path_type=Path),
+    envvar="RFKALMAN_SPOOL",
+    help="Also check the tap's spool in this folder.",
+)
 @options.settings
-def doctor(config: Config) -> int:
+def doctor(spool: Path | None, config: Config) -> int:
     """Check settings, host, server, mapping and backlog, and say what to fix."""
     from ..hooks.doctor import examine
 
-    findings = list(examine(config))
+    findings = list(examine(config, spool))
     print_table(TextTable(("", "check", "result"), findings, numeric=(False, False, False)))
     return any(finding.level == "problem" for finding in findings)

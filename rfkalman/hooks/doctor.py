@@ -5,12 +5,14 @@ from __future__ import annotations
 import difflib
 import importlib.metadata
 import os
+import time
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 from ..config import SECRET_VARIABLES, Config, variables
 from ..errors import RfkalmanError, cause_of
+from ..sources.rfpipe.tap import spooling
 from ..stores import is_url, open_store
 from ..stores.outbox import Outbox
 from ..stores.query import Query
@@ -24,10 +26,12 @@ _STALE_BACKLOG_S = 600
 _MOST_REASONS_SHOWN = 5  # keeps the report short
 
 
-def examine(config: Config) -> Iterator[Finding]:
-    """Look at settings, host, store and backlog. Nothing is changed."""
+def examine(config: Config, spool: Path | None = None) -> Iterator[Finding]:
+    """Look at settings, host, store, backlog and any `spool` of the tap's. Nothing is changed."""
     yield from _settings(config)
     yield from _host()
+    if spool is not None:
+        yield from _spool(spool)
     if config.store is None:
         text = "none is named; give --store, or set store in the settings"
         yield Finding("problem", "store", text)
@@ -44,7 +48,11 @@ def examine(config: Config) -> Iterator[Finding]:
 
 def _settings(config: Config) -> Iterator[Finding]:
     yield Finding("ok", "settings", f"valid; kalman_config is {config.scoring.fingerprint}")
-    known = [name for name, _ in variables()] + [*SECRET_VARIABLES, "RFKALMAN_CONFIG"]
+    known = [name for name, _ in variables()] + [
+        *SECRET_VARIABLES,
+        "RFKALMAN_CONFIG",
+        "RFKALMAN_SPOOL",
+    ]
     for name in os.environ:
         is_ours = name.startswith("RFKALMAN_") and not name.startswith("RFKALMAN_TEST_")
         if is_ours and name not in known:
@@ -79,6 +87,31 @@ def _host() -> Iterator[Finding]:
     else:
         text = f"rfpipe {version} is untested; {' and '.join(_TESTED_HOSTS)} are tested"
         yield Finding("note", "host", text)
+
+
+def _spool(folder: Path) -> Iterator[Finding]:
+    if not folder.is_dir() or not _writable(folder):
+        yield Finding("problem", "spool", f"{folder} is not a folder that watch can empty")
+        return
+    files = list(folder.glob(f"*{spooling.SUFFIX}"))
+    waited_s = max(map(_age_s, files), default=0.0)
+    if waited_s > _STALE_BACKLOG_S:
+        text = f"{len(files)} files have waited up to {waited_s:.0f} s; is rfkalman watch running?"
+        yield Finding("problem", "spool", text)
+    else:
+        yield Finding("ok", "spool", f"{len(files)} files wait in {folder}")
+    if lost := spooling.lost_in(folder):
+        advice = f"mend the cause in the workers' logs, and delete *{spooling.LOST_SUFFIX}"
+        yield Finding("problem", "spool", f"the tap has lost {lost} candidates; {advice}")
+    if damaged := list(folder.glob(f"*{spooling.DAMAGED_SUFFIX}")):
+        yield Finding("problem", "spool", f"{len(damaged)} files are damaged, as {damaged[0]} is")
+
+
+def _age_s(path: Path) -> float:
+    try:
+        return time.time() - path.stat().st_mtime
+    except FileNotFoundError:  # watch has just taken it
+        return 0.0
 
 
 def _writable(path: Path) -> bool:
