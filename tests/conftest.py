@@ -123,6 +123,14 @@ def site(server):
     call(f"{server.url}/_template/rfkalman-{prefix}*", "DELETE")
 
 
+@pytest.fixture(scope="session")
+def old_host_python():
+    """The interpreter of rfpipe on Python 3.6, as realfast's production has it."""
+    python = os.environ.get("RFKALMAN_TEST_OLD_HOST")
+    need(python, "no rfpipe on Python 3.6: set RFKALMAN_TEST_OLD_HOST to what .ci/old-host builds")
+    return python
+
+
 @pytest.fixture
 def standin(site, monkeypatch):
     """Let child processes import the stand-in for realfast. Gives the site's ``indexprefix``."""

@@ -27,7 +27,7 @@ def request(indexprefix, cand_id, method="GET", body=None, action=""):
 def documents_of(candcollection, scanId):
     prefs = candcollection.prefs
     for row in candcollection.array:
-        document = dict(zip(row.dtype.names, row.item()))  # noqa: B905
+        document = dict(zip(row.dtype.names, row.item()))
         place = "seg{segment}-i{integration}-dm{dmind}-dt{dtind}".format(**document)
         document.update(
             candId=f"{scanId}_{place}",

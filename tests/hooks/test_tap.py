@@ -1,0 +1,96 @@
+"""The tap under faults. A made-up host stands for rfpipe; test_real_tap.py has the real one."""
+
+import ast
+import os
+import shutil
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+from rfkalman.sources.rfpipe import segment
+from rfkalman.sources.rfpipe.tap import reading, spooling
+
+from ..support import output_of
+from ..support.makers import segment_pickle
+from ..support.tapping import tapped_host
+
+
+def spooled(folder):
+    return sorted((folder / "spool").glob("*.tap"))
+
+
+def test_the_file_is_python_36_and_needs_only_numpy_and_the_host(run, tmp_path):
+    assert run("tap", "a 'folder' Ω").status == 0
+    source = (tmp_path / "a 'folder' Ω" / "rfkalman_tap.py").read_text()
+    nodes = list(ast.walk(ast.parse(source, feature_version=(3, 6))))
+    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+    assert {name.split(".")[0] for name in names} - sys.stdlib_module_names == {"numpy", "rfpipe"}
+    program = "import rfkalman_tap; print(rfkalman_tap.SPOOL)"
+    printed = output_of(sys.executable, "-c", program, cwd="a 'folder' Ω")
+    assert printed == f"{tmp_path}/a 'folder' Ω/spool\n"
+
+
+@pytest.mark.parametrize("with_zeros", [False, True])
+@pytest.mark.parametrize("width", [1, 3])
+def test_it_cuts_the_same_row_as_the_hooks_kernel(rng, width, with_zeros):
+    data = rng.standard_normal((20, 5, 16, 4), dtype=np.float32).view(np.complex64)
+    data[rng.random(data.shape) < 0.3] = 0
+    starts = np.sort(rng.integers(0, 10, 16))[::-1].copy()
+    expected = segment.averaged(data, starts, width, with_zeros)
+    assert np.array_equal(reading.averaged(data, starts, width, with_zeros), expected)
+
+
+def test_a_spooled_segment_scores_as_its_pickle_does(run, tmp_path):
+    with tapped_host(tmp_path) as host:
+        host.search(3, count=4)
+    (tmp_path / "a.pkl").write_bytes(segment_pickle(0, 3, 4))
+    (path,) = spooled(tmp_path)
+    assert run("score", path, "--json").documents == run("score", "a.pkl", "--json").documents
+
+
+def test_a_full_spool_keeps_its_bound_and_counts_its_loss(run, tmp_path, caplog):
+    with tapped_host(tmp_path, max_mb=1.5) as host:
+        for number in range(10):
+            host.search(number)
+    kept = spooled(tmp_path)
+    assert len(kept) == 3
+    assert sum(path.stat().st_size for path in kept) < 1.5e6
+    assert spooling.lost_in(tmp_path / "spool") == 14
+    assert caplog.text.count("it is full") == 1
+    report = run("doctor", "--store", "a.sqlite", "--spool", "spool")
+    assert (report.status, "lost 14 candidates" in report.out) == (1, True)
+
+
+def test_a_spool_that_cannot_be_written_is_logged_and_its_loss_counted_later(tmp_path, caplog):
+    with tapped_host(tmp_path) as host:
+        shutil.rmtree("spool")
+        (tmp_path / "spool").touch()
+        host.search(0)
+        host.tap._spool.wait(60)
+        (tmp_path / "spool").unlink()
+        host.search(1)
+    assert "candidates are being lost" in caplog.text
+    assert (len(spooled(tmp_path)), spooling.lost_in(tmp_path / "spool")) == (1, 2)
+
+
+def test_the_search_goes_on_while_the_disk_hangs_and_memory_is_bounded(tmp_path, monkeypatch):
+    answering = threading.Event()
+    with tapped_host(tmp_path) as host:
+        monkeypatch.setattr(os, "fsync", lambda _: answering.wait())
+        monkeypatch.setattr(host.tap, "_QUEUE_BYTES", 2_000_000)
+        for number in range(10):  # each returns although no write can
+            host.search(number)
+        assert spooled(tmp_path) == []
+        answering.set()
+    assert (len(spooled(tmp_path)), spooling.lost_in(tmp_path / "spool")) == (4, 12)
+
+
+def test_nothing_that_the_host_passes_makes_it_raise(tmp_path, caplog):
+    with tapped_host(tmp_path) as host:
+        assert host.candidates.save_cands(None, object()) == "saved"
+        host.search(0)
+    assert "the tap failed after" in caplog.text
+    assert len(spooled(tmp_path)) == 1
