@@ -191,8 +191,6 @@ class Courier:
         return True
 
     def _log(self, delivery: Delivery) -> None:
-        for reason in delivery.other_candidates:
-            logger.warning("a score was not written, as %s", reason)
         folder = self.outbox.directory
         if delivery.parked:
             logger.error(

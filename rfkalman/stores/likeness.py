@@ -37,7 +37,7 @@ def differences(scored: Document, indexed: Document) -> list[str]:
     for name, tolerance in _TOLERANCES.items():
         ours = scored.get(name)
         theirs = indexed.get(name)
-        if not (_is_number(ours) and _is_number(theirs)):
+        if ours == theirs or not (_is_number(ours) and _is_number(theirs)):
             continue
         if not math.isclose(ours, theirs, rel_tol=tolerance.relative, abs_tol=tolerance.absolute):
             digits = 14 if name == "candmjd" else 5

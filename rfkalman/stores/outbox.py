@@ -6,6 +6,7 @@ works on Lustre and NFS: two processes may at worst deliver a batch twice, which
 
 from __future__ import annotations
 
+import logging
 import math
 import os
 import time
@@ -25,6 +26,8 @@ from . import batch_files, is_url
 from .backlog import EARLY, PARKED, UNPLACED, Backlog, backlog_in
 from .batch_files import PATTERN
 from .protocol import Store, Undelivered
+
+logger = logging.getLogger(__name__)
 
 _BATCH = 1000  # records in a file, and in a bulk request
 _AT_ONCE = 3  # requests, so that the server works while the next is prepared
@@ -127,6 +130,12 @@ class Outbox:
             with ThreadPoolExecutor(_AT_ONCE) as pool:
                 for part in pool.map(lambda group: self._deliver_group(store, group), rest):
                     total.add(part)
+        if total.other_candidates:
+            logger.warning(
+                "%d scores were not written, as their documents describe other candidates: %s",
+                len(total.other_candidates),
+                total.other_candidates[0],
+            )
         return total
 
     def unpark(self) -> None:

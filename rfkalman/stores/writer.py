@@ -28,7 +28,7 @@ class Writer:
     ----------
     undelivered, reason
         How many had not reached the store when it was closed, and why. Those that merely have no
-        document of their own count only if no other reached it, which suggests the wrong index.
+        document count only if none has one, which suggests the wrong index.
     """
 
     def __init__(self, config: Config) -> None:
@@ -39,7 +39,7 @@ class Writer:
         self._stems: set[str] = set()  # of the outbox files that this command answers for
         self._quiet_until = 0.0  # a store that has failed is left alone until then
         self._written = 0
-        self._delivered = 0
+        self._matched = 0  # how many ids the store turned out to know
         self._parked = 0
         self.undelivered = 0
         self.reason = "they were not yet due"
@@ -87,7 +87,7 @@ class Writer:
         self._deliver([path for path in self._own() if path in due])
         early = self.outbox.count(path for path in self._own() if mark_of(path) == EARLY)
         self.undelivered = self._parked + self.outbox.count(self._own()) - early
-        if self._written and not self._delivered and not self.undelivered:
+        if self._written and not self._matched and not self.undelivered:
             self.undelivered = self._written
             self.reason = "the host has no document for any of these candidates; check --index"
         elif early:
@@ -120,8 +120,6 @@ class Writer:
             self.reason = str(error)
             self._quiet_until = time.monotonic() + self._retry_s
             return
-        self._delivered += delivery.delivered
+        self._matched += delivery.delivered + len(delivery.other_candidates)
         self._parked += delivery.parked
         self.reason = delivery.reason or self.reason
-        for reason in delivery.other_candidates:
-            logger.warning("a score was not written, as %s", reason)
