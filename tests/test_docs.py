@@ -139,7 +139,13 @@ def test_the_documented_mapping_and_queries_work_on_the_server(site):
         "PUT",
         {"mappings": {new.doc_type: mapping} if new.doc_type else mapping},
     )
-    new.push_many([host_document(item.id, snr1=item.document["snr1"]) for item in records])
+    found = ("snr1", "canddm", "candmjd")
+    new.push_many(
+        [
+            host_document(item.id, **{name: item.document[name] for name in found})
+            for item in records
+        ]
+    )
     store = open_store(config=site)
     store.put(records)
 

@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import shutil
 import time
 import zipfile
 from dataclasses import replace
@@ -12,8 +13,10 @@ import pytest
 from rfkalman import Query, open_store
 from rfkalman.archive import scanner
 from rfkalman.archive.scanner import Scanner
+from rfkalman.sources.rfpipe import spool
 from rfkalman.stores.outbox import Outbox
 
+from ..formats.generate import FOLDER
 from ..support import eventually, settings_file
 from ..support.hostindex import HostIndex, indices_of
 from ..support.makers import segment_pickle
@@ -147,3 +150,14 @@ def test_an_idle_look_touches_few_files_and_yet_finds_an_old_one_growing(tmp_pat
         (tmp_path / name).write_text("more")
     assert list(looker.changes(0)) == [tmp_path / "1999.pkl"]
     assert list(looker.changes(60)) == [tmp_path / "0.pkl"]
+
+
+def test_a_spool_of_format_3_is_read_whole(tmp_path):
+    shutil.copytree(FOLDER / "3" / "spool", "spool")
+    segment, receipt = map(spool.load, sorted(waiting(tmp_path)))
+    assert (segment.in_realfast, receipt.indexing.index_name) == (True, "testcands")
+    with watching("spool", "--store", "a.sqlite", *QUICKLY):
+        eventually(lambda: not waiting(tmp_path))
+    (document,) = open_store("a.sqlite").find(Query())
+    assert (document["kalman_basis"], document["canddm"]) == ("visibilities", 300)
+    assert document["kalman_snr_phased"] == pytest.approx(40 * (20 / 351) ** 0.5, abs=2)

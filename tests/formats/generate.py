@@ -1,16 +1,18 @@
-"""Write a small store and outbox as this code does: ``python -m tests.formats.generate N``.
+"""Write a small store, outbox and spool as this code does: ``python -m tests.formats.generate N``.
 
 Run it once for each new format version N. Existing folders never change, and every release must
 open them all.
 """
 
 import json
+import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from rfkalman import Config, open_store
+from rfkalman import Config, Indexing, open_store
 from rfkalman.model.candidate import Candidate
 from rfkalman.scoring.records import record_of
 from rfkalman.spectra.visibilities.burst import visibility_burst
@@ -18,6 +20,8 @@ from rfkalman.spectra.visibilities.phasing import samples_of
 from rfkalman.stores.outbox import Outbox
 from rfkalman.studies.demo import demo_candidates
 from rfkalman.studies.interferometer import Array
+
+from ..support.tapping import tapped_host
 
 FOLDER = Path(__file__).parent
 
@@ -30,6 +34,34 @@ def refined_candidate():
     return Candidate({"candId": "refined", "source": "flat burst", "snr1": 9.0}, burst)
 
 
+def write_spool(folder):
+    """A segment with a window, visibilities and the steady sky, and its receipt."""
+    array = Array.like_the_vla(nchan=224)
+    rng = np.random.default_rng(0)
+    few = slice(0, None, 18)
+    with tapped_host(folder, in_realfast=True) as host:
+        send = host.tap._spool.send
+
+        def with_visibilities(parcel):
+            if parcel.manifest["kind"] == "segment":
+                row = array.noise(rng, 2) + array.source(0, 0, np.ones(224), 40, 2)
+                row *= np.float32(20**0.5)  # the window, a mean over baselines, has unit noise
+                parcel.manifest["candidates"][0]["visibilities"] = "visibilities-0.npy"
+                imaging = {"pixel": [5e-5, 5e-5], "centre": [1.0, 0.5], "integrations": 200}
+                parcel.manifest["imaging"] = imaging
+                parcel.arrays["visibilities-0.npy"] = row[few]
+                parcel.arrays["steady.npy"] = array.noise(rng, 2)[few] / 14
+                parcel.arrays["u.npy"] = array.u[few]
+                parcel.arrays["v.npy"] = array.v[few]
+                parcel.arrays["freqs_ghz.npy"] = array.freqs_mhz / 1e3
+            send(parcel)
+
+        host.tap._spool.send = with_visibilities
+        host.index(host.search(0, count=1), "test")
+    (folder / "rfkalman_tap.py").unlink()
+    shutil.rmtree(folder / "__pycache__", ignore_errors=True)
+
+
 if __name__ == "__main__":
     folder = FOLDER / sys.argv[1]
     folder.mkdir()
@@ -38,7 +70,9 @@ if __name__ == "__main__":
     candidates = [*one_of_each.values(), refined_candidate()]
     records = [record_of(candidate, config) for candidate in candidates]
     open_store(config=config).put(records[2:])
-    Outbox(config).add(records[:2])
+    indexed = replace(records[0], indexing=Indexing("testcands", records[0].scored_us))
+    Outbox(config).add([indexed, replace(records[1], provisional=True)])
+    write_spool(folder)
     (folder / "documents.json").write_text(
         json.dumps({item.id: item.document for item in records}, indent=1) + "\n"
     )
