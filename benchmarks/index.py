@@ -36,6 +36,7 @@ class Bench:
         self.config = load_config({"store": url, "outbox": {"directory": folder}})
         self.connection = Connection(url, self.config.elastic)
         self.sample = record_of(next(item for item in demo_candidates(0) if item.burst), Config())
+        self.found = {name: self.sample.document[name] for name in ("snr1", "canddm", "candmjd")}
         self.ours = {
             name: value for name, value in self.sample.document.items() if name.startswith(PREFIX)
         }
@@ -82,7 +83,7 @@ class Bench:
 
     def _push(self, label: str, count: int) -> list[str]:
         names = [f"{label}-{number}" for number in range(count)]
-        self.host.push_many([host_document(name) for name in names])
+        self.host.push_many([host_document(name, **self.found) for name in names])
         self.host.count()  # refreshes the index
         return names
 

@@ -6,7 +6,7 @@ rfkalman:
   store: http://localhost:9200
   elastic:
     mode: realfast
-    # These follow realfast's indexprefix.
+    # Production's indices. Live scores follow the indexprefix of each run by themselves.
     index: newcands
     moved_to: [finalcands]
   outbox:
