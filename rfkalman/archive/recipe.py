@@ -27,7 +27,7 @@ ALWAYS_HASHED = (
     "gains",
 )
 # Add each new field of `ReadOptions` here, with the default that it starts with.
-LEFT_OUT_AT: dict[str, object] = {}
+LEFT_OUT_AT: dict[str, object] = {"bdfs": None, "ra": None, "dec": None, "mjd": None}
 
 
 def recipe_of(config: Config, options: ReadOptions) -> str:

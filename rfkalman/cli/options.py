@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import functools
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from ..sources import ReadOptions
 
 Command = Callable[..., object]
+Decorator = Callable[[Any], Any]
 # Keyword arguments that are passed on: the details of a flag, or the values of several.
 Keywords = dict[str, Any]
 
@@ -39,10 +41,34 @@ class NumberRange(Number, click.FloatRange):
     """A finite float within bounds, which ``--help`` shows."""
 
 
+class Angle(click.ParamType):
+    """A right ascension, whose sexagesimal form is in `hours`, or a declination. Gives degrees."""
+
+    name = "angle"
+
+    def __init__(self, hours: bool) -> None:
+        self._hours = hours
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        from astropy.coordinates import Latitude, Longitude
+
+        is_plain = re.fullmatch(r"[-+\d.eE]+", str(value).strip())
+        unit = "hourangle" if self._hours and not is_plain else "deg"
+        try:
+            kind = Longitude if self._hours else Latitude
+            return float(kind(float(value) if is_plain else value, unit=unit).deg)
+        except (ValueError, TypeError):
+            what = "right ascension" if self._hours else "declination"
+            self.fail(f"{value} is not a {what}.", param, ctx)
+
+
 NUMBER = Number()
 POSITIVE = NumberRange(0, min_open=True)
 NOT_NEGATIVE = NumberRange(0)
 FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 OUTPUT = click.Path(dir_okay=False, path_type=Path)
 
 as_json = click.option(
@@ -110,11 +136,34 @@ settings = _grouped(
 )
 
 
+class Parallel(NamedTuple):
+    """Where tasks are to run: in so many processes, or on a Dask cluster."""
+
+    workers: int | None
+    scheduler: str | None
+
+
+def _parallel(values: Keywords) -> Parallel:
+    if values["workers"] and values["scheduler"]:
+        raise ConfigError("give --workers or --scheduler, not both")
+    return Parallel(**values)
+
+
+parallel = _grouped(
+    "parallel",
+    _parallel,
+    workers={"type": click.IntRange(1, 1024), "help": "Processes on this machine. [default: 1]"},
+    scheduler={"metavar": "ADDRESS", "help": "An existing Dask cluster."},
+)
+
+
 def _read_options(values: Keywords) -> ReadOptions:
     from ..sources import ReadOptions
 
-    if values["gains"] and not values["sdm"]:
-        raise ConfigError("--gains needs --sdm")
+    if values["gains"] and not values["sdm"] and values["ra"] is None:
+        raise ConfigError("--gains needs --sdm, or a cut-out and a burst's --ra and --dec")
+    if values["time"] is not None and values["mjd"] is not None:
+        raise ConfigError("give --time or --mjd, not both")
     given = {name: value for name, value in values.items() if value is not None}
     for name, value in given.items():
         if isinstance(value, Path):  # workers may have another working directory
@@ -146,11 +195,12 @@ reading = _grouped(
     max_dm={"type": NUMBER, "help": "Leave out those over this DM."},
     link_time={"type": NOT_NEGATIVE, "help": "Seconds within which rows cluster. [default: 0.05]"},
     link_dm={"type": POSITIVE, "help": "DM within which rows cluster. [default: 20]"},
-    sdm={
-        "type": click.Path(exists=True, file_okay=False, path_type=Path),
-        "help": "Make missing spectra from this.",
-    },
+    sdm={"type": FOLDER, "help": "Make missing spectra from this observation or cut-out."},
     gains={"type": FILE, "help": "The SDM's gain file."},
+    bdfs={"type": FOLDER, "help": "Where the SDM's BDFs are, if not inside it."},
+    ra={"type": Angle(hours=True), "help": "In a cut-out, the burst's RA: degrees, or HH:MM:SS."},
+    dec={"type": Angle(hours=False), "help": "Its declination: degrees, or DD:MM:SS."},
+    mjd={"type": POSITIVE, "help": "Its MJD at the top of the band, in place of --time."},
 )
 
 

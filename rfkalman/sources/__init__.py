@@ -12,6 +12,7 @@ from typing import cast
 
 from ..errors import RfkalmanError, SourceError, cause_of
 from .base import HEAD_BYTES, Batch, NoCandidatesError, ReadOptions, Source, TruncatedError
+from .rfpipe.sdm import is_sdm
 from .waterfalls.candidate import waterfall_candidate
 from .waterfalls.labels import Labels
 
@@ -82,6 +83,8 @@ def source_of(path: Path) -> Source:
     If there is none, this raises `NoCandidatesError`, or a plain `SourceError` or `TruncatedError`
     where the file's name suggests that it ought to be readable.
     """
+    if path.is_dir() and is_sdm(path):
+        return _built_in("rfpipe.cutouts")
     if path.exists() and not path.is_file():
         raise SourceError("it is not a regular file; for a folder, use rfkalman reprocess")
     with path.open("rb") as file:

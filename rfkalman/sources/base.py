@@ -53,6 +53,10 @@ class ReadOptions:
         A list's rows are clustered if they lie within this many seconds and pc/cm³ of each other.
     sdm, gains
         The observation and its calibration, from which rfpipe makes the spectra a pickle lacks.
+    bdfs
+        The folder of an SDM's visibilities, if they are not inside it.
+    ra, dec, mjd
+        A burst's position in degrees, to score it in an SDM, and its time in place of `time`.
     """
 
     dm: float | None = None
@@ -68,6 +72,10 @@ class ReadOptions:
     link_dm: float = 20.0
     sdm: Path | None = None
     gains: Path | None = None
+    bdfs: Path | None = None
+    ra: float | None = None
+    dec: float | None = None
+    mjd: float | None = None
 
 
 @dataclass(frozen=True)

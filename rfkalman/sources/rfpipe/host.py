@@ -96,6 +96,12 @@ class Preferences(Protocol):
         How the steady sky is subtracted; None if it is not.
     gainfile
         The path of the calibration, if any.
+    flaglist
+        The steps of flagging, each a name and its parameters.
+    simulated_transient
+        Mock bursts that are added as the data are prepared, if any.
+    memory_limit
+        The most that a segment may take, in GB.
     searchtype
         The kind of search, such as ``"image"``.
     calcfeatures
@@ -118,6 +124,9 @@ class Preferences(Protocol):
     timewindow: int
     timesub: str | None
     gainfile: str | None
+    flaglist: Sequence[Sequence[object]]
+    simulated_transient: object
+    memory_limit: float
     searchtype: str | None
     calcfeatures: Sequence[str]
     savecandcollection: bool
@@ -164,6 +173,14 @@ class State(Protocol):
     @property
     def dtarr(self) -> Sequence[int]:
         """The trial widths, in integrations. Live only."""
+
+    @property
+    def readints(self) -> int:
+        """The integrations in a segment. Live only."""
+
+    @property
+    def vismem(self) -> float:
+        """A raw segment's size, in GB. Live only."""
 
     @property
     def fftmode(self) -> str:

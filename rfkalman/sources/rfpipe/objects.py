@@ -18,8 +18,8 @@ from ...spectra.visibilities.burst import visibility_burst
 from ...spectra.visibilities.phasing import samples_of
 from ..base import SECONDS_PER_DAY
 from .derived import dm_trials, freqs_ghz, segment_start_mjd, width_trials
-from .host import CandCollection, CandData, Metadata, Preferences, State
-from .segment import SegmentRows
+from .host import CandCollection, CandData, Metadata, Preferences, State, Visibilities
+from .segment import Imaging, SegmentRows
 from .tap.reading import LOCATION_COLUMNS, location_of, rows_of
 
 logger = logging.getLogger(__name__)
@@ -129,16 +129,31 @@ def _with_visibilities(candidate: Candidate, segment: SegmentRows) -> Candidate:
 
 def _visibility_burst(fields: Document, segment: SegmentRows, window: Burst | None) -> Burst | None:
     row = segment.row(fields) if "l1" in fields else None
-    if row is None:
-        return None
-    freqs_mhz = segment.freqs_ghz.astype(np.float64) * 1e3
+    return None if row is None else row_burst(row, (fields["l1"], fields["m1"]), segment, window)
+
+
+def row_burst(
+    row: Visibilities, trigger: tuple[float, float], imaging: Imaging, window: Burst | None
+) -> Burst:
+    """The burst near the `trigger` (l, m) in a `row` whose channels are in the host's order."""
+    freqs_mhz = imaging.freqs_ghz.astype(np.float64) * 1e3
     order = _ascending(freqs_mhz)
-    u, v = segment.baselines
+    u, v = imaging.baselines
     samples = samples_of(row[:, order], u[:, order], v[:, order])
-    trigger = fields["l1"], fields["m1"]
     return visibility_burst(
-        samples, trigger, segment.pixel, freqs_mhz[order], window, segment.centre
+        samples, trigger, imaging.pixel, freqs_mhz[order], window, imaging.centre
     )
+
+
+def window_burst(
+    data: Visibilities, peak: int, freqs_ghz: Floats, row_ms: float, dm: float
+) -> Burst:
+    """The burst in row `peak` of `CandData.data`, whose channels are in the host's order."""
+    freqs_mhz = freqs_ghz.astype(np.float64) * 1e3
+    if len(freqs_mhz) != data.shape[1]:  # old versions could average channels as they read
+        return phased_burst(data, peak, None, row_ms, dm)
+    order = _ascending(freqs_mhz)
+    return phased_burst(data[:, order], peak, freqs_mhz[order], row_ms, dm)
 
 
 def _ascending(freqs_mhz: Floats) -> Ints | slice:
@@ -194,8 +209,4 @@ def _burst(
     peak = min(_location_row(canddata)["integration"], prefs.timewindow // 2)
     if data.ndim != 3 or not 0 <= peak < len(data):
         raise ValueError(f"the candidate is at row {peak} of data whose shape is {data.shape}")
-    freqs_mhz = freqs_ghz(metadata, prefs).astype(np.float64) * 1e3
-    if len(freqs_mhz) != data.shape[1]:  # old versions could average channels as they read
-        return phased_burst(data, peak, None, row_ms, dm)
-    order = _ascending(freqs_mhz)
-    return phased_burst(data[:, order], peak, freqs_mhz[order], row_ms, dm)
+    return window_burst(data, peak, freqs_ghz(metadata, prefs), row_ms, dm)

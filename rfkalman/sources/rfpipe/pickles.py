@@ -43,7 +43,7 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
             if options.sdm is not None and not loose and _lacks_spectra(collection):
                 from .regenerate import regenerated
 
-                candidates = regenerated(collection, options.sdm, options.gains)
+                candidates = regenerated(collection, options.sdm, options)
             else:
                 candidates = list(candidates_of(collection, loose))
             cursor = end

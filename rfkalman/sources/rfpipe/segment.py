@@ -13,7 +13,7 @@ from ...model.arrays import Floats, Ints, Singles
 from ...model.candidate import Document
 from ...statistic.jit import kernel
 from .host import State, Visibilities
-from .tap.reading import baselines_of, centre_of, delays_of, first_integrations, pixel_of
+from .tap.reading import baselines_of, centre_of, check_inside, first_integrations, pixel_of
 
 _FEWEST_WIDTHS = 8  # in a shorter segment, subtracting its mean costs a burst over 6% of its S/N
 
@@ -25,17 +25,16 @@ class Baselines(NamedTuple):
     v: Singles
 
 
-class SegmentRows(Protocol):
-    """Each candidate's visibilities in one segment, and how rfpipe imaged them."""
+class Sweep(NamedTuple):
+    """A boxcar of `width` integrations that starts at `first` at the top of the band, at a `dm`."""
 
-    state: State
+    first: int
+    width: int
+    dm: float
 
-    def row(self, candidate: Document) -> NDArray[np.complex64] | None:
-        """The visibilities (nbaseline, nchan, npol) from which rfpipe made a candidate's image.
 
-        If rfpipe left the steady sky in, it is subtracted: one row could not tell it from a burst.
-        The result is None if the candidate is another segment's, or the data are gone.
-        """
+class Imaging(Protocol):
+    """How rfpipe imaged a segment."""
 
     @property
     def baselines(self) -> Baselines:
@@ -52,6 +51,19 @@ class SegmentRows(Protocol):
     @property
     def centre(self) -> tuple[float, float] | None:
         """The right ascension and declination of that centre, in radians, if it is known."""
+
+
+class SegmentRows(Imaging, Protocol):
+    """Each candidate's visibilities in one segment."""
+
+    state: State
+
+    def row(self, candidate: Document) -> NDArray[np.complex64] | None:
+        """The visibilities (nbaseline, nchan, npol) from which rfpipe made a candidate's image.
+
+        If rfpipe left the steady sky in, it is subtracted: one row could not tell it from a burst.
+        The result is None if the candidate is another segment's, or the data are gone.
+        """
 
 
 class Segment:
@@ -78,7 +90,6 @@ class Segment:
         self._data = weakref.ref(data)
         self._baselines = baselines
         self._steady: NDArray[np.complex64] | None = None
-        self._delays: dict[int, Ints] = {}
 
     def is_of(self, data: Visibilities) -> bool:
         """Whether it was made from this very array."""
@@ -88,18 +99,53 @@ class Segment:
         data = self._data()
         if data is None or candidate["segment"] != self.number:
             return None
-        data = np.ma.getdata(data)
-        dm_index = candidate["dmind"]
-        if dm_index not in self._delays:
-            self._delays[dm_index] = delays_of(self.state, dm_index)
-        starts = first_integrations(self.state, candidate, self._delays[dm_index], data.shape)
         width = int(self.state.dtarr[candidate["dtind"]])
-        row = averaged(data, starts, width, self.state.fftmode == "cuda")
-        if self.state.prefs.timesub is not None or not is_long_enough(len(data), width):
+        sweep = Sweep(candidate["integration"] * width, width, self.state.dmarr[candidate["dmind"]])
+        check_inside(data.shape, first_integrations(self.state, *sweep), width)
+        return self.row_of(sweep)
+
+    def row_of(self, sweep: Sweep) -> NDArray[np.complex64]:
+        """As `row`, for any sweep. Whatever of it lies past the segment's end counts as flagged."""
+        data = self._values()
+        starts = first_integrations(self.state, *sweep)
+        row = self._averaged(starts, sweep.width)
+        if self.state.prefs.timesub is not None or not is_long_enough(len(data), sweep.width):
             return row
         if self._steady is None:
             self._steady = averaged(data, np.zeros_like(starts), len(data), False)
         return without_steady(row, self._steady)
+
+    def window(
+        self, sweep: Sweep, baselines: Baselines, l_rad: float, m_rad: float
+    ) -> tuple[NDArray[np.complex64], int]:
+        """What rfpipe would keep as `CandData.data`, and the row in it that the sweep is."""
+        starts = first_integrations(self.state, *sweep)
+        half = self.state.prefs.timewindow // 2
+        integrations = len(self._values())
+        before = min(sweep.first // sweep.width, half)
+        from_it_on = int(np.clip((integrations - starts.max()) // sweep.width, 1, max(half, 1)))
+        turns = l_rad * baselines.u.astype(np.float64) + m_rad * baselines.v.astype(np.float64)
+        fringes = np.exp(-2j * np.pi * turns).astype(np.complex64)
+        rows = [
+            phased_mean(self._averaged(starts + step * sweep.width, sweep.width), fringes)
+            for step in range(-before, from_it_on)
+        ]
+        return np.array(rows), before
+
+    def _values(self) -> Visibilities:
+        data = self._data()
+        if data is None:
+            raise ValueError("the segment's visibilities are no longer in memory")
+        return np.ma.getdata(data)
+
+    def _averaged(self, starts: Ints, width: int) -> NDArray[np.complex64]:
+        data = self._values()
+        first = int(starts.min())
+        if (missing := int(starts.max()) + width - len(data)) > 0:
+            data = np.concatenate((data[first:], np.zeros((missing, *data.shape[1:]), data.dtype)))
+            starts = starts - first
+        check_inside(data.shape, starts, width)  # as the kernel does not
+        return averaged(data, starts, width, self.state.fftmode == "cuda")
 
     @property
     def baselines(self) -> Baselines:
@@ -130,6 +176,20 @@ def without_steady(
 ) -> NDArray[np.complex64]:
     """`row` less the segment's mean, and still 0 where it is flagged."""
     return row - steady * (row != 0)
+
+
+@kernel
+def phased_mean(
+    row: NDArray[np.complex64], fringes: NDArray[np.complex64]
+) -> NDArray[np.complex64]:
+    """The mean over baselines of `row` times `fringes`. As in rfpipe, flagged ones count as 0."""
+    nbaseline, nchan, npol = row.shape
+    total = np.zeros((nchan, npol), dtype=np.complex64)
+    for b in range(nbaseline):
+        for c in range(nchan):
+            for pol in range(npol):
+                total[c, pol] += row[b, c, pol] * fringes[b, c]
+    return total / np.float32(nbaseline)
 
 
 @kernel

@@ -18,7 +18,7 @@ from .reading import (
     averaged,
     baselines_of,
     centre_of,
-    delays_of,
+    check_inside,
     described,
     first_integrations,
     jsonable,
@@ -47,10 +47,12 @@ class _Searched:
             return False
         data = np.ma.getdata(data)
         state = self.state
-        starts = first_integrations(state, row, delays_of(state, row["dmind"]), data.shape)
+        width = int(state.dtarr[row["dtind"]])
+        dm = state.dmarr[row["dmind"]]
+        starts = first_integrations(state, row["integration"] * width, width, dm)
+        check_inside(data.shape, starts, width)
         if "imaging" not in parcel.manifest:
             self._add_imaging(parcel, data)
-        width = int(state.dtarr[row["dtind"]])
         parcel.arrays[name] = averaged(data, starts, width, state.fftmode == "cuda")
         return True
 

@@ -34,28 +34,29 @@ def location_of(row: Row) -> Tuple[int, ...]:
     return tuple(row[name] for name in LOCATION_COLUMNS)
 
 
-def delays_of(state: Host, dm_index: int) -> np.ndarray:
+def _delays(state: Host, dm: float) -> np.ndarray:
     """Each channel's delay in integrations, rounded by rfpipe itself."""
     from rfpipe import util
 
     freqs = state.freq
-    delays = util.calc_delay(freqs, freqs.max(), state.dmarr[dm_index], state.inttime)
+    delays = util.calc_delay(freqs, freqs.max(), dm, state.inttime)
     return np.asarray(delays, dtype=np.int64)
 
 
-def first_integrations(
-    state: Host, row: Row, delays: np.ndarray, shape: Tuple[int, ...]
-) -> np.ndarray:
-    """Where a candidate starts in each channel of a segment. If it is not inside, this raises."""
-    width = int(state.dtarr[row["dtind"]])
+def first_integrations(state: Host, first: int, width: int, dm: float) -> np.ndarray:
+    """Where a burst starts in each channel, if at the top of the band it starts at `first`."""
+    delays = _delays(state, dm)
     if state.fftmode == "cuda":  # it resamples first, zeros and all, and then shifts by whole rows
         delays = delays // width * width
-    starts = row["integration"] * width + delays
+    return first + delays
+
+
+def check_inside(shape: Tuple[int, ...], starts: np.ndarray, width: int) -> None:
+    """Raise unless a segment of this `shape` has `width` integrations from each of the `starts`."""
     if len(shape) != 4 or shape[2] != len(starts):
         raise ValueError(f"the segment's shape is {shape}, for {len(starts)} channels")
     if starts.min() < 0 or starts.max() + width > shape[0]:
         raise ValueError(f"its sweep runs off the segment's {shape[0]} integrations")
-    return starts
 
 
 def baselines_of(state: Host, number: int) -> Tuple[np.ndarray, np.ndarray]:

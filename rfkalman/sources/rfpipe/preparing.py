@@ -1,0 +1,183 @@
+"""Reading, calibrating and flagging a stretch of an SDM, through rfpipe itself."""
+
+from __future__ import annotations
+
+import logging
+import tempfile
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...errors import SourceError, cause_of
+from ..base import SECONDS_PER_DAY
+from .host import State, Visibilities
+from .sdm import Scan
+from .segment import is_long_enough
+
+logger = logging.getLogger(__name__)
+
+# rfpipe's preferences by name, as realfast indexes them or a pickle holds them.
+Prefs = Mapping[str, Any]
+
+# Without the search's preferences, these of realfast's production are added to rfpipe's defaults.
+_PRODUCTION: Prefs = {"npix_max": 2048, "uvoversample": 1.5}
+_LARGEST_GB = 16.0  # rfpipe's own default for a segment; more is a whole scan, and no cut-out
+
+# A Dask worker's threads take turns, so that it holds one segment. Nor is CASA safe in threads.
+_one_at_a_time = threading.RLock()
+
+
+class Stretch(NamedTuple):
+    """Segment `number` of a search whose segments had these start and stop `times` (MJD)."""
+
+    times: Sequence[Sequence[float]]
+    number: int
+
+
+def require_rfpipe() -> None:
+    """Raise `SourceError` unless rfpipe can be imported."""
+    try:
+        from rfpipe import preferences, source, state, util  # noqa: F401
+    except Exception as error:  # a broken installation raises more than ImportError
+        raise SourceError(
+            f"reading an SDM needs rfpipe, which cannot be imported ({cause_of(error)})"
+        ) from error
+
+
+def state_of(prefs: Prefs, workdir: str, **source: object) -> State:
+    """rfpipe's state for a `source` of metadata, with `prefs` but for those that save anything."""
+    from rfpipe import preferences, state
+
+    # Another version of rfpipe may have had preferences that this one would refuse.
+    known = vars(preferences.Preferences())
+    chosen = {name: value for name, value in prefs.items() if name in known}
+    chosen |= {name: False for name in known if name.startswith("save")}
+    # rfpipe sets its logger to this. A search in the same process keeps the level that it chose.
+    level = logging.getLogger("rfpipe").getEffectiveLevel()
+    chosen |= {"workdir": workdir, "loglevel": logging.getLevelName(level)}
+    return state.State(inprefs=chosen, showsummary=False, validate=False, **source)
+
+
+class Observation:
+    """One scan of an SDM, opened by rfpipe. Get one from `opened`.
+
+    Attributes
+    ----------
+    state, number
+        rfpipe's state, and the number in it of the segment that is read.
+    start_mjd, integrations
+        When that starts, and how long it is.
+    """
+
+    def __init__(self, state: State, available: int, stretch: Stretch | None) -> None:
+        self.state = state
+        inttime_days = state.inttime / SECONDS_PER_DAY
+        start_mjd = state.metadata.starttime_mjd
+        stop_mjd = start_mjd + available * inttime_days
+        if stretch is None or not _covers(start_mjd, stop_mjd, stretch, inttime_days / 2):
+            stretch = Stretch([[start_mjd, stop_mjd]], 0)
+            state.prefs.simulated_transient = None  # a mock is placed by the search's segments
+        state.prefs.segmenttimes = [list(times) for times in stretch.times]
+        self.number = stretch.number
+        self.start_mjd = float(stretch.times[stretch.number][0])
+        self.integrations = int(state.readints)
+
+    def prepared(self) -> Visibilities:
+        """The visibilities as the search imaged them. If all is flagged they are empty or 0."""
+        from rfpipe import source
+
+        state = self.state
+        if state.vismem > max(_LARGEST_GB, state.prefs.memory_limit):
+            raise SourceError(
+                f"its scan holds {state.vismem:.0f} GB, so it is no cut-out; "
+                "give it to reprocess --sdm with the search's pickle"
+            )
+        raw = source.read_segment(state, self.number)
+        try:
+            return source.data_prep(state, self.number, raw)
+        except ValueError:
+            steps = [step for step in state.prefs.flaglist if step[0] != "badspw"]
+            if len(steps) == len(state.prefs.flaglist):
+                raise
+        state.prefs.flaglist = steps
+        data = source.data_prep(state, self.number, raw)
+        _warn_of_badspw()
+        return data
+
+
+@contextmanager
+def opened(
+    scan: Scan, gains: Path | None, prefs: Prefs | None, stretch: Stretch | None = None
+) -> Iterator[Observation]:
+    """Open a scan that has its BDF.
+
+    Parameters
+    ----------
+    scan, gains
+        What to read, and its calibration. Without that it is left uncalibrated.
+    prefs
+        The search's preferences, if they are known.
+    stretch
+        The part to read if the scan covers it. Otherwise all of the scan is read, as one segment.
+    """
+    require_rfpipe()
+    import sdmpy
+
+    assert scan.bdf is not None
+    gainfile = None if gains is None else str(gains.absolute())
+    chosen = {**(_PRODUCTION if prefs is None else prefs), "gainfile": gainfile}
+    # rfpipe would take any gain file that it found in the search's own workdir.
+    with _one_at_a_time, _unlogged(), tempfile.TemporaryDirectory() as workdir:
+        try:
+            # A BDF can hold fewer integrations than its SDM says.
+            available = int(sdmpy.bdf.BDF(str(scan.bdf), use_mmap=True).numIntegration)
+            state = state_of(
+                chosen,
+                workdir,
+                sdmfile=str(scan.sdm.absolute()),
+                sdmscan=scan.number,
+                bdfdir=str(scan.bdf.absolute().parent),
+                inmeta={"bdfstr": str(scan.bdf.absolute())},  # it distrusts a path with "X1" in it
+                **({} if scan.subscan == 1 else {"sdmsubscan": scan.subscan}),  # which 1.3.7 lacks
+            )
+        except Exception as error:
+            raise SourceError(
+                f"rfpipe cannot open its scan {scan.number} with {scan.bdf} ({cause_of(error)})"
+            ) from error
+        if prefs is None and is_long_enough(available, 1):
+            state.prefs.timesub = "mean"
+        yield Observation(state, available, stretch)
+
+
+@contextmanager
+def _unlogged() -> Iterator[None]:
+    """Keep rfpipe's account of each step out of the log, for this thread only, unless with -vv."""
+    thread = threading.get_ident()
+
+    def passes(record: logging.LogRecord) -> bool:
+        is_ours = record.thread == thread and record.name.startswith("rfpipe")
+        return not is_ours or logger.isEnabledFor(logging.DEBUG)
+
+    handlers = list(logging.getLogger().handlers)
+    for handler in handlers:
+        handler.addFilter(passes)
+    try:
+        yield
+    finally:
+        for handler in handlers:
+            handler.removeFilter(passes)
+
+
+def _covers(start_mjd: float, stop_mjd: float, stretch: Stretch, slack_days: float) -> bool:
+    first_mjd, last_mjd = stretch.times[stretch.number]
+    return start_mjd - slack_days < first_mjd and last_mjd < stop_mjd + slack_days
+
+
+@cache
+def _warn_of_badspw() -> None:
+    logger.warning(
+        "rfpipe's badspw flagging fails here, as 1.3.7's can under numpy 2; it is left out"
+    )
