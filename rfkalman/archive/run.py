@@ -12,7 +12,8 @@ from tqdm import tqdm
 
 from ..config import Config
 from ..errors import SourceError, StoreError, cause_of
-from ..model.candidate import Record
+from ..model.candidate import Candidate, Record
+from ..scoring.records import record_of
 from ..sources import ReadOptions
 from ..sources.base import NoCandidatesError
 from ..stores import is_url
@@ -24,7 +25,7 @@ from .engines import Engine
 from .inputs import Input
 from .ledger import Ledger, Mark
 from .summary import Summary
-from .tasks import TASK_CANDIDATES, FileTask, RescoreTask, Result, Saved, Task
+from .tasks import TASK_CANDIDATES, CutoutTask, FileTask, RescoreTask, Result, Saved, Task
 
 logger = logging.getLogger(__name__)
 
@@ -130,6 +131,58 @@ class Run:
                 for error in result.errors:
                     self._close_input([error], named=True)
                 bar.update(len(result.records) + len(result.errors))
+
+    def cutouts(
+        self,
+        tasks: list[CutoutTask],
+        lacking: list[Candidate],
+        afresh: bool = False,
+        progress: bool | None = None,
+    ) -> None:
+        """Score documents from their cut-outs.
+
+        Parameters
+        ----------
+        tasks, lacking
+            The reads, and the candidates that only get a status.
+        afresh
+            Whether to read a cut-out even if that has been tried with the same files.
+        progress
+            Whether to show a bar. None shows one on a terminal only.
+        """
+        for candidate in lacking:
+            self._add_status(candidate)
+        wanted = list(self._cutout_tasks(tasks, afresh))
+        hidden = _hidden(progress)
+        with tqdm(total=len(wanted), unit=" cut-outs", disable=hidden, desc="Scoring") as bar:
+            for task, result in self._results(iter(wanted)):
+                assert isinstance(task, CutoutTask)
+                if result.mark is not None:
+                    self._marks[task.path] = result.mark
+                self._close_input(result.errors, named=True)
+                bar.update()
+
+    def _add_status(self, candidate: Candidate) -> None:
+        """Store why a candidate has no score, unless its document says so already."""
+        record = record_of(candidate, self._config)
+        said = ("kalman_status", "kalman_error", "kalman_version", "kalman_config")
+        if all(candidate.fields.get(name) == record.document.get(name) for name in said):
+            self.summary.count([record.document])
+        else:
+            self._records.append(record)
+
+    def _cutout_tasks(self, tasks: list[CutoutTask], afresh: bool) -> Iterator[CutoutTask]:
+        for task in tasks:
+            try:
+                marked = task.marked(self._ledger, afresh)
+            except OSError as error:
+                self._close_input([SourceError(cause_of(error))], named=True)
+                continue
+            if marked.mark.finished:
+                self.summary.inputs["already done"] += 1
+                self.summary.count(task.documents)
+            else:
+                yield marked
 
     def _advance(self, task: FileTask, result: Result, named: bool) -> int:
         """Note how far a file has got, and queue the rest. Returns the bytes now dealt with."""

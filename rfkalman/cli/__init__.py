@@ -18,7 +18,7 @@ import click
 
 from .. import __version__
 from ..errors import ConfigError, RfkalmanError, cause_of
-from . import archive, files, live, reading, studies
+from . import archive, backfill, files, live, reading, studies
 from .printing import complain, start_logging
 
 logger = logging.getLogger(__name__)
@@ -47,6 +47,7 @@ for _command in (
     files.score,
     files.search,
     archive.reprocess,
+    backfill.backfill,
     reading.query,
     reading.export,
     reading.plot,

@@ -16,6 +16,7 @@ from .printing import complain, print_candidates, print_json
 if TYPE_CHECKING:
     from ..archive.engines import Engine
     from ..archive.inputs import Input
+    from ..archive.run import Run
     from ..archive.summary import Summary
     from ..model.candidate import Record
     from ..sources import ReadOptions
@@ -37,10 +38,7 @@ class _Work(NamedTuple):
     is_flag=True,
     help="Also rescore the store's stale candidates from their saved spectra.",
 )
-@click.option(
-    "--workers", type=click.IntRange(1, 1024), help="Processes on this machine. [default: 1]"
-)
-@click.option("--scheduler", metavar="ADDRESS", help="An existing Dask cluster.")
+@options.parallel
 @click.option("--force", is_flag=True, help="Read again what an earlier run has read.")
 @click.option("--dry-run", is_flag=True, help="List what would be read, and stop.")
 @options.reading
@@ -50,8 +48,7 @@ class _Work(NamedTuple):
 def reprocess(
     paths: tuple[str, ...],
     stale: bool,
-    workers: int | None,
-    scheduler: str | None,
+    parallel: options.Parallel,
     force: bool,
     dry_run: bool,
     options: ReadOptions,
@@ -60,19 +57,9 @@ def reprocess(
     as_json: bool,
 ) -> int:
     """Score the files, folders and patterns in PATHS into a store. Run it again to carry on."""
-    from ..archive.run import Run
     from ..stores import open_store
 
-    def report(error: Exception) -> None:
-        complain(str(error))
-
-    def show(records: list[Record]) -> None:
-        if as_json:
-            print_json(record.document for record in records)
-
     own_store = Path(config.required_store()).expanduser().resolve()
-    if workers and scheduler:
-        raise ConfigError("give --workers or --scheduler, not both")
     if not paths and not stale:
         raise ConfigError("name some files, or give --stale to rescore the store's own spectra")
     work = _work_of(paths, options, own_store, stale)
@@ -82,13 +69,32 @@ def reprocess(
         # Opening it to read fails if it is missing: a mistyped name must not become a new store.
         open_store(config=config, read_only=True).close()
 
-    with closing(_engine(workers, scheduler)) as engine:
-        run = Run(config, work.options, engine, report, show)
+    with closing(engine_of(parallel)) as engine:
+        run = run_of(config, work.options, engine, as_json)
         run.files(work.inputs, force, progress)
         for path in work.other_stores:
             run.saved_spectra(open_store(path, config, read_only=True), False, progress)
         if work.rescore_own:
             run.saved_spectra(run.writer.store, not force, progress)
+    return finish(run, as_json)
+
+
+def run_of(config: Config, options: ReadOptions, engine: Engine, as_json: bool) -> Run:
+    """A run that reports each failure as it comes, and with `as_json` prints each document."""
+    from ..archive.run import Run
+
+    def report(error: Exception) -> None:
+        complain(str(error))
+
+    def show(records: list[Record]) -> None:
+        if as_json:
+            print_json(record.document for record in records)
+
+    return Run(config, options, engine, report, show)
+
+
+def finish(run: Run, as_json: bool) -> bool:
+    """Deliver what is left, print the summary, and return whether anything failed."""
     run.writer.close()
     _print_summary(run.summary, as_json)
     if run.writer.undelivered:
@@ -115,13 +121,14 @@ def _work_of(paths: tuple[str, ...], options: ReadOptions, own_store: Path, stal
     )
 
 
-def _engine(workers: int | None, scheduler: str | None) -> Engine:
+def engine_of(parallel: options.Parallel) -> Engine:
+    """The engine that the flags ask for."""
     from ..archive.engines import DaskEngine, Engine, ProcessEngine
 
-    if scheduler:
-        return DaskEngine(scheduler)
-    if workers and workers > 1:
-        return ProcessEngine(workers)
+    if parallel.scheduler:
+        return DaskEngine(parallel.scheduler)
+    if parallel.workers and parallel.workers > 1:
+        return ProcessEngine(parallel.workers)
     return Engine()
 
 

@@ -30,7 +30,7 @@ _LONGEST_STEM = 200
 @options.as_json
 def query(filters: Keywords, config: Config, as_json: bool) -> None:
     """List stored candidates, best first: the top 50 as a table, or all of them as JSON."""
-    wanted = _query(filters, config)
+    wanted = query_of(filters, config)
     with _opened(config) as store:
         if as_json:
             print_json(store.find(wanted))
@@ -63,7 +63,7 @@ def export(
         raise ConfigError(f"{output}: end the name in .csv, .ecsv, .fits or .vot, or give --format")
     if output.is_file() and not force:
         raise ConfigError(f"{output} exists; give --force to replace it")
-    wanted = _query(filters, config)
+    wanted = query_of(filters, config)
     with _opened(config) as store:
         count = write(store.find(wanted), output, file_format)
     click.echo(f"Wrote {count} candidates to {output}", err=True)
@@ -125,7 +125,8 @@ def _opened(config: Config) -> Store:
     return open_store(config=config, read_only=True)
 
 
-def _query(filters: Keywords, config: Config) -> Query:
+def query_of(filters: Keywords, config: Config) -> Query:
+    """The query that the filter flags stand for."""
     from ..stores.query import Query
 
     rescued = config.threshold if filters.pop("rescued") else None

@@ -77,7 +77,7 @@ def _host() -> Iterator[Finding]:
     version = _version("rfpipe")
     detector = _version("kalman-detector")
     if version is None:
-        text = "rfpipe is not installed; only the live hook and --sdm need it"
+        text = "rfpipe is not installed; only the live hook and reading SDMs need it"
         yield Finding("note", "host", text)
     elif detector is not None and not detector.startswith("0.0."):
         text = f"kalman-detector {detector} breaks rfpipe; pip install kalman-detector==0.0.5"

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ..errors import ConfigError
 from ..model.candidate import Document
@@ -28,6 +30,13 @@ TEXTS = {"source": "source", "scan": "scanId", "dataset": "datasetId", "status":
 NUMBER_FIELDS = (*RANGES.values(), "kalman_logp")
 SORT_FIELDS = (*RANGES.values(), "source")
 METHOD = "method"  # not stored by this name: the version and the settings' hash together
+_COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
+    ">=": operator.ge,
+    "<=": operator.le,
+    "<": operator.lt,
+    "=": operator.eq,
+    "!=": operator.ne,
+}
 _TOO_MANY = 1 << 62  # below this, a limit plus an offset fits the stores' 64-bit integers
 
 
@@ -37,6 +46,16 @@ class Condition(NamedTuple):
     field: str
     operator: Literal[">=", "<=", "<", "=", "!=", "has", "lacks"]
     value: float | str
+
+    def holds_for(self, document: Document) -> bool:
+        """Whether `document` passes."""
+        found = document.get(self.field)
+        if self.field == METHOD and "kalman_version" in document:
+            found = method_of(document)
+        if self.operator in ("has", "lacks"):
+            return (self.value in (found or ())) == (self.operator == "has")
+        kind = str if isinstance(self.value, str) else int | float
+        return isinstance(found, kind) and _COMPARISONS[self.operator](found, self.value)
 
 
 @dataclass(frozen=True, kw_only=True)

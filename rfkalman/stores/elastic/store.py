@@ -87,7 +87,7 @@ class ElasticStore(Store):
         finally:
             self.connection.close()
 
-    def search(self, matching: Json, body: Json) -> Json:
+    def search(self, matching: Json, body: Json, parameters: str = "") -> Json:
         """One search of every index. An answer from only some of the shards raises `StoreError`.
 
         An index that cannot be searched at all is left out with a warning, unless all are such.
@@ -96,27 +96,20 @@ class ElasticStore(Store):
         ----------
         matching
             The request's ``query``.
-        body
-            The rest of the request.
+        body, parameters
+            The rest of the request, and any more of its URL, as ``&name=value``.
         """
         self._refresh()
         indices = self._searchable()
         path = f"{path_of(*(index.name for index in indices))}/_search?ignore_unavailable=true"
-        answer = self.connection.request("POST", path, {"query": matching, **body})
+        answer = self.connection.request("POST", path + parameters, {"query": matching, **body})
         shards = answer["_shards"]
         if shards["total"] < sum(index.shards for index in indices):
             closed = f"{' or '.join(self.names)} is closed"
             if not shards["total"]:
                 raise StoreError(f"{closed} at {self.connection.url}; run rfkalman doctor")
             self._warn(f"{closed}, so its candidates are left out")
-        if shards["failed"] or answer.get("timed_out"):
-            failure, *_ = shards.get("failures") or [{}]
-            reason = describe(failure.get("reason", "it timed out"))
-            raise StoreError(
-                f"{self.connection.url} searched only part of the index ({reason}); "
-                "run rfkalman doctor"
-            )
-        return answer
+        return whole(self.connection, answer)
 
     def _searchable(self) -> list[Index]:
         """The indices as they are now, since the host deletes and makes them again."""
@@ -148,7 +141,7 @@ class ElasticStore(Store):
         while hits := self.search(matching, body)["hits"]["hits"]:
             for hit in hits:
                 if hit["_id"] != previous:  # while it is being moved, a document is in two indices
-                    yield _document(hit)
+                    yield document_of(hit)
                 previous = hit["_id"]
             if len(hits) < size:
                 return
@@ -178,6 +171,18 @@ class _Aggregates:
             nested = {"aggs": {"bins": bins}}
         answer = self._store.search(self._matching, {"size": 0, **nested})
         return np.array(_bin_counts(answer["aggregations"]))
+
+
+def whole(connection: Connection, answer: Json) -> Json:
+    """A search's `answer`, unless it is from only some of the shards."""
+    shards = answer["_shards"]
+    if shards["failed"] or answer.get("timed_out"):
+        failure, *_ = shards.get("failures") or [{}]
+        reason = describe(failure.get("reason", "it timed out"))
+        raise StoreError(
+            f"{connection.url} searched only part of the index ({reason}); run rfkalman doctor"
+        )
+    return answer
 
 
 def _bin_counts(node: Json) -> object:
@@ -220,8 +225,8 @@ def _filter(conditions: list[Condition]) -> Json:
     return {"bool": {"filter": must, "must_not": must_not}}
 
 
-def _document(hit: Json) -> Document:
-    # Old realfast documents do not repeat their id.
+def document_of(hit: Json) -> Document:
+    """A search's hit as users see it. Old realfast documents do not repeat their id."""
     return {"candId": hit["_id"]} | without_keys(hit["_source"])
 
 

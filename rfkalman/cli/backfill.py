@@ -1,0 +1,125 @@
+"""``rfkalman backfill``: scoring realfast's archive from its cut-outs."""
+
+from __future__ import annotations
+
+from collections import Counter
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from ..config import Config
+from ..errors import ConfigError
+from . import options
+from .archive import engine_of, finish, run_of
+from .options import Keywords
+from .reading import query_of
+
+if TYPE_CHECKING:
+    from ..archive.backfill import Backfill
+
+_FOLDER_FLAGS = ("--sdms", "--gains", "--bdfs")
+_EXISTING = click.Path(exists=True, path_type=Path)
+
+
+class _ManyFolders(click.Command):
+    """A command whose `_FOLDER_FLAGS` each take all the words up to the next flag."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        spelt_out: list[str] = []
+        flag = None
+        for word in args:
+            if word.startswith("-"):
+                name = word.partition("=")[0]
+                flag = name if name in _FOLDER_FLAGS else None
+            elif flag and spelt_out[-1] != flag:
+                spelt_out.append(flag)
+            spelt_out.append(word)
+        return super().parse_args(ctx, spelt_out)
+
+
+def _folders(flag: str, text: str, required: bool = True) -> options.Decorator:
+    return click.option(
+        flag, type=_EXISTING, metavar="FOLDER...", multiple=True, required=required, help=text
+    )
+
+
+@click.command(cls=_ManyFolders)
+@_folders("--sdms", "Where the cut-outs are, at any depth.")
+@_folders("--gains", "Where the gain files are, at any depth.")
+@_folders("--bdfs", "Where the cut-outs' BDFs are, if not under --sdms.", required=False)
+@options.parallel
+@click.option("--force", is_flag=True, help="Also take those that are scored, or were tried.")
+@click.option("--dry-run", is_flag=True, help="Count what is and is not on disk, and stop.")
+@options.filters
+@options.settings
+@options.progress
+@options.as_json
+def backfill(
+    sdms: tuple[Path, ...],
+    gains: tuple[Path, ...],
+    bdfs: tuple[Path, ...],
+    parallel: options.Parallel,
+    force: bool,
+    dry_run: bool,
+    filters: Keywords,
+    config: Config,
+    progress: bool | None,
+    as_json: bool,
+) -> int:
+    """Score the documents in realfast's index that have no current score, from their cut-outs.
+
+    Run it again to carry on.
+    """
+    from ..archive.backfill import Folders, plan_backfill
+    from ..sources import ReadOptions
+    from ..sources.rfpipe.preparing import require_rfpipe
+    from ..stores import is_url
+    from ..stores.elastic.store import ElasticStore
+
+    url = config.required_store()
+    if not is_url(url):
+        raise ConfigError("backfill reads realfast's index, so --store must be its server's URL")
+    query = query_of(filters, config)
+    folders = Folders(sdms, gains, bdfs)
+    if dry_run:
+        with ElasticStore(url, config, read_only=True) as store:
+            _print_plan(plan_backfill(store, query, folders, config, force), config, force)
+        return 0
+    with closing(engine_of(parallel)) as engine:
+        run = run_of(config, ReadOptions(), engine, as_json)
+        assert isinstance(run.writer.store, ElasticStore)
+        work = plan_backfill(run.writer.store, query, folders, config, force)
+        if work.tasks and parallel.scheduler is None:
+            require_rfpipe()
+        run.cutouts(work.tasks, work.lacking, force, progress)
+    _print_too_young(work, as_json)
+    return finish(run, as_json)
+
+
+def _print_plan(work: Backfill, config: Config, force: bool) -> None:
+    from ..archive.ledger import Ledger
+    from ..model.statuses import STATUSES
+    from ..sources import ReadOptions
+
+    ledger = Ledger(config, ReadOptions(), read_only=True)
+    steps: Counter[str] = Counter()
+    for task in work.tasks:
+        action = "done" if task.marked(ledger, force).mark.finished else "read"
+        steps[action] += len(task.documents)
+        click.echo(f"{action:8}{task.name} ({len(task.documents)} candidates)")
+    click.echo(f"On disk: {steps.total()} candidates in {len(work.tasks)} cut-outs")
+    if steps["done"]:
+        click.echo(f"Of those, already tried with the same files: {steps['done']}")
+    click.echo(f"Not on disk: {len(work.lacking)} candidates")
+    for status, count in Counter(candidate.status for candidate in work.lacking).most_common():
+        click.echo(f"  {count} {status}: {STATUSES[status]}")
+    _print_too_young(work, as_json=False)
+
+
+def _print_too_young(work: Backfill, as_json: bool) -> None:
+    if work.too_young:
+        click.echo(
+            f"Left to the running search, as under an hour old: {work.too_young}", err=as_json
+        )

@@ -1,0 +1,101 @@
+"""Choosing among all of realfast's documents, scored or not, and reading its preferences."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+
+from ...errors import StoreError
+from ...model.candidate import Document
+from ...model.fields import PREFIX
+from ...model.method import METHOD_VERSION
+from ...model.statuses import INCONCLUSIVE
+from ..query import METHOD, Condition, Query
+from .connection import Json
+from .indices import look_up, reachable
+from .mapping import searchable
+from .store import ElasticStore, document_of, whole
+
+_PAGE = 2000
+_KEPT_FOR = "5m"  # how long the server keeps our place between two pages
+
+
+def selected(store: ElasticStore, query: Query, unless_config: str | None) -> list[Document]:
+    """The host's documents that match `query`, in its order.
+
+    Parameters
+    ----------
+    store, query
+        Where to look, and for what. Ties in the order go by ``snr1``.
+    unless_config
+        If given, those with a current score under this ``kalman_config`` are left out.
+    """
+    conditions = query.conditions()
+    matching: Json = {"filter": [clause for test in conditions for clause in _at_least(test)]}
+    if unless_config is not None:
+        current = {
+            "filter": {"term": {searchable(METHOD): f"{METHOD_VERSION}:{unless_config}"}},
+            "must_not": {"terms": {"kalman_status": INCONCLUSIVE}},
+        }
+        matching["must_not"] = {"bool": current}
+    found = {}
+    for document in _scrolled(store, {"bool": matching}):
+        if all(test.holds_for(document) for test in conditions):
+            # While it is being moved, a document is in two indices.
+            found[document["candId"], str(document.get("snr1"))] = document
+    stop = None if query.limit is None else query.offset + query.limit
+    return _in_order(list(found.values()), query)[query.offset : stop]
+
+
+def preferences(store: ElasticStore, names: Iterable[str]) -> dict[str, Document]:
+    """Those of the named preferences that realfast has indexed beside the store's candidates."""
+    wanted = sorted(set(names))
+    beside = [f"{name.removesuffix('cands')}preferences" for name in store.names]
+    found = {}
+    for index in reachable(store.connection, beside).indices if wanted else ():
+        for answer in look_up(store.connection, index, wanted):
+            if answer.get("found"):
+                found[answer["_id"]] = answer["_source"]
+    return found
+
+
+def _at_least(test: Condition) -> Iterator[Json]:
+    """Clauses that all of a condition's matches pass, and so may some others.
+
+    An unscored document has only the host's fields. Their strings are analysed, and their numbers
+    are 32-bit floats, or whole if the first value was.
+    """
+    field, operator, value = test
+    if operator == "=" and not field.startswith(PREFIX):
+        yield {"match": {field: {"query": value, "operator": "and", "zero_terms_query": "all"}}}
+    elif operator in ("=", "has"):
+        yield {"term": {field: value}}
+    elif isinstance(value, int | float):
+        margin = 1 + 1e-6 * abs(value)
+        bound = {"gte": value - margin} if operator == ">=" else {"lte": value + margin}
+        yield {"range": {field: bound}}
+
+
+def _scrolled(store: ElasticStore, matching: Json) -> Iterator[Document]:
+    """Every match as it was at one moment, whatever is written or moved meanwhile."""
+    connection = store.connection
+    answer = store.search(matching, {"size": _PAGE, "sort": ["_doc"]}, f"&scroll={_KEPT_FOR}")
+    try:
+        while hits := answer["hits"]["hits"]:
+            yield from map(document_of, hits)
+            body = {"scroll": _KEPT_FOR, "scroll_id": answer["_scroll_id"]}
+            answer = whole(connection, connection.request("POST", "/_search/scroll", body))
+    finally:
+        with suppress(StoreError, KeyError):  # it expires anyway
+            connection.request("DELETE", "/_search/scroll", {"scroll_id": [answer["_scroll_id"]]})
+
+
+def _in_order(documents: list[Document], query: Query) -> list[Document]:
+    documents.sort(key=lambda document: document["candId"])
+    for field in ("snr1", query.sort):
+        kind = str if field == "source" else int | float
+        having = [document for document in documents if isinstance(document.get(field), kind)]
+        lacking = [document for document in documents if not isinstance(document.get(field), kind)]
+        having.sort(key=lambda document: document[field], reverse=not query.ascending)
+        documents = having + lacking
+    return documents
