@@ -6,6 +6,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 from tqdm import tqdm
@@ -71,17 +72,25 @@ class Run:
         self._emit = emit
         self.writer = Writer(config)
         self.summary = Summary(config.threshold)
-        self._ledger = Ledger(config, options)
         self._records: list[Record] = []
         self._marks: dict[Path, Mark] = {}
         self._saved_at = time.monotonic()
         self.hold_s = 0.0
         if isinstance(self.writer.store, ElasticStore):
+            self.writer.resume()
+
+    @cached_property
+    def _ledger(self) -> Ledger:
+        """Opened only when it is needed, so that ``watch`` can score a spool on a full disk."""
+        ledger = Ledger(self._config, self._options)
+        if isinstance(self.writer.store, ElasticStore):
             try:
-                self._ledger.belongs_to(self.writer.store.identity())
+                identity = self.writer.store.identity()
             except StoreError as error:
                 logger.info("scores will wait in the outbox: %s", error)
-            self.writer.resume()
+            else:
+                ledger.belongs_to(identity)
+        return ledger
 
     def files(
         self, inputs: list[Input], afresh: bool = False, progress: bool | None = None
@@ -172,9 +181,10 @@ class Run:
             self._records.append(record)
 
     def _cutout_tasks(self, tasks: list[CutoutTask], afresh: bool) -> Iterator[CutoutTask]:
+        ledger = self._ledger
         for task in tasks:
             try:
-                marked = task.marked(self._ledger, afresh)
+                marked = task.marked(ledger, afresh)
             except OSError as error:
                 self._close_input([SourceError(cause_of(error))], named=True)
                 continue
@@ -196,9 +206,10 @@ class Run:
         return _bytes_left(task.mark) - _bytes_left(mark)
 
     def _file_tasks(self, inputs: Iterable[Input], afresh: bool) -> Iterator[FileTask]:
+        ledger = self._ledger
         for item in inputs:
             try:
-                mark = self._ledger.resume(item.path, afresh)
+                mark = ledger.resume(item.path, afresh)
             except OSError as error:
                 self._close_input([SourceError(cause_of(error))], item.named)
                 continue

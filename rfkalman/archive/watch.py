@@ -55,7 +55,7 @@ class Watcher:
         self._tidied: dict[Path, float] = {}  # each spool, and when it was last tidied
         self._lost: dict[Path, int] = {}
         self._trouble = ""
-        self._reason = run.writer.reason
+        self._waiting_for = ""
         self._advised = False
 
     def follow(self, interval_s: float) -> None:
@@ -136,9 +136,12 @@ class Watcher:
 
     def _report(self) -> None:
         writer = self._run.writer
-        if writer.reason != self._reason:
-            self._reason = writer.reason
-            logger.warning("scores wait in %s: %s", writer.outbox.directory, writer.reason)
+        if writer.trouble != self._waiting_for:
+            self._waiting_for = writer.trouble
+            if writer.trouble:
+                logger.warning("scores wait in %s: %s", writer.outbox.directory, writer.trouble)
+            else:
+                logger.warning("the scores that were waiting have been delivered")
         has_seen_spool = bool(self._tidied)
         only_bare = set(self._run.summary.statuses) == {NO_SPECTRUM} and not has_seen_spool
         if only_bare and not self._advised:

@@ -104,7 +104,8 @@ def _spool(folder: Path) -> Iterator[Finding]:
         advice = f"mend the cause in the workers' logs, and delete *{spooling.LOST_SUFFIX}"
         yield Finding("problem", "spool", f"the tap has lost {lost} candidates; {advice}")
     if damaged := list(folder.glob(f"*{spooling.DAMAGED_SUFFIX}")):
-        yield Finding("problem", "spool", f"{len(damaged)} files are damaged, as {damaged[0]} is")
+        text = f"watch could not read {len(damaged)} files, such as {damaged[0]}"
+        yield Finding("problem", "spool", text)
 
 
 def _age_s(path: Path) -> float:

@@ -23,11 +23,11 @@ def examine_server(config: Config) -> Iterator[Finding]:
         dialect = connection.dialect
         yield Finding("ok", "server", f"{dialect.product} {dialect.version} at {connection.url}")
         yield from _cluster(connection)
-        found = False
+        found = set()
         for name in indices.index_names(settings):
             behind = yield from _resolved(connection, name)
             for index in behind:
-                found = True
+                found.add(index.name)
                 if standalone:
                     indices.refuse_realfasts(index)
                 yield from _access(connection, index)
@@ -35,9 +35,18 @@ def examine_server(config: Config) -> Iterator[Finding]:
         if not found:  # a standalone store creates its own
             level: Level = "note" if standalone else "problem"
             yield Finding(level, "mapping", indices.no_index(connection, settings))
+        if not standalone:
+            yield from _other_prefixes(connection, found)
         if config.save_spectra:
             for index in (yield from _resolved(connection, settings.spectra_index)):
                 yield from _access(connection, index)
+
+
+def _other_prefixes(connection: Connection, examined: set[str]) -> Iterator[Finding]:
+    """Only notes, as such an index may be retired. Scores that wait for one show in the outbox."""
+    for index in indices.reachable(connection, [indices.EVERY_PREFIX]).indices:
+        if index.name not in examined and (trouble := index.write_trouble()):
+            yield Finding("note", "index", f"{trouble}; a run under its prefix cannot be scored")
 
 
 def _cluster(connection: Connection) -> Iterator[Finding]:

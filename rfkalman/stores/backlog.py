@@ -15,6 +15,7 @@ from .batch_files import PATTERN
 # The outbox's folders for what is set aside: because of a fault, and for want of its own document.
 PARKED = "parked"
 UNPLACED = "unplaced"
+HANDED = "handed"  # provisional scores that are in the store; see `Outbox.keep_handed`
 EARLY = "early"  # marks a batch that only waits for realfast to index its candidates
 
 _EXAMPLES = 3

@@ -6,23 +6,17 @@ may run in another process. So the search leaves provisional records under a tag
 
 from __future__ import annotations
 
-import time
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from ..config.hashing import short_hash
 from ..model.candidate import Indexing, Record
 from . import batch_files
-from .batch_files import PATTERN
 from .likeness import differences
 from .outbox import Outbox
 
 _TAG_DIGITS = 12
-# Files that were handed over stay here a while, for a run that indexes under another prefix too.
-_HANDED = "handed"
-_HANDED_S = 600.0
 
 
 def tag_of(fields: Mapping[str, object]) -> str:
@@ -53,28 +47,20 @@ class Handover:
         self, outbox: Outbox, stand_ins: Sequence[Record], indexing: Indexing, scan_id: str
     ) -> None:
         self._outbox = outbox
-        self._handed = outbox.directory / _HANDED
         self._spent: list[Path] = []
         self._indexed = {record.id: record.document for record in stand_ins}
         searched = []
         for tag in {tag_of(record.document) for record in stand_ins}:
-            for folder in (outbox.directory, self._handed):
-                for path in folder.glob(f"*{tag}.{PATTERN}"):
-                    searched += self._take(path)
+            for path in outbox.tagged(tag):
+                searched += self._take(path)
         ranked = sorted([*searched, *stand_ins], key=lambda record: record.precedence)
         best = {record.id: record for record in ranked}
         self.records = [_as_indexed(record, indexing, scan_id) for record in best.values()]
 
     def finish(self) -> None:
-        """Withdraw the provisional records. A failure only leaves them to be delivered twice."""
-        with suppress(OSError):
-            self._handed.mkdir(exist_ok=True)
-            for path in self._spent:
-                batch_files.postpone(path, _HANDED_S)
-                path.rename(self._handed / path.name)
-            for path in self._handed.glob(PATTERN):
-                if path.stat().st_mtime < time.time():
-                    path.unlink()
+        """Withdraw the provisional records that have been taken over."""
+        for path in self._spent:
+            self._outbox.keep_handed(path)
 
     def _take(self, path: Path) -> list[Record]:
         """The file's records that are of the indexed candidates, and not merely of their ids."""

@@ -23,7 +23,7 @@ from ..config.hashing import short_hash
 from ..errors import StoreError, cause_of
 from ..model.candidate import Record
 from . import batch_files, is_url
-from .backlog import EARLY, PARKED, UNPLACED, Backlog, backlog_in
+from .backlog import EARLY, HANDED, PARKED, UNPLACED, Backlog, backlog_in
 from .batch_files import PATTERN
 from .protocol import Store, Undelivered
 
@@ -34,6 +34,7 @@ _AT_ONCE = 3  # requests, so that the server works while the next is prepared
 # A batch that is not taken waits for this share of its age, so its tries become steadily rarer.
 _BACKOFF_SHARE = 0.25
 _LONGEST_BACKOFF_S = 3600.0
+_HANDED_S = 86400.0  # realfast may leave a scan's last segments unindexed until its next scan
 _EARLY_RETRY_S = 1.0  # a document that is merely on its way is looked for this soon
 
 
@@ -77,6 +78,7 @@ class Outbox:
     def __init__(self, config: Config) -> None:
         self._settings = config.outbox
         self.directory = _directory(config)
+        self._prune_at = 0.0
 
     def add(self, records: Sequence[Record], hold_s: float = 0.0, tag: str = "") -> list[Path]:
         """Put records on disk.
@@ -137,6 +139,26 @@ class Outbox:
                 total.other_candidates[0],
             )
         return total
+
+    def tagged(self, tag: str) -> list[Path]:
+        """The files that were added with `tag`, even if delivered or set aside as routine."""
+        folders = (self.directory, self.directory / HANDED, self.directory / UNPLACED)
+        return [path for folder in folders for path in folder.glob(f"*{tag}{PATTERN}")]
+
+    def keep_handed(self, path: Path) -> None:
+        """Take a file of provisional scores out of the queue, but keep it for a day.
+
+        A call of ``indexcands`` may yet want them, if it is late or is under another prefix.
+        """
+        folder = self.directory / HANDED
+        with suppress(OSError):  # which at worst leaves them to be delivered again
+            folder.mkdir(exist_ok=True)
+            path.rename(folder / path.name)
+            if time.monotonic() >= self._prune_at:
+                self._prune_at = time.monotonic() + _LONGEST_BACKOFF_S
+                for old in folder.glob(PATTERN):
+                    if batch_files.age_s(old) > _HANDED_S:
+                        old.unlink()
 
     def unpark(self) -> None:
         """Queue what was set aside for another try."""
@@ -207,6 +229,8 @@ class Outbox:
         for kind, lines in aside.items():
             folder = self.directory / (UNPLACED if kind else PARKED)
             batch_files.write(folder, stem, lines, hold_s=0.0, mark=kind)
+        if delivery.delivered == len(entries) and any(_is_provisional(entry) for entry in entries):
+            self.keep_handed(path)
         self._leave(path, waiting, unchanged=len(waiting) == len(entries))
         return delivery
 
@@ -240,6 +264,10 @@ class Outbox:
         batch_files.write(self.directory, stem, [line for line, _ in waiting], backoff_s, mark)
         if remainder != path:
             path.unlink(missing_ok=True)
+
+
+def _is_provisional(entry: _Entry) -> bool:
+    return entry.record is not None and entry.record.provisional
 
 
 def _is_routine(failure: Undelivered) -> bool:

@@ -29,6 +29,8 @@ class Writer:
     undelivered, reason
         How many had not reached the store when it was closed, and why. Those that merely have no
         document count only if none has one, which suggests the wrong index.
+    trouble
+        Why scores are waiting now, or "" once none is.
     """
 
     def __init__(self, config: Config) -> None:
@@ -42,6 +44,7 @@ class Writer:
         self._matched = 0  # how many ids the store turned out to know
         self._parked = 0
         self.undelivered = 0
+        self.trouble = ""
         self.reason = "they were not yet due"
 
     def write(self, records: Sequence[Record], hold_s: float = 0.0, tag: str = "") -> None:
@@ -117,9 +120,11 @@ class Writer:
         try:
             delivery = self.outbox.deliver(self.store, paths)
         except StoreError as error:
-            self.reason = str(error)
+            self.reason = self.trouble = str(error)
             self._quiet_until = time.monotonic() + self._retry_s
             return
         self._matched += delivery.delivered + len(delivery.other_candidates)
         self._parked += delivery.parked
         self.reason = delivery.reason or self.reason
+        if delivery.reason or (self.trouble and not self.outbox.backlog().waiting):
+            self.trouble = delivery.reason

@@ -97,8 +97,11 @@ def test_a_full_disk_is_outlived(tmp_path, monkeypatch):
 def test_with_no_room_for_the_outbox_scores_go_straight_to_the_server(site, tmp_path):
     new, _ = indices_of(site)
     new.push_many(documents_of(0))
-    with watching(".", "--config", settings_file(site), *QUICKLY) as process:
-        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (100, 100))
+
+    def no_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+
+    with watching(".", "--config", settings_file(site), *QUICKLY, preexec_fn=no_room):
         with tapped_host(tmp_path, in_realfast=True) as host:
             host.index(host.search(0), new.name.removesuffix("cands"))
         eventually(lambda: not waiting(tmp_path))

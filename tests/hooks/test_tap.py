@@ -1,10 +1,12 @@
 """The tap under faults. A made-up host stands for rfpipe; test_real_tap.py has the real one."""
 
 import ast
+import multiprocessing
 import os
 import shutil
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -93,4 +95,13 @@ def test_nothing_that_the_host_passes_makes_it_raise(tmp_path, caplog):
         assert host.candidates.save_cands(None, object()) == "saved"
         host.search(0)
     assert "the tap failed after" in caplog.text
+    assert len(spooled(tmp_path)) == 1
+
+
+def test_a_worker_process_waits_for_its_last_files_as_it_exits(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda _: time.sleep(1))
+    with tapped_host(tmp_path) as host:
+        worker = multiprocessing.get_context("fork").Process(target=host.search, args=(0,))
+        worker.start()
+        worker.join()
     assert len(spooled(tmp_path)) == 1

@@ -7,6 +7,7 @@ import pytest
 
 from rfkalman import Indexing, open_store
 from rfkalman.stores import batch_files
+from rfkalman.stores.handover import Handover, tag_of
 from rfkalman.stores.outbox import Outbox
 
 from ..support import settings_file
@@ -139,3 +140,52 @@ def test_a_command_fails_only_if_none_of_its_candidates_has_a_document(site, run
     new.push(host_document("made.0.1_seg0-i30-dm1-dt0", canddm=300.0, candmjd=60000.0))
     result = run(*command)
     assert (result.status, "have no document in the index" in result.err) == (0, True)
+
+
+def test_a_second_search_leaves_a_moved_candidate_its_own_spectrum(site):
+    new, final = indices_of(site)
+    with open_store(config=site) as store:
+        for snr1 in (32.3, 21.2):
+            new.push(host_document("a", snr1=snr1))
+            assert store.put([record("a", snr1=snr1, packed=str(snr1).encode())]) == []
+            if snr1 == 32.3:
+                new.move("a", final)
+        assert (store.get(["a"])["a"]["snr1"], store.packed(["a"])) == (21.2, {"a": b"21.2"})
+    archive = open_store(config=replace(site, elastic=replace(site.elastic, index=final.name)))
+    assert archive.packed(["a"]) == {"a": b"32.3"}
+
+
+def test_a_spectrum_that_an_earlier_release_saved_under_the_candidates_id_is_read(site):
+    new, _ = indices_of(site)
+    new.push(host_document("a", kalman_key_candId="a", kalman_status="ok"))
+    saved = HostIndex(site.store, site.elastic.spectra_index)
+    saved.push({"candId": "a", "packed": "c3BlY3RydW0="})
+    assert open_store(config=site).packed(["a"]) == {"a": b"spectrum"}
+
+
+def test_late_scores_reach_each_prefix_that_has_indexed_their_candidate_since(site, prefixes):
+    late = provisional("a", packed=b"spectrum", kalman_basis="visibilities", kalman_snr=3.0)
+    with open_store(config=site) as store:
+        store.put([indexed(record("a", kalman_status="no_spectrum"), index) for index in prefixes])
+        assert [index.count() for index in prefixes] == [1, 1]
+        assert store.put([late]) == []
+    for index in prefixes:
+        reader = open_store(config=replace(site, elastic=replace(site.elastic, index=index.name)))
+        assert (index.get("a")["kalman_snr"], reader.packed(["a"])) == (3.0, {"a": b"spectrum"})
+
+
+@pytest.mark.parametrize("meanwhile", [{"settle_s": 0}, {"settle_s": 3600, "unindexed_s": 0}])
+def test_a_call_that_comes_very_late_still_gets_the_searchs_score(site, prefixes, meanwhile):
+    _, test = prefixes
+    config = with_outbox(site, **meanwhile)
+    segment = {"scanId": "", "segment": 0}
+    outbox = Outbox(config)
+    with open_store(config=config) as store:
+        paths = outbox.add([provisional("a", kalman_snr=3.0, **segment)], tag=tag_of(segment))
+        outbox.deliver(store, paths)
+        assert outbox.batches() == []
+        stand_in = record("a", kalman_status="no_spectrum", **segment)
+        handover = Handover(outbox, [stand_in], Indexing(test.name, now_us()), "")
+        assert store.put(handover.records) == []
+        handover.finish()
+    assert (test.get("a")["kalman_snr"], outbox.backlog().unindexed) == (3.0, 0)

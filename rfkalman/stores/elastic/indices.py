@@ -17,6 +17,7 @@ from .mapping import OUR_FIELDS
 logger = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
+EVERY_PREFIX = "*cands"
 # An index with any of these was made by realfast.
 _REALFAST_ONLY = {"png_url", "tagcount", "prefsname"}
 _WRITE_BLOCKS = {

@@ -9,7 +9,7 @@ from ..query import METHOD, method_of
 KEY_PREFIX = PREFIX + "key_"
 PRECEDENCE = KEY_PREFIX + "precedence"
 INDEXED = KEY_PREFIX + "indexed"  # when realfast last indexed the candidate here, in microseconds
-SPECTRUM = KEY_PREFIX + "spectrum"  # its id among the saved spectra, where that is not its own
+SPECTRUM = KEY_PREFIX + "spectrum"  # its id among the saved spectra; if absent, its own
 
 # realfast's index has no explicit mapping: its floats are 32-bit and its strings are analysed.
 # Queries therefore use exact copies of these fields of the host's, which readers never show.

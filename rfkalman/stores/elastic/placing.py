@@ -18,7 +18,6 @@ from .mapping import HOST_FIELDS, INDEXED, OUR_FIELDS
 
 logger = logging.getLogger(__name__)
 
-_EVERY_PREFIX = "*cands"
 _MOST_HITS = 10_000  # the server's limit
 
 Names = tuple[str, ...]
@@ -145,15 +144,19 @@ class Placer:
             return Place((str(name),))
         if not record.provisional:
             return Place(self._configured)
-        # Its own call of indexcands is the first after it was scored that indexed its like.
-        for hit in stamped:
-            source = hit["_source"]
-            if source[INDEXED] >= record.scored_us and not differences(record.document, source):
-                return Place((hit["_index"],))
+        # Any call since it was scored that indexed this very candidate may be its own.
+        names = tuple(
+            hit["_index"]
+            for hit in stamped
+            if hit["_source"][INDEXED] >= record.scored_us
+            and not differences(record.document, hit["_source"])
+        )
+        if names:
+            return Place(names)
         return Place(self._configured, claimed=False)
 
     def _stamped(self, records: list[Record]) -> dict[str, list[Json]]:
-        """By id and under any prefix, the documents indexed since these were scored, in order."""
+        """By id and under any prefix, the documents indexed since these were scored."""
         hits: dict[str, list[Json]] = defaultdict(list)
         if not records:
             return hits
@@ -161,7 +164,7 @@ class Placer:
             {"ids": {"values": [record.id for record in records]}},
             {"range": {INDEXED: {"gte": min(record.scored_us for record in records)}}},
         ]
-        path = f"{indices.path_of(_EVERY_PREFIX, *self._configured)}/_search"
+        path = f"{indices.path_of(indices.EVERY_PREFIX, *self._configured)}/_search"
         body = {"query": {"bool": {"filter": tests}}, "size": _MOST_HITS}
         try:
             answer = self._connection.request("POST", f"{path}?ignore_unavailable=true", body)
@@ -170,6 +173,6 @@ class Placer:
                 raise
             logger.info("late scores cannot be looked for under other prefixes: %s", error)
             return hits
-        for hit in sorted(answer["hits"]["hits"], key=lambda hit: hit["_source"][INDEXED]):
+        for hit in answer["hits"]["hits"]:
             hits[hit["_id"]].append(hit)
         return hits

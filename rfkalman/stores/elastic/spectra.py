@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 
 from ...config import ElasticConfig
@@ -13,22 +13,17 @@ from ...model.candidate import Document, Record
 from ..protocol import Undelivered
 from . import bulk
 from .connection import Connection, ServerError, describe
-from .indices import Index, created, index_names, look_up, reachable, resolve
+from .indices import Index, created, look_up, resolve
 from .mapping import SPECTRUM
-
-_PRODUCTION = ("newcands", "finalcands")
 
 
 def spectrum_id(index: Index, cand_id: str, document: Document) -> str:
     """The id under which to save the spectrum of a `document` of realfast's.
 
-    Searches under other prefixes use the same candidate ids as production, so theirs differ.
+    A candidate's own id will not do: another prefix, or a second search, can have it too.
     """
-    if kept := document.get(SPECTRUM):
-        return kept
-    if index.name in _PRODUCTION:
-        return cand_id
-    return short_hash(f"{index.name}/{cand_id}", digits=32)
+    described = f"{index.name}/{cand_id}/{document.get('snr1')}/{document.get('canddm')}"
+    return document.get(SPECTRUM) or short_hash(described, digits=32)
 
 
 def write_spectra(
@@ -48,13 +43,10 @@ def write_spectra(
 
 
 def read_spectra(
-    connection: Connection, settings: ElasticConfig, cand_ids: Sequence[str]
+    connection: Connection, settings: ElasticConfig, ids: Mapping[str, str]
 ) -> dict[str, bytes]:
-    """See `Store.packed`."""
-    indices = resolve(connection, settings.spectra_index) if cand_ids else []
-    if not indices:
-        return {}
-    ids = _saved_ids(connection, settings, cand_ids)
+    """By candidate, the spectra that are saved under these `ids`."""
+    indices = resolve(connection, settings.spectra_index) if ids else []
     spectra = {}
     for index in indices:
         for cand_id, answer in zip(ids, look_up(connection, index, [*ids.values()]), strict=True):
@@ -63,20 +55,6 @@ def read_spectra(
             if answer["found"]:
                 spectra[cand_id] = base64.b64decode(answer["_source"]["packed"])
     return spectra
-
-
-def _saved_ids(
-    connection: Connection, settings: ElasticConfig, cand_ids: Sequence[str]
-) -> dict[str, str]:
-    """Each candidate's id among the spectra: the one that its document names, or else its own."""
-    ids = {cand_id: cand_id for cand_id in cand_ids}
-    if settings.mode == "standalone":
-        return ids
-    for index in reachable(connection, index_names(settings)).indices:
-        for answer in look_up(connection, index, cand_ids):
-            if saved := answer.get("_source", {}).get(SPECTRUM):
-                ids[answer["_id"]] = saved
-    return ids
 
 
 def _action(index: Index, name: str, record: Record) -> bulk.Action:

@@ -15,8 +15,8 @@ from ...model.candidate import Document, Record
 from ..protocol import Axis, Store, Undelivered
 from ..query import NUMBER_FIELDS, Condition, Query
 from .connection import Connection, Json, describe
-from .indices import Index, index_names, no_index, path_of, reachable
-from .mapping import OUR_FIELDS, searchable, without_keys
+from .indices import Index, index_names, look_up, no_index, path_of, reachable
+from .mapping import OUR_FIELDS, SPECTRUM, searchable, without_keys
 from .spectra import read_spectra
 from .writing import BulkWriter
 
@@ -45,19 +45,16 @@ class ElasticStore(Store):
     def find(self, query: Query) -> Iterator[Document]:
         stop = None if query.limit is None else query.offset + query.limit
         page_size = min(stop or _PAGE, _PAGE)
-        pages = self._pages(_filter(query.conditions()), _order(query), page_size)
-        return islice(pages, query.offset, stop)
+        return islice(self._pages(query, page_size), query.offset, stop)
 
     def get(self, cand_ids: Sequence[str]) -> dict[str, Document]:
-        documents = {}
-        for start in range(0, len(cand_ids), _PAGE):
-            wanted = {"terms": {searchable("candId"): list(cand_ids[start : start + _PAGE])}}
-            for document in self._pages(wanted, [_sorted_by("candId", "asc", "_last")], _PAGE + 1):
-                documents[document["candId"]] = document
-        return documents
+        hits = self._scored(self._searchable(), cand_ids)
+        return {cand_id: document_of(hit) for cand_id, hit in hits.items()}
 
     def packed(self, cand_ids: Sequence[str]) -> dict[str, bytes]:
-        return read_spectra(self.connection, self._settings, cand_ids)
+        hits = self._scored(reachable(self.connection, self.names).indices, cand_ids)
+        ids = {cand_id: hit["_source"].get(SPECTRUM) or cand_id for cand_id, hit in hits.items()}
+        return read_spectra(self.connection, self._settings, ids)
 
     def count(self, query: Query) -> int:
         answer = self.search(_filter(query.conditions()), {"size": 0, "track_total_hits": True})
@@ -111,6 +108,26 @@ class ElasticStore(Store):
             self._warn(f"{closed}, so its candidates are left out")
         return whole(self.connection, answer)
 
+    def _scored(self, indices: list[Index], cand_ids: Sequence[str]) -> dict[str, Json]:
+        """Each id's scored document, in the first index that has one. Two may share an id."""
+        hits: dict[str, Json] = {}
+        for index in indices:
+            wanted = [cand_id for cand_id in cand_ids if cand_id and cand_id not in hits]
+            for start in range(0, len(wanted), _PAGE):
+                for answer in look_up(self.connection, index, wanted[start : start + _PAGE]):
+                    if "error" in answer:
+                        self._unreadable(index, describe(answer["error"]))
+                    elif searchable("candId") in answer.get("_source", ()):
+                        hits[answer["_id"]] = answer
+        return hits
+
+    def _unreadable(self, index: Index, cause: str) -> None:
+        if not cause.startswith(("index_closed", "index_not_found", "cluster_block")):
+            raise StoreError(
+                f"the index {index.name} cannot be read ({cause}); run rfkalman doctor"
+            )
+        self._warn(f"the index {index.name} is closed to reading, so its candidates are left out")
+
     def _searchable(self) -> list[Index]:
         """The indices as they are now, since the host deletes and makes them again."""
         indices, troubles = reachable(self.connection, self.names)
@@ -134,11 +151,11 @@ class ElasticStore(Store):
         if self._writer is not None and (written := self._writer.take_written()):
             self.connection.request("POST", f"{path_of(*written)}/_refresh?ignore_unavailable=true")
 
-    def _pages(self, matching: Json, order: list[Json], size: int) -> Iterator[Document]:
+    def _pages(self, query: Query, size: int) -> Iterator[Document]:
         """Page by the last sort key seen, which unlike an offset has no limit of 10,000."""
-        body: Json = {"size": size, "sort": order, "track_total_hits": False}
+        body: Json = {"size": size, "sort": _order(query), "track_total_hits": False}
         previous = None
-        while hits := self.search(matching, body)["hits"]["hits"]:
+        while hits := self.search(_filter(query.conditions()), body)["hits"]["hits"]:
             for hit in hits:
                 if hit["_id"] != previous:  # while it is being moved, a document is in two indices
                     yield document_of(hit)
@@ -202,13 +219,11 @@ def _order(query: Query) -> list[Json]:
     as_lowest = "_first" if query.ascending else "_last"
     order = []
     for field in dict.fromkeys((query.sort, "kalman_snr", "candId")):
-        order.append(_sorted_by(field, direction, "_last" if field == query.sort else as_lowest))
+        name = searchable(field)
+        missing = "_last" if field == query.sort else as_lowest
+        details = {"order": direction, "missing": missing, "unmapped_type": OUR_FIELDS[name]}
+        order.append({name: details})
     return order
-
-
-def _sorted_by(field: str, direction: str, missing: str) -> Json:
-    name = searchable(field)
-    return {name: {"order": direction, "missing": missing, "unmapped_type": OUR_FIELDS[name]}}
 
 
 def _filter(conditions: list[Condition]) -> Json:

@@ -85,7 +85,7 @@ class BulkWriter:
     def _put_distinct(self, pending: list[Record]) -> list[Undelivered]:
         """Write records of distinct ids, and then their spectra."""
         failures: dict[str, Undelivered] = {}
-        spectra: dict[str, tuple[str, Record]] = {}
+        spectra: dict[str, list[tuple[str, Record]]] = {}
         for _ in range(_ROUNDS):
             if not pending:
                 break
@@ -97,7 +97,9 @@ class BulkWriter:
                 if not copies and (obstacle := self._obstacle(record, place)):
                     failures[record.id] = obstacle
                     continue
-                spectra[record.id] = (self._spectrum_id(record, copies), record)
+                if record.packed:
+                    names = {self._spectrum_id(record, copy) for copy in copies} or {record.id}
+                    spectra[record.id] = [(name, record) for name in names]
                 for outcome in self._actions(record, copies, placer):
                     if isinstance(outcome, Undelivered):
                         failures[record.id] = outcome
@@ -109,11 +111,7 @@ class BulkWriter:
                 if refusal.status in _RACED:
                     raced[refusal.record.id] = refusal.record
             pending = list(raced.values())
-        saved = [
-            (name, record)
-            for name, record in spectra.values()
-            if record.packed and record.id not in failures
-        ]
+        saved = [item for cand_id in spectra.keys() - failures.keys() for item in spectra[cand_id]]
         return [*failures.values(), *write_spectra(self._connection, self._settings, saved)]
 
     def _places(self, placer: Placer, records: list[Record]) -> list[Place]:
@@ -152,10 +150,8 @@ class BulkWriter:
         has_settled = time.time() - record.scored_us / 1e6 >= self._settle_s
         return has_settled and copy.document.get("kalman_status") in (None, *INCONCLUSIVE)
 
-    def _spectrum_id(self, record: Record, copies: list[Copy]) -> str:
-        if self._standalone:
-            return record.id
-        return spectrum_id(copies[0].home, record.id, copies[0].document)
+    def _spectrum_id(self, record: Record, copy: Copy) -> str:
+        return record.id if self._standalone else spectrum_id(copy.home, record.id, copy.document)
 
     def _actions(
         self, record: Record, copies: list[Copy], placer: Placer
@@ -178,12 +174,11 @@ class BulkWriter:
         if not copies:  # which only standalone mode allows
             index = placer.indices_of(self._settings.index)[-1]
             yield index, {"create": bulk.target_of(index, record.id)}, document
-        if not self._standalone:
-            document = _ours(document)
-            if (saved := self._spectrum_id(record, copies)) != record.id:
-                document[mapping.SPECTRUM] = saved
         for copy in copies:
-            if changes := _changes(record, document, _ours(copy.document)):
+            new = document
+            if not self._standalone:
+                new = _ours(document) | {mapping.SPECTRUM: self._spectrum_id(record, copy)}
+            if changes := _changes(record, new, _ours(copy.document)):
                 target = bulk.target_of(copy.home, record.id) | _if_unchanged(copy.answer)
                 yield copy.home, {"update": target}, {"doc": changes, "detect_noop": False}
 

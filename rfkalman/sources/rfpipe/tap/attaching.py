@@ -18,7 +18,6 @@ from .spooling import Parcel, Spool, logger
 SPOOL = "rfkalman-spool"
 MAX_MB = 10000.0
 
-_EXIT_WAIT_S = 10.0
 
 _spool: Optional[Spool] = None  # while it is None, the wrappers do nothing
 _wrapped: Set[Tuple[str, str]] = set()
@@ -77,8 +76,8 @@ def uninstall() -> None:
     _follower.send()
     spool = _spool
     _spool = None
-    if spool is not None and not spool.wait(_EXIT_WAIT_S):
-        logger.error("the spool does not answer, so its last candidates are lost")
+    if spool is not None:
+        spool.finish()
 
 
 def dask_setup(worker: object = None) -> None:

@@ -8,6 +8,7 @@ one segment, or ``receipt`` for a call of realfast's ``indexcands``. An empty fi
 
 import json
 import logging
+import multiprocessing.util
 import os
 import queue
 import threading
@@ -33,6 +34,7 @@ DAMAGED_SUFFIX = ".tap-damaged"  # what rfkalman watch renames a file that it ca
 _SEGMENTS_SHARE = 0.95
 _QUEUE_BYTES = 1 << 30  # the most that waits in memory for the disk
 _WAIT_S = 0.2  # the longest that the search waits for a file, and only if no other is waiting
+_EXIT_WAIT_S = 10.0
 _LISTINGS_APART = 20  # a large spool is measured only after this many times the time that takes
 
 
@@ -64,6 +66,7 @@ class Spool:
         self._folder = folder
         self._max_bytes = max_bytes
         self._pid: Optional[int] = None
+        self._finished = False
         self._starting = threading.Lock()
 
     def send(self, parcel: Parcel) -> None:
@@ -87,6 +90,12 @@ class Spool:
         with self._changed:
             return self._changed.wait_for(lambda: self._queued == 0, seconds)
 
+    def finish(self) -> None:
+        """Give what is not yet on the disk a last, bounded wait."""
+        if not self._finished and not self.wait(_EXIT_WAIT_S):
+            logger.error("the spool does not answer, so its last candidates are lost")
+        self._finished = True
+
     def _start(self) -> None:
         with self._starting:
             if self._pid == os.getpid():  # a forked child inherits no thread, so it starts afresh
@@ -101,6 +110,8 @@ class Spool:
             self._tally: Optional[Path] = None
             self._trouble = ""
             threading.Thread(target=self._run, name="rfkalman-tap", daemon=True).start()
+            # A child of multiprocessing, as Dask's workers are, runs this at its exit, not atexit.
+            multiprocessing.util.Finalize(None, self.finish, exitpriority=0)
             self._pid = os.getpid()
 
     def _run(self) -> None:
@@ -112,7 +123,7 @@ class Spool:
             self._write(parcel)
         except Exception as error:
             self._lose(parcel, getattr(error, "strerror", None) or str(error))
-        with suppress(OSError):  # the loss is then counted with the next file
+        with suppress(Exception):  # the loss is then counted with the next file
             self._count_losses()
         with self._changed:
             self._queued -= 1
@@ -127,6 +138,8 @@ class Spool:
         bound = self._max_bytes * (_SEGMENTS_SHARE if is_segment else 1)
         if self._used() + parcel.size() + len(manifest) > bound:
             max_mb = self._max_bytes / 1e6
+            if parcel.size() > bound:
+                raise OSError(f"one segment is more than its {max_mb:g} MB; raise --max-mb")
             raise OSError(f"it is full, at {max_mb:g} MB; is rfkalman watch running?")
         stem = f"{parcel.manifest['time_us']}-{uuid.uuid4().hex[:12]}"
         partial = self._folder / f".{stem}{PARTIAL_SUFFIX}"
