@@ -19,8 +19,8 @@ from ..sources.rfpipe.sdm import Scan, scan_for, scans_of
 from ..stores.elastic import selecting
 from ..stores.elastic.store import ElasticStore
 from ..stores.query import Query
+from .cutout_task import CutoutTask
 from .shelves import Shelves
-from .tasks import CutoutTask
 
 logger = logging.getLogger(__name__)
 

@@ -100,6 +100,11 @@ class Ledger:
             return replace(start, cursor=mark.cursor, digest=mark.digest)
         return start
 
+    def holds(self, key: Path, mark: Mark) -> bool:
+        """Whether this very mark was the last recorded under `key`, with the same settings."""
+        state = self._states.get(_key(key))
+        return state is not None and Mark(**json.loads(state)) == replace(mark, recipe=self._recipe)
+
     def record(self, marks: dict[Path, Mark]) -> None:
         """Keep the marks. Call it only once the candidates before them are safe."""
         states = {}

@@ -22,11 +22,12 @@ from ..stores.elastic.store import ElasticStore
 from ..stores.protocol import Store
 from ..stores.query import Query
 from ..stores.writer import Writer
+from .cutout_task import CutoutTask
 from .engines import Engine
 from .inputs import Input
 from .ledger import Ledger, Mark
 from .summary import Summary
-from .tasks import TASK_CANDIDATES, CutoutTask, FileTask, RescoreTask, Result, Saved, Task
+from .tasks import TASK_CANDIDATES, FileTask, RescoreTask, Result, Saved, Task
 
 logger = logging.getLogger(__name__)
 
@@ -161,13 +162,19 @@ class Run:
         """
         for candidate in lacking:
             self._add_status(candidate)
-        wanted = list(self._cutout_tasks(tasks, afresh))
+        wanted = []
+        for planned in tasks:
+            if not afresh and planned.is_done(self._ledger):
+                self.summary.inputs["already done"] += 1
+                self.summary.count(planned.documents)
+            else:
+                wanted.append(planned)
         hidden = _hidden(progress)
         with tqdm(total=len(wanted), unit=" cut-outs", disable=hidden, desc="Scoring") as bar:
             for task, result in self._results(iter(wanted)):
                 assert isinstance(task, CutoutTask)
                 if result.mark is not None:
-                    self._marks[task.path] = result.mark
+                    self._marks[task.key] = result.mark
                 self._close_input(result.errors, named=True)
                 bar.update()
 
@@ -179,20 +186,6 @@ class Run:
             self.summary.count([record.document])
         else:
             self._records.append(record)
-
-    def _cutout_tasks(self, tasks: list[CutoutTask], afresh: bool) -> Iterator[CutoutTask]:
-        ledger = self._ledger
-        for task in tasks:
-            try:
-                marked = task.marked(ledger, afresh)
-            except OSError as error:
-                self._close_input([SourceError(cause_of(error))], named=True)
-                continue
-            if marked.mark.finished:
-                self.summary.inputs["already done"] += 1
-                self.summary.count(task.documents)
-            else:
-                yield marked
 
     def _advance(self, task: FileTask, result: Result, named: bool) -> int:
         """Note how far a file has got, and queue the rest. Returns the bytes now dealt with."""

@@ -5,26 +5,20 @@ from __future__ import annotations
 import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from ..config import Config
-from ..config.hashing import short_hash
 from ..errors import SourceError, StoreError
 from ..model.candidate import Candidate, Document, Record
-from ..model.statuses import ERROR, NOT_RECOVERED, OUTSIDE_CUTOUT
 from ..scoring.records import record_of, records_of
-from ..sources import ReadOptions, naming, read_candidates, source_of
+from ..sources import ReadOptions, read_candidates, source_of
 from ..sources.rfpipe import pickles as rfpipe_pickle
-from ..sources.rfpipe.preparing import opened, require_rfpipe
-from ..sources.rfpipe.recovering import Recovery
-from ..sources.rfpipe.sdm import Scan
 from ..stores.packing import unpack
-from .ledger import Ledger, Mark, digest_before
+from .ledger import Mark, digest_before
 
 # A task stops at either limit. That bounds its result's memory, and the work lost to a kill.
 TASK_CANDIDATES = 256
 _TASK_S = 2.0
-_FINAL = (NOT_RECOVERED, OUTSIDE_CUTOUT)  # the same files would give these statuses again
 
 
 @dataclass
@@ -103,58 +97,12 @@ class RescoreTask:
         return result
 
 
-@dataclass(frozen=True)
-class CutoutTask:
-    """Score the `documents` that share one read of a cut-out.
-
-    The index itself shows which are scored. The `mark` is for those that the data cannot score:
-    it spares reading the cut-out again until it, the gains or the preferences change.
-    """
-
-    scan: Scan
-    gains: Path
-    prefs: Document | None
-    documents: list[Document]
-    config: Config
-    mark: Mark = Mark(0, 0)  # noqa: RUF009 (it is frozen)
+class Task(Protocol):
+    """Any piece of work. It is pickled to reach a worker."""
 
     @property
     def name(self) -> str:
         """What a message calls it."""
-        return str(self.scan.sdm)
-
-    @property
-    def path(self) -> Path:
-        """The file that its mark is kept under."""
-        return self.scan.bdf or self.scan.sdm
-
-    def marked(self, ledger: Ledger, afresh: bool) -> CutoutTask:
-        """This task with its mark, which is ``finished`` if running it would change nothing."""
-        mark = ledger.resume(self.path, afresh)
-        is_tried = all(document.get("kalman_status") in _FINAL for document in self.documents)
-        is_done = mark.finished and is_tried and mark.digest == self._digest(self.documents)
-        return replace(self, mark=replace(mark, finished=is_done))
 
     def __call__(self) -> Result:
-        require_rfpipe()  # without which nothing can be said of the candidates
-        errors: list[Exception] = []
-        try:
-            with naming(self.scan.sdm), opened(self.scan, self.gains, self.prefs) as observation:
-                recovery = Recovery(observation, guess_size=self.prefs is None)
-                candidates = list(recovery.candidates(self.documents))
-        except SourceError as error:
-            errors.append(error)
-            candidates = [
-                Candidate(item, status=ERROR, error=str(error)) for item in self.documents
-            ]
-        records = records_of(candidates, self.config)
-        left = [item.document for item in records if item.document["kalman_status"] in _FINAL]
-        return Result(records, replace(self.mark, finished=True, digest=self._digest(left)), errors)
-
-    def _digest(self, documents: list[Document]) -> str:
-        gains = self.gains.stat()
-        ids = sorted(document["candId"] for document in documents)
-        return short_hash(repr((gains.st_size, gains.st_mtime_ns, self.prefs, ids)), digits=16)
-
-
-Task = FileTask | RescoreTask | CutoutTask
+        """Do the work."""

@@ -106,7 +106,7 @@ def _print_plan(work: Backfill, config: Config, force: bool) -> None:
     ledger = Ledger(config, ReadOptions(), read_only=True)
     steps: Counter[str] = Counter()
     for task in work.tasks:
-        action = "done" if task.marked(ledger, force).mark.finished else "read"
+        action = "done" if not force and task.is_done(ledger) else "read"
         steps[action] += len(task.documents)
         click.echo(f"{action:8}{task.name} ({len(task.documents)} candidates)")
     click.echo(f"On disk: {steps.total()} candidates in {len(work.tasks)} cut-outs")

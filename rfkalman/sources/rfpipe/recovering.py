@@ -31,7 +31,6 @@ logger = logging.getLogger(__name__)
 # The same data give the same S/N to a percent. Other online flags, another gain solution or a
 # cut-out that is one integration short change it by more, but wrong gains by far more than this.
 _AGREEING_RATIO = 0.8
-_AGREEING_SIGMA = 1.0
 # If the search's preferences are lost, its images are taken to have had any of these sizes.
 _USUAL_SIZES = (128, 256, 512, 1024, 4096)
 
@@ -212,7 +211,7 @@ class Recovery:
 
 def _agree(recovered: float, snr1: float) -> bool:
     low, high = sorted((recovered, snr1))
-    return low >= _AGREEING_RATIO * high or high - low <= _AGREEING_SIGMA
+    return low >= _AGREEING_RATIO * high
 
 
 def _number(document: Document, name: str) -> float:

@@ -126,6 +126,7 @@ class Segment:
         from_it_on = int(np.clip((integrations - starts.max()) // sweep.width, 1, max(half, 1)))
         turns = l_rad * baselines.u.astype(np.float64) + m_rad * baselines.v.astype(np.float64)
         fringes = np.exp(-2j * np.pi * turns).astype(np.complex64)
+        fringes = np.repeat(fringes, self._values().shape[3], axis=1)
         rows = [
             phased_mean(self._averaged(starts + step * sweep.width, sweep.width), fringes)
             for step in range(-before, from_it_on)
@@ -182,14 +183,18 @@ def without_steady(
 def phased_mean(
     row: NDArray[np.complex64], fringes: NDArray[np.complex64]
 ) -> NDArray[np.complex64]:
-    """The mean over baselines of `row` times `fringes`. As in rfpipe, flagged ones count as 0."""
+    """The mean over baselines of `row` times `fringes` (nbaseline, nchan * npol).
+
+    As in rfpipe, flagged baselines count as 0.
+    """
     nbaseline, nchan, npol = row.shape
-    total = np.zeros((nchan, npol), dtype=np.complex64)
+    values = row.reshape(fringes.shape)
+    total = np.zeros(nchan * npol, dtype=np.complex64)
     for b in range(nbaseline):
-        for c in range(nchan):
-            for pol in range(npol):
-                total[c, pol] += row[b, c, pol] * fringes[b, c]
-    return total / np.float32(nbaseline)
+        for i in range(len(total)):
+            total[i] += values[b, i] * fringes[b, i]
+    total /= np.float32(nbaseline)
+    return total.reshape(nchan, npol)
 
 
 @kernel
