@@ -11,10 +11,11 @@ from rfkalman.model.candidate import Candidate
 from rfkalman.scoring.records import record_of
 from rfkalman.spectra.phased import phased_burst
 from rfkalman.spectra.visibilities.burst import visibility_burst
+from rfkalman.spectra.visibilities.image_snr import Grid, image_snr
 from rfkalman.spectra.visibilities.phasing import phased, samples_of
 from rfkalman.spectra.visibilities.scatter import scatter_of
 from rfkalman.stores.packing import pack, rounded, unpack
-from rfkalman.studies.interferometer import Array
+from rfkalman.studies.interferometer import Array, Imager
 
 ARRAY = Array.like_the_vla(nchan=64, per_arm=5)
 PIXEL = np.full(2, 2e-4)
@@ -109,3 +110,15 @@ def test_the_sky_position_is_astropys(rows, centre):
     projection.wcs.crval = centre
     expected = projection.wcs_pix2world(*np.degrees([4e-3, -3e-3]), 1)
     assert found.sky_position_deg() == pytest.approx(np.array(expected), abs=1e-7)
+
+
+@pytest.mark.parametrize("wraps", [False, True])
+@pytest.mark.parametrize("snr", [10, 300])
+def test_the_image_snr_is_that_of_the_image(rng, snr, wraps):
+    array = Array.like_the_vla(nchan=32)
+    imager = Imager(array, npix=128, cell=60.0, wraps=wraps)
+    row = array.noise(rng) + array.source(7 * imager.pixel, -3 * imager.pixel, np.ones(32), snr, 1)
+    trigger = imager.trigger(imager.image(row))
+    samples = samples_of(row, array.u, array.v)
+    found = image_snr(samples, trigger.l_rad, trigger.m_rad, Grid(128, 128, 60.0, wraps))
+    assert found == pytest.approx(trigger.snr, rel=1e-3)

@@ -6,4 +6,5 @@ import offline  # noqa: F401
 
 from rfkalman.cli import main
 
-sys.exit(main())
+if __name__ == "__main__":  # and not in a worker process, which imports this too
+    sys.exit(main())

@@ -34,10 +34,12 @@ def new_state(workdir, seconds=1.0, antennas=10, moving=False, **changes):
     return state.State(inmeta=meta, inprefs=prefs | changes, showsummary=False)
 
 
-def baselines(st):
-    """The u and v with which rfpipe images the first segment."""
-    centre = dict.fromkeys(("pc_mjd", "pc_radec"), st.get_pc(0)) if hasattr(st, "get_pc") else {}
-    return util.get_uvw_segment(st, 0, **centre)[:2]
+def baselines(st, segment=0):
+    """The u and v with which rfpipe images a segment."""
+    centre = {}
+    if hasattr(st, "get_pc"):
+        centre = dict.fromkeys(("pc_mjd", "pc_radec"), st.get_pc(segment))
+    return util.get_uvw_segment(st, segment, **centre)[:2]
 
 
 def raw_segment(st, bursts, seed=0, place=None):
