@@ -31,6 +31,18 @@ def best_of(work: Callable[[], object], repeats: int = 5) -> float:
     return min(timings)
 
 
+def timed(function: Callable[..., object], timings: list[float]) -> Callable[..., object]:
+    """`function`, with the seconds that each call takes added to `timings`."""
+
+    def wrapper(*arguments: object, **options: object) -> object:
+        start = time.perf_counter()
+        result = function(*arguments, **options)
+        timings.append(time.perf_counter() - start)
+        return result
+
+    return wrapper
+
+
 def run_process(command: Sequence[object]) -> Cost:
     """Run `command` with one thread for linear algebra, and raise RuntimeError if it fails."""
     start = time.perf_counter()

@@ -9,13 +9,12 @@ import statistics
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 import rfkalman
 from rfkalman.hooks.live import LiveScorer
 
-from .common import report
+from .common import report, timed
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support" / "host"))
 from simulation import new_state, search
@@ -34,16 +33,6 @@ HOOKS = ("baselines_made", "searched", "screened", "candidate_made", "filtered",
 spent: dict[str, list[float]] = {
     name: [] for name in (*HOOKS, "pipeline_datacorrect", "pipeline_canddata")
 }
-
-
-def timed(function: Callable[..., object], timings: list[float]) -> Callable[..., object]:
-    def wrapper(*arguments: object, **options: object) -> object:
-        start = time.perf_counter()
-        result = function(*arguments, **options)
-        timings.append(time.perf_counter() - start)
-        return result
-
-    return wrapper
 
 
 def measure(folder: str, trigger: float, seed: int) -> dict[str, float]:
