@@ -177,7 +177,7 @@ def _backlog(config: Config) -> Iterator[Finding]:
         waited = f"{backlog.waiting} scores have waited up to {backlog.oldest_s:.0f} s"
         yield Finding(level, "outbox", f"{waited} in {outbox.directory}; run rfkalman sync")
     else:
-        yield Finding("ok", "outbox", "no score is waiting")
+        yield Finding("ok", "outbox", "no score is waiting for the store")
     for reason, count in Counter(backlog.parked).most_common(_MOST_REASONS_SHOWN):
         parked = f"{count} scores were set aside because {reason}"
         yield Finding("problem", "outbox", f"{parked}; mend that and run rfkalman sync --parked")

@@ -7,7 +7,6 @@ works on Lustre and NFS: two processes may at worst deliver a batch twice, which
 from __future__ import annotations
 
 import logging
-import math
 import os
 import time
 from collections import defaultdict
@@ -22,7 +21,7 @@ from ..config import Config
 from ..config.hashing import short_hash
 from ..errors import StoreError, cause_of
 from ..model.candidate import Record
-from . import batch_files, is_url
+from . import batch_files, is_url, pacing
 from .backlog import EARLY, HANDED, PARKED, UNPLACED, Backlog, backlog_in
 from .batch_files import PATTERN
 from .protocol import Store, Undelivered
@@ -31,11 +30,8 @@ logger = logging.getLogger(__name__)
 
 _BATCH = 1000  # records in a file, and in a bulk request
 _AT_ONCE = 3  # requests, so that the server works while the next is prepared
-# A batch that is not taken waits for this share of its age, so its tries become steadily rarer.
-_BACKOFF_SHARE = 0.25
-_LONGEST_BACKOFF_S = 3600.0
 _HANDED_S = 86400.0  # realfast may leave a scan's last segments unindexed until its next scan
-_EARLY_RETRY_S = 1.0  # a document that is merely on its way is looked for this soon
+_PRUNE_EVERY_S = 3600.0
 
 
 class _Entry(NamedTuple):
@@ -155,7 +151,7 @@ class Outbox:
             folder.mkdir(exist_ok=True)
             path.rename(folder / path.name)
             if time.monotonic() >= self._prune_at:
-                self._prune_at = time.monotonic() + _LONGEST_BACKOFF_S
+                self._prune_at = time.monotonic() + _PRUNE_EVERY_S
                 for old in folder.glob(PATTERN):
                     if batch_files.age_s(old) > _HANDED_S:
                         old.unlink()
@@ -214,10 +210,10 @@ class Outbox:
             elif (failure := failures.get(id(record))) is None:
                 delivery.delivered += 1
             else:
-                kind: str = failure.kind if _is_routine(failure) else ""
+                kind: str = failure.kind if pacing.is_routine(failure) else ""
                 if not kind:
                     delivery.reason = failure.reason
-                if batch_files.age_s(path) < self._patience_s(failure):
+                if batch_files.age_s(path) < pacing.patience_s(failure, self._settings):
                     waiting.append((line, failure))
                     continue
                 aside[kind].append(batch_files.line_of(record, failure.reason))
@@ -234,27 +230,14 @@ class Outbox:
         self._leave(path, waiting, unchanged=len(waiting) == len(entries))
         return delivery
 
-    def _patience_s(self, failure: Undelivered) -> float:
-        """The age at which a score that fails in this way is set aside."""
-        if failure.kind == "busy":
-            return math.inf
-        if failure.kind == "no_document" and not _is_routine(failure):
-            return self._settings.give_up_s
-        # A provisional score's own document may yet appear, under another prefix.
-        if failure.kind == "no_document" or (_is_routine(failure) and failure.record.provisional):
-            return min(self._settings.unindexed_s, self._settings.give_up_s)
-        return -math.inf
-
     def _leave(self, path: Path, waiting: list[tuple[bytes, Undelivered]], unchanged: bool) -> None:
         """Make a batch hold only what is still `waiting`, and say when that is next due."""
         if not waiting:
             path.unlink(missing_ok=True)
             return
         stem = batch_files.stem_of(path)
-        mark = EARLY if all(_is_routine(failure) for _, failure in waiting) else ""
-        soonest_s = min(self._settings.retry_s, _EARLY_RETRY_S) if mark else self._settings.retry_s
-        backoff_s = min(batch_files.age_s(path) * _BACKOFF_SHARE, _LONGEST_BACKOFF_S)
-        backoff_s = max(backoff_s, soonest_s)
+        mark = EARLY if all(pacing.is_routine(failure) for _, failure in waiting) else ""
+        backoff_s = pacing.backoff_s(batch_files.age_s(path), bool(mark), self._settings)
         remainder = self.directory / batch_files.file_name(stem, len(waiting), mark)
         if unchanged:
             batch_files.postpone(path, backoff_s)
@@ -268,13 +251,6 @@ class Outbox:
 
 def _is_provisional(entry: _Entry) -> bool:
     return entry.record is not None and entry.record.provisional
-
-
-def _is_routine(failure: Undelivered) -> bool:
-    """Whether the host's own ways explain it. A document that was seen being made should exist."""
-    if failure.kind == "no_document":
-        return failure.record.indexing is None
-    return failure.kind == "other_candidate"
 
 
 def groups(paths: Iterable[Path]) -> Iterator[list[Path]]:

@@ -54,7 +54,7 @@ function upkeepRows({ stale, outbox }) {
     [
       "Not written",
       outbox.other_candidates,
-      `Their documents describe other candidates: ${outbox.examples.join("; and ")}.`,
+      `Their documents describe other candidates. For example, ${outbox.examples[0]}.`,
     ],
   ];
   for (const [name, count, meaning] of routine) {
