@@ -13,13 +13,14 @@ from ..model.candidate import Candidate, Document
 from ..model.statuses import ERROR, NOT_RECOVERED, OUTSIDE_CUTOUT
 from ..scoring.records import records_of
 from ..sources import naming
-from ..sources.rfpipe.preparing import opened, require_rfpipe
-from ..sources.rfpipe.recovering import Recovery
+from ..sources.rfpipe.preparing import opened, require_rfpipe, rfpipe_version
+from ..sources.rfpipe.recovering import recovered
 from ..sources.rfpipe.sdm import Scan
 from .ledger import Ledger, Mark
 from .tasks import Result
 
 _FINAL = (NOT_RECOVERED, OUTSIDE_CUTOUT)  # the same files would give these statuses again
+# The fields of a document that decide whether its candidate is found.
 _PLACING = ("candId", "snr1", "candmjd", "canddm", "canddt", "l1", "m1", "ra", "dec")
 
 
@@ -60,8 +61,7 @@ class CutoutTask:
         require_rfpipe()  # without which nothing can be said of the candidates
         try:
             with naming(self.scan.sdm), opened(self.scan, self.gains, self.prefs) as observation:
-                recovery = Recovery(observation, guess_size=self.prefs is None)
-                candidates = list(recovery.candidates(self.documents))
+                candidates = recovered(observation, self.documents)
         except SourceError as error:
             failed = [Candidate(item, status=ERROR, error=str(error)) for item in self.documents]
             return Result(records_of(failed, self.config), errors=[error])
@@ -74,5 +74,6 @@ class CutoutTask:
         bdf = (self.scan.bdf or self.scan.sdm).stat()
         gains = self.gains.stat()
         places = sorted(repr([document.get(name) for name in _PLACING]) for document in left)
-        digest = short_hash(repr((gains.st_size, gains.st_mtime_ns, places)), digits=16)
+        tried = (gains.st_size, gains.st_mtime_ns, rfpipe_version(), places)
+        digest = short_hash(repr(tried), digits=16)
         return Mark(bdf.st_size, bdf.st_mtime_ns, finished=True, digest=digest)

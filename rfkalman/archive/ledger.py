@@ -35,7 +35,8 @@ class Mark:
     finished
         Whether all of this version has been read.
     digest
-        Set if the cursor is a byte offset, which stays good while the file only grows.
+        Set if the cursor is a byte offset, which stays good while the file only grows. A
+        cut-out's has no cursor, and is a hash of all else that went into reading it.
     recipe
         The settings that it was read with; see `recipe_of`.
     """

@@ -14,6 +14,7 @@ from tqdm import tqdm
 from ..config import Config
 from ..errors import SourceError, StoreError, cause_of
 from ..model.candidate import Candidate, Record
+from ..model.statuses import ERROR
 from ..scoring.records import record_of
 from ..sources import ReadOptions
 from ..sources.base import NoCandidatesError
@@ -162,6 +163,8 @@ class Run:
         """
         for candidate in lacking:
             self._add_status(candidate)
+        for cause in {str(item.error) for item in lacking if item.status == ERROR}:
+            self._close_input([SourceError(cause)], named=True)
         wanted = []
         for planned in tasks:
             if not afresh and planned.is_done(self._ledger):

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from ..errors import cause_of
-from ..sources.rfpipe.sdm import BDF_PREFIX
+from ..sources.rfpipe.sdm import BDF_PREFIX, is_sdm, largest
 
 logger = logging.getLogger(__name__)
 
@@ -39,16 +39,16 @@ class Shelves:
         cutouts: Collection[str],
     ) -> None:
         self._cutouts = cutouts
-        self._beside_sdms = self._under([*sdm_folders, *bdf_folders])
-        self._beside_gains = self._under(gain_folders)
+        self._under_sdms = self._under([*sdm_folders, *bdf_folders])
+        self._under_gains = self._under(gain_folders)
 
     def cutouts(self, name: str) -> list[Path]:
         """Every copy of a cut-out."""
-        return [path for path in self._beside_sdms.get(name, ()) if path.is_dir()]
+        return [path for path in self._under_sdms.get(name, ()) if path.is_dir()]
 
     def bdf(self, name: str) -> Path | None:
         """A BDF that is outside its SDM."""
-        return _largest(self._beside_sdms.get(name, ()))
+        return largest(self._under_sdms.get(name, ()))
 
     def gains(self, dataset: str) -> Path | None:
         """The largest copy of an observation's gain file, which grows as the VLA observes."""
@@ -56,7 +56,7 @@ class Shelves:
         if match := _OBSERVATION.fullmatch(dataset):
             names.append(match[1])
         for name in names:
-            if path := _largest(self._beside_gains.get(name + _GAINS_SUFFIX, ())):
+            if path := largest(self._under_gains.get(name + _GAINS_SUFFIX, ())):
                 return path
         return None
 
@@ -67,7 +67,7 @@ class Shelves:
         visited = set()
         while waiting:
             path = waiting.popleft()
-            if path.name in self._cutouts or not path.is_dir():
+            if (path.name in self._cutouts and is_sdm(path)) or not path.is_dir():
                 found[path.name].append(path)
             elif (real_path := os.path.realpath(path)) not in visited:
                 visited.add(real_path)
@@ -89,8 +89,3 @@ def _worth_a_look(folder: Path) -> list[Path]:
         for entry in entries
         if entry.name.startswith(BDF_PREFIX) or entry.name.endswith(_GAINS_SUFFIX) or entry.is_dir()
     )
-
-
-def _largest(paths: Iterable[Path]) -> Path | None:
-    files = [path for path in paths if path.is_file()]
-    return max(files, key=lambda path: path.stat().st_size, default=None)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from ..config import Config
+from ..config import Config, ElasticConfig
 from ..errors import ConfigError
 from . import options
 from .archive import engine_of, finish, run_of
@@ -81,6 +82,7 @@ def backfill(
     url = config.required_store()
     if not is_url(url):
         raise ConfigError("backfill reads realfast's index, so --store must be its server's URL")
+    config = _without_productions_archive(config)
     query = query_of(filters, config)
     folders = Folders(sdms, gains, bdfs)
     if dry_run:
@@ -96,6 +98,14 @@ def backfill(
         run.cutouts(work.tasks, work.lacking, force, progress)
     _print_too_young(work, as_json)
     return finish(run, as_json)
+
+
+def _without_productions_archive(config: Config) -> Config:
+    """A trial on another index must not take in ``finalcands`` merely by default."""
+    default = ElasticConfig()
+    if config.elastic.index != default.index and config.elastic.moved_to == default.moved_to:
+        return replace(config, elastic=replace(config.elastic, moved_to=()))
+    return config
 
 
 def _print_plan(work: Backfill, config: Config, force: bool) -> None:

@@ -84,7 +84,7 @@ def source_of(path: Path) -> Source:
     where the file's name suggests that it ought to be readable.
     """
     if path.is_dir() and is_sdm(path):
-        return _built_in("rfpipe.cutouts")
+        return _built_in("rfpipe.by_hand")
     if path.exists() and not path.is_file():
         raise SourceError("it is not a regular file; for a folder, use rfkalman reprocess")
     with path.open("rb") as file:

@@ -18,6 +18,7 @@ from ..hooks.test_real_rfpipe import FRB_ID, assert_alike, search_vla
 from ..hooks.test_real_tap import scores_in
 from ..support import HOST_SCRIPTS, eventually, output_of, settings_file
 from ..support.hostindex import HostIndex, indices_of
+from ..support.proxy import Proxy
 from ..support.server import call
 
 COMMAND = HOST_SCRIPTS / "command.py"
@@ -59,12 +60,12 @@ def indexed(site, documents, preferences=None):
     return new
 
 
-def scrambled(gains, path):
-    """A gain file whose phases are random."""
+def scrambled(gains, path, window=""):
+    """A gain file whose phases are random, in every spectral window or in the one numbered."""
     rng = np.random.default_rng(0)
     lines = gains.read_text().splitlines()
     for number, fields in enumerate(line.split() for line in lines):
-        if number >= 3 and len(fields) > 16:
+        if number >= 3 and len(fields) > 16 and fields[4].endswith(window):
             fields[8] = f"{rng.uniform(-180, 180):.2f}"
             lines[number] = " ".join(fields)
     path.parent.mkdir(exist_ok=True)
@@ -126,7 +127,11 @@ def test_cutouts_give_the_hooks_scores_and_each_missing_piece_its_status(
     field = copy_of(archive, first, "moving") / "Field.xml"  # on the fly, it lists another centre
     field.write_text(field.read_text().replace("1.44898", "1.45898"))
     scrambled(archive.gains, Path("gains", "other.GN"))
+    Path("gains", "cut.GN").write_bytes(archive.gains.read_bytes() + b"\n\n57633.7  16:48")
+    scrambled(archive.gains, Path("gains", "partly.GN"), window="A-0")
     changes = {
+        "partly": ({"datasetId": "partly"}, "not_recovered"),
+        "cut": ({"datasetId": "cut"}, "ok"),
         "unnamed": ({"sdmname": None}, "no_cutout"),
         "absent": ({"sdmname": "absent"}, "no_cutout"),
         "hollow": ({"sdmname": "hollow"}, "no_bdf"),
@@ -147,7 +152,7 @@ def test_cutouts_give_the_hooks_scores_and_each_missing_piece_its_status(
     flags += ("--gains", archive.gains.parent, "gains", "--config", settings_file(site))
 
     planned = run("backfill", *flags, "--dry-run").out
-    assert f"On disk: {len(archive.documents) + 8} candidates in 5 cut-outs" in planned
+    assert f"On disk: {len(archive.documents) + 10} candidates in 7 cut-outs" in planned
     assert re.findall(r"(\d) (no_\w+):", planned) == [
         ("2", "no_cutout"),
         ("1", "no_bdf"),
@@ -169,13 +174,13 @@ def test_cutouts_give_the_hooks_scores_and_each_missing_piece_its_status(
         assert {name: stored[name] for name in stored if "kalman_" not in name} == document
         is_rescued = document["snr1"] < 12 <= stored["kalman_snr"]
         assert (document["candId"] in result.stdout) == is_rescued
-    for name in ("moving", "rounded", "skyward"):
+    for name in ("moving", "rounded", "skyward", "cut"):
         expected = archive.live[first["candId"]]["kalman_snr"]
         assert new.get(name)["kalman_snr"] == pytest.approx(expected, rel=0.01)
 
     versions = {name: new.version(name) for name in changes.keys() - {"garbled"}}
     again = subprocess.run(command, capture_output=True, text=True)
-    assert "0 scored, 2 already done, 0 skipped, 1 failed" in again.stdout
+    assert "0 scored, 3 already done, 0 skipped, 1 failed" in again.stdout
     assert {name: new.version(name) for name in versions} == versions
 
 
@@ -239,3 +244,13 @@ def test_wrong_calls_say_what_is_needed(run, data):
     assert run("score", sdm, "--gains", gains, "--ra", 1, "--dec", 95).failed(
         2, "not a declination"
     )
+
+
+def test_a_trial_on_another_index_leaves_the_final_one_alone(site, run):
+    indexed(site, [{"candId": "trial", "snr1": 9.0}])
+    with Proxy(site.store) as proxy:
+        paths = []
+        proxy.intercept = lambda _method, path, _body: paths.append(path)
+        flags = ("--store", proxy.url, "--index", site.elastic.index, "--sdms", ".", "--gains", ".")
+        assert "1 no_cutout" in run("backfill", *flags).out
+    assert not any("finalcands" in path for path in paths)

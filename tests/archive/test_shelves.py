@@ -10,7 +10,7 @@ def made(path, content=""):
 
 
 def test_files_are_found_at_any_depth_and_through_links_that_loop(tmp_path):
-    cutout = made(tmp_path / "elsewhere/2019/wanted/ASDM.xml").parent
+    cutout = made(tmp_path / "elsewhere/2019/wanted/wanted/ASDM.xml").parent
     bdf = made(tmp_path / "sdms/bdfs/uid____evla_realfastbdf_1")
     (tmp_path / "sdms/link").symlink_to(tmp_path / "elsewhere")
     (tmp_path / "elsewhere/loop").symlink_to(tmp_path / "sdms")

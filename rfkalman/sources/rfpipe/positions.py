@@ -33,8 +33,9 @@ def view_of(centre: Radec, ra_deg: float, dec_deg: float) -> View:
 def views_of(document: Document, listed: Radec) -> list[View]:
     """The ways to read a document's position in an SDM that lists its phase centre as `listed`.
 
-    There is one, unless the document implies another centre. In an on-the-fly scan either of the
-    two may be the one that the data are phased to, so the data have to decide.
+    There is one, unless the document implies another centre. Then the data have to decide among
+    three: its offsets from either centre, as an on-the-fly cut-out may list the wrong one, and its
+    place on the sky from the listed one.
     """
     offsets = _pair(document, "l1", "m1")
     sky_deg = _pair(document, "ra", "dec")

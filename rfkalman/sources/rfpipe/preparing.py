@@ -13,9 +13,12 @@ from typing import Any, NamedTuple
 
 from ...errors import SourceError, cause_of
 from ..base import SECONDS_PER_DAY
+from .gains import tidied
 from .host import State, Visibilities
+from .positions import Radec
 from .sdm import Scan
-from .segment import is_long_enough
+from .segment import Sweep, is_long_enough
+from .tap.reading import first_integrations
 
 logger = logging.getLogger(__name__)
 
@@ -30,7 +33,7 @@ _LARGEST_GB = 16.0  # rfpipe's own default for a segment; more is a whole scan, 
 _one_at_a_time = threading.RLock()
 
 
-class Stretch(NamedTuple):
+class SearchedSegment(NamedTuple):
     """Segment `number` of a search whose segments had these start and stop `times` (MJD)."""
 
     times: Sequence[Sequence[float]]
@@ -45,6 +48,15 @@ def require_rfpipe() -> None:
         raise SourceError(
             f"reading an SDM needs rfpipe, which cannot be imported ({cause_of(error)})"
         ) from error
+
+
+def rfpipe_version() -> str | None:
+    """The version of the rfpipe that is imported here, or None if there is none."""
+    try:
+        from rfpipe import __version__
+    except Exception:
+        return None
+    return str(__version__)
 
 
 def state_of(prefs: Prefs, workdir: str, **source: object) -> State:
@@ -70,22 +82,49 @@ class Observation:
         rfpipe's state, and the number in it of the segment that is read.
     start_mjd, integrations
         When that starts, and how long it is.
+    centre
+        The phase centre that the SDM lists.
+    searched_with
+        The search's version of rfpipe, or None if its preferences are not known.
     """
 
-    def __init__(self, state: State, available: int, stretch: Stretch | None) -> None:
+    def __init__(
+        self, state: State, available: int, wanted: SearchedSegment | None, prefs: Prefs | None
+    ) -> None:
+        ra, dec = state.metadata.radec or (0.0, 0.0)
+        self.centre: Radec = (float(ra), float(dec))
+        self.searched_with = None if prefs is None else str(prefs.get("rfpipe_version"))
         self.state = state
         inttime_days = state.inttime / SECONDS_PER_DAY
         start_mjd = state.metadata.starttime_mjd
         stop_mjd = start_mjd + available * inttime_days
-        if stretch is None or not _covers(start_mjd, stop_mjd, stretch, inttime_days / 2):
-            stretch = Stretch([[start_mjd, stop_mjd]], 0)
+        if wanted is None or not _covers(start_mjd, stop_mjd, wanted, inttime_days / 2):
+            wanted = SearchedSegment([[start_mjd, stop_mjd]], 0)
             state.prefs.simulated_transient = None  # a mock is placed by the search's segments
-        state.prefs.segmenttimes = [list(times) for times in stretch.times]
-        self.number = stretch.number
-        self.start_mjd = float(stretch.times[stretch.number][0])
+        state.prefs.segmenttimes = [list(times) for times in wanted.times]
+        self.number = wanted.number
+        self.start_mjd = float(wanted.times[wanted.number][0])
         self.integrations = int(state.readints)
 
-    def prepared(self) -> Visibilities:
+    def overrun(self, sweep: Sweep) -> int:
+        """By how many integrations the sweep ends after the data."""
+        last_start = int(first_integrations(self.state, *sweep).max())
+        return last_start + sweep.width - self.integrations
+
+    def outside(self, sweep: Sweep) -> str | None:
+        """In words, how the sweep lies outside the data, if it does."""
+        overrun = self.overrun(sweep)
+        # realfast rounds a cut-out's length down, which can cost a sweep its last integration.
+        if 0 <= sweep.first < self.integrations and overrun <= 1:
+            return None
+        inttime = self.state.inttime
+        length_s = self.integrations * inttime
+        return (
+            f"it lasts from {sweep.first * inttime:.3f} to {length_s + overrun * inttime:.3f} s "
+            f"after the start of data that are {length_s:.3f} s long"
+        )
+
+    def read(self) -> Visibilities:
         """The visibilities as the search imaged them. If all is flagged they are empty or 0."""
         from rfpipe import source
 
@@ -98,7 +137,7 @@ class Observation:
         raw = source.read_segment(state, self.number)
         try:
             return source.data_prep(state, self.number, raw)
-        except ValueError:
+        except ValueError:  # from badspw, if leaving that out is enough
             steps = [step for step in state.prefs.flaglist if step[0] != "badspw"]
             if len(steps) == len(state.prefs.flaglist):
                 raise
@@ -110,7 +149,7 @@ class Observation:
 
 @contextmanager
 def opened(
-    scan: Scan, gains: Path | None, prefs: Prefs | None, stretch: Stretch | None = None
+    scan: Scan, gains: Path | None, prefs: Prefs | None, wanted: SearchedSegment | None = None
 ) -> Iterator[Observation]:
     """Open a scan that has its BDF.
 
@@ -120,17 +159,20 @@ def opened(
         What to read, and its calibration. Without that it is left uncalibrated.
     prefs
         The search's preferences, if they are known.
-    stretch
+    wanted
         The part to read if the scan covers it. Otherwise all of the scan is read, as one segment.
     """
     require_rfpipe()
     import sdmpy
 
     assert scan.bdf is not None
-    gainfile = None if gains is None else str(gains.absolute())
-    chosen = {**(_PRODUCTION if prefs is None else prefs), "gainfile": gainfile}
     # rfpipe would take any gain file that it found in the search's own workdir.
     with _one_at_a_time, _unlogged(), tempfile.TemporaryDirectory() as workdir:
+        try:
+            gainfile = None if gains is None else str(tidied(gains, Path(workdir)))
+        except OSError as error:
+            raise SourceError(f"its gains cannot be read: {cause_of(error)}") from error
+        chosen = {**(_PRODUCTION if prefs is None else prefs), "gainfile": gainfile}
         try:
             # A BDF can hold fewer integrations than its SDM says.
             available = int(sdmpy.bdf.BDF(str(scan.bdf), use_mmap=True).numIntegration)
@@ -149,7 +191,7 @@ def opened(
             ) from error
         if prefs is None and is_long_enough(available, 1):
             state.prefs.timesub = "mean"
-        yield Observation(state, available, stretch)
+        yield Observation(state, available, wanted, prefs)
 
 
 @contextmanager
@@ -171,8 +213,8 @@ def _unlogged() -> Iterator[None]:
             handler.removeFilter(passes)
 
 
-def _covers(start_mjd: float, stop_mjd: float, stretch: Stretch, slack_days: float) -> bool:
-    first_mjd, last_mjd = stretch.times[stretch.number]
+def _covers(start_mjd: float, stop_mjd: float, wanted: SearchedSegment, slack_days: float) -> bool:
+    first_mjd, last_mjd = wanted.times[wanted.number]
     return start_mjd - slack_days < first_mjd and last_mjd < stop_mjd + slack_days
 
 

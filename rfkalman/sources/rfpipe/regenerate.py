@@ -12,8 +12,8 @@ from ...model.statuses import NO_BDF
 from ..base import ReadOptions
 from .host import CandCollection, State
 from .objects import candidates_of
-from .preparing import Stretch, opened, require_rfpipe, state_of
-from .recovering import Recovery
+from .preparing import SearchedSegment, opened, require_rfpipe, state_of
+from .recovering import recovered
 from .sdm import in_folder, scan_for, scans_of
 
 
@@ -51,9 +51,9 @@ def regenerated(collection: CandCollection, sdm: Path, options: ReadOptions) -> 
                 reason = f"the BDF {scan.bdf_name} is missing; name its folder with --bdfs"
                 candidates += [Candidate(item, status=NO_BDF, error=reason) for item in documents]
                 continue
-            stretch = Stretch(times, number)
-            with opened(scan, options.gains, vars(collection.prefs), stretch) as observation:
-                candidates += Recovery(observation).candidates(documents)
+            wanted = SearchedSegment(times, number)
+            with opened(scan, options.gains, vars(collection.prefs), wanted) as observation:
+                candidates += recovered(observation, documents)
     except SourceError as error:
         raise SourceError(f"{sdm}: {error}") from error
     return candidates

@@ -6,7 +6,7 @@ SDM's ``ASDMBinary`` folder or elsewhere.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -37,7 +37,7 @@ def is_sdm(path: Path) -> bool:
 
 
 def scans_of(sdm: Path, find_bdf: Callable[[str], Path | None]) -> list[Scan]:
-    """The SDM's scans. `find_bdf` is asked for each BDF that is not in one of the usual places."""
+    """The SDM's scans. `find_bdf` is asked for each BDF, beside the usual places."""
     try:
         rows = ElementTree.parse(sdm / "Main.xml").getroot().findall("{*}row")
         scans = [_scan(sdm, row, find_bdf) for row in rows]
@@ -65,12 +65,19 @@ def in_folder(folder: Path | None) -> Callable[[str], Path | None]:
     return find
 
 
+def largest(copies: Iterable[Path]) -> Path | None:
+    """The copy of a file that is most likely to be whole."""
+    files = [path for path in copies if path.is_file()]
+    return max(files, key=lambda path: path.stat().st_size, default=None)
+
+
 def _scan(sdm: Path, row: ElementTree.Element, find_bdf: Callable[[str], Path | None]) -> Scan:
     reference = row.find(".//{*}EntityRef")
     if reference is None:
         raise ValueError("a row names no BDF")
     name = reference.get("entityId", "").replace(":/", "__").replace("/", "_")
-    bdf = in_folder(sdm / "ASDMBinary")(name) or find_bdf(name) or in_folder(_REALFASTS_BDFS)(name)
+    finders = (in_folder(sdm / "ASDMBinary"), find_bdf, in_folder(_REALFASTS_BDFS))
+    bdf = largest(path for find in finders if (path := find(name)))
     return Scan(
         sdm=sdm,
         number=int(row.findtext("{*}scanNumber", "")),

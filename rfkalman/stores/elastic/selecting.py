@@ -31,7 +31,7 @@ def selected(store: ElasticStore, query: Query, unless_config: str | None) -> li
         If given, those with a current score under this ``kalman_config`` are left out.
     """
     conditions = query.conditions()
-    matching: Json = {"filter": [clause for test in conditions for clause in _at_least(test)]}
+    matching: Json = {"filter": [clause for test in conditions for clause in _loose_clauses(test)]}
     if unless_config is not None:
         current = {
             "filter": {"term": {searchable(METHOD): f"{METHOD_VERSION}:{unless_config}"}},
@@ -59,7 +59,7 @@ def preferences(store: ElasticStore, names: Iterable[str]) -> dict[str, Document
     return found
 
 
-def _at_least(test: Condition) -> Iterator[Json]:
+def _loose_clauses(test: Condition) -> Iterator[Json]:
     """Clauses that all of a condition's matches pass, and so may some others.
 
     An unscored document has only the host's fields. Their strings are analysed, and their numbers

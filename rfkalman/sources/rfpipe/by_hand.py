@@ -13,8 +13,8 @@ from ...model.candidate import Candidate, Document
 from ...model.statuses import NOT_RECOVERED
 from ..base import SECONDS_PER_DAY, Batch, ReadOptions
 from .positions import View, view_of
+from .prepared import NOTHING_LEFT, Prepared, prepared, refined
 from .preparing import Observation, opened
-from .recovering import Recovery
 from .sdm import in_folder, is_sdm, scan_for, scans_of
 from .segment import Sweep
 
@@ -40,17 +40,17 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
     if scan.bdf is None:
         raise SourceError(f"its BDF {scan.bdf_name} is missing; name its folder with --bdfs")
     with opened(scan, options.gains, prefs=None) as observation:
-        recovery = Recovery(observation)
-        view = view_of(recovery.centre, ra_deg, dec_deg)
+        view = view_of(observation.centre, ra_deg, dec_deg)
         _check_in_field(observation, view)
         given = Sweep(_integration_of(observation, options), 1, dm)
-        if trouble := recovery.outside(given):
+        if trouble := observation.outside(given):
             raise SourceError(f"the burst is outside it: {trouble}")
-        if recovery.segment() is None:
-            raise SourceError("rfpipe flagged nearly all of it, or found no gains for it")
-        sweep = _best_boxcar(recovery, given, view, options.width)
-        fields = _fields(observation, sweep, view, options)
-        yield Batch([_candidate(recovery, sweep, view, fields)], 1)
+        data = prepared(observation)
+        if data is None:
+            raise SourceError(NOTHING_LEFT)
+        sweep = _best_boxcar(observation, data, given, view, options.width)
+        candidate = _candidate(data, sweep, view, _fields(observation, sweep, view, options))
+    yield Batch([candidate], 1)
 
 
 def _required(options: ReadOptions) -> tuple[float, float, float]:
@@ -89,15 +89,17 @@ def _check_in_field(observation: Observation, view: View) -> None:
         )
 
 
-def _best_boxcar(recovery: Recovery, given: Sweep, view: View, width: int | None) -> Sweep:
+def _best_boxcar(
+    observation: Observation, data: Prepared, given: Sweep, view: View, width: int | None
+) -> Sweep:
     """The start and width near the `given` one at which the phased, dedispersed signal peaks."""
-    window, peak = recovery.window(given, view)
+    window, peak = data.window(given, view)
     profile = window.real.sum(axis=(1, 2), dtype=np.float64)
     snrs = {}
     for boxcar in _WIDTHS if width is None else (width,):
         for start in range(max(peak - _REACH, 0), min(peak + _REACH + 1, len(profile))):
             sweep = Sweep(given.first + start - peak, boxcar, given.dm)
-            if start + boxcar <= len(profile) or (width and not recovery.outside(sweep)):
+            if start + boxcar <= len(profile) or (width and not observation.outside(sweep)):
                 snrs[sweep] = profile[start : start + boxcar].sum() / math.sqrt(boxcar)
     if not snrs:
         raise SourceError(f"a burst {width} integrations wide does not fit in it at that time")
@@ -126,12 +128,10 @@ def _fields(observation: Observation, sweep: Sweep, view: View, options: ReadOpt
     }
 
 
-def _candidate(recovery: Recovery, sweep: Sweep, view: View, fields: Document) -> Candidate:
-    burst = recovery.burst(sweep, view)
-    views = [view]
-    if burst.refinement is not None:
-        views.append(View(view.centre, burst.refinement.l_rad, burst.refinement.m_rad))
-    snr1 = max(snr for each in views for snr in recovery.image_snrs(sweep, each))
+def _candidate(data: Prepared, sweep: Sweep, view: View, fields: Document) -> Candidate:
+    burst = data.burst(sweep, view)
+    views = (view, refined(view, burst))
+    snr1 = max(snr for each in views for snr in data.image_snrs(sweep, each, [data.grid()]))
     if snr1 >= _FAINTEST_SNR:
         return Candidate(fields | {"snr1": snr1}, burst)
     reason = f"its image S/N there is only {snr1:.1f}; check the gains, position, DM and time"
