@@ -14,7 +14,7 @@ import pytest
 from rfkalman.cli import main
 from rfkalman.config import load_config
 
-from .support import ROOT, SHARED, need
+from .support import HOST_SCRIPTS, ROOT, SHARED, need, output_of
 from .support.hostindex import indices_of
 from .support.server import Server, call
 
@@ -121,6 +121,15 @@ def site(server):
         call(f"{server.url}/{name}/_settings", "PUT", {"index.blocks.read_only": None})
         call(f"{server.url}/{name}", "DELETE")
     call(f"{server.url}/_template/rfkalman-{prefix}*", "DELETE")
+
+
+@pytest.fixture(scope="session")
+def released_host_python(host_python):
+    """Those hosts whose rfpipe is 1.3.7, for tests that rest on its baselines or its defaults."""
+    program = "import offline, rfpipe; print(rfpipe.__version__)"
+    version = output_of(host_python, "-c", program, cwd=HOST_SCRIPTS).strip()
+    need(version == "1.3.7", f"this compares with rfpipe 1.3.7, and the host has {version}")
+    return host_python
 
 
 @pytest.fixture(scope="session")

@@ -87,12 +87,14 @@ def copy_of(archive, document, name, bdf=True):
     return target
 
 
-def test_frb121102_is_scored_from_its_document_and_by_hand(host_python, data, site, tmp_path, run):
-    sdm, gains = search_vla(host_python, data, tmp_path)
+def test_frb121102_is_scored_from_its_document_and_by_hand(
+    released_host_python, data, site, tmp_path, run
+):
+    sdm, gains = search_vla(released_host_python, data, tmp_path)
     (live,) = run("query", "--store", "rfkalman.sqlite", "--json").documents
     document = {name: value for name, value in live.items() if not name.startswith("kalman_")}
     new = indexed(site, [document | {"sdmname": sdm.name, "prefsname": "lost"}])
-    backfill = (host_python, COMMAND, "backfill", "--config", settings_file(site))
+    backfill = (released_host_python, COMMAND, "backfill", "--config", settings_file(site))
 
     wrong = scrambled(gains, tmp_path / "wrong" / gains.name)
     output_of(*backfill, "--sdms", data, "--gains", wrong.parent)
@@ -102,7 +104,9 @@ def test_frb121102_is_scored_from_its_document_and_by_hand(host_python, data, si
     )
     output_of(*backfill, "--sdms", data, "--gains", data)
     place = ("--ra", "05:31:58.70", "--dec", "+33:08:52.5", "--dm", 0, "--time", 0)
-    by_hand = output_of(host_python, COMMAND, "score", sdm, "--gains", gains, *place, "--json")
+    by_hand = output_of(
+        released_host_python, COMMAND, "score", sdm, "--gains", gains, *place, "--json"
+    )
     for scored in (new.get(FRB_ID), json.loads(by_hand)):
         assert scored.get("kalman_error") is None
         for name in ("kalman_snr", "kalman_logp"):
@@ -110,7 +114,9 @@ def test_frb121102_is_scored_from_its_document_and_by_hand(host_python, data, si
 
     (saved,) = tmp_path.glob("cands_*.pkl")
     for flags in ((saved, "--sdm", sdm), (sdm, *place)):
-        printed = output_of(host_python, COMMAND, "score", *flags, "--gains", wrong, "--json")
+        printed = output_of(
+            released_host_python, COMMAND, "score", *flags, "--gains", wrong, "--json"
+        )
         assert json.loads(printed)["kalman_status"] == "not_recovered"
 
 

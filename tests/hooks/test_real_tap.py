@@ -25,7 +25,7 @@ def scores_in(document):
 
 
 def test_frb121102_gets_the_hooks_scores_through_the_tap_on_python_36(
-    data, old_host_python, host_python, site, standin, tmp_path, run
+    data, old_host_python, released_host_python, site, standin, tmp_path, run
 ):
     (gains,) = data.glob("vla/*.GN")
     (sdm,) = data.glob("vla/*.cut1")
@@ -47,7 +47,14 @@ def test_frb121102_gets_the_hooks_scores_through_the_tap_on_python_36(
 
     patient = settings_file(replace(site, outbox=replace(site.outbox, max_wait_s=30)))
     output_of(
-        host_python, "-m", "rfkalman", "run", "--config", patient, *script, f"{standin}hooked"
+        released_host_python,
+        "-m",
+        "rfkalman",
+        "run",
+        "--config",
+        patient,
+        *script,
+        f"{standin}hooked",
     )
     tapped = new.get(FRB_ID)
     assert (tapped["kalman_basis"], tapped["auto_tags"]) == ("visibilities", "astrophysical")
