@@ -93,7 +93,9 @@ class Observation:
     ) -> None:
         ra, dec = state.metadata.radec or (0.0, 0.0)
         self.centre: Radec = (float(ra), float(dec))
-        self.searched_with = None if prefs is None else str(prefs.get("rfpipe_version"))
+        self.searched_with: str | None = None
+        if prefs is not None:
+            self.searched_with = str(prefs.get("rfpipe_version") or rfpipe_version())
         self.state = state
         inttime_days = state.inttime / SECONDS_PER_DAY
         start_mjd = state.metadata.starttime_mjd
