@@ -166,7 +166,7 @@ def test_frb121102s_scores_reach_its_document_and_change_nothing_else(
     host_python, data, tmp_path, site
 ):
     new, _ = indices_of(site)
-    new.push(before := host_document(FRB_ID, snr1=33.8))
+    new.push(before := host_document(FRB_ID, snr1=33.8, candmjd=57633.679864))
     settings = settings_file(replace(site, outbox=replace(site.outbox, max_wait_s=30)))
     search_vla(host_python, data, tmp_path, "--config", settings)
     after = new.get(FRB_ID)

@@ -66,7 +66,7 @@ def test_realfast_gets_the_visibilities_score_at_once_and_nothing_is_left_waitin
 ):
     new, _ = indices_of(site)
     name = "test_58000.0.1.1_seg0-i100-dm0-dt0"
-    new.push(host_document(name))
+    new.push(host_document(name, snr1=None, canddm=300, candmjd=58000.000006))
     config = replace(site, keep_above=8, outbox=replace(site.outbox, settle_s=3600, max_wait_s=30))
     output_of(host_python, HOST_SCRIPTS / "beside_realfast.py", settings_file(config), tmp_path)
     assert new.get(name)["kalman_basis"] == "visibilities"

@@ -67,7 +67,8 @@ def test_the_tap_gives_the_hooks_numbers_and_changes_nothing(host_python, tmp_pa
     output_of(host_python, HOST_SCRIPTS / "tapped.py", tmp_path)
     assert run("reprocess", "spool", "--store", "tapped.sqlite").status == 0
     hooked, tapped = (
-        list(open_store(f"{name}.sqlite").find(Query())) for name in ("hooked", "tapped")
+        sorted(open_store(f"{name}.sqlite").find(Query()), key=lambda item: item["candId"])
+        for name in ("hooked", "tapped")
     )
     assert {item["datasetId"] for item in hooked} == {"production", "steady sky", "no windows"}
     assert {item["canddt"] for item in hooked} == {0.005, 0.02}
