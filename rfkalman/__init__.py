@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .statistic.paper import fit_tail, kalman_score, log_tail
     from .statistic.tree import tree_score
     from .stores import open_store
-    from .stores.protocol import Axis, Matches, Store, Undelivered
+    from .stores.protocol import Axis, Matches, Store, Undelivered, Verdict, Written
     from .stores.query import Condition, Query
 
 # Each name is imported on first use, so that `import rfkalman` costs the host nothing.
@@ -51,6 +51,8 @@ _HOMES = {
     "StoreError": "errors",
     "TailFit": "statistic.montecarlo",
     "Undelivered": "stores.protocol",
+    "Verdict": "stores.protocol",
+    "Written": "stores.protocol",
     "fit_tail": "statistic.paper",
     "kalman_score": "statistic.paper",
     "load_config": "config",
@@ -91,6 +93,8 @@ __all__ = [
     "StoreError",
     "TailFit",
     "Undelivered",
+    "Verdict",
+    "Written",
     "fit_tail",
     "kalman_score",
     "load_config",

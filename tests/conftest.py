@@ -5,7 +5,9 @@ import logging
 import os
 import signal
 import uuid
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -88,26 +90,35 @@ def run(capsys):
     return run
 
 
-@pytest.fixture(
-    scope="session",
-    params=[pytest.param(name, marks=pytest.mark.server) for name in _SERVERS or [None]],
-)
-def server(request):
-    """Each real search server in turn, started here unless it was given by its URL."""
-    need(
-        request.param,
-        "no search server: set RFKALMAN_TEST_SERVERS (such as 6.8.23) or RFKALMAN_TEST_URL",
-    )
-    if "://" in request.param:
-        yield SimpleNamespace(url=request.param.rstrip("/"))
-    else:
-        with Server(request.param) as started:
-            yield started
+_EACH_SERVER = [pytest.param(name, marks=pytest.mark.server) for name in _SERVERS or [None]]
 
 
-@pytest.fixture
-def site(server):
-    """Settings for indices of this test's own, named as realfast names them."""
+@pytest.fixture(scope="session")
+def server_named():
+    """Gives a real search server, started here once unless it is named by its URL."""
+
+    @cache
+    def named(name):
+        need(
+            name,
+            "no search server: set RFKALMAN_TEST_SERVERS (such as 6.8.23) or RFKALMAN_TEST_URL",
+        )
+        if "://" in name:
+            return SimpleNamespace(url=name.rstrip("/"))
+        return started.enter_context(Server(name))
+
+    with ExitStack() as started:
+        yield named
+
+
+@pytest.fixture(scope="session", params=_EACH_SERVER)
+def server(request, server_named):
+    """Each real search server in turn."""
+    return server_named(request.param)
+
+
+@contextmanager
+def _site_on(server):
     prefix = f"test{uuid.uuid4().hex[:8]}"
     names = {
         "index": f"{prefix}newcands",
@@ -121,6 +132,23 @@ def site(server):
         call(f"{server.url}/{name}/_settings", "PUT", {"index.blocks.read_only": None})
         call(f"{server.url}/{name}", "DELETE")
     call(f"{server.url}/_template/rfkalman-{prefix}*", "DELETE")
+
+
+@pytest.fixture
+def site(server):
+    """Settings for indices of this test's own, named as realfast names them."""
+    with _site_on(server) as config:
+        yield config
+
+
+@pytest.fixture(params=["sqlite", *_EACH_SERVER])
+def own_store(request, server_named):
+    """Settings for each kind of store in which rfkalman makes the documents."""
+    if request.param == "sqlite":
+        yield load_config(store="own.sqlite")
+        return
+    with _site_on(server_named(request.param)) as config:
+        yield replace(config, elastic=replace(config.elastic, mode="standalone"))
 
 
 @pytest.fixture(scope="session")

@@ -20,7 +20,12 @@ Document = dict[str, Any]
 FROM_SPECTRUM = "spectrum"
 FROM_VISIBILITIES = "visibilities"
 
-_RANK = 1 << 52  # more than any time in microseconds before the year 2112
+# The two fields of ours that say which candidate it is, and so outlast each rescoring.
+ORIGIN = "kalman_origin"
+SHARED_ID = "kalman_shared_id"
+
+# A precedence is a time in microseconds, plus a multiple of this, which no time reaches until 2112.
+RANK = 1 << 52
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,8 @@ class Record:
         Where realfast has indexed the candidate, if that was seen.
     provisional
         Whether realfast had yet to index it, under a prefix that the search does not know.
+    forced
+        Whether it also replaces a score that a wrong clock has stamped in the future.
     """
 
     document: Document
@@ -72,6 +79,7 @@ class Record:
     scored_us: int = field(default_factory=lambda: time.time_ns() // 1000)
     indexing: Indexing | None = None
     provisional: bool = False
+    forced: bool = False
 
     @property
     def id(self) -> str:
@@ -87,8 +95,8 @@ class Record:
         if self.document["kalman_status"] in INCONCLUSIVE:
             return self.scored_us
         if self.document.get("kalman_basis") == FROM_VISIBILITIES:
-            return self.scored_us + 2 * _RANK
-        return self.scored_us + _RANK
+            return self.scored_us + 2 * RANK
+        return self.scored_us + RANK
 
 
 def plain(fields: Mapping[str, Any]) -> Document:

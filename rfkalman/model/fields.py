@@ -210,6 +210,13 @@ _TABLE = (
     Field("kalman_config", "keyword", "Settings", "A hash of the scoring settings."),
     # Which candidate it is.
     Field("candId", "keyword", "Candidate", "The candidate's id."),
+    Field(
+        "kalman_shared_id",
+        "keyword",
+        "Shared id",
+        "The id that its search gave it, where another candidate was stored under that id first.",
+    ),
+    Field("kalman_origin", "keyword", "Origin", "A hash of the data that it was found in."),
     Field("scanId", "keyword", "Scan", "The scan or file that it was found in."),
     Field("datasetId", "keyword", "Dataset", "The observation."),
     Field("source", "keyword", "Source", "What the telescope was pointed at."),

@@ -10,7 +10,16 @@ from ..config import Config
 from ..errors import cause_of
 from ..interference.recurrence import with_recurrences
 from ..model.burst import Refinement
-from ..model.candidate import FROM_SPECTRUM, FROM_VISIBILITIES, Candidate, Document, Record, plain
+from ..model.candidate import (
+    FROM_SPECTRUM,
+    FROM_VISIBILITIES,
+    ORIGIN,
+    SHARED_ID,
+    Candidate,
+    Document,
+    Record,
+    plain,
+)
 from ..model.fields import PREFIX
 from ..model.method import METHOD_VERSION
 from ..model.score import Score
@@ -30,9 +39,7 @@ def records_of(candidates: Iterable[Candidate], config: Config) -> list[Record]:
 
 def record_of(candidate: Candidate, config: Config) -> Record:
     """Score `candidate`. A failure does not raise: it becomes the status ``error``."""
-    given = plain(
-        {name: value for name, value in candidate.fields.items() if not name.startswith(PREFIX)}
-    )
+    given = plain({name: value for name, value in candidate.fields.items() if _is_given(name)})
     results: Document = {"kalman_status": candidate.status, "kalman_error": candidate.error}
     packed = None
     if candidate.burst is not None:
@@ -52,6 +59,11 @@ def record_of(candidate: Candidate, config: Config) -> Record:
             results = {"kalman_status": ERROR, "kalman_error": cause_of(error)}
     stamp = {"kalman_version": METHOD_VERSION, "kalman_config": config.scoring.fingerprint}
     return Record(given | {"kalman_flags": []} | plain(results) | stamp, packed)
+
+
+def _is_given(name: str) -> bool:
+    """Whether a field describes the candidate, and is not the result of an earlier scoring."""
+    return name in (ORIGIN, SHARED_ID) or not name.startswith(PREFIX)
 
 
 def _score_fields(score: Score, snr1: float | None, band_in_mhz: bool) -> Document:

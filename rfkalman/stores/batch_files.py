@@ -108,6 +108,7 @@ def line_of(record: Record, reason: str | None = None) -> bytes:
         "reason": reason,
         "indexing": record.indexing,
         "provisional": record.provisional,
+        "forced": record.forced,
     }
     return json.dumps(entry).encode()
 
@@ -118,8 +119,14 @@ def record_in(line: bytes) -> Record | None:
         entry = json.loads(line)
         packed = base64.b64decode(entry["packed"]) if entry["packed"] else None
         indexing = Indexing(*entry["indexing"]) if entry.get("indexing") else None
-        provisional = entry.get("provisional", False)
-        record = Record(entry["document"], packed, entry["scored_us"], indexing, provisional)
+        record = Record(
+            entry["document"],
+            packed,
+            entry["scored_us"],
+            indexing,
+            provisional=entry.get("provisional", False),
+            forced=entry.get("forced", False),
+        )
         # Stores need both of these, and each raises if the document lacks what it is made from.
         return record if record.id and record.precedence else None
     except (ValueError, KeyError, TypeError):

@@ -1,7 +1,7 @@
 """Whether two documents describe one candidate.
 
-An id says only where in a search a candidate lay. A scan that is searched again, with other DMs or
-calibration, can give the same id to another candidate, and realfast then keeps its first document.
+An id says only where in a search a candidate lay. Another beam, or a scan that is searched again
+with other DMs or calibration, can give the same id to another candidate.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple, TypeGuard
 
-from ..model.candidate import Document
+from ..model.candidate import ORIGIN, SHARED_ID, Document
 
 
 class _Tolerance(NamedTuple):
@@ -17,8 +17,8 @@ class _Tolerance(NamedTuple):
     relative: float = 1e-3
 
 
-# Wide enough for 32-bit floats, and for an S/N or a DM that was rounded to one decimal.
-_TOLERANCES = {
+# Wide enough for 32-bit floats, and for an S/N or a DM that realfast has rounded to one decimal.
+_BESIDE_REALFAST = {
     "snr1": _Tolerance(0.051),
     "canddm": _Tolerance(0.051, relative=1e-6),
     "canddt": _Tolerance(0.0),
@@ -26,17 +26,44 @@ _TOLERANCES = {
     "l1": _Tolerance(1e-7),  # far under a pixel
     "m1": _Tolerance(1e-7),
 }
+# Our own stores round nothing, so there a search that is repeated must find what it found before.
+_FROM_ONE_SEARCH = _BESIDE_REALFAST | {
+    "snr1": _Tolerance(0.0, relative=1e-4),
+    "canddm": _Tolerance(0.0, relative=1e-6),
+    "beamnum": _Tolerance(0.0, relative=0.0),
+}
+# Where rfkalman measures the S/N itself, another version of the method moves it a little.
+_MEASURED_AGAIN = {"snr1": _Tolerance(0.0, relative=0.05), "candmjd": _BESIDE_REALFAST["candmjd"]}
+
+
+def shared_id(document: Document) -> str:
+    """The id that the search gave, which a store may have lengthened to make it unique."""
+    return document.get(SHARED_ID) or document["candId"]
+
+
+def is_same(one: Document, other: Document) -> bool:
+    """Whether two documents of our own making are of one candidate, however each was scored."""
+    if shared_id(one) != shared_id(other):
+        return False
+    origins = [document[ORIGIN] for document in (one, other) if document.get(ORIGIN)]
+    if len(origins) == 2:
+        return origins[0] == origins[1]
+    if origins:  # the other was stored by a release that kept no origins
+        return origins[0] in shared_id(one) or not _differences(one, other, _MEASURED_AGAIN)
+    return not _differences(one, other, _FROM_ONE_SEARCH)
 
 
 def differences(scored: Document, indexed: Document) -> list[str]:
-    """In words, each way in which a scored candidate is not the indexed one.
+    """In words, each way in which a scored candidate is not the one that realfast has indexed."""
+    return _differences(scored, indexed, _BESIDE_REALFAST)
 
-    A field that either lacks is no difference.
-    """
+
+def _differences(one: Document, other: Document, tolerances: dict[str, _Tolerance]) -> list[str]:
+    """A field that either lacks is no difference."""
     found = []
-    for name, tolerance in _TOLERANCES.items():
-        ours = scored.get(name)
-        theirs = indexed.get(name)
+    for name, tolerance in tolerances.items():
+        ours = one.get(name)
+        theirs = other.get(name)
         if ours == theirs or not (_is_number(ours) and _is_number(theirs)):
             continue
         if not math.isclose(ours, theirs, rel_tol=tolerance.relative, abs_tol=tolerance.absolute):

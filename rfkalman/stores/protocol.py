@@ -9,6 +9,25 @@ from ..model.arrays import Floats, Ints
 from ..model.candidate import Document, Record
 from .query import Query
 
+Verdict = Literal["added", "replaced", "present", "outranked", "future"]
+
+
+class Written(NamedTuple):
+    """A record that a store has dealt with, under the id that its candidate has there.
+
+    The `kind` is ``added`` for a candidate's first score, ``replaced`` for a later one, and
+    ``present`` if this very score was there already. The store kept what it had if the kind is
+    ``outranked``, by a better or later score, or ``future``, by one stamped later than now.
+    """
+
+    record: Record
+    kind: Verdict
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether the store now holds this score."""
+        return self.kind in ("added", "replaced", "present")
+
 
 class Undelivered(NamedTuple):
     """A record that a store did not take, and the `reason` in words.
@@ -45,13 +64,30 @@ class Matches(Protocol):
 class Store(Protocol):
     """Candidates by id. Any method may raise `StoreError`. A ``with`` block closes the store."""
 
-    def put(self, records: Sequence[Record]) -> list[Undelivered]:
-        """Write each record, unless one of higher `Record.precedence` is there.
+    def write(self, records: Sequence[Record]) -> list[Written | Undelivered]:
+        """Write each record, unless its candidate has a score of higher `Record.precedence`.
+
+        A record replaces only a score of the same candidate, and that score's saved spectrum. If
+        another candidate has its id, it is stored as ``ID~2``, ``ID~3`` and so on; realfast's
+        index, where only realfast makes documents, refuses it.
 
         Returns
         -------
-        list of Undelivered
-            The records that were not taken. One that lost to a better record is not among them.
+        list of Written or Undelivered
+            What became of each record, in their order.
+        """
+
+    def put(self, records: Sequence[Record]) -> list[Undelivered]:
+        """`write`, giving only the records that were not taken.
+
+        One that lost to a better record is not among them.
+        """
+        return [outcome for outcome in self.write(records) if isinstance(outcome, Undelivered)]
+
+    def keep(self, documents: Sequence[Document]) -> None:
+        """Note that these scores cannot be renewed from what is saved; see `Query.kept`.
+
+        Their documents stay as they are. One that has been rescored since it was read is left out.
         """
 
     def find(self, query: Query) -> Iterator[Document]:

@@ -30,6 +30,7 @@ TEXTS = {"source": "source", "scan": "scanId", "dataset": "datasetId", "status":
 NUMBER_FIELDS = (*RANGES.values(), "kalman_logp")
 SORT_FIELDS = (*RANGES.values(), "source")
 METHOD = "method"  # not stored by this name: the version and the settings' hash together
+KEPT = "kept"  # takes the place of that, once a stale score is found to have no way to be renewed
 _COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
     ">=": operator.ge,
     "<=": operator.le,
@@ -75,7 +76,10 @@ class Query:
         A threshold that ``snr1`` is under and ``kalman_snr`` reaches.
     stale_against
         A ``kalman_config`` hash. Only scores made with other settings, or by another version of
-        the method, then match.
+        the method, then match, but for those that are `kept`.
+    kept
+        Whether to match only the scores that ``reprocess --stale`` has had to leave as they were,
+        as their spectra were not saved whole. Only their input files can renew them.
     sort, ascending
         Candidates without the field come last. Ties go by ``kalman_snr``, then by id.
     limit, offset
@@ -106,6 +110,7 @@ class Query:
     ascending: bool = False
     limit: int | None = None
     offset: int = 0
+    kept: bool = False
 
     def __post_init__(self) -> None:
         for name, allowed in (("sort", SORT_FIELDS), ("status", STATUSES), ("flag", FLAGS)):
@@ -139,6 +144,9 @@ class Query:
             tests += [Condition("kalman_flags", "lacks", flag) for flag in INTERFERENCE_FLAGS]
         if self.stale_against is not None:
             tests.append(Condition(METHOD, "!=", f"{METHOD_VERSION}:{self.stale_against}"))
+            tests.append(Condition(METHOD, "!=", KEPT))
+        if self.kept:
+            tests.append(Condition(METHOD, "=", KEPT))
         return tests
 
 

@@ -14,17 +14,18 @@ from ..model.arrays import Floats
 from ..model.candidate import Document, Record
 from . import sql
 from .database import Database
+from .merging import Claim, verdict
 from .points import Points, in_threads, point_of, unpacked
-from .protocol import Store, Undelivered
-from .query import METHOD, Query, method_of
+from .protocol import Store, Undelivered, Written
+from .query import KEPT, METHOD, Query, method_of
 
 _REPLACED = ("precedence", *sql.INDEXED_FIELDS, "kalman_flags", METHOD, "point")
 _COLUMNS = ("candId", *_REPLACED)
 _UPSERT = f"""
 INSERT INTO candidates ({", ".join(_COLUMNS)}) VALUES ({", ".join("?" for _ in _COLUMNS)})
 ON CONFLICT (candId) DO UPDATE SET {", ".join(f"{name} = excluded.{name}" for name in _REPLACED)}
-WHERE excluded.precedence > precedence
 """
+_HOLDER = "SELECT precedence, document FROM candidates JOIN documents USING (row) WHERE candId = ?"
 _HEALTH_FIELDS = ("kalman_status", "kalman_flags", METHOD)  # all that `sql.BY_HEALTH` holds
 _ROWS_AT_ONCE = 1 << 16  # one thread's share of a scan
 _NO_LIMIT = -1
@@ -36,17 +37,23 @@ class SqliteStore(Store):
     def __init__(self, path: Path, read_only: bool = False) -> None:
         self._database = Database(path, read_only)
 
-    def put(self, records: Sequence[Record]) -> list[Undelivered]:
-        rejected = []
+    def write(self, records: Sequence[Record]) -> list[Written | Undelivered]:
+        outcomes: list[Written | Undelivered] = []
         with self._database.writing() as connection:
             for record in records:
                 try:
-                    _write(connection, record)
+                    outcomes.append(_merge(connection, record))
                 except (ValueError, TypeError, struct.error, sqlite3.ProgrammingError) as error:
-                    rejected.append(
-                        Undelivered(record, "rejected", f"it cannot be stored: {error}")
-                    )
-        return rejected
+                    reason = f"it cannot be stored: {error}"
+                    outcomes.append(Undelivered(record, "rejected", reason))
+        return outcomes
+
+    def keep(self, documents: Sequence[Document]) -> None:
+        with self._database.writing() as connection:
+            connection.executemany(
+                f"UPDATE candidates SET {METHOD} = ? WHERE candId = ? AND {METHOD} = ?",
+                [(KEPT, document["candId"], method_of(document)) for document in documents],
+            )
 
     def find(self, query: Query) -> Iterator[Document]:
         limit = _NO_LIMIT if query.limit is None else query.limit
@@ -123,19 +130,33 @@ def _order(query: Query) -> str:
     return ", ".join([f"{query.sort} {direction} NULLS LAST", *ties])
 
 
+def _merge(connection: sqlite3.Connection, record: Record) -> Written:
+    """Find the record's place, and store it there if it wins."""
+    claim = Claim(record)
+    while True:
+        precedence, text = connection.execute(_HOLDER, (claim.id,)).fetchone() or (None, "null")
+        holder = json.loads(text)
+        if claim.settles(holder):
+            break
+    outcome = Written(claim.record, verdict(record, holder or {}, precedence))
+    if outcome.kind in ("added", "replaced"):
+        _write(connection, outcome.record)
+    return outcome
+
+
 def _write(connection: sqlite3.Connection, record: Record) -> None:
-    """Store `record`, unless one of at least its precedence is there."""
     document = record.document
     text = json.dumps(document, allow_nan=False)
     point = point_of(document)
     flags = "".join(map(sql.flag_text, document.get("kalman_flags", ())))
     indexed = map(document.get, sql.INDEXED_FIELDS)
     values = (record.id, record.precedence, *indexed, flags, method_of(document), point)
-    if not connection.execute(_UPSERT, values).rowcount:
-        return
+    connection.execute(_UPSERT, values)
     (row,) = connection.execute(
         "SELECT row FROM candidates WHERE candId = ?", (record.id,)
     ).fetchone()
     connection.execute("INSERT OR REPLACE INTO documents VALUES (?, ?)", (row, text))
-    if record.packed is not None:
+    if record.packed is None:  # an older spectrum is not the one that this score was made from
+        connection.execute("DELETE FROM spectra WHERE row = ?", (row,))
+    else:
         connection.execute("INSERT OR REPLACE INTO spectra VALUES (?, ?)", (row, record.packed))

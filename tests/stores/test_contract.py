@@ -210,6 +210,50 @@ class Contract:
         assert filled.store.get(["a"]) == {"a": refined.document}
         assert filled.store.packed(["a"]) == {"a": b"kept"}
 
+    def test_each_outcome_is_reported(self, filled):
+        filled.put(record("a", 5, kalman_snr=1.0), record("b", 5, kalman_snr=1.0))
+        outcomes = filled.store.write([record("a", 6), record("b", 4), record("a", 6)])
+        assert [outcome.kind for outcome in outcomes] == ["replaced", "outranked", "present"]
+
+    def test_a_score_stored_without_a_spectrum_does_not_keep_an_older_one(self, filled):
+        filled.put(record("a", 1, b"old"))
+        filled.put(record("a", 3))
+        filled.put(record("a", 2, b"late"))
+        assert filled.store.packed(["a"]) == {}
+        filled.put(record("a", 4, b"new"))
+        assert filled.store.packed(["a"]) == {"a": b"new"}
+
+    def test_only_a_forced_score_replaces_one_stamped_in_the_future(self, filled):
+        next_year_us = record("a").scored_us + 365 * 86400 * 10**6
+        filled.put(record("a", next_year_us, b"wrong clock", kalman_snr=1.0))
+        new = record("a", packed=b"new", kalman_snr=2.0)
+        assert [outcome.kind for outcome in filled.store.write([new])] == ["future"]
+        assert filled.store.packed(["a"]) == {"a": b"wrong clock"}
+        failure = replace(record("a", kalman_status="error"), forced=True)
+        outcomes = filled.store.write([failure, replace(new, forced=True)])
+        assert [outcome.kind for outcome in outcomes] == ["outranked", "replaced"]
+        assert filled.store.get(["a"]) == {"a": new.document}
+        assert filled.store.packed(["a"]) == {"a": b"new"}
+
+    @pytest.mark.parametrize("order", [1, -1])
+    def test_a_score_from_binned_channels_never_replaces_an_exact_one(self, filled, order):
+        exact = record("a", 1, b"exact", kalman_snr=9.0)
+        binned = record("a", 2, b"binned", kalman_snr=8.0, kalman_flags=["binned_spectrum"])
+        for item in [exact, binned][::order]:
+            filled.put(item)
+        assert filled.store.get(["a"]) == {"a": exact.document}
+        assert filled.store.packed(["a"]) == {"a": b"exact"}
+
+    def test_a_kept_score_is_not_stale_until_it_is_written_again(self, filled):
+        a, b, c = (record(name, 1, kalman_config="old") for name in "abc")
+        filled.put(a, b, c)
+        filled.put(record("b", 2, kalman_config="newer"))
+        filled.store.keep([a.document, b.document])
+        assert filled.ids(stale_against="now") == ["c", "b"]
+        assert list(filled.store.find(Query(kept=True))) == [a.document]
+        filled.put(record("a", 2, kalman_config="old"))
+        assert filled.ids(kept=True) == []
+
     def test_a_value_that_cannot_be_stored_costs_only_its_own_record(self, filled):
         filled.put(record("a", 1), record("b", 1))
         failures = filled.store.put(

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from ...errors import SourceError
 from ...model.arrays import Floats
-from ...model.candidate import Candidate, Document
+from ...model.candidate import ORIGIN, Candidate, Document
 from ...model.statuses import TOO_FEW_CHANNELS
 from ...spectra.cutting import cut_burst
 from ...spectra.dedisperse import Cutout, Recording, centred, cut_out, dedispersed
@@ -25,6 +28,8 @@ from .checks import MAX_DM
 
 # Boxcars of up to four times a hint are tried, which this keeps within a quarter of the recording.
 _STRETCHES_FOR_HINT = 16
+# How many spectra a candidate's origin is a hash of. Stored origins depend on it.
+_ORIGIN_SPECTRA = 16
 
 
 def requested(recording: Recording, options: ReadOptions, cursor: int) -> Iterator[Batch]:
@@ -152,4 +157,19 @@ def _fields(recording: Recording, dm: float, sample: int) -> Document:
         "candtime": time_s,
         "candmjd": mjd,
         "canddm": dm,
+        ORIGIN: _origin(recording, dm, sample),
     }
+
+
+def _origin(recording: Recording, dm: float, sample: int) -> str:
+    """A hash of some raw spectra along the sweep.
+
+    The beams of one observation can have one name and one start, and so give the same ids. Their
+    samples tell them apart, and unlike a path they stay the same when a file is moved.
+    """
+    channels = np.linspace(0, len(recording.freqs_mhz) - 1, _ORIGIN_SPECTRA).astype(int)
+    arrivals = np.clip(sample + recording.delays(dm)[channels], 0, recording.nsamples - 1)
+    digest = hashlib.sha256()
+    for arrival in np.unique(arrivals):
+        digest.update(np.nan_to_num(recording.read(int(arrival), 1)).astype("<f4").tobytes())
+    return digest.hexdigest()[:16]

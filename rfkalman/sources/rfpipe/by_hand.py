@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import SourceError
-from ...model.candidate import Candidate, Document
+from ...model.candidate import ORIGIN, Candidate, Document
 from ...model.statuses import NOT_RECOVERED
 from ..base import SECONDS_PER_DAY, Batch, ReadOptions
 from .positions import View, view_of
@@ -125,6 +126,8 @@ def _fields(observation: Observation, sweep: Sweep, view: View, options: ReadOpt
         "dec": options.dec,
         "l1": view.l_rad,
         "m1": view.m_rad,
+        # A scan's cut-outs each count their integrations from 0, and so can give the same id.
+        ORIGIN: hashlib.sha256(f"{observation.start_mjd:.8f}".encode()).hexdigest()[:16],
     }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import SourceError
 from ...model.arrays import Floats
-from ...model.candidate import Candidate, Document
+from ...model.candidate import ORIGIN, Candidate, Document
 from ...model.statuses import TOO_FEW_CHANNELS
 from ...spectra.cutting import cut_burst
 from ...spectra.padding import without_padding
@@ -75,6 +75,7 @@ def waterfall_candidate(
         "datasetId": path.stem,
         "source": labels.source,
         "canddm": labels.dm if options.dm is None else options.dm,
+        ORIGIN: digest[:_DIGEST_DIGITS],
     }
     values = without_padding(values)
     try:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ...config import ElasticConfig
 from ...model.candidate import Document, Record
 from ..likeness import differences
-from . import indices
+from . import bulk, indices
 from .connection import Connection, Json, ServerError, describe
 from .indices import Index
 from .mapping import HOST_FIELDS, INDEXED, OUR_FIELDS
@@ -28,10 +28,17 @@ class Copy(NamedTuple):
 
     home: Index
     answer: Json
+    document: Document
 
-    @property
-    def document(self) -> Document:
-        return self.answer.get("_source", {})
+    def update(self, changes: Document) -> tuple[Json, Json]:
+        """The command and the body of a write that fails if it has changed since it was read."""
+        answer = self.answer
+        if "_seq_no" in answer:
+            unchanged = {"if_seq_no": answer["_seq_no"], "if_primary_term": answer["_primary_term"]}
+        else:  # before Elasticsearch 6.7
+            unchanged = {"version": answer["_version"]}
+        target = bulk.target_of(self.home, answer["_id"]) | unchanged
+        return {"update": target}, {"doc": changes, "detect_noop": False}
 
 
 @dataclass
@@ -130,7 +137,8 @@ class Placer:
                     place.trouble = f"the index {index.name} cannot be read: {cause}"
             # An alias and its index may both be named.
             elif answer.get("found") and all(copy.home.name != index.name for copy in place.copies):
-                place.copies.append(Copy(index, answer))
+                document = answer.get("_source", {}) | {"candId": answer["_id"]}
+                place.copies.append(Copy(index, answer, document))
 
     def _destinations(self, records: Sequence[Record]) -> list[Place]:
         if self._settings.mode == "standalone":

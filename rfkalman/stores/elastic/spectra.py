@@ -14,16 +14,31 @@ from ..protocol import Undelivered
 from . import bulk
 from .connection import Connection, ServerError, describe
 from .indices import Index, created, look_up, resolve
-from .mapping import SPECTRUM
+from .mapping import PRECEDENCE, SPECTRUM
+
+# In place of a spectrum's id, where the score was stored without one.
+_UNSAVED = "none"
 
 
-def spectrum_id(index: Index, cand_id: str, document: Document) -> str:
-    """The id under which to save the spectrum of a `document` of realfast's.
+def saved_spectrum_id(stored: Document) -> str | None:
+    """The id of a scored document's spectrum, if it has one. Early releases used its own id."""
+    name = stored.get(SPECTRUM) or stored["candId"]
+    return None if stored.get(SPECTRUM) == _UNSAVED else name
 
-    A candidate's own id will not do: another prefix, or a second search, can have it too.
+
+def next_spectrum_id(record: Record, index: Index, old: Document) -> str:
+    """What a document in `index` is to say of its spectrum, once `record` replaces the `old`.
+
+    A candidate's own id will not do: another index, or a second search, can have it too. A spectrum
+    that no document names any more is left for `pruning`.
     """
-    described = f"{index.name}/{cand_id}/{document.get('snr1')}/{document.get('canddm')}"
-    return document.get(SPECTRUM) or short_hash(described, digits=32)
+    if not record.packed:
+        return _UNSAVED
+    # The server lets a spectrum be overwritten only by one of higher precedence.
+    if old.get(SPECTRUM) not in (None, _UNSAVED) and record.precedence > old[PRECEDENCE]:
+        return old[SPECTRUM]
+    described = (index.name, record.id, record.precedence, record.document.get("snr1"))
+    return short_hash("/".join(map(str, described)), digits=32)
 
 
 def write_spectra(

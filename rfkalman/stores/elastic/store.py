@@ -12,12 +12,12 @@ from ...config import Config
 from ...errors import StoreError
 from ...model.arrays import Ints
 from ...model.candidate import Document, Record
-from ..protocol import Axis, Store, Undelivered
+from ..protocol import Axis, Store, Undelivered, Written
 from ..query import NUMBER_FIELDS, Condition, Query
 from .connection import Connection, Json, describe
 from .indices import Index, index_names, look_up, no_index, path_of, reachable
-from .mapping import OUR_FIELDS, SPECTRUM, searchable, without_keys
-from .spectra import read_spectra
+from .mapping import OUR_FIELDS, searchable, without_keys
+from .spectra import read_spectra, saved_spectrum_id
 from .writing import BulkWriter
 
 logger = logging.getLogger(__name__)
@@ -37,10 +37,11 @@ class ElasticStore(Store):
         self.names = index_names(config.elastic)
         self._warnings: set[str] = set()  # each is given once
 
-    def put(self, records: Sequence[Record]) -> list[Undelivered]:
-        if self._writer is None:
-            raise StoreError(f"{self.connection.url} was opened read-only")
-        return self._writer.put(records)
+    def write(self, records: Sequence[Record]) -> list[Written | Undelivered]:
+        return self._writable().write(records)
+
+    def keep(self, documents: Sequence[Document]) -> None:
+        self._writable().keep(documents)
 
     def find(self, query: Query) -> Iterator[Document]:
         stop = None if query.limit is None else query.offset + query.limit
@@ -53,7 +54,10 @@ class ElasticStore(Store):
 
     def packed(self, cand_ids: Sequence[str]) -> dict[str, bytes]:
         hits = self._scored(reachable(self.connection, self.names).indices, cand_ids)
-        ids = {cand_id: hit["_source"].get(SPECTRUM) or cand_id for cand_id, hit in hits.items()}
+        ids = {}
+        for cand_id, hit in hits.items():
+            if name := saved_spectrum_id(hit["_source"] | {"candId": cand_id}):
+                ids[cand_id] = name
         return read_spectra(self.connection, self._settings, ids)
 
     def count(self, query: Query) -> int:
@@ -107,6 +111,11 @@ class ElasticStore(Store):
                 raise StoreError(f"{closed} at {self.connection.url}; run rfkalman doctor")
             self._warn(f"{closed}, so its candidates are left out")
         return whole(self.connection, answer)
+
+    def _writable(self) -> BulkWriter:
+        if self._writer is None:
+            raise StoreError(f"{self.connection.url} was opened read-only")
+        return self._writer
 
     def _scored(self, indices: list[Index], cand_ids: Sequence[str]) -> dict[str, Json]:
         """Each id's scored document, in the first index that has one. Two may share an id."""

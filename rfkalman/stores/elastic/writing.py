@@ -1,22 +1,24 @@
-"""Writes that never create the host's documents, nor put a score on the wrong one or an old one."""
+"""Writing in bulk, beside other writers: read, plan, and write only if nothing has changed."""
 
 from __future__ import annotations
 
-import time
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from http import HTTPStatus
+from itertools import zip_longest
 
 from ...config import Config
 from ...errors import StoreError
 from ...model.candidate import Document, Record
-from ...model.fields import PREFIX
-from ...model.statuses import INCONCLUSIVE
-from ..likeness import differences
-from ..protocol import Undelivered
+from ..likeness import is_same, shared_id
+from ..merging import Claim, under_id
+from ..protocol import Undelivered, Written
+from ..query import KEPT, METHOD, method_of
 from . import bulk, indices, mapping
-from .connection import Connection, Json
-from .placing import Copy, Place, Placer
-from .spectra import spectrum_id, write_spectra
+from .connection import Connection
+from .placing import Place, Placer
+from .planning import Plan, Planner
+from .spectra import write_spectra
 
 _BATCH = 1000  # records in one request
 _ROUNDS = 3  # a document can change, or move, between our reading and our writing it
@@ -30,24 +32,38 @@ class BulkWriter:
 
     def __init__(self, connection: Connection, config: Config) -> None:
         self._connection = connection
+        self._config = config
         self._settings = config.elastic
-        self._settle_s = config.outbox.settle_s
-        self._standalone = config.elastic.mode == "standalone"
         self._prepared = False
         self._written: set[str] = set()
 
-    def put(self, records: Sequence[Record]) -> list[Undelivered]:
-        """See `Store.put`. Even with no records, this connects and maps our fields."""
-        failures = []
+    def write(self, records: Sequence[Record]) -> list[Written | Undelivered]:
+        """See `Store.write`. Even with no records, this connects and maps our fields."""
+        outcomes: dict[int, Written | Undelivered] = {}
         try:
             if not self._prepared:
                 self._prepare()
-            for start in range(0, len(records), _BATCH):
-                failures += self._put_batch(records[start : start + _BATCH])
+            for positions in _waves(records):
+                wave = self._write_wave([records[position] for position in positions])
+                outcomes.update(zip(positions, wave, strict=True))
         except StoreError:
             self._prepared = False  # the server may come back as another
             raise
-        return failures
+        return [outcomes[position] for position in range(len(records))]
+
+    def keep(self, documents: Sequence[Document]) -> None:
+        """See `Store.keep`. A document that cannot be marked merely stays stale."""
+        key = mapping.searchable(METHOD)
+        for start in range(0, len(documents), _BATCH):
+            records = [Record(document) for document in documents[start : start + _BATCH]]
+            places = Placer(self._connection, self._settings).places(records)
+            actions = []
+            for record, place in zip(records, places, strict=True):
+                for copy in place.copies:
+                    if copy.document.get(key) == method_of(record.document):
+                        actions.append(bulk.action_of(record, *copy.update({key: KEPT})))
+                        self._written.add(copy.home.name)
+            bulk.send(self._connection, actions)
 
     def take_written(self) -> list[str]:
         """The indices that have been written since this was last called."""
@@ -59,148 +75,88 @@ class BulkWriter:
             indices.map_in_advance(self._connection, name)
         self._prepared = True
 
-    def _put_batch(self, records: Sequence[Record]) -> list[Undelivered]:
-        failures = []
-        pending = []
-        for record in records:
-            if 0 < len(record.id.encode(errors="replace")) <= _MAX_ID_BYTES:
-                pending.append(record)
-            else:  # one such id would fail the whole request
-                reason = f"its id is empty or over {_MAX_ID_BYTES} bytes long"
-                failures.append(Undelivered(record, "rejected", reason))
-        # The best record for an id goes first, and the others then find that they have lost.
-        pending.sort(key=lambda record: record.precedence, reverse=True)
-        while pending:
-            first: dict[str, Record] = {}
-            later = []
-            for record in pending:
-                if record.id in first:
-                    later.append(record)
-                else:
-                    first[record.id] = record
-            failures += self._put_distinct(list(first.values()))
-            pending = later
-        return failures
-
-    def _put_distinct(self, pending: list[Record]) -> list[Undelivered]:
+    def _write_wave(self, records: list[Record]) -> list[Written | Undelivered]:
         """Write records of distinct ids, and then their spectra."""
-        failures: dict[str, Undelivered] = {}
-        spectra: dict[str, list[tuple[str, Record]]] = {}
+        plans: dict[str, Plan] = {}
+        pending = records
         for _ in range(_ROUNDS):
+            new_plans = {_key(plan.outcome.record): plan for plan in self._plans(pending)}
+            plans |= new_plans
+            raced = self._carry_out(new_plans)
+            pending = [record for record in pending if _key(record) in raced]
             if not pending:
                 break
-            placer = Placer(self._connection, self._settings)
-            actions = []
-            for record, place in zip(pending, self._places(placer, pending), strict=True):
-                failures.pop(record.id, None)
-                copies = self._own_copies(record, place)
-                if not copies and (obstacle := self._obstacle(record, place)):
-                    failures[record.id] = obstacle
-                    continue
-                if record.packed:
-                    names = {self._spectrum_id(record, copy) for copy in copies} or {record.id}
-                    spectra[record.id] = [(name, record) for name in names]
-                for outcome in self._actions(record, copies, placer):
-                    if isinstance(outcome, Undelivered):
-                        failures[record.id] = outcome
-                    else:
-                        actions.append(outcome)
-            raced = {}
-            for refusal in bulk.send(self._connection, actions):
-                failures[refusal.record.id] = refusal.as_undelivered()
-                if refusal.status in _RACED:
-                    raced[refusal.record.id] = refusal.record
-            pending = list(raced.values())
-        saved = [item for cand_id in spectra.keys() - failures.keys() for item in spectra[cand_id]]
-        return [*failures.values(), *write_spectra(self._connection, self._settings, saved)]
+        spectra = [
+            (name, plan.outcome.record)
+            for plan in plans.values()
+            if isinstance(plan.outcome, Written)
+            for name in plan.spectrum_ids
+        ]
+        for failure in write_spectra(self._connection, self._settings, spectra):
+            plans[_key(failure.record)].outcome = failure
+        return [_of_record(plans[_key(record)].outcome, record) for record in records]
 
-    def _places(self, placer: Placer, records: list[Record]) -> list[Place]:
+    def _carry_out(self, plans: dict[str, Plan]) -> set[str]:
+        """Send the plans' actions, note their failures, and return the keys of those that raced."""
+        self._written.update(name for plan in plans.values() for name in plan.indices)
+        actions = [action for plan in plans.values() for action in plan.actions]
+        raced = set()
+        for refusal in bulk.send(self._connection, actions):
+            plans[_key(refusal.record)].outcome = refusal.as_undelivered()
+            if refusal.status in _RACED:
+                raced.add(_key(refusal.record))
+        return raced
+
+    def _plans(self, records: list[Record]) -> Iterator[Plan]:
+        placer = Placer(self._connection, self._settings)
         by_settings = not any(record.indexing or record.provisional for record in records)
         if by_settings and not placer.has_index():
             raise StoreError(indices.no_index(self._connection, self._settings))
-        return placer.places(records)
-
-    def _own_copies(self, record: Record, place: Place) -> list[Copy]:
-        """Those of the documents with its id that `record` may go on."""
-        if self._standalone:
-            return place.copies
-        alike = [copy for copy in place.copies if not differences(record.document, copy.document)]
-        return [copy for copy in alike if place.claimed or self._may_adopt(copy, record)]
-
-    def _obstacle(self, record: Record, place: Place) -> Undelivered | None:
-        """Why a record with no document of its own is not written; None if it may create one."""
-        if place.trouble:
-            return Undelivered(record, "busy", place.trouble)
-        if self._standalone:
-            return None
-        for copy in place.copies:
-            if ways := differences(record.document, copy.document):
-                reason = f"the document {record.id} in {copy.home.name} has {'; '.join(ways)}"
-                return Undelivered(record, "other_candidate", reason)
-        reason = f"the host has no document for it in {' or '.join(place.names)}"
-        return Undelivered(record, "no_document", reason)
-
-    def _may_adopt(self, copy: Copy, record: Record) -> bool:
-        """Whether a provisional record may go on a document that no call has claimed for it.
-
-        It may be from a search under another prefix, so it waits, and then only fills a gap.
-        """
-        if copy.document.get(mapping.PRECEDENCE) == record.precedence:
-            return True  # it is there already
-        has_settled = time.time() - record.scored_us / 1e6 >= self._settle_s
-        return has_settled and copy.document.get("kalman_status") in (None, *INCONCLUSIVE)
-
-    def _spectrum_id(self, record: Record, copy: Copy) -> str:
-        return record.id if self._standalone else spectrum_id(copy.home, record.id, copy.document)
-
-    def _actions(
-        self, record: Record, copies: list[Copy], placer: Placer
-    ) -> Iterator[bulk.Action | Undelivered]:
-        """Each write that `record` needs, or why it cannot be made."""
-        for index, command, body in self._writes(record, copies, placer):
-            if trouble := placer.unwritable.get(index.name):
-                yield Undelivered(record, "busy", trouble)
-                continue
-            self._written.add(index.name)
-            try:
-                yield bulk.action_of(record, command, body)
-            except ValueError as error:
-                yield Undelivered(record, "rejected", f"it cannot be stored: {error}")
-
-    def _writes(
-        self, record: Record, copies: list[Copy], placer: Placer
-    ) -> Iterator[tuple[indices.Index, Json, Json]]:
-        document = mapping.with_keys(record)
-        if not copies:  # which only standalone mode allows
-            index = placer.indices_of(self._settings.index)[-1]
-            yield index, {"create": bulk.target_of(index, record.id)}, document
-        for copy in copies:
-            new = document
-            if not self._standalone:
-                new = _ours(document) | {mapping.SPECTRUM: self._spectrum_id(record, copy)}
-            if changes := _changes(record, new, _ours(copy.document)):
-                target = bulk.target_of(copy.home, record.id) | _if_unchanged(copy.answer)
-                yield copy.home, {"update": target}, {"doc": changes, "detect_noop": False}
+        planner = Planner(placer, self._config)
+        standalone = self._settings.mode == "standalone"
+        if not standalone:  # realfast's documents have the ids that their search gave them
+            records = [under_id(record, _key(record)) for record in records]
+        claims = [Claim(record) for record in records]
+        while claims:
+            reason = f"its id is empty or over {_MAX_ID_BYTES} bytes long"
+            for claim in claims:
+                if not _is_usable(claim.id):  # one such id would fail the whole request
+                    yield Plan(Undelivered(claim.record, "rejected", reason))
+            asking = [claim for claim in claims if _is_usable(claim.id)]
+            places = placer.places([claim.record for claim in asking])
+            claims = []
+            for claim, place in zip(asking, places, strict=True):
+                if not standalone or place.trouble or claim.settles(_holder(claim.record, place)):
+                    yield planner.plan(claim.record, place)
+                else:
+                    claims.append(claim)
 
 
-def _changes(record: Record, new: Document, old: Document) -> Document:
-    """The partial update that takes our `old` fields to the `new`, as far as `record` may."""
-    changes: Document = {}
-    if record.precedence > (old.get(mapping.PRECEDENCE) or 0):
-        # Those of our old fields that the new score lacks become null.
-        changes = {name: None for name in old if name != mapping.INDEXED} | new
-    # Even a record that has lost marks the document, for the search's own score to find it.
-    if record.indexing and record.indexing.time_us > (old.get(mapping.INDEXED) or 0):
-        changes[mapping.INDEXED] = record.indexing.time_us
-    return changes
+def _waves(records: Sequence[Record]) -> Iterator[list[int]]:
+    """The records' positions, in groups for one request. Those that share an id go in turn."""
+    for start in range(0, len(records), _BATCH):
+        by_id: dict[str, list[int]] = defaultdict(list)
+        for position, record in enumerate(records[start : start + _BATCH], start):
+            by_id[_key(record)].append(position)
+        for wave in zip_longest(*by_id.values()):
+            yield [position for position in wave if position is not None]
 
 
-def _ours(document: Document) -> Document:
-    return {name: value for name, value in document.items() if name.startswith(PREFIX)}
+def _key(record: Record) -> str:
+    """What tells a record from the others of its wave, whichever id it is stored under."""
+    return shared_id(record.document)
 
 
-def _if_unchanged(answer: Json) -> Json:
-    """What makes an update fail if the document has changed since it gave `answer`."""
-    if "_seq_no" in answer:
-        return {"if_seq_no": answer["_seq_no"], "if_primary_term": answer["_primary_term"]}
-    return {"version": answer["_version"]}  # before Elasticsearch 6.7
+def _is_usable(cand_id: str) -> bool:
+    return 0 < len(cand_id.encode(errors="replace")) <= _MAX_ID_BYTES
+
+
+def _holder(record: Record, place: Place) -> Document | None:
+    """The document that has an id. Behind an alias several may, and then the record's own."""
+    documents = [copy.document for copy in place.copies]
+    return max(documents, key=lambda document: is_same(record.document, document), default=None)
+
+
+def _of_record(outcome: Written | Undelivered, record: Record) -> Written | Undelivered:
+    """A failure names the record as it was given, so that the caller can try it again."""
+    return outcome._replace(record=record) if isinstance(outcome, Undelivered) else outcome

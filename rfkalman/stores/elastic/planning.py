@@ -1,0 +1,146 @@
+"""What to write for one record: never a document of the host's, nor a score on the wrong one."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field
+
+from ...config import Config
+from ...model.candidate import Document, Record
+from ...model.fields import PREFIX
+from ...model.statuses import INCONCLUSIVE
+from ..likeness import differences, is_same
+from ..merging import verdict
+from ..protocol import Undelivered, Verdict, Written
+from . import bulk, mapping
+from .connection import Json
+from .indices import Index
+from .placing import Copy, Place, Placer
+from .spectra import next_spectrum_id, saved_spectrum_id
+
+# Where a document has copies that fare differently, the outcome is the first of these that applies.
+_MOST_TELLING: tuple[Verdict, ...] = ("replaced", "added", "present", "future", "outranked")
+
+
+@dataclass
+class Plan:
+    """The writes for one record.
+
+    Attributes
+    ----------
+    outcome
+        What becomes of it, if the server takes the `actions`.
+    actions, indices
+        The writes of its documents, and the names of the indices that they go to.
+    spectrum_ids
+        Under which ids its spectrum is then to be saved.
+    """
+
+    outcome: Written | Undelivered
+    actions: list[bulk.Action] = field(default_factory=list)
+    indices: set[str] = field(default_factory=set)
+    spectrum_ids: set[str] = field(default_factory=set)
+
+
+class Planner:
+    """Makes plans from what one `placer` has found."""
+
+    def __init__(self, placer: Placer, config: Config) -> None:
+        self._placer = placer
+        self._index = config.elastic.index
+        self._settle_s = config.outbox.settle_s
+        self._standalone = config.elastic.mode == "standalone"
+
+    def plan(self, record: Record, place: Place) -> Plan:
+        """The writes that bring the documents at `place` up to date with `record`."""
+        if copies := self._own_copies(record, place):
+            return self._updating(record, copies)
+        if place.trouble:
+            return Plan(Undelivered(record, "busy", place.trouble))
+        if self._standalone:
+            return self._creating(record)
+        return Plan(_without_document(record, place))
+
+    def _own_copies(self, record: Record, place: Place) -> list[Copy]:
+        """Those of the documents with its id that `record` may go on."""
+        if self._standalone:
+            return [copy for copy in place.copies if is_same(record.document, copy.document)]
+        alike = [copy for copy in place.copies if not differences(record.document, copy.document)]
+        return [copy for copy in alike if place.claimed or self._may_adopt(copy, record)]
+
+    def _may_adopt(self, copy: Copy, record: Record) -> bool:
+        """Whether a provisional record may go on a document that no call has claimed for it.
+
+        It may be from a search under another prefix, so it waits, and then only fills a gap.
+        """
+        if copy.document.get(mapping.PRECEDENCE) == record.precedence:
+            return True  # it is there already
+        has_settled = time.time() - record.scored_us / 1e6 >= self._settle_s
+        return has_settled and copy.document.get("kalman_status") in (None, *INCONCLUSIVE)
+
+    def _creating(self, record: Record) -> Plan:
+        index = self._placer.indices_of(self._index)[-1]
+        document = _stored_form(record, index, {})
+        plan = Plan(Written(record, "added"))
+        self._add(plan, index, {"create": bulk.target_of(index, record.id)}, document)
+        _save_spectrum(plan, document)
+        return plan
+
+    def _updating(self, record: Record, copies: list[Copy]) -> Plan:
+        verdicts = [
+            verdict(record, copy.document, copy.document.get(mapping.PRECEDENCE)) for copy in copies
+        ]
+        plan = Plan(Written(record, min(verdicts, key=_MOST_TELLING.index)))
+        for copy, kind in zip(copies, verdicts, strict=True):
+            changes: Document = {}
+            if kind in ("added", "replaced"):
+                changes = self._replacing(record, copy)
+                _save_spectrum(plan, record.document | changes)
+            elif kind == "present":  # an earlier try may have stopped short of the spectrum
+                _save_spectrum(plan, copy.document)
+            # Even a record that has lost marks the document, for the search's own score to find it.
+            last_indexed_us = copy.document.get(mapping.INDEXED) or 0
+            if record.indexing and record.indexing.time_us > last_indexed_us:
+                changes[mapping.INDEXED] = record.indexing.time_us
+            if changes:
+                self._add(plan, copy.home, *copy.update(changes))
+        return plan
+
+    def _replacing(self, record: Record, copy: Copy) -> Document:
+        """The partial update that stores `record`. Our old fields that it lacks become null."""
+        new = _stored_form(record, copy.home, copy.document)
+        removed = {name: None for name in _ours(copy.document) if name != mapping.INDEXED}
+        return removed | (new if self._standalone else _ours(new))
+
+    def _add(self, plan: Plan, index: Index, command: Json, body: Json) -> None:
+        record = plan.outcome.record
+        if trouble := self._placer.unwritable.get(index.name):
+            plan.outcome = Undelivered(record, "busy", trouble)
+            return
+        try:
+            plan.actions.append(bulk.action_of(record, command, body))
+        except ValueError as error:
+            plan.outcome = Undelivered(record, "rejected", f"it cannot be stored: {error}")
+        plan.indices.add(index.name)
+
+
+def _without_document(record: Record, place: Place) -> Undelivered:
+    for copy in place.copies:
+        if ways := differences(record.document, copy.document):
+            reason = f"the document {record.id} in {copy.home.name} has {'; '.join(ways)}"
+            return Undelivered(record, "other_candidate", reason)
+    reason = f"the host has no document for it in {' or '.join(place.names)}"
+    return Undelivered(record, "no_document", reason)
+
+
+def _stored_form(record: Record, index: Index, old: Document) -> Document:
+    return mapping.with_keys(record) | {mapping.SPECTRUM: next_spectrum_id(record, index, old)}
+
+
+def _save_spectrum(plan: Plan, stored: Document) -> None:
+    if plan.outcome.record.packed and (name := saved_spectrum_id(stored)):
+        plan.spectrum_ids.add(name)
+
+
+def _ours(document: Document) -> Document:
+    return {name: value for name, value in document.items() if name.startswith(PREFIX)}
