@@ -22,12 +22,14 @@ if TYPE_CHECKING:
     from .statistic.paper import fit_tail, kalman_score, log_tail
     from .statistic.tree import tree_score
     from .stores import open_store
-    from .stores.protocol import Axis, Matches, Store, Undelivered, Verdict, Written
+    from .stores.choice import Choice, Pruned
+    from .stores.protocol import Axis, Matches, Outcome, Store, Undelivered, Verdict, Written
     from .stores.query import Condition, Query
 
 # Each name is imported on first use, so that `import rfkalman` costs the host nothing.
 _HOMES = {
     "Axis": "stores.protocol",
+    "Choice": "stores.choice",
     "Condition": "stores.query",
     "Config": "config",
     "ConfigError": "errors",
@@ -38,7 +40,9 @@ _HOMES = {
     "Ints": "model.arrays",
     "Matches": "stores.protocol",
     "OutboxConfig": "config",
+    "Outcome": "stores.protocol",
     "PartlyReadError": "archive.one_file",
+    "Pruned": "stores.choice",
     "Query": "stores.query",
     "Indexing": "model.candidate",
     "Record": "model.candidate",
@@ -70,6 +74,7 @@ _HOMES = {
 
 __all__ = [
     "Axis",
+    "Choice",
     "Condition",
     "Config",
     "ConfigError",
@@ -81,7 +86,9 @@ __all__ = [
     "Ints",
     "Matches",
     "OutboxConfig",
+    "Outcome",
     "PartlyReadError",
+    "Pruned",
     "Query",
     "Record",
     "RfkalmanError",

@@ -69,8 +69,8 @@ class Ledger:
         self._recipe = recipe_of(config, options)
         self._states: dict[bytes, str] = {}
         if self._database is not None:
-            with self._database.reading() as connection:
-                self._states = dict(connection.execute("SELECT input, state FROM progress"))
+            select = "SELECT input, state FROM progress"
+            self._states = self._database.read(lambda connection: dict(connection.execute(select)))
 
     def belongs_to(self, index: str) -> None:
         """Forget all marks if they were made for an index that has since been replaced."""

@@ -44,7 +44,8 @@ def score_file(
         A filterbank or PSRFITS file needs it.
     config
         The settings; see `load_config`. If they name a store, the results are also stored there.
-        Those that a server does not take wait in the outbox, and a warning is logged.
+        Those that a server does not take wait in the outbox, and a warning is logged. So is one
+        if a score is not stored, or is stored under another ``candId`` because its own was taken.
 
     Returns
     -------
@@ -80,7 +81,7 @@ def score_file(
         for batch in read_candidates(file, ReadOptions(dm=dm, time=time)):
             records = records_of(batch.candidates, settings)
             if writer is not None and records:
-                writer.write(records)
+                records = [outcome.record for outcome in writer.write(records)]
             documents += [record.document for record in records]
     except SourceError as error:
         if not documents:

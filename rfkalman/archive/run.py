@@ -13,7 +13,8 @@ from tqdm import tqdm
 
 from ..config import Config
 from ..errors import SourceError, StoreError, cause_of
-from ..model.candidate import Candidate, Record
+from ..model.candidate import Candidate, Document, Record
+from ..model.method import METHOD_VERSION
 from ..model.statuses import ERROR
 from ..scoring.records import record_of
 from ..sources import ReadOptions
@@ -21,7 +22,7 @@ from ..sources.base import NoCandidatesError
 from ..stores import is_url
 from ..stores.elastic.store import ElasticStore
 from ..stores.protocol import Store
-from ..stores.query import Query
+from ..stores.query import Query, method_of
 from ..stores.writer import Writer
 from .cutout_task import CutoutTask
 from .engines import Engine
@@ -57,6 +58,8 @@ class Run:
         Where the records go, which the caller closes, and the counts so far.
     hold_s
         How long records wait in the outbox before they go to a server.
+    forced
+        Whether they replace scores that are stamped in the future.
     """
 
     def __init__(
@@ -78,6 +81,7 @@ class Run:
         self._marks: dict[Path, Mark] = {}
         self._saved_at = time.monotonic()
         self.hold_s = 0.0
+        self.forced = False
         if isinstance(self.writer.store, ElasticStore):
             self.writer.resume()
 
@@ -141,7 +145,9 @@ class Run:
             for _, result in self._results(self._rescore_tasks(source, ids, bar.update)):
                 for error in result.errors:
                     self._close_input([error], named=True)
-                bar.update(len(result.records) + len(result.errors))
+                self.summary.binned += len(result.left)
+                self._keep(result.left)
+                bar.update(len(result.records) + len(result.errors) + len(result.left))
 
     def cutouts(
         self,
@@ -217,15 +223,24 @@ class Run:
     def _rescore_tasks(
         self, source: Store, ids: list[str], skip: Callable[[int], object]
     ) -> Iterator[Task]:
+        in_place = source is self.writer.store
         for start in range(0, len(ids), TASK_CANDIDATES):
             part = ids[start : start + TASK_CANDIDATES]
+            documents = source.get(part)
             packed = source.packed(part)
-            documents = source.get(list(packed)).values()
-            saved = [Saved(document, packed[document["candId"]]) for document in documents]
+            saved = [Saved(documents[name], packed[name]) for name in documents if name in packed]
             self.summary.without_spectra += len(part) - len(saved)
+            if in_place:
+                self._keep([documents[name] for name in documents if name not in packed])
             skip(len(part) - len(saved))
             if saved:
-                yield RescoreTask(saved, self._config)
+                yield RescoreTask(saved, self._config, in_place)
+
+    def _keep(self, documents: list[Document]) -> None:
+        """Stop counting as stale those of our store's candidates that cannot be rescored."""
+        current = f"{METHOD_VERSION}:{self._config.scoring.fingerprint}"
+        if stale := [document for document in documents if method_of(document) != current]:
+            self.writer.store.keep(stale)
 
     def _results(self, tasks: Iterator[Task]) -> Iterator[tuple[Task, Result]]:
         try:
@@ -245,13 +260,14 @@ class Run:
         marks = self._marks
         self._records = []
         self._marks = {}
-        if records:
-            hold_s = self.hold_s if is_url(self._config.store or "") else 0.0
-            self.writer.write(records, hold_s)
+        if self.forced:
+            records = [replace(record, forced=True) for record in records]
+        hold_s = self.hold_s if is_url(self._config.store or "") else 0.0
+        outcomes = self.writer.write(records, hold_s) if records else []
         self._ledger.record(marks)
-        self.summary.count(record.document for record in records)
+        self.summary.count_outcomes(outcomes)
         self._saved_at = time.monotonic()
-        self._emit(records)
+        self._emit([outcome.record for outcome in outcomes])
 
     def _close_input(self, errors: list[Exception], named: bool) -> None:
         if not errors:

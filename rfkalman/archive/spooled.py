@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -18,13 +17,14 @@ from ..sources.rfpipe import spool
 from ..sources.rfpipe.tap import spooling
 from ..stores import needs_documents
 from ..stores.handover import Handover, tag_of
+from ..stores.outbox_pruning import abandoned
+from ..stores.protocol import Outcome
 from ..stores.writer import Writer
 
 logger = logging.getLogger(__name__)
 
 # A segment's scores wait this long for their receipt, before they look for their documents.
 _RECEIPT_WAIT_S = 1.0
-_ABANDONED_S = 3600.0  # a half-written file of this age is from a worker that was killed
 
 
 class SpoolScorer:
@@ -61,8 +61,8 @@ class SpoolScorer:
             for record in records_of(spooled.candidates, self._config)
         ]
         if spooled.indexing is None:
-            self._store_segment(records, spooled.in_realfast)
-            self._emit(records)
+            outcomes = self._store_segment(records, spooled.in_realfast)
+            self._emit([outcome.record for outcome in outcomes])
         elif needs_documents(self._config):
             handover = Handover(self._writer.outbox, records, spooled.indexing, spooled.scan_id)
             self._writer.write(handover.records)
@@ -72,12 +72,11 @@ class SpoolScorer:
         except OSError as error:
             logger.error("a scored file cannot be removed from the spool: %s", cause_of(error))
 
-    def _store_segment(self, records: list[Record], in_realfast: bool) -> None:
+    def _store_segment(self, records: list[Record], in_realfast: bool) -> list[Outcome]:
         if records and in_realfast and needs_documents(self._config):
             provisional = [replace(record, provisional=True) for record in records]
-            self._writer.write(provisional, _RECEIPT_WAIT_S, tag_of(records[0].document))
-        else:
-            self._writer.write(records)
+            return self._writer.write(provisional, _RECEIPT_WAIT_S, tag_of(records[0].document))
+        return self._writer.write(records)
 
     def _loaded(self, path: Path) -> spool.Spooled | None:
         try:
@@ -96,9 +95,6 @@ class SpoolScorer:
         return None
 
 
-def remove_abandoned(folder: Path) -> None:
-    """Remove the files that killed workers left half written."""
-    with suppress(OSError):
-        for path in folder.glob(f".*{spooling.PARTIAL_SUFFIX}"):
-            if time.time() - path.stat().st_mtime > _ABANDONED_S:
-                path.unlink()
+def abandoned_in(folder: Path) -> list[Path]:
+    """The files of a spool that killed workers left half written."""
+    return abandoned(folder.glob(f".*{spooling.PARTIAL_SUFFIX}"))

@@ -10,8 +10,10 @@ from dataclasses import dataclass, field
 from ..model.candidate import Document
 from ..model.rescue import is_rescued
 from ..model.statuses import ERROR
+from ..stores.protocol import Outcome
 
 _LISTED = 20  # the rescued candidates that a summary prints
+_TURNED_DOWN = ("outranked", "future", "other_candidate", "rejected")
 
 
 @dataclass
@@ -25,9 +27,11 @@ class Summary:
     inputs
         Files by outcome: ``scored``, ``already done``, ``skipped`` or ``failed``.
     statuses
-        Candidates by ``kalman_status``.
-    without_spectra
-        Stored candidates that could not be rescored, having no saved spectrum.
+        Candidates by ``kalman_status``, but for those whose scores the store turned down.
+    errors
+        How many could not be scored because of a failure, whether that was stored or not.
+    without_spectra, binned
+        Stored candidates that were not rescored, having no saved spectrum, or only a binned one.
     rescued, best_rescued
         How many pass the threshold only with the score, and the best of those, best first.
     """
@@ -35,20 +39,34 @@ class Summary:
     threshold: float
     inputs: Counter[str] = field(default_factory=Counter)
     statuses: Counter[str] = field(default_factory=Counter)
+    errors: int = 0
     without_spectra: int = 0
+    binned: int = 0
     rescued: int = 0
     best_rescued: list[Document] = field(default_factory=list)
 
     @property
     def failed(self) -> bool:
         """Whether any input or candidate failed."""
-        return bool(self.inputs["failed"] or self.statuses[ERROR])
+        return bool(self.inputs["failed"] or self.errors)
+
+    def count_outcomes(self, outcomes: Iterable[Outcome]) -> None:
+        """Add the candidates that are stored, or wait in the outbox to be."""
+        documents = []
+        for outcome in outcomes:
+            if outcome.kind not in _TURNED_DOWN:
+                documents.append(outcome.record.document)
+            elif outcome.record.document["kalman_status"] == ERROR:
+                self.errors += 1
+        self.count(documents)
 
     def count(self, documents: Iterable[Document]) -> None:
         """Add stored candidates to the counts."""
         rescued = []
         for document in documents:
             self.statuses[document["kalman_status"]] += 1
+            if document["kalman_status"] == ERROR:
+                self.errors += 1
             if is_rescued(document, self.threshold):
                 rescued.append(document)
         self.rescued += len(rescued)

@@ -10,9 +10,11 @@ from typing import NamedTuple, Protocol
 from ..config import Config
 from ..errors import SourceError, StoreError
 from ..model.candidate import Candidate, Document, Record
+from ..model.statuses import OK
 from ..scoring.records import record_of, records_of
 from ..sources import ReadOptions, read_candidates, source_of
 from ..sources.rfpipe import pickles as rfpipe_pickle
+from ..stores.merging import is_binned
 from ..stores.packing import unpack
 from .ledger import Mark, digest_before
 
@@ -23,11 +25,16 @@ _TASK_S = 2.0
 
 @dataclass
 class Result:
-    """What a task made. `mark` is how far a file has now been read."""
+    """What a task made.
+
+    `mark` is how far a file has now been read. `left` are the stored candidates that were not
+    rescored, as their scores are exact and their saved spectra binned.
+    """
 
     records: list[Record] = field(default_factory=list)
     mark: Mark | None = None
     errors: list[Exception] = field(default_factory=list)
+    left: list[Document] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -77,10 +84,11 @@ class Saved(NamedTuple):
 
 @dataclass(frozen=True)
 class RescoreTask:
-    """Score saved spectra again."""
+    """Score saved spectra again, for the store that they are from if `in_place`."""
 
     saved: list[Saved]
     config: Config
+    in_place: bool
 
     @property
     def name(self) -> str:
@@ -91,9 +99,18 @@ class RescoreTask:
         result = Result()
         for document, packed in self.saved:
             try:
-                result.records.append(record_of(Candidate(document, unpack(packed)), self.config))
+                burst = unpack(packed)
             except StoreError as error:
                 result.errors.append(StoreError(f"{document['candId']}: {error}"))
+                continue
+            is_exact = document["kalman_status"] == OK and not is_binned(document)
+            if self.in_place and burst.binned and is_exact:
+                result.left.append(document)
+                continue
+            record = record_of(Candidate(document, burst), self.config)
+            if self.in_place and record.packed is None:  # save_spectra is off, but it is saved
+                record = replace(record, packed=packed)
+            result.records.append(record)
         return result
 
 

@@ -6,7 +6,7 @@ import heapq
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..config import Config
@@ -20,7 +20,7 @@ from ..sources.rfpipe.tap import spooling
 from .inputs import Input
 from .run import Run
 from .scanner import Scanner, Version
-from .spooled import SpoolScorer, remove_abandoned
+from .spooled import SpoolScorer, abandoned_in
 
 logger = logging.getLogger(__name__)
 
@@ -124,7 +124,9 @@ class Watcher:
         now = time.monotonic()
         if folder not in self._tidied or now - self._tidied[folder] > _TIDY_EVERY_S:
             self._tidied[folder] = now
-            remove_abandoned(folder)
+            with suppress(OSError):
+                for path in abandoned_in(folder):
+                    path.unlink()
 
     def _report_losses(self, folder: Path) -> None:
         lost = spooling.lost_in(folder)
@@ -136,6 +138,7 @@ class Watcher:
 
     def _report(self) -> None:
         writer = self._run.writer
+        writer.warn()
         if writer.trouble != self._waiting_for:
             self._waiting_for = writer.trouble
             if writer.trouble:

@@ -18,7 +18,7 @@ import click
 
 from .. import __version__
 from ..errors import ConfigError, RfkalmanError, cause_of
-from . import archive, backfill, files, live, reading, studies
+from . import archive, backfill, files, live, reading, studies, upkeep
 from .printing import complain, start_logging
 
 logger = logging.getLogger(__name__)
@@ -55,8 +55,9 @@ for _command in (
     live.run,
     live.tap,
     live.watch,
-    live.sync,
-    live.doctor,
+    upkeep.sync,
+    upkeep.doctor,
+    upkeep.prune,
     studies.study,
 ):
     cli.add_command(_command)

@@ -11,7 +11,7 @@ import click
 from ..config import Config
 from ..errors import ConfigError, RfkalmanError
 from . import options
-from .printing import complain, print_candidates, print_json
+from .printing import complain, print_candidates, print_json, say
 
 if TYPE_CHECKING:
     from ..archive.engines import Engine
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ..archive.summary import Summary
     from ..model.candidate import Record
     from ..sources import ReadOptions
+    from ..stores.tally import Tally
 
 
 class _Work(NamedTuple):
@@ -39,7 +40,11 @@ class _Work(NamedTuple):
     help="Also rescore the store's stale candidates from their saved spectra.",
 )
 @options.parallel
-@click.option("--force", is_flag=True, help="Read again what an earlier run has read.")
+@click.option(
+    "--force",
+    is_flag=True,
+    help="Read again what an earlier run has read.",
+)
 @click.option("--dry-run", is_flag=True, help="List what would be read, and stop.")
 @options.reading
 @options.settings
@@ -70,7 +75,7 @@ def reprocess(
         open_store(config=config, read_only=True).close()
 
     with closing(engine_of(parallel)) as engine:
-        run = run_of(config, work.options, engine, as_json)
+        run = run_of(config, work.options, engine, force, as_json)
         run.files(work.inputs, force, progress)
         for path in work.other_stores:
             run.saved_spectra(open_store(path, config, read_only=True), False, progress)
@@ -79,7 +84,7 @@ def reprocess(
     return finish(run, as_json)
 
 
-def run_of(config: Config, options: ReadOptions, engine: Engine, as_json: bool) -> Run:
+def run_of(config: Config, options: ReadOptions, engine: Engine, force: bool, as_json: bool) -> Run:
     """A run that reports each failure as it comes, and with `as_json` prints each document."""
     from ..archive.run import Run
 
@@ -90,16 +95,18 @@ def run_of(config: Config, options: ReadOptions, engine: Engine, as_json: bool) 
         if as_json:
             print_json(record.document for record in records)
 
-    return Run(config, options, engine, report, show)
+    run = Run(config, options, engine, report, show)
+    run.forced = force
+    return run
 
 
 def finish(run: Run, as_json: bool) -> bool:
     """Deliver what is left, print the summary, and return whether anything failed."""
     run.writer.close()
-    _print_summary(run.summary, as_json)
+    _print_summary(run.summary, run.writer.tally, as_json)
     if run.writer.undelivered:
         raise RfkalmanError(run.writer.shortfall())
-    return run.summary.failed
+    return run.summary.failed or bool(run.writer.tally.counts["future"])
 
 
 def _work_of(paths: tuple[str, ...], options: ReadOptions, own_store: Path, stale: bool) -> _Work:
@@ -132,14 +139,20 @@ def engine_of(parallel: options.Parallel) -> Engine:
     return Engine()
 
 
-def _print_summary(summary: Summary, as_json: bool) -> None:
+def _print_summary(summary: Summary, tally: Tally, as_json: bool) -> None:
     inputs = ", ".join(
         f"{summary.inputs[name]} {name}" for name in ("scored", "already done", "skipped", "failed")
     )
     statuses = ", ".join(f"{count} {status}" for status, count in summary.statuses.most_common())
     lines = [f"Inputs: {inputs}", f"Candidates: {statuses or 'none'}"]
+    if tally.counts or summary.statuses:
+        lines.append(tally.line())
     if summary.without_spectra:
         lines.append(f"Not rescored, having no saved spectrum: {summary.without_spectra}")
+    if summary.binned:
+        lines.append(f"Not rescored, as the saved spectrum is only a binned one: {summary.binned}")
+    if summary.without_spectra or summary.binned:
+        lines.append("To renew those, reprocess their files")
     lines.append(
         f"Rescued (snr1 under {summary.threshold:g}, kalman_snr over it): {summary.rescued}"
     )
@@ -161,5 +174,5 @@ def _dry_run(work: _Work, config: Config, force: bool) -> bool:
         with open_store(config=config, read_only=True) as store:
             steps.append(("rescore", f"{store.count(query)} stored candidates"))
     for action, description in steps:
-        click.echo(f"{action:8}{description}")
+        say(f"{action:8}{description}")
     return any(action == "fail" for action, _ in steps)

@@ -15,6 +15,7 @@ from ..errors import ConfigError
 from . import options
 from .archive import engine_of, finish, run_of
 from .options import Keywords
+from .printing import say
 from .reading import query_of
 
 if TYPE_CHECKING:
@@ -90,7 +91,7 @@ def backfill(
             _print_plan(plan_backfill(store, query, folders, config, force), config, force)
         return 0
     with closing(engine_of(parallel)) as engine:
-        run = run_of(config, ReadOptions(), engine, as_json)
+        run = run_of(config, ReadOptions(), engine, force, as_json)
         assert isinstance(run.writer.store, ElasticStore)
         work = plan_backfill(run.writer.store, query, folders, config, force)
         if work.tasks and parallel.scheduler is None:
@@ -118,7 +119,7 @@ def _print_plan(work: Backfill, config: Config, force: bool) -> None:
     for task in work.tasks:
         action = "done" if not force and task.is_done(ledger) else "read"
         steps[action] += len(task.documents)
-        click.echo(f"{action:8}{task.name} ({len(task.documents)} candidates)")
+        say(f"{action:8}{task.name} ({len(task.documents)} candidates)")
     click.echo(f"On disk: {steps.total()} candidates in {len(work.tasks)} cut-outs")
     if steps["done"]:
         click.echo(f"Of those, already tried with the same files: {steps['done']}")

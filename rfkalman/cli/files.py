@@ -162,7 +162,7 @@ def _store_and_print(batches: Iterable[list[Record]], config: Config, as_json: b
 def _store(
     batches: Iterable[list[Record]], config: Config, show: Callable[[list[Document]], None]
 ) -> bool:
-    """Store each batch if a store is named, and `show` it. Return whether any scoring failed."""
+    """Store each batch if a store is named, and `show` it. Return whether anything failed."""
     writer = None
     if config.store is not None:
         from ..stores.writer import Writer
@@ -171,7 +171,7 @@ def _store(
     failed = False
     for records in batches:
         if writer is not None and records:
-            writer.write(records)
+            records = [outcome.record for outcome in writer.write(records)]
         documents = [record.document for record in records]
         show(documents)
         if any(document["kalman_status"] == ERROR for document in documents):
@@ -180,6 +180,9 @@ def _store(
         writer.close()
         if writer.undelivered:
             raise RfkalmanError(writer.shortfall())
+        if outranked := writer.tally.counts["outranked"]:
+            complain(f"{outranked} scores were not stored, as the store has better or later ones")
+        failed = failed or bool(writer.tally.counts["future"])
     return failed
 
 

@@ -13,10 +13,8 @@ from typing import TYPE_CHECKING
 import click
 
 from ..config import Config
-from ..errors import StoreError
-from ..output.table import TextTable
 from . import options
-from .printing import print_candidates, print_json, print_table
+from .printing import print_candidates, print_json
 
 if TYPE_CHECKING:
     from ..model.candidate import Record
@@ -111,51 +109,3 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
     compile_kernels(config)
     click.echo(f"Watching {folder}; Ctrl-C stops.", err=True)
     Watcher(folder, run, config, show).follow(interval)
-
-
-@click.command()
-@click.option("--parked", is_flag=True, help="Also try again those that were set aside.")
-@options.settings
-def sync(parked: bool, config: Config) -> None:
-    """Deliver the scores that wait in this machine's outbox."""
-    from ..stores import open_store
-    from ..stores.outbox import Outbox
-
-    config.required_store()
-    outbox = Outbox(config)
-    if parked:
-        outbox.unpark()
-    nothing_to_send = not outbox.batches()
-    try:
-        with open_store(config=config, read_only=nothing_to_send) as store:
-            store.packed(["any"])  # even with nothing to send, say if the store cannot be reached
-            delivery = outbox.deliver(store, outbox.batches())
-    except StoreError as error:
-        raise StoreError(
-            f"{error}; {outbox.backlog().waiting} scores wait in {outbox.directory}"
-        ) from error
-    backlog = outbox.backlog()
-    aside = sum(backlog.parked.values())
-    click.echo(f"{delivery.delivered} delivered, {backlog.waiting} waiting, {aside} set aside")
-    for sentence in backlog.routine():
-        click.echo(sentence)
-    if backlog.waiting or aside:
-        reason = delivery.reason or next(iter(backlog.parked), "they arrived during this run")
-        raise StoreError(f"not all were delivered: {reason}; they are kept in {outbox.directory}")
-
-
-@click.command()
-@click.option(
-    "--spool",
-    type=click.Path(path_type=Path),
-    envvar="RFKALMAN_SPOOL",
-    help="Also check the tap's spool in this folder.",
-)
-@options.settings
-def doctor(spool: Path | None, config: Config) -> int:
-    """Check settings, host, server, mapping and backlog, and say what to fix."""
-    from ..hooks.doctor import examine
-
-    findings = list(examine(config, spool))
-    print_table(TextTable(("", "check", "result"), findings, numeric=(False, False, False)))
-    return any(finding.level == "problem" for finding in findings)

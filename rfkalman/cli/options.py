@@ -228,6 +228,7 @@ filters = _grouped(
     rescued={"is_flag": True, "help": "Under the threshold in snr1, and over it in kalman_snr."},
     hide_interference={"is_flag": True, "help": "Leave out those flagged as interference."},
     stale={"is_flag": True, "help": "Those scored by another method version or other settings."},
+    kept={"is_flag": True, "help": "Those that reprocess --stale could not renew."},
     sort={"default": "kalman_snr", "show_default": True, "help": "The field to sort by."},
     ascending={"is_flag": True, "help": "Lowest first."},
     limit={"type": click.IntRange(0), "help": "At most so many."},

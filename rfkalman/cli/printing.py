@@ -28,6 +28,11 @@ def complain(message: str) -> None:
         print(line, file=sys.stderr)
 
 
+def say(line: str, aside: bool = False) -> None:
+    """One line that may hold a name or an id, on standard output unless it is an `aside`."""
+    print(_printable(line), file=sys.stderr if aside else sys.stdout)
+
+
 def start_logging(verbosity: int) -> None:
     """Show rfkalman's own messages, and leave the root logger to whatever script is run."""
     logger = logging.getLogger("rfkalman")

@@ -16,7 +16,7 @@ from ..model.flags import FLAGS, INTERFERENCE_FLAGS, is_interference
 from ..model.rescue import RESCUED, is_rescued
 from ..model.statuses import STATUSES
 from ..output.portrait import Portrait, portrait_of
-from ..stores.outbox import Outbox
+from ..stores.backlog import Backlog
 from ..stores.protocol import Store
 from ..stores.query import RANGES, Query
 from .histograms import histogram, logp_histogram
@@ -113,15 +113,15 @@ def candidate(store: Store, document: Document, config: Config, threshold: float
     }
 
 
-def health(store: Store, config: Config) -> Answer:
+def health(store: Store, config: Config, backlog: Backlog) -> Answer:
     """Counts, staleness, this machine's backlog, and ``kalman_logp`` beside that of noise."""
     statuses, flags = store.tally()
-    backlog = Outbox(config).backlog()
     return {
         "count": sum(statuses.values()),
         "statuses": _with_meanings(statuses, STATUSES),
         "flags": _with_meanings(flags, FLAGS),
         "stale": store.count(Query(stale_against=config.scoring.fingerprint)),
+        "kept": store.count(Query(kept=True)),
         "outbox": {
             "waiting": backlog.waiting,
             "oldest_s": backlog.oldest_s,

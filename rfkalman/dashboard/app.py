@@ -12,9 +12,11 @@ from werkzeug.exceptions import HTTPException
 from ..config import Config
 from ..errors import ConfigError, StoreError, cause_of
 from ..output.export import csv_chunks
+from ..stores.outbox import Outbox
 from ..stores.protocol import Store
 from . import answers
 from .answers import Answer
+from .gauge import BacklogGauge
 from .parameters import selection_of, threshold_of
 
 _HEADERS = {
@@ -43,6 +45,7 @@ def create_app(store: Store, config: Config, loopback_only: bool = True) -> Flas
         otherwise read the store, by pointing its own name at this machine.
     """
     app = Flask(__name__)
+    backlog = BacklogGauge(Outbox(config))
 
     @app.before_request
     def check_host() -> None:
@@ -94,7 +97,7 @@ def create_app(store: Store, config: Config, loopback_only: bool = True) -> Flas
 
     @app.get("/api/health")
     def health() -> Answer:
-        return answers.health(store, config)
+        return answers.health(store, config, backlog.read())
 
     @app.errorhandler(ConfigError)
     def bad_parameter(error: ConfigError) -> tuple[Answer, int]:

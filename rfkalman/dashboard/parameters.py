@@ -17,7 +17,7 @@ MAX_OFFSET = 100_000
 _BOUNDS = [f"{end}_{word}" for word in RANGES for end in ("min", "max")]
 _NUMBERS = (*_BOUNDS, "threshold")
 _TEXTS = (*TEXTS, "flag", "sort")
-_SWITCHES = ("rescued", "hide_interference", "stale", "ascending")
+_SWITCHES = ("rescued", "hide_interference", "stale", "kept", "ascending")
 _LARGEST_COUNTS = {"limit": MAX_PAGE_SIZE, "offset": MAX_OFFSET}
 
 # An error repeats no more than so many characters of what was sent.

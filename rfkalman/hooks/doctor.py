@@ -11,39 +11,68 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..config import SECRET_VARIABLES, Config, variables
-from ..errors import RfkalmanError, cause_of
+from ..errors import RfkalmanError, StoreError, cause_of
 from ..sources.rfpipe.tap import spooling
-from ..stores import is_url, open_store
+from ..stores import batch_files, is_url, open_store
+from ..stores.backlog import Backlog
+from ..stores.database import foreign_logs
 from ..stores.outbox import Outbox
 from ..stores.query import Query
-from .findings import Finding, Level
+from .findings import Finding, Level, Report
 from .server_checks import examine_server
 
 _TESTED_HOSTS = ("1.3.7", "1.6.3")
 _NETWORK_FILE_SYSTEMS = ("nfs", "lustre", "cifs", "smb", "gpfs", "beegfs", "ceph", "fuse.sshfs")
 # A score that has waited this long is taken to be stuck, and not merely on its way.
 _STALE_BACKLOG_S = 600
+_CLOCK_SLACK_S = 60
 _MOST_REASONS_SHOWN = 5  # keeps the report short
 
 
-def examine(config: Config, spool: Path | None = None) -> Iterator[Finding]:
+def examine(config: Config, spool: Path | None = None) -> Report:
     """Look at settings, host, store, backlog and any `spool` of the tap's. Nothing is changed."""
-    yield from _settings(config)
-    yield from _host()
+    report = Report([*_settings(config), *_host()])
+    findings = report.findings
     if spool is not None:
-        yield from _spool(spool)
+        findings += _spool(spool)
     if config.store is None:
         text = "none is named; give --store, or set store in the settings"
-        yield Finding("problem", "store", text)
-        return
+        findings.append(Finding("problem", "store", text))
+        return report
     try:
-        if is_url(config.store):
-            yield from examine_server(config)
-        else:
-            yield from _file(Path(config.store).expanduser())
+        on_server = is_url(config.store)
+        path = Path(config.store).expanduser()
+        for finding in examine_server(config) if on_server else _file(path):
+            findings.append(finding)
+        if on_server or path.exists():
+            _measure(config, report)
     except RfkalmanError as error:
-        yield Finding("problem", "store", cause_of(error))
-    yield from _backlog(config)
+        findings.append(Finding("problem", "store", cause_of(error)))
+    outbox = Outbox(config)
+    report.backlog = outbox.backlog()
+    findings += _backlog(outbox, report.backlog)
+    findings += _other_outboxes(outbox)
+    return report
+
+
+def _measure(config: Config, report: Report) -> None:
+    """Add how many candidates the store has, and how recent they are."""
+    try:
+        with open_store(config=config, read_only=True) as store:
+            report.candidates = store.count(Query())
+            report.last_scored_us = store.last_scored_us()
+    except StoreError:
+        if is_url(config.store or ""):  # the checks of its indices have told why
+            return
+        raise
+    text = f"{config.store} holds {report.candidates} candidates"
+    if report.last_scored_us is None:
+        report.findings.append(Finding("ok", "store", text))
+    elif report.last_scored_us / 1e6 > time.time() + _CLOCK_SLACK_S:
+        text += f", one of them stamped {report.last_score}; check the clocks"
+        report.findings.append(Finding("note", "store", text))
+    else:
+        report.findings.append(Finding("ok", "store", f"{text}, last scored {report.last_score}"))
 
 
 def _settings(config: Config) -> Iterator[Finding]:
@@ -161,17 +190,14 @@ def _file(path: Path) -> Iterator[Finding]:
         yield Finding("problem", "store", text)
     elif not path.exists():
         yield Finding("ok", "store", f"{path} will be created")
-    if path.exists():
-        count = open_store(config=Config(store=str(path)), read_only=True).count(Query())
-        yield Finding("ok", "store", f"{path} holds {count} candidates")
+    if advice := foreign_logs(path):
+        yield Finding("problem", "store", f"{path} cannot be written: {advice}")
 
 
-def _backlog(config: Config) -> Iterator[Finding]:
-    outbox = Outbox(config)
+def _backlog(outbox: Outbox, backlog: Backlog) -> Iterator[Finding]:
     if not _writable(outbox.directory):
         text = f"{outbox.directory} cannot be written; set outbox.directory"
         yield Finding("problem", "outbox", text)
-    backlog = outbox.backlog()
     if backlog.waiting:
         level: Level = "problem" if backlog.oldest_s > _STALE_BACKLOG_S else "note"
         waited = f"{backlog.waiting} scores have waited up to {backlog.oldest_s:.0f} s"
@@ -183,3 +209,14 @@ def _backlog(config: Config) -> Iterator[Finding]:
         yield Finding("problem", "outbox", f"{parked}; mend that and run rfkalman sync --parked")
     for sentence in backlog.routine():
         yield Finding("note", "outbox", sentence)
+
+
+def _other_outboxes(outbox: Outbox) -> Iterator[Finding]:
+    """Scores that wait for a store of another name, which may be an earlier name of this one."""
+    for folder, flags in outbox.folders.others().items():
+        if waiting := outbox.count(batch_files.in_folders([folder])):
+            text = (
+                f"{waiting} scores in {folder} wait for {flags or 'a store of another name'}; "
+                f"if that is this one, move its .jsonl files to {outbox.directory}"
+            )
+            yield Finding("note", "outbox", text)

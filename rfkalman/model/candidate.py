@@ -24,8 +24,9 @@ FROM_VISIBILITIES = "visibilities"
 ORIGIN = "kalman_origin"
 SHARED_ID = "kalman_shared_id"
 
-# A precedence is a time in microseconds, plus a multiple of this, which no time reaches until 2112.
+# A precedence is a time in microseconds, plus 0, 1 or 2 times what no time reaches until 2112.
 RANK = 1 << 52
+RANKS = 3
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,14 @@ from ..config import Config, ConfigLike, load_config
 from ..errors import ConfigError
 from .protocol import Store
 
+# What people type for a server, and nobody means as the name of a file.
+_ADDRESS = re.compile(
+    r"https?[:/]/.*|https?:.*"  # a mistyped scheme
+    r"|(//)?([^/\s]+:\d+(/.*)?"  # a host and a port
+    r"|(localhost|\d+(\.\d+){3}|\[[\da-f:]+\])/?)",
+    re.IGNORECASE,
+)
+
 
 def open_store(
     store: str | os.PathLike[str] | None = None,
@@ -64,6 +72,11 @@ def is_url(store: str) -> bool:
     An unusable URL raises `ConfigError`. Its message leaves the URL out, as that may hold a secret.
     """
     if not re.match(r"[a-zA-Z][\w+.-]*://", store):
+        if _ADDRESS.fullmatch(store) and not os.path.lexists(store.partition("/")[0]):
+            raise ConfigError(
+                "the store looks like a server's address; write it as http://HOST:PORT, "
+                "or if it is a file, start its name with ./"
+            )
         return False
     if "@" in store:
         raise ConfigError(

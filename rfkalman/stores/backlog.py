@@ -10,15 +10,15 @@ from itertools import islice
 from pathlib import Path
 
 from . import batch_files
-from .batch_files import PATTERN
 
 # The outbox's folders for what is set aside: because of a fault, and for want of its own document.
 PARKED = "parked"
 UNPLACED = "unplaced"
-HANDED = "handed"  # provisional scores that are in the store; see `Outbox.keep_handed`
+RETIRED = "retired"  # what `pruning` has taken out of those two
 EARLY = "early"  # marks a batch that only waits for realfast to index its candidates
 
 _EXAMPLES = 3
+_UNREAD = "of earlier faults, which rfkalman doctor lists"
 
 
 @dataclass(frozen=True)
@@ -63,15 +63,26 @@ class Backlog:
         return sentences
 
 
-def backlog_in(directory: Path) -> Backlog:
-    """Count what the outbox at `directory` holds now."""
-    batches = list(directory.glob(PATTERN))
+def backlog_in(folders: list[Path], most_read: int | None = None) -> Backlog:
+    """Count what an outbox holds now.
+
+    Parameters
+    ----------
+    folders
+        The outbox's folders.
+    most_read
+        If given, only so many of the latest parked files are opened to find their reasons.
+    """
+    batches = batch_files.in_folders(folders)
     waiting = [path for path in batches if batch_files.mark_of(path) != EARLY]
-    unplaced = sorted((directory / UNPLACED).glob(PATTERN), reverse=True)
+    unplaced = _latest_first(folders, UNPLACED)
     others = [path for path in unplaced if batch_files.mark_of(path) == "other_candidate"]
     unindexed = _count(unplaced) - _count(others)
+    faulty = _latest_first(folders, PARKED)
     parked = Counter[str]()
-    for line in _lines(list((directory / PARKED).glob(PATTERN))):
+    if most_read is not None and len(faulty) > most_read:
+        parked[_UNREAD] = _count(faulty[most_read:])
+    for line in _lines(faulty[:most_read]):
         if _was_never_indexed(line):
             unindexed += 1
         else:
@@ -85,6 +96,10 @@ def backlog_in(directory: Path) -> Backlog:
         other_candidates=_count(others),
         examples=[batch_files.reason_in(line) for line in islice(_lines(others), _EXAMPLES)],
     )
+
+
+def _latest_first(folders: list[Path], name: str) -> list[Path]:
+    return batch_files.in_folders(folder / name for folder in folders)[::-1]
 
 
 def _count(paths: list[Path]) -> int:

@@ -12,6 +12,7 @@ import json
 import os
 import time
 import uuid
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from ..model.candidate import Indexing, Record
 
 SUFFIX = ".v1.jsonl"
 PATTERN = f"*{SUFFIX}"
+PARTIAL_SUFFIX = ".partial"
 DAMAGED = "its line in the outbox is damaged"
 
 
@@ -32,6 +34,12 @@ def file_name(stem: str, count: int, mark: str = "") -> str:
     if mark:
         return f"{stem}.{count}.{mark}{SUFFIX}"
     return f"{stem}.{count}{SUFFIX}"
+
+
+def in_folders(folders: Iterable[Path]) -> list[Path]:
+    """The batches in those of `folders` that exist, oldest first."""
+    paths = [path for folder in folders for path in folder.glob(PATTERN)]
+    return sorted(paths, key=lambda path: path.name)
 
 
 def stem_of(path: Path) -> str:
@@ -85,7 +93,7 @@ def write(directory: Path, stem: str, lines: list[bytes], hold_s: float, mark: s
     """
     directory.mkdir(parents=True, exist_ok=True)
     path = directory / file_name(stem, len(lines), mark)
-    partial = directory / f".{uuid.uuid4().hex}.partial"
+    partial = directory / f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}"
     try:
         with partial.open("wb") as file:
             file.write(b"\n".join([*lines, b""]))

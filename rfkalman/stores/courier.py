@@ -16,8 +16,9 @@ from ..config import Config
 from ..errors import StoreError, cause_of
 from ..model.candidate import Record
 from . import open_store
-from .outbox import Delivery, Outbox, groups
+from .outbox import Delivery, Outbox
 from .protocol import Store
+from .sweeper import Sweeper
 
 logger = logging.getLogger(__name__)
 
@@ -59,6 +60,7 @@ class Courier:
         self._rushes: queue.SimpleQueue[_Rush | None] = queue.SimpleQueue()
         self._unwritten: deque[Record] = deque(maxlen=_HELD_IN_MEMORY)
         self._store: Store | None = None
+        self._sweeper = Sweeper(self.outbox)
         self._trouble: str | None = None
         self._last_reason = ""
         self._disk_trouble = False
@@ -148,25 +150,24 @@ class Courier:
         rush.done.set()
 
     def _sweep(self) -> None:
-        """Deliver the backlog, a bulk request at a time, letting new scores go first."""
         try:
-            backlog = list(groups(self.outbox.batches(due_only=True)))
+            self._sweeper.sweep(self._attempt_after_rushes)
         except OSError as error:
             self._report(cause_of(error))
-            return
-        for group in backlog or [[]]:  # an empty attempt shows whether the store is back
-            if not self._attempt(group):
-                return
-            while not self._closing and not self._rushes.empty():
-                if rush := self._rushes.get():
-                    self._serve(rush)
-                else:
-                    self._rushes.put(None)
+
+    def _attempt_after_rushes(self, paths: list[Path]) -> Delivery | None:
+        """Deliver part of the backlog, letting new scores go first."""
+        while paths and not self._closing and not self._rushes.empty():
+            if rush := self._rushes.get():
+                self._serve(rush)
+            else:
+                self._rushes.put(None)
+        return self._attempt(paths)
 
     def _attempt(
         self, paths: list[Path], deadline: float | None = None, close: bool = False
-    ) -> bool:
-        """Deliver `paths`, and say whether the store answered.
+    ) -> Delivery | None:
+        """Deliver `paths`, or give None if the store does not answer.
 
         An answer after `deadline` does not end a spell of trouble, or a slow store would hold up
         every segment.
@@ -183,15 +184,17 @@ class Courier:
         except Exception as error:
             logger.debug("the failure in full", exc_info=True)
             self._report(cause_of(error))
-            return False
+            return None
         self._log(delivery)
         if self._trouble and (deadline is None or time.monotonic() < deadline):
             logger.info("the store is answering again")
             self._trouble = None
-        return True
+        return delivery
 
     def _log(self, delivery: Delivery) -> None:
         folder = self.outbox.directory
+        for warning in delivery.tally.warnings():
+            logger.warning("%s", warning)
         if delivery.parked:
             logger.error(
                 "%d scores were set aside in %s: %s", delivery.parked, folder, delivery.reason

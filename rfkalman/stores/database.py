@@ -1,19 +1,25 @@
-"""Opening a SQLite file safely: its format, its locks, and what its errors mean."""
+"""Opening a SQLite file safely: its format, its locks, and what its errors mean.
+
+The file has a rollback journal, which only a writer makes, so a reader needs no right but to read,
+and leaves nothing behind. In return a read holds up a commit, so every read must be short. Early
+releases used a write-ahead log, whose files readers make too; the first write converts such a file.
+"""
 
 from __future__ import annotations
 
+import os
 import sqlite3
-import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from ..errors import StoreError
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"RFKa")
 _BUSY_S = 60.0  # the longest wait for another process's lock
-_BUSY_POLL_S = 0.01
+_UNLOCKED_TRIES = 5
 _READER_MAP_BYTES = 1 << 30
 _WRITER_CACHE_KIB = 32 * 1024
 
@@ -52,6 +58,7 @@ _ADVICE = {
     "SQLITE_READONLY": "check the permissions of the file and its folder",
     "SQLITE_CANTOPEN": "check that its folder exists and can be written",
 }
+_Result = TypeVar("_Result")
 
 
 class Database:
@@ -68,48 +75,101 @@ class Database:
     def __init__(self, path: Path, read_only: bool) -> None:
         self.path = path.absolute()
         self._read_only = read_only
+        # Readers open it for writing too, if they may, so that they can undo a killed write.
+        self._mode = "mode=rw" if read_only else "mode=rwc"
         if read_only and not path.is_file():
             raise StoreError(f"{path}: there is no such store")
-        with self.reading() as connection:
-            if not self._is_blank(connection):
-                return
-            if read_only:
-                raise StoreError(f"{path}: it is empty, not yet an rfkalman store")
-            _use_write_ahead_log(connection)
-        with self.writing() as connection:
-            if self._is_blank(connection):  # another process may have come first
-                for statement in _SCHEMA.split(";"):
-                    connection.execute(statement)
+        is_blank = self.read(self._is_blank)
+        if is_blank and read_only:
+            raise StoreError(f"{path}: it is empty, not yet an rfkalman store")
+        if is_blank:
+            with self.writing() as connection:
+                if self._is_blank(connection):  # another process may have come first
+                    for statement in _SCHEMA.split(";"):
+                        connection.execute(statement)
 
-    @contextmanager
-    def reading(self) -> Iterator[sqlite3.Connection]:
-        """A connection whose errors become `StoreError`."""
-        try:
-            with closing(self._connect()) as connection:
-                yield connection
-        except sqlite3.Error as error:
-            message = f"{self.path}: {error}"
-            if advice := _ADVICE.get(_primary_code(error)):
-                message += f"; {advice}"
-            raise StoreError(message) from error
+    def read(self, ask: Callable[[sqlite3.Connection], _Result]) -> _Result:
+        """What `ask` makes of the file as it is at one moment. It may be called more than once."""
+        with self._explaining():
+            for _ in range(_UNLOCKED_TRIES):
+                before = self._version()
+                if not self._would_leave_a_log():
+                    return self._ask(self._mode, ask)
+                # This takes no lock, so the answer counts only if no writer came meanwhile.
+                try:
+                    answer = self._ask("immutable=1", ask)
+                except (sqlite3.Error, ValueError, TypeError):
+                    if self._version() == before:
+                        raise
+                else:
+                    if self._version() == before:
+                        return answer
+        raise StoreError(f"{self.path}: an earlier rfkalman keeps writing it; upgrade that one")
 
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
         """One transaction, which takes the write lock at once so that it cannot deadlock."""
-        with self.reading() as connection:
+        if self._read_only:
+            raise StoreError(f"{self.path} was opened read-only")
+        if not os.access(self.path, os.W_OK):
+            raise StoreError(f"{self.path} cannot be written; {_ADVICE['SQLITE_READONLY']}")
+        with self._explaining(), closing(self._open("mode=rw")) as connection:
+            with suppress(sqlite3.OperationalError):  # another has it open; the next write will do
+                connection.execute("PRAGMA journal_mode = DELETE")
             connection.execute("BEGIN IMMEDIATE")
             yield connection
             connection.execute("COMMIT")
 
-    def _connect(self) -> sqlite3.Connection:
+    def _ask(self, options: str, ask: Callable[[sqlite3.Connection], _Result]) -> _Result:
+        with closing(self._open(options)) as connection:
+            connection.execute("BEGIN")
+            return ask(connection)
+
+    def _would_leave_a_log(self) -> bool:
+        """Whether opening it would make the files of a log, which could lock its owner out."""
+        if not self.path.exists() or self._beside("-wal").exists():
+            return False
+        is_owner = os.geteuid() in (0, self.path.stat().st_uid)  # root gives them to the owner
+        folder = self.path.resolve().parent
+        if is_owner and os.access(self.path, os.W_OK) and os.access(folder, os.W_OK):
+            return False
+        # Without locks, SQLite refuses a file that needs a log. Reading the header ourselves would
+        # tell too, but closing the file would drop the locks of all this process's connections.
         try:
-            # Readers open it for writing too, if they may, as only then can they tidy the log away.
-            return self._open("mode=rw" if self._read_only else "mode=rwc")
-        except sqlite3.OperationalError as error:
-            locked_out = _primary_code(error) in ("SQLITE_READONLY", "SQLITE_CANTOPEN")
-            if self._read_only and locked_out and not Path(f"{self.path}-wal").exists():
-                return self._open("immutable=1")  # on a read-only disk, and no writer has it open
-            raise
+            self._open("mode=ro&nolock=1").close()
+        except sqlite3.Error as error:
+            return _primary_code(error) == "SQLITE_CANTOPEN"
+        return False
+
+    def _version(self) -> tuple[int, int, bool] | None:
+        """What changes when the file is written."""
+        with suppress(FileNotFoundError):
+            status = self.path.stat()
+            return status.st_mtime_ns, status.st_size, self._beside("-wal").exists()
+        return None
+
+    def _beside(self, suffix: str) -> Path:
+        return Path(f"{self.path.resolve()}{suffix}")
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        """Turn SQLite's errors into `StoreError`."""
+        try:
+            yield
+        except sqlite3.Error as error:
+            message = f"{self.path}: {error}"
+            if advice := self._advice(error):
+                message += f"; {advice}"
+            raise StoreError(message) from error
+
+    def _advice(self, error: sqlite3.Error) -> str | None:
+        code = _primary_code(error)
+        if code in ("SQLITE_READONLY", "SQLITE_CANTOPEN"):
+            if getattr(error, "sqlite_errorname", "") == "SQLITE_READONLY_ROLLBACK":
+                return "a writer was killed, and any rfkalman command of its owner's will mend it"
+            if leftovers := foreign_logs(self.path):
+                return leftovers
+        return _ADVICE.get(code)
 
     def _open(self, options: str) -> sqlite3.Connection:
         uri = f"{self.path.as_uri()}?{options}"
@@ -153,15 +213,13 @@ def _primary_code(error: sqlite3.Error) -> str:
     return "_".join(words[:2])
 
 
-def _use_write_ahead_log(connection: sqlite3.Connection) -> None:
-    """Switch to the mode in which readers and a writer never block each other."""
-    # Unlike other statements, this one does not wait for locks itself.
-    deadline = time.monotonic() + _BUSY_S
-    while True:
-        try:
-            connection.execute("PRAGMA journal_mode = WAL")
-            return
-        except sqlite3.OperationalError as error:
-            if _primary_code(error) != "SQLITE_BUSY" or time.monotonic() > deadline:
-                raise
-            time.sleep(_BUSY_POLL_S)
+def foreign_logs(path: Path) -> str | None:
+    """What to do, if another user's read with an early release has left files that block writes."""
+    logs = [Path(f"{path.resolve()}{suffix}") for suffix in ("-wal", "-shm")]
+    blocking = [log for log in logs if log.exists() and not os.access(log, os.W_OK)]
+    if not blocking or not os.access(path, os.W_OK):
+        return None
+    names = " and ".join(log.name for log in blocking)
+    if logs[0] in blocking and logs[0].stat().st_size:
+        return f"{names} are another user's and hold writes; have that user write to it once"
+    return f"another user's read has left {names}; once nobody is reading, delete them"

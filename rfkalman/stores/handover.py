@@ -60,13 +60,13 @@ class Handover:
     def finish(self) -> None:
         """Withdraw the provisional records that have been taken over."""
         for path in self._spent:
-            self._outbox.keep_handed(path)
+            self._outbox.withdraw(path)
 
     def _take(self, path: Path) -> list[Record]:
         """The file's records that are of the indexed candidates, and not merely of their ids."""
         try:
             lines = path.read_bytes().splitlines()
-        except OSError:  # another process has just delivered it
+        except OSError:  # it has just expired
             return []
         records = [
             record

@@ -6,11 +6,10 @@ works on Lustre and NFS: two processes may at worst deliver a batch twice, which
 
 from __future__ import annotations
 
-import logging
 import os
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -18,20 +17,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..config import Config
-from ..config.hashing import short_hash
 from ..errors import StoreError, cause_of
 from ..model.candidate import Record
-from . import batch_files, is_url, pacing
-from .backlog import EARLY, HANDED, PARKED, UNPLACED, Backlog, backlog_in
-from .batch_files import PATTERN
-from .protocol import Store, Undelivered
-
-logger = logging.getLogger(__name__)
+from . import batch_files, handed, pacing
+from .backlog import EARLY, PARKED, RETIRED, UNPLACED, Backlog, backlog_in
+from .outbox_folders import OutboxFolders
+from .protocol import Outcome, Store, Undelivered, Written
+from .tally import Tally
 
 _BATCH = 1000  # records in a file, and in a bulk request
 _AT_ONCE = 3  # requests, so that the server works while the next is prepared
-_HANDED_S = 86400.0  # realfast may leave a scan's last segments unindexed until its next scan
-_PRUNE_EVERY_S = 3600.0
+
+# Is told what became of each line of a file, in their order. A damaged one has no outcome.
+Observer = Callable[[Path, list[Outcome | None]], None]
 
 
 class _Entry(NamedTuple):
@@ -48,24 +46,28 @@ class Delivery:
     Attributes
     ----------
     delivered, parked
-        How many the store took, and how many were set aside because of a fault.
+        How many the store dealt with, and how many were set aside because of a fault.
     reason
         The last fault that kept one from the store.
-    other_candidates
-        How each was unlike the document with its id, where that is why it was set aside.
+    tally
+        What the store did with them.
+    is_fruitless
+        Whether all of them still wait.
     """
 
     delivered: int = 0
     parked: int = 0
     reason: str = ""
-    other_candidates: list[str] = field(default_factory=list)
+    tally: Tally = field(default_factory=Tally)
+    is_fruitless: bool = True
 
     def add(self, later: Delivery) -> None:
         """Count in what became of some more."""
         self.delivered += later.delivered
         self.parked += later.parked
         self.reason = later.reason or self.reason
-        self.other_candidates += later.other_candidates
+        self.tally.add(later.tally)
+        self.is_fruitless = self.is_fruitless and later.is_fruitless
 
 
 class Outbox:
@@ -73,8 +75,8 @@ class Outbox:
 
     def __init__(self, config: Config) -> None:
         self._settings = config.outbox
-        self.directory = _directory(config)
-        self._prune_at = 0.0
+        self.folders = OutboxFolders(config)
+        self.directory = self.folders.own
 
     def add(self, records: Sequence[Record], hold_s: float = 0.0, tag: str = "") -> list[Path]:
         """Put records on disk.
@@ -103,87 +105,99 @@ class Outbox:
             raise StoreError(
                 f"the outbox {self.directory} cannot be written: {cause_of(error)}"
             ) from error
+        if paths:
+            self.folders.label()
+        if tag and any(record.provisional for record in records):
+            for path in paths:
+                handed.keep_copy(path, tag)
         return paths
 
     def batches(self, due_only: bool = False) -> list[Path]:
         """The waiting files, oldest first."""
         paths = []
         now = time.time()
-        for path in sorted(self.directory.glob(PATTERN)):
+        for path in batch_files.in_folders(self.folders.all()):
             with suppress(FileNotFoundError):
                 if not due_only or path.stat().st_mtime <= now:
                     paths.append(path)
         return paths
 
-    def deliver(self, store: Store, paths: Iterable[Path]) -> Delivery:
+    def has_batches(self) -> bool:
+        """Whether any file waits for more than its documents."""
+        for folder in filter(Path.is_dir, self.folders.all()):
+            with os.scandir(folder) as entries:  # unlike glob, this can stop at the first
+                paths = (Path(item) for item in entries if item.name.endswith(batch_files.SUFFIX))
+                if any(batch_files.mark_of(path) != EARLY for path in paths):
+                    return True
+        return False
+
+    def deliver(
+        self, store: Store, paths: Iterable[Path], observe: Observer | None = None
+    ) -> Delivery:
         """Send the files to `store`, removing what it takes and setting aside what it never will.
 
         If the store fails as a whole, that is raised, and the remaining files stay as they are.
         """
-        total = Delivery()
+
+        def deliver_group(group: list[Path]) -> Delivery:
+            return self._deliver_group(store, group, observe)
+
         requests = groups(paths)
         # The first goes alone, as it may have to connect and map.
-        total.add(self._deliver_group(store, next(requests, [])))
+        total = deliver_group(next(requests, []))
         if rest := list(requests):
             with ThreadPoolExecutor(_AT_ONCE) as pool:
-                for part in pool.map(lambda group: self._deliver_group(store, group), rest):
+                for part in pool.map(deliver_group, rest):
                     total.add(part)
-        if total.other_candidates:
-            logger.warning(
-                "%d scores were not written, as their documents describe other candidates: %s",
-                len(total.other_candidates),
-                total.other_candidates[0],
-            )
         return total
 
     def tagged(self, tag: str) -> list[Path]:
-        """The files that were added with `tag`, even if delivered or set aside as routine."""
-        folders = (self.directory, self.directory / HANDED, self.directory / UNPLACED)
-        return [path for folder in folders for path in folder.glob(f"*{tag}{PATTERN}")]
+        """Copies of the provisional batches that were added with `tag` in the last day."""
+        return [path for folder in self.folders.all() for path in handed.copies(folder, tag)]
 
-    def keep_handed(self, path: Path) -> None:
-        """Take a file of provisional scores out of the queue, but keep it for a day.
+    def withdraw(self, copy: Path) -> None:
+        """Remove the batch of which `tagged` gave this `copy`, if it is still there and whole."""
+        folder = handed.outbox_of(copy)
+        count = batch_files.count_of(copy)
+        for mark in ("", EARLY):
+            with suppress(OSError):  # which at worst leaves it to be delivered too
+                (folder / batch_files.file_name(batch_files.stem_of(copy), count, mark)).unlink()
+        for mark in ("no_document", "other_candidate"):
+            with suppress(OSError):
+                (folder / UNPLACED / batch_files.file_name(_aside_stem(copy), count, mark)).unlink()
 
-        A call of ``indexcands`` may yet want them, if it is late or is under another prefix.
-        """
-        folder = self.directory / HANDED
-        with suppress(OSError):  # which at worst leaves them to be delivered again
-            folder.mkdir(exist_ok=True)
-            path.rename(folder / path.name)
-            if time.monotonic() >= self._prune_at:
-                self._prune_at = time.monotonic() + _PRUNE_EVERY_S
-                for old in folder.glob(PATTERN):
-                    if batch_files.age_s(old) > _HANDED_S:
-                        old.unlink()
+    def set_aside(self, *names: str) -> list[Path]:
+        """The files in the subfolders of these `names`, such as `PARKED`."""
+        folders = self.folders.all()
+        return batch_files.in_folders(folder / name for folder in folders for name in names)
 
     def unpark(self) -> None:
         """Queue what was set aside for another try."""
-        for folder in (PARKED, UNPLACED):
-            for path in (self.directory / folder).glob(PATTERN):
-                name = batch_files.file_name(batch_files.new_stem(), batch_files.count_of(path))
-                with suppress(FileNotFoundError):
-                    path.rename(self.directory / name)
+        for path in self.set_aside(PARKED, UNPLACED, RETIRED):
+            name = batch_files.file_name(batch_files.new_stem(), batch_files.count_of(path))
+            with suppress(FileNotFoundError):
+                path.rename(path.parent.parent / name)
 
     def count(self, paths: Iterable[Path]) -> int:
         """How many scores the files hold."""
         return sum(map(batch_files.count_of, paths))
 
-    def backlog(self) -> Backlog:
-        """What is waiting now, and what has been set aside."""
-        return backlog_in(self.directory)
+    def backlog(self, most_read: int | None = None) -> Backlog:
+        """What is waiting now, and what has been set aside; see `backlog_in`."""
+        return backlog_in(self.folders.all(), most_read)
 
-    def _deliver_group(self, store: Store, paths: list[Path]) -> Delivery:
+    def _deliver_group(self, store: Store, paths: list[Path], observe: Observer | None) -> Delivery:
         contents = self._claim(paths)
         records = [
             entry.record for entries in contents.values() for entry in entries if entry.record
         ]
-        # By identity, as two records may be for one candidate.
-        failures: dict[int, Undelivered] = {}
-        if records:
-            failures = {id(failure.record): failure for failure in store.put(records)}
+        answers = iter(store.write(records) if records else [])
         total = Delivery()
         for path, entries in contents.items():
-            total.add(self._settle(path, entries, failures))
+            outcomes = [next(answers) if entry.record else None for entry in entries]
+            total.add(self._settle(path, entries, outcomes))
+            if observe is not None:
+                observe(path, outcomes)
         return total
 
     def _claim(self, paths: list[Path]) -> dict[Path, list[_Entry]]:
@@ -197,37 +211,35 @@ class Outbox:
         return contents
 
     def _settle(
-        self, path: Path, entries: list[_Entry], failures: dict[int, Undelivered]
+        self, path: Path, entries: list[_Entry], outcomes: list[Outcome | None]
     ) -> Delivery:
         """Sort a file's lines into those delivered, still waiting and set aside."""
         delivery = Delivery()
         waiting: list[tuple[bytes, Undelivered]] = []
         aside: dict[str, list[bytes]] = defaultdict(list)  # by routine kind, and faults under ""
-        for line, record in entries:
-            if record is None:
+        for entry, outcome in zip(entries, outcomes, strict=True):
+            if outcome is None:
                 delivery.reason = batch_files.DAMAGED
-                aside[""].append(line)
-            elif (failure := failures.get(id(record))) is None:
+                aside[""].append(entry.line)
+            elif isinstance(outcome, Written):
                 delivery.delivered += 1
+                delivery.tally.count(outcome)
             else:
-                kind: str = failure.kind if pacing.is_routine(failure) else ""
+                kind: str = outcome.kind if pacing.is_routine(outcome) else ""
                 if not kind:
-                    delivery.reason = failure.reason
-                if batch_files.age_s(path) < pacing.patience_s(failure, self._settings):
-                    waiting.append((line, failure))
+                    delivery.reason = outcome.reason
+                if batch_files.age_s(path) < pacing.patience_s(outcome, self._settings):
+                    waiting.append((entry.line, outcome))
                     continue
-                aside[kind].append(batch_files.line_of(record, failure.reason))
-                if kind == "other_candidate":
-                    delivery.other_candidates.append(failure.reason)
+                aside[kind].append(batch_files.line_of(outcome.record, outcome.reason))
+                delivery.tally.count(outcome)
         delivery.parked = len(aside.get("", ()))
+        delivery.is_fruitless = len(waiting) == len(entries)
         # What is set aside is written before the batch goes, so that a crash here loses nothing.
-        stem = f"{batch_files.stem_of(path)}-{batch_files.count_of(path)}"
         for kind, lines in aside.items():
-            folder = self.directory / (UNPLACED if kind else PARKED)
-            batch_files.write(folder, stem, lines, hold_s=0.0, mark=kind)
-        if delivery.delivered == len(entries) and any(_is_provisional(entry) for entry in entries):
-            self.keep_handed(path)
-        self._leave(path, waiting, unchanged=len(waiting) == len(entries))
+            folder = path.parent / (UNPLACED if kind else PARKED)
+            batch_files.write(folder, _aside_stem(path), lines, hold_s=0.0, mark=kind)
+        self._leave(path, waiting, unchanged=delivery.is_fruitless)
         return delivery
 
     def _leave(self, path: Path, waiting: list[tuple[bytes, Undelivered]], unchanged: bool) -> None:
@@ -238,19 +250,20 @@ class Outbox:
         stem = batch_files.stem_of(path)
         mark = EARLY if all(pacing.is_routine(failure) for _, failure in waiting) else ""
         backoff_s = pacing.backoff_s(batch_files.age_s(path), bool(mark), self._settings)
-        remainder = self.directory / batch_files.file_name(stem, len(waiting), mark)
+        remainder = path.parent / batch_files.file_name(stem, len(waiting), mark)
         if unchanged:
             batch_files.postpone(path, backoff_s)
             with suppress(FileNotFoundError):
                 path.rename(remainder)
             return
-        batch_files.write(self.directory, stem, [line for line, _ in waiting], backoff_s, mark)
+        batch_files.write(path.parent, stem, [line for line, _ in waiting], backoff_s, mark)
         if remainder != path:
             path.unlink(missing_ok=True)
 
 
-def _is_provisional(entry: _Entry) -> bool:
-    return entry.record is not None and entry.record.provisional
+def _aside_stem(path: Path) -> str:
+    """A batch may have lines set aside more than once, and each time it has fewer."""
+    return f"{batch_files.stem_of(path)}-{batch_files.count_of(path)}"
 
 
 def groups(paths: Iterable[Path]) -> Iterator[list[Path]]:
@@ -266,16 +279,3 @@ def groups(paths: Iterable[Path]) -> Iterator[list[Path]]:
             size = 0
     if group:
         yield group
-
-
-def _directory(config: Config) -> Path:
-    store = config.store or ""
-    if not is_url(store):
-        store = str(Path(store).expanduser().absolute())
-        if config.outbox.directory is None:
-            return Path(f"{store}.outbox")
-    state_home = os.environ.get("XDG_STATE_HOME") or "~/.local/state"
-    base = Path(config.outbox.directory or Path(state_home, "rfkalman"))
-    # Each store and index has a folder of its own, so that no score strays into another.
-    target = f"{store.rstrip('/')} {config.elastic.index}"
-    return base.expanduser().absolute() / short_hash(target, digits=16)

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, Protocol, Self
 
 from ..model.arrays import Floats, Ints
 from ..model.candidate import Document, Record
+from .choice import Choice, Pruned
 from .query import Query
 
 Verdict = Literal["added", "replaced", "present", "outranked", "future"]
@@ -23,11 +24,6 @@ class Written(NamedTuple):
     record: Record
     kind: Verdict
 
-    @property
-    def is_stored(self) -> bool:
-        """Whether the store now holds this score."""
-        return self.kind in ("added", "replaced", "present")
-
 
 class Undelivered(NamedTuple):
     """A record that a store did not take, and the `reason` in words.
@@ -40,6 +36,9 @@ class Undelivered(NamedTuple):
     record: Record
     kind: Literal["busy", "no_document", "other_candidate", "rejected"]
     reason: str
+
+
+Outcome = Written | Undelivered
 
 
 class Axis(NamedTuple):
@@ -64,7 +63,7 @@ class Matches(Protocol):
 class Store(Protocol):
     """Candidates by id. Any method may raise `StoreError`. A ``with`` block closes the store."""
 
-    def write(self, records: Sequence[Record]) -> list[Written | Undelivered]:
+    def write(self, records: Sequence[Record]) -> list[Outcome]:
         """Write each record, unless its candidate has a score of higher `Record.precedence`.
 
         A record replaces only a score of the same candidate, and that score's saved spectrum. If
@@ -107,6 +106,15 @@ class Store(Protocol):
 
     def tally(self) -> tuple[dict[str, int], dict[str, int]]:
         """How many candidates have each status, and each flag."""
+
+    def last_scored_us(self) -> int | None:
+        """When the latest score was made, in microseconds since 1970, or None if there is none."""
+
+    def prune(self, choice: Choice, dry_run: bool = False) -> Pruned:
+        """Remove the saved spectra of the chosen candidates, and those whose document is gone.
+
+        No document is changed. With `dry_run` they are only counted.
+        """
 
     def close(self) -> None:
         """Make what was written visible to others, and let go of connections."""

@@ -5,18 +5,21 @@ from __future__ import annotations
 import json
 import sqlite3
 import struct
+from array import array
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..model.arrays import Floats
-from ..model.candidate import Document, Record
+from ..model.candidate import RANK, Document, Record
 from . import sql
+from .choice import Choice, Pruned
 from .database import Database
 from .merging import Claim, verdict
 from .points import Points, in_threads, point_of, unpacked
-from .protocol import Store, Undelivered, Written
+from .protocol import Outcome, Store, Undelivered, Written
 from .query import KEPT, METHOD, Query, method_of
 
 _REPLACED = ("precedence", *sql.INDEXED_FIELDS, "kalman_flags", METHOD, "point")
@@ -26,9 +29,16 @@ INSERT INTO candidates ({", ".join(_COLUMNS)}) VALUES ({", ".join("?" for _ in _
 ON CONFLICT (candId) DO UPDATE SET {", ".join(f"{name} = excluded.{name}" for name in _REPLACED)}
 """
 _HOLDER = "SELECT precedence, document FROM candidates JOIN documents USING (row) WHERE candId = ?"
+# A candidate that has been scored again since it was chosen keeps its new spectrum.
+_PRUNE = """
+DELETE FROM spectra WHERE row = (SELECT row FROM candidates WHERE row = ? AND precedence = ?)
+"""
+# There are none, unless someone has deleted candidates by hand.
+_ORPHANS = "FROM spectra WHERE row NOT IN (SELECT row FROM candidates JOIN documents USING (row))"
 _HEALTH_FIELDS = ("kalman_status", "kalman_flags", METHOD)  # all that `sql.BY_HEALTH` holds
 _ROWS_AT_ONCE = 1 << 16  # one thread's share of a scan
 _NO_LIMIT = -1
+_PAGE = 2000  # rows in one transaction
 
 
 class SqliteStore(Store):
@@ -37,8 +47,8 @@ class SqliteStore(Store):
     def __init__(self, path: Path, read_only: bool = False) -> None:
         self._database = Database(path, read_only)
 
-    def write(self, records: Sequence[Record]) -> list[Written | Undelivered]:
-        outcomes: list[Written | Undelivered] = []
+    def write(self, records: Sequence[Record]) -> list[Outcome]:
+        outcomes: list[Outcome] = []
         with self._database.writing() as connection:
             for record in records:
                 try:
@@ -56,15 +66,17 @@ class SqliteStore(Store):
             )
 
     def find(self, query: Query) -> Iterator[Document]:
-        limit = _NO_LIMIT if query.limit is None else query.limit
-        with self._database.reading() as connection:
-            connection.execute("BEGIN")  # so that rows and documents come from one moment
-            source = sql.matching(connection, query, sql.by_index(query.sort))
-            select = f"SELECT row {source.text} ORDER BY {_order(query)} LIMIT ? OFFSET ?"
-            for row in connection.execute(select, [*source.values, limit, query.offset]):
-                found = connection.execute("SELECT document FROM documents WHERE row = ?", row)
-                (text,) = found.fetchone()
-                yield json.loads(text)
+        # No lock is held while the caller works, so past the first page a document may be newer
+        # than its place in the order.
+        def first_page(connection: sqlite3.Connection) -> tuple[array[int], list[str]]:
+            rows = _rows(connection, query)
+            return rows, _texts(connection, rows[:_PAGE])
+
+        rows, texts = self._database.read(first_page)
+        yield from map(json.loads, texts)
+        for start in range(_PAGE, len(rows), _PAGE):
+            texts = self._database.read(partial(_texts, rows=rows[start : start + _PAGE]))
+            yield from map(json.loads, texts)
 
     def get(self, cand_ids: Sequence[str]) -> dict[str, Document]:
         texts = self._by_id("document", "documents", cand_ids)
@@ -75,25 +87,20 @@ class SqliteStore(Store):
 
     def count(self, query: Query) -> int:
         by_health = all(test.field in _HEALTH_FIELDS for test in query.conditions())
-        with self._database.reading() as connection:
-            source = sql.matching(connection, query, sql.BY_HEALTH if by_health else sql.BY_SNR)
-            select = f"SELECT count(*) {source.text}"
-            (count,) = connection.execute(select, source.values).fetchone()
+        source = self._matching(query, sql.BY_HEALTH if by_health else sql.BY_SNR)
+        ((count,),) = self._select(f"SELECT count(*) {source.text}", source.values)
         return count
 
     def matches(self, query: Query) -> Points:
-        with self._database.reading() as connection:
-            source = sql.matching(connection, query, sql.SCAN)
-            rows = sql.last_row(connection) + 1
+        source = self._matching(query, sql.SCAN)
+        rows = self._database.read(sql.last_row) + 1
         # Only a scan can be split by row number. Each part would walk the whole of an index.
         step = _ROWS_AT_ONCE if sql.SCAN in source.text else rows
         joined = "CAST(group_concat(point, '') AS BLOB)"
         select = f"SELECT {joined} {source.text} AND row BETWEEN ? AND ?"
 
         def points_from(first: int) -> Floats:
-            values = [*source.values, first, first + step - 1]
-            with self._database.reading() as connection:
-                (points,) = connection.execute(select, values).fetchone()
+            ((points,),) = self._select(select, [*source.values, first, first + step - 1])
             return unpacked(points or b"")
 
         return Points(in_threads(points_from, range(0, rows, step)))
@@ -101,14 +108,30 @@ class SqliteStore(Store):
     def tally(self) -> tuple[dict[str, int], dict[str, int]]:
         statuses = Counter[str]()
         flags = Counter[str]()
-        with self._database.reading() as connection:
-            groups = connection.execute(
-                "SELECT kalman_status, kalman_flags, count(*) FROM candidates GROUP BY 1, 2"
-            )
-            for status, names, count in groups:
-                statuses[status] += count
-                flags.update(dict.fromkeys(names.split(), count))
+        select = "SELECT kalman_status, kalman_flags, count(*) FROM candidates GROUP BY 1, 2"
+        for status, names, count in self._select(select):
+            statuses[status] += count
+            flags.update(dict.fromkeys(names.split(), count))
         return dict(statuses), dict(flags)
+
+    def last_scored_us(self) -> int | None:
+        ((latest,),) = self._select(f"SELECT max(precedence % {RANK}) FROM candidates")
+        return latest
+
+    def prune(self, choice: Choice, dry_run: bool = False) -> Pruned:
+        where, values = _chosen(choice)
+        found = self._select(
+            f"SELECT row, precedence FROM spectra JOIN candidates USING (row) WHERE {where}",
+            values,
+        )
+        for start in range(0, 0 if dry_run else len(found), _PAGE):
+            with self._database.writing() as connection:
+                connection.executemany(_PRUNE, found[start : start + _PAGE])
+        ((orphans,),) = self._select(f"SELECT count(*) {_ORPHANS}")
+        if orphans and not dry_run:
+            with self._database.writing() as connection:
+                connection.execute(f"DELETE {_ORPHANS}")
+        return Pruned(len(found), orphans)
 
     def close(self) -> None:
         """No connection outlives a call."""
@@ -117,11 +140,44 @@ class SqliteStore(Store):
         select = (
             f"SELECT candId, {column} FROM candidates JOIN {table} USING (row) WHERE candId = ?"
         )
-        found: dict[str, Any] = {}
-        with self._database.reading() as connection:
-            for cand_id in cand_ids:
-                found.update(connection.execute(select, (cand_id,)))
-        return found
+
+        def look_up(connection: sqlite3.Connection) -> dict[str, Any]:
+            return dict(row for name in cand_ids for row in connection.execute(select, (name,)))
+
+        return self._database.read(look_up)
+
+    def _matching(self, query: Query, access: str) -> sql.Clause:
+        return self._database.read(lambda connection: sql.matching(connection, query, access))
+
+    def _select(self, statement: str, values: Sequence[float | str] = ()) -> list[Any]:
+        return self._database.read(lambda connection: list(connection.execute(statement, values)))
+
+
+def _rows(connection: sqlite3.Connection, query: Query) -> array[int]:
+    """The row numbers of the matches, in order."""
+    limit = _NO_LIMIT if query.limit is None else query.limit
+    source = sql.matching(connection, query, sql.by_index(query.sort))
+    select = f"SELECT row {source.text} ORDER BY {_order(query)} LIMIT ? OFFSET ?"
+    found = connection.execute(select, [*source.values, limit, query.offset])
+    return array("q", (row for (row,) in found))
+
+
+def _texts(connection: sqlite3.Connection, rows: Sequence[int]) -> list[str]:
+    select = "SELECT document FROM documents WHERE row = ?"
+    return [text for row in rows for (text,) in connection.execute(select, (row,))]
+
+
+def _chosen(choice: Choice) -> tuple[str, list[float | str]]:
+    """A `Choice` as SQL."""
+    terms = []
+    values: list[float | str] = []
+    if choice.before_us is not None:
+        terms.append(f"precedence % {RANK} < ?")
+        values.append(choice.before_us)
+    if choice.below_snr is not None:
+        terms.append("coalesce(kalman_snr, snr1) < ?")
+        values.append(choice.below_snr)
+    return " AND ".join(terms) or "0", values
 
 
 def _order(query: Query) -> str:

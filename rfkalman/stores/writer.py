@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 
 from ..config import Config
@@ -12,13 +13,17 @@ from ..errors import StoreError
 from ..model.candidate import Record
 from . import is_url, open_store
 from .backlog import EARLY
-from .batch_files import mark_of, stem_of
-from .outbox import Outbox
+from .batch_files import count_of, mark_of, stem_of
+from .outbox import Delivery, Observer, Outbox
+from .protocol import Outcome, Undelivered, Written
+from .sweeper import Sweeper
+from .tally import Tally
 
 logger = logging.getLogger(__name__)
 
 # Marks the outbox files of commands, which the next command takes over.
 _TAG = "-command"
+_FEW_STEMS = 1000
 
 
 class Writer:
@@ -26,6 +31,8 @@ class Writer:
 
     Attributes
     ----------
+    tally
+        What the store has done with them so far.
     undelivered, reason
         How many had not reached the store when it was closed, and why. Those that merely have no
         document count only if none has one, which suggests the wrong index.
@@ -39,15 +46,19 @@ class Writer:
         self._remote = is_url(config.store or "")
         self._retry_s = config.outbox.retry_s
         self._stems: set[str] = set()  # of the outbox files that this command answers for
+        self._most_stems = _FEW_STEMS
+        self._sweeper = Sweeper(self.outbox)
         self._quiet_until = 0.0  # a store that has failed is left alone until then
         self._written = 0
         self._matched = 0  # how many ids the store turned out to know
         self._parked = 0
+        self.tally = Tally()
+        self._unwarned = Tally()
         self.undelivered = 0
         self.trouble = ""
         self.reason = "they were not yet due"
 
-    def write(self, records: Sequence[Record], hold_s: float = 0.0, tag: str = "") -> None:
+    def write(self, records: Sequence[Record], hold_s: float = 0.0, tag: str = "") -> list[Outcome]:
         """Make records safe, or raise `StoreError`.
 
         Parameters
@@ -58,20 +69,19 @@ class Writer:
             With 0 a server gets them now. Otherwise it gets them from a `retry` that much later.
         tag
             See `Outbox.add`.
+
+        Returns
+        -------
+        list of Written or Undelivered
+            What has become of each so far. Those that are undelivered are in the outbox.
         """
-        if not self._remote:
-            records = [failure.record for failure in self.store.put(records)]
-        try:
-            paths = self.outbox.add(records, hold_s, tag or ("" if hold_s else _TAG))
-        except StoreError:
-            # With no room for the outbox, they are safe only if the server takes every one now.
-            if self.store.put(records):
-                raise
-            return
-        self._written += len(records)
-        self._stems.update(map(stem_of, paths))
-        if not hold_s:
-            self._deliver(paths)
+        if self._remote:
+            return self._queue(records, hold_s, tag)
+        outcomes = self.store.write(records)
+        self._count(outcomes)
+        failures = [outcome.record for outcome in outcomes if isinstance(outcome, Undelivered)]
+        self._queue(failures, hold_s, tag)
+        return outcomes
 
     def resume(self) -> None:
         """Take over what earlier commands left undelivered, as their inputs are not read again."""
@@ -80,14 +90,22 @@ class Writer:
 
     def retry(self) -> None:
         """Deliver whatever has fallen due, from this run or an earlier one."""
-        self._deliver(self.outbox.batches(due_only=True))
-        if self._stems:  # or a command that runs for months would remember them all
+        self._sweeper.sweep(self._deliver)
+        if len(self._stems) > self._most_stems:  # or a command that runs for months would fill up
             self._stems = set(map(stem_of, self._own()))
+            self._most_stems = 2 * len(self._stems) + _FEW_STEMS
+
+    def warn(self) -> None:
+        """Log what a user would not expect of the scores written since this was last called."""
+        for warning in self._unwarned.warnings():
+            logger.warning("%s", warning)
+        self._unwarned = Tally()
 
     def close(self) -> None:
         """Try once more whatever of ours is left, and count it."""
         due = set(self.outbox.batches(due_only=True))
         self._deliver([path for path in self._own() if path in due])
+        self.warn()
         early = self.outbox.count(path for path in self._own() if mark_of(path) == EARLY)
         self.undelivered = self._parked + self.outbox.count(self._own()) - early
         if self._written and not self._matched and not self.undelivered:
@@ -114,17 +132,54 @@ class Writer:
     def _own(self) -> list[Path]:
         return [path for path in self.outbox.batches() if stem_of(path) in self._stems]
 
-    def _deliver(self, paths: list[Path]) -> None:
-        if not paths or time.monotonic() < self._quiet_until:
-            return
+    def _queue(self, records: Sequence[Record], hold_s: float, tag: str) -> list[Outcome]:
+        """Put records in the outbox, and deliver them unless they are to be held."""
         try:
-            delivery = self.outbox.deliver(self.store, paths)
+            paths = self.outbox.add(records, hold_s, tag or ("" if hold_s else _TAG))
+        except StoreError:
+            # With no room for the outbox, they are safe only if the store takes every one now.
+            outcomes = self.store.write(records)
+            if any(isinstance(outcome, Undelivered) for outcome in outcomes):
+                raise
+            self._count(outcomes)
+            return outcomes
+        self._written += len(records) if self._remote else 0
+        self._stems.update(map(stem_of, paths))
+        by_file: dict[Path, list[Outcome | None]]
+        by_file = {path: [None] * count_of(path) for path in paths}
+        if not hold_s:
+            self._deliver(paths, by_file.__setitem__)
+        known = chain.from_iterable(by_file.values())
+        return [
+            outcome or Undelivered(record, "busy", self.reason)
+            for record, outcome in zip(records, known, strict=True)
+        ]
+
+    def _count(self, outcomes: list[Outcome]) -> None:
+        for outcome in outcomes:
+            if isinstance(outcome, Written):
+                self.tally.count(outcome)
+                self._unwarned.count(outcome)
+
+    def _deliver(self, paths: list[Path], observe: Observer | None = None) -> Delivery | None:
+        """None means that the store is failing. With no files, this tries whether it is back."""
+        if time.monotonic() < self._quiet_until:
+            return None
+        try:
+            if not paths:
+                if self.trouble:
+                    self.store.write([])
+                return Delivery()
+            delivery = self.outbox.deliver(self.store, paths, observe)
         except StoreError as error:
             self.reason = self.trouble = str(error)
             self._quiet_until = time.monotonic() + self._retry_s
-            return
-        self._matched += delivery.delivered + len(delivery.other_candidates)
+            return None
+        self._matched += delivery.delivered + delivery.tally.counts["other_candidate"]
         self._parked += delivery.parked
+        self.tally.add(delivery.tally)
+        self._unwarned.add(delivery.tally)
         self.reason = delivery.reason or self.reason
-        if delivery.reason or (self.trouble and not self.outbox.backlog().waiting):
+        if delivery.reason or (self.trouble and not self.outbox.has_batches()):
             self.trouble = delivery.reason
+        return delivery

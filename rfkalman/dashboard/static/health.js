@@ -34,7 +34,7 @@ function linkedRows(parameter, counts) {
   });
 }
 
-function upkeepRows({ stale, outbox }) {
+function upkeepRows({ stale, kept, outbox }) {
   const staleMeaning =
     "Scored by another method version or other settings. rfkalman reprocess --stale renews them.";
   let waitingMeaning = "In this machine's outbox";
@@ -45,6 +45,10 @@ function upkeepRows({ stale, outbox }) {
     tallyRow(element("a", { href: "?stale=1" }, "Stale"), stale, staleMeaning),
     tallyRow("Waiting", outbox.waiting, `${waitingMeaning}.`),
   ];
+  if (kept) {
+    const meaning = "Not rescored, as no whole spectrum was saved. Reprocess their files.";
+    rows.splice(1, 0, tallyRow(element("a", { href: "?kept=1" }, "Kept"), kept, meaning));
+  }
   for (const [reason, count] of Object.entries(outbox.parked)) {
     rows.push(tallyRow("Set aside", count, `Because ${reason}.`));
   }

@@ -37,7 +37,7 @@ class Copy(NamedTuple):
             unchanged = {"if_seq_no": answer["_seq_no"], "if_primary_term": answer["_primary_term"]}
         else:  # before Elasticsearch 6.7
             unchanged = {"version": answer["_version"]}
-        target = bulk.target_of(self.home, answer["_id"]) | unchanged
+        target = bulk.target_of(self.home, self.document["candId"]) | unchanged
         return {"update": target}, {"doc": changes, "detect_noop": False}
 
 
@@ -130,14 +130,14 @@ class Placer:
 
     def _read(self, index: Index, wanted: list[tuple[str, Place]]) -> None:
         answers = indices.look_up(self._connection, index, [cand_id for cand_id, _ in wanted])
-        for (_, place), answer in zip(wanted, answers, strict=True):
+        for (cand_id, place), answer in zip(wanted, answers, strict=True):
             if "error" in answer:
                 cause = describe(answer["error"])
                 if not cause.startswith("index_not_found"):
                     place.trouble = f"the index {index.name} cannot be read: {cause}"
             # An alias and its index may both be named.
             elif answer.get("found") and all(copy.home.name != index.name for copy in place.copies):
-                document = answer.get("_source", {}) | {"candId": answer["_id"]}
+                document = answer.get("_source", {}) | {"candId": cand_id}
                 place.copies.append(Copy(index, answer, document))
 
     def _destinations(self, records: Sequence[Record]) -> list[Place]:

@@ -11,7 +11,7 @@ from ...model.fields import PREFIX
 from ...model.statuses import INCONCLUSIVE
 from ..likeness import differences, is_same
 from ..merging import verdict
-from ..protocol import Undelivered, Verdict, Written
+from ..protocol import Outcome, Undelivered, Verdict, Written
 from . import bulk, mapping
 from .connection import Json
 from .indices import Index
@@ -36,7 +36,7 @@ class Plan:
         Under which ids its spectrum is then to be saved.
     """
 
-    outcome: Written | Undelivered
+    outcome: Outcome
     actions: list[bulk.Action] = field(default_factory=list)
     indices: set[str] = field(default_factory=set)
     spectrum_ids: set[str] = field(default_factory=set)

@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 
-from ...errors import StoreError
 from ...model.candidate import Document
 from ...model.fields import PREFIX
 from ...model.method import METHOD_VERSION
 from ...model.statuses import INCONCLUSIVE
 from ..query import METHOD, Condition, Query
+from . import scrolling
 from .connection import Json
 from .indices import look_up, reachable
 from .mapping import searchable
-from .store import ElasticStore, document_of, whole
-
-_PAGE = 2000
-_KEPT_FOR = "5m"  # how long the server keeps our place between two pages
+from .store import ElasticStore, document_of
 
 
 def selected(store: ElasticStore, query: Query, unless_config: str | None) -> list[Document]:
@@ -78,16 +74,8 @@ def _loose_clauses(test: Condition) -> Iterator[Json]:
 
 def _scrolled(store: ElasticStore, matching: Json) -> Iterator[Document]:
     """Every match as it was at one moment, whatever is written or moved meanwhile."""
-    connection = store.connection
-    answer = store.search(matching, {"size": _PAGE, "sort": ["_doc"]}, f"&scroll={_KEPT_FOR}")
-    try:
-        while hits := answer["hits"]["hits"]:
-            yield from map(document_of, hits)
-            body = {"scroll": _KEPT_FOR, "scroll_id": answer["_scroll_id"]}
-            answer = whole(connection, connection.request("POST", "/_search/scroll", body))
-    finally:
-        with suppress(StoreError, KeyError):  # it expires anyway
-            connection.request("DELETE", "/_search/scroll", {"scroll_id": [answer["_scroll_id"]]})
+    answer = store.search(matching, scrolling.BODY, scrolling.PARAMETER)
+    return map(document_of, scrolling.hits_from(store.connection, answer))
 
 
 def _in_order(documents: list[Document], query: Query) -> list[Document]:

@@ -11,12 +11,15 @@ import numpy as np
 from ...config import Config
 from ...errors import StoreError
 from ...model.arrays import Ints
-from ...model.candidate import Document, Record
-from ..protocol import Axis, Store, Undelivered, Written
+from ...model.candidate import RANK, RANKS, Document, Record
+from ..choice import Choice, Pruned
+from ..protocol import Axis, Outcome, Store
 from ..query import NUMBER_FIELDS, Condition, Query
 from .connection import Connection, Json, describe
 from .indices import Index, index_names, look_up, no_index, path_of, reachable
-from .mapping import OUR_FIELDS, searchable, without_keys
+from .mapping import OUR_FIELDS, PRECEDENCE, searchable, without_keys
+from .pruning import prune_spectra
+from .scrolling import whole
 from .spectra import read_spectra, saved_spectrum_id
 from .writing import BulkWriter
 
@@ -37,7 +40,7 @@ class ElasticStore(Store):
         self.names = index_names(config.elastic)
         self._warnings: set[str] = set()  # each is given once
 
-    def write(self, records: Sequence[Record]) -> list[Written | Undelivered]:
+    def write(self, records: Sequence[Record]) -> list[Outcome]:
         return self._writable().write(records)
 
     def keep(self, documents: Sequence[Document]) -> None:
@@ -74,6 +77,21 @@ class ElasticStore(Store):
         }
         found = self.search(_filter([]), {"size": 0, "aggs": terms})["aggregations"]
         return _term_counts(found["kalman_status"]), _term_counts(found["kalman_flags"])
+
+    def last_scored_us(self) -> int | None:
+        # The server gives a maximum as a double, which can be out by a microsecond or two.
+        ranks = [{"from": rank * RANK, "to": (rank + 1) * RANK} for rank in range(RANKS)]
+        latest = {"latest": {"max": {"field": PRECEDENCE}}}
+        by_rank = {"range": {"field": PRECEDENCE, "ranges": ranks}, "aggs": latest}
+        answer = self.search(_filter([]), {"size": 0, "aggs": {"ranks": by_rank}})
+        values = [item["latest"]["value"] for item in answer["aggregations"]["ranks"]["buckets"]]
+        return max((int(value) % RANK for value in values if value is not None), default=None)
+
+    def prune(self, choice: Choice, dry_run: bool = False) -> Pruned:
+        if not dry_run:
+            self._writable()
+        ours = {index.name for index in self._searchable()}
+        return prune_spectra(self.connection, self._settings.spectra_index, ours, choice, dry_run)
 
     def identity(self) -> str:
         """What tells this index from an earlier one of the same name."""
@@ -197,18 +215,6 @@ class _Aggregates:
             nested = {"aggs": {"bins": bins}}
         answer = self._store.search(self._matching, {"size": 0, **nested})
         return np.array(_bin_counts(answer["aggregations"]))
-
-
-def whole(connection: Connection, answer: Json) -> Json:
-    """A search's `answer`, unless it is from only some of the shards."""
-    shards = answer["_shards"]
-    if shards["failed"] or answer.get("timed_out"):
-        failure, *_ = shards.get("failures") or [{}]
-        reason = describe(failure.get("reason", "it timed out"))
-        raise StoreError(
-            f"{connection.url} searched only part of the index ({reason}); run rfkalman doctor"
-        )
-    return answer
 
 
 def _bin_counts(node: Json) -> object:

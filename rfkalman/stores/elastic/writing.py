@@ -12,7 +12,7 @@ from ...errors import StoreError
 from ...model.candidate import Document, Record
 from ..likeness import is_same, shared_id
 from ..merging import Claim, under_id
-from ..protocol import Undelivered, Written
+from ..protocol import Outcome, Undelivered, Written
 from ..query import KEPT, METHOD, method_of
 from . import bulk, indices, mapping
 from .connection import Connection
@@ -37,9 +37,9 @@ class BulkWriter:
         self._prepared = False
         self._written: set[str] = set()
 
-    def write(self, records: Sequence[Record]) -> list[Written | Undelivered]:
+    def write(self, records: Sequence[Record]) -> list[Outcome]:
         """See `Store.write`. Even with no records, this connects and maps our fields."""
-        outcomes: dict[int, Written | Undelivered] = {}
+        outcomes: dict[int, Outcome] = {}
         try:
             if not self._prepared:
                 self._prepare()
@@ -75,7 +75,7 @@ class BulkWriter:
             indices.map_in_advance(self._connection, name)
         self._prepared = True
 
-    def _write_wave(self, records: list[Record]) -> list[Written | Undelivered]:
+    def _write_wave(self, records: list[Record]) -> list[Outcome]:
         """Write records of distinct ids, and then their spectra."""
         plans: dict[str, Plan] = {}
         pending = records
@@ -157,6 +157,6 @@ def _holder(record: Record, place: Place) -> Document | None:
     return max(documents, key=lambda document: is_same(record.document, document), default=None)
 
 
-def _of_record(outcome: Written | Undelivered, record: Record) -> Written | Undelivered:
+def _of_record(outcome: Outcome, record: Record) -> Outcome:
     """A failure names the record as it was given, so that the caller can try it again."""
     return outcome._replace(record=record) if isinstance(outcome, Undelivered) else outcome

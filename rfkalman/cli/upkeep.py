@@ -1,0 +1,130 @@
+"""Commands that look after a store and its outbox."""
+
+from __future__ import annotations
+
+import json
+import time
+from pathlib import Path
+
+import click
+
+from ..config import Config
+from ..errors import StoreError
+from ..output.table import TextTable
+from . import options
+from .printing import print_table, say
+
+_MICROSECONDS_PER_DAY = 86400 * 10**6
+
+
+def _spool_option(help_text: str) -> options.Decorator:
+    return click.option(
+        "--spool", type=click.Path(path_type=Path), envvar="RFKALMAN_SPOOL", help=help_text
+    )
+
+
+@click.command()
+@click.option("--parked", is_flag=True, help="Also try again those that were set aside.")
+@options.settings
+def sync(parked: bool, config: Config) -> None:
+    """Deliver the scores that wait in this machine's outbox."""
+    from ..stores import open_store
+    from ..stores.outbox import Outbox
+
+    config.required_store()
+    outbox = Outbox(config)
+    if parked:
+        outbox.unpark()
+    nothing_to_send = not outbox.batches()
+    try:
+        with open_store(config=config, read_only=nothing_to_send) as store:
+            store.packed(["any"])  # even with nothing to send, say if the store cannot be reached
+            delivery = outbox.deliver(store, outbox.batches())
+    except StoreError as error:
+        raise StoreError(
+            f"{error}; {outbox.backlog().waiting} scores wait in {outbox.directory}"
+        ) from error
+    backlog = outbox.backlog()
+    aside = sum(backlog.parked.values())
+    click.echo(f"{delivery.delivered} delivered, {backlog.waiting} waiting, {aside} set aside")
+    # What was set aside just now is among what the backlog tells of.
+    del delivery.tally.counts["other_candidate"]
+    for sentence in [*delivery.tally.warnings(), *backlog.routine()]:
+        say(sentence)
+    if backlog.waiting or aside:
+        reason = delivery.reason or next(iter(backlog.parked), "they arrived during this run")
+        raise StoreError(f"not all were delivered: {reason}; they are kept in {outbox.directory}")
+
+
+@click.command()
+@_spool_option("Also check the tap's spool in this folder.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object, for monitoring.")
+@options.settings
+def doctor(spool: Path | None, as_json: bool, config: Config) -> int:
+    """Check settings, host, server, mapping and backlog, and say what to fix."""
+    from ..hooks.doctor import examine
+
+    report = examine(config, spool)
+    if as_json:
+        print(json.dumps(report.as_json()))
+    else:
+        headings = ("", "check", "result")
+        print_table(TextTable(headings, report.findings, numeric=(False, False, False)))
+    return not report.is_healthy
+
+
+@click.command()
+@click.option(
+    "--older-than",
+    type=options.NOT_NEGATIVE,
+    metavar="DAYS",
+    help="Choose candidates that were last scored more than DAYS ago.",
+)
+@click.option(
+    "--below",
+    type=options.NUMBER,
+    metavar="SNR",
+    help="Choose those whose kalman_snr, or else snr1, is under SNR.",
+)
+@click.option("--dry-run", is_flag=True, help="Count what would be removed, and stop.")
+@_spool_option("Also remove half-written files from the tap's spool in this folder.")
+@options.settings
+def prune(
+    older_than: float | None, below: float | None, dry_run: bool, spool: Path | None, config: Config
+) -> None:
+    """Free space, without removing any score.
+
+    The chosen candidates lose their saved spectra. Those of them that were set aside in the outbox
+    move to its folder retired. With both flags, a candidate must meet both. Spectra whose document
+    is gone, and half-written files, are always removed.
+    """
+    from ..archive.spooled import abandoned_in
+    from ..stores import open_store
+    from ..stores.choice import Choice
+    from ..stores.outbox import Outbox
+    from ..stores.outbox_pruning import remove_leftovers, retire
+
+    before_us = None
+    if older_than is not None:
+        before_us = round(max(time.time() * 1e6 - older_than * _MICROSECONDS_PER_DAY, 0))
+    choice = Choice(before_us, below)
+    # Opening it to read fails if it is missing: a mistyped name must not become a new store.
+    open_store(config=config, read_only=True).close()
+
+    # The outbox comes first, as a full disk here is no reason to need the server.
+    outbox = Outbox(config)
+    leftovers = remove_leftovers(outbox, dry_run)
+    for path in abandoned_in(spool) if spool else ():
+        leftovers += 1
+        if not dry_run:
+            path.unlink(missing_ok=True)
+    removed, moved = ("Would remove", "Would move") if dry_run else ("Removed", "Moved")
+    say(f"{removed} {leftovers} leftover files")
+    retired = retire(outbox, choice, dry_run)
+    say(f"{moved} {retired} scores that were set aside to {outbox.directory / 'retired'}")
+    with open_store(config=config, read_only=dry_run) as store:
+        pruned = store.prune(choice, dry_run)
+    say(f"{removed} {pruned.orphans} spectra whose document is gone")
+    say(f"{removed} {pruned.spectra} saved spectra")
+    if choice == Choice():
+        say("No candidates were chosen; see --older-than and --below", aside=True)
