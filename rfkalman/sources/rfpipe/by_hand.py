@@ -13,6 +13,7 @@ from ...errors import SourceError
 from ...model.candidate import ORIGIN, Candidate, Document
 from ...model.statuses import NOT_RECOVERED
 from ..base import SECONDS_PER_DAY, Batch, ReadOptions
+from .gains import gains_of
 from .positions import View, view_of
 from .prepared import NOTHING_LEFT, Prepared, prepared, refined
 from .preparing import Observation, opened
@@ -51,7 +52,7 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
             raise SourceError(NOTHING_LEFT)
         sweep = _best_boxcar(observation, data, given, view, options.width)
         candidate = _candidate(data, sweep, view, _fields(observation, sweep, view, options))
-    yield Batch([candidate], 1)
+    yield Batch([candidate], 1, companions=gains_of(options))
 
 
 def _required(options: ReadOptions) -> tuple[float, float, float]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import codecs
 from pathlib import Path
 
+from ..base import ReadOptions
+
 _HEADER_LINES = 3
 _COLUMNS = 17  # up to the calibrator's name, which is the last that rfpipe reads
 
@@ -26,3 +28,8 @@ def tidied(gains: Path, folder: Path) -> Path:
 def _is_solution(words: list[str]) -> bool:
     """Whether a line is whole, and starts with an MJD as no heading does."""
     return len(words) >= _COLUMNS and words[0].replace(".", "", 1).isdecimal()
+
+
+def gains_of(options: ReadOptions) -> dict[str, Path]:
+    """The `Batch.companions` of candidates that were calibrated as `options` say."""
+    return {"--gains": options.gains} if options.gains else {}

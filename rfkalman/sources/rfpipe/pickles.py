@@ -9,48 +9,82 @@ from pathlib import Path
 from typing import cast
 
 from ...errors import SourceError
+from ...model.candidate import Candidate
 from ..base import Batch, NoCandidatesError, ReadOptions
 from . import unpickle
+from .gains import gains_of
 from .host import CandCollection, CandData
 from .objects import candidates_of, lone_candidate
-from .pickle_stream import whole_pickles
-from .tap.reading import rows_of
+from .pickle_stream import Piece, pieces, starts_in
+from .tap.reading import location_of, rows_of
 
 _SIGNATURE = re.compile(
     rb"\x80[\x02-\x05]"  # a binary protocol
     rb"|\([dl]p\d+\n"  # Python 2's text, for a dictionary or a list
-    rb"|c[\w.]+\n\w+\n[(p]"  # Python 2's text, for an object
+    rb"|c[\w.]+\n\w+\n[(pq]"  # Python 2's text, for an object
 )
 
 
 def recognises(head: bytes, path: Path) -> bool:
-    """Whether the file starts as a pickle does, even if only its first byte is written yet."""
-    return _SIGNATURE.match(head) is not None or (head == pickle.PROTO and path.suffix == ".pkl")
+    """Whether the file starts as a pickle does, even if only its first bytes were written."""
+    if _SIGNATURE.match(head):
+        return True
+    return path.suffix == ".pkl" and (head == pickle.PROTO or any(starts_in(head)))
 
 
 def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
-    """A batch for each collection. The cursor is a byte offset, which holds as the file grows."""
+    """A batch for each collection. The cursor is a byte offset, which holds as the file grows.
+
+    A pickle that cannot be used is passed over, unless it is the last, which may yet be finished.
+    """
     loose: list[CandData] = []  # 0.9.7 wrote each CandData before the collection that lists it
+    faults: list[SourceError] = []
     with path.open("rb") as file:
-        for content, end in whole_pickles(file, cursor):
-            item = unpickle.load(content)
+        for piece in pieces(file, cursor):
+            try:
+                item = _loaded(piece)
+            except SourceError as error:
+                faults.append(error)
+                continue
             if isinstance(item, unpickle.SavedCandData):
                 loose.append(cast(CandData, item))
                 continue
-            if not isinstance(item, unpickle.SavedCandCollection):
-                raise _foreign(item, first=not cursor and not loose)
             collection = cast(CandCollection, item)
+            companions = {}
             if options.sdm is not None and not loose and _lacks_spectra(collection):
                 from .regenerate import regenerated
 
                 candidates = regenerated(collection, options.sdm, options)
+                companions = gains_of(options)
             else:
                 candidates = list(candidates_of(collection, loose))
-            cursor = end
-            yield Batch(candidates, cursor)
+            if faults:  # their own collection may have been among those
+                candidates = [*_unlisted(loose, collection), *candidates]
+            for fault in faults:
+                yield Batch([], cursor, str(fault))
+            cursor = piece.end
+            yield Batch(candidates, cursor, companions=companions)
             loose = []
+            faults = []
     if loose:  # the cursor stays put, so that they are read again with their collection if it comes
         yield Batch([lone_candidate(canddata) for canddata in loose], cursor)
+    if faults:
+        raise faults[0]
+
+
+def _loaded(piece: Piece) -> object:
+    """The ``CandCollection`` or ``CandData`` in a piece. Anything else raises `SourceError`."""
+    if isinstance(piece.content, SourceError):
+        raise piece.content
+    item = unpickle.load(piece.content)
+    if not isinstance(item, unpickle.SavedCandData | unpickle.SavedCandCollection):
+        raise _foreign(item, first=piece.start == 0)
+    return item
+
+
+def _unlisted(loose: list[CandData], collection: CandCollection) -> list[Candidate]:
+    listed = set(map(location_of, rows_of(collection)))
+    return [lone_candidate(canddata) for canddata in loose if tuple(canddata.loc) not in listed]
 
 
 def _lacks_spectra(collection: CandCollection) -> bool:

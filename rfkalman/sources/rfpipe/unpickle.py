@@ -10,7 +10,7 @@ import io
 import math
 import pickle
 import re
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ...errors import SourceError, cause_of
 
 # A number, text or record of some size in bytes, or a Python object.
 _PLAIN_DTYPE = re.compile(r"[biufcSUV]\d{1,6}|O[48]?")
+_LONGEST_RANGE = 1 << 21  # far more than any search has channels or trial DMs
 
 
 class _Dtype:
@@ -49,11 +50,68 @@ def _buffer(content: bytes | str) -> bytes:
     return content.encode("latin-1") if isinstance(content, str) else content  # Python 2 wrote str
 
 
+class _Function:
+    """The base of stand-ins for functions, each of which does its work in ``__new__``."""
+
+    def __setstate__(self, state: object) -> None:
+        """Makes a pickle that sets state on the class itself fail, instead of altering it."""
+
+
+class _Bytes(_Function):
+    """Stands for ``bytes`` and ``_codecs.encode``, with which protocols 0 to 2 write bytes."""
+
+    def __new__(cls, text: str = "", encoding: str = "latin1") -> Any:
+        if not isinstance(text, str) or encoding != "latin1":
+            raise ValueError("bytes are written in an unknown way")
+        return _buffer(text)
+
+
+class _Range(_Function):
+    """Stands for ``range`` and Python 2's ``xrange``."""
+
+    def __new__(cls, *bounds: int) -> Any:
+        values = range(*bounds)
+        if len(values) > _LONGEST_RANGE:
+            raise ValueError(f"a range has {len(values):,} values")
+        return values
+
+
+class _Builtin(_Function):
+    """Stands for a type that only tells `_Reconstructor` what an object is made from."""
+
+    def __new__(cls, *_arguments: object) -> Any:
+        raise ValueError("a plain type is called")
+
+
+class _Reconstructor(_Function):
+    """Stands for ``copy_reg._reconstructor``, with which protocols 0 and 1 make each object."""
+
+    def __new__(cls, kind: type, _base: type, value: object) -> Any:
+        if kind is _FutureValue:
+            return value
+        if not issubclass(kind, HostObject | _FutureRange):
+            raise ValueError("it makes an object that is not rfpipe's")
+        return kind()
+
+
+class _FutureValue(_Builtin):
+    """Stands for the text and dictionaries of the package future, which rfpipe uses on Python 2."""
+
+
+class _FutureRange:
+    """Stands for that package's ``range``."""
+
+    value = range(0)
+
+    def __setstate__(self, state: dict[str, int]) -> None:
+        self.value = cast(range, _Range(state["_start"], state["_stop"], state["_step"]))
+
+
 class _Array:
     """Stands for ``ndarray``, ``MaskedArray`` and the functions that rebuild them."""
 
     def __init__(self, *_arguments: object) -> None:
-        self.array: np.ndarray = np.empty(0)
+        self.value: np.ndarray = np.empty(0)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         _version, shape, dtype, fortran, content, *mask_and_fill = state
@@ -64,14 +122,34 @@ class _Array:
             values = np.frombuffer(_buffer(content), dtype.dtype)
         if math.prod(shape) != len(values):
             raise ValueError("an array's shape does not match its data")
-        self.array = values.reshape(shape, order=order)
+        self.value = values.reshape(shape, order=order)
         if mask_and_fill and dtype.dtype.names is None:
             mask_content, *_fill = mask_and_fill
             mask = np.frombuffer(_buffer(mask_content), bool).reshape(shape, order=order)
-            self.array = np.ma.MaskedArray(self.array, mask)
+            self.value = np.ma.MaskedArray(self.value, mask)
 
 
-class _Scalar:
+class _FromBuffer(_Function):
+    """Stands for the function that rebuilds an array under protocol 5."""
+
+    def __new__(
+        cls,
+        content: bytes,
+        dtype: _Dtype,
+        shape: tuple[int, ...],
+        order: Literal["F", "C", "K"],
+        axes: tuple[int, ...] | None = None,
+    ) -> Any:
+        values = np.frombuffer(content, dtype.dtype)
+        array = _Array()  # not the array itself, on which the pickle could go on to set a state
+        if order == "K":
+            array.value = values.reshape(shape).transpose(axes)
+        else:
+            array.value = values.reshape(shape, order=order)
+        return array
+
+
+class _Scalar(_Function):
     """Stands for the function that rebuilds a numpy scalar, and gives the scalar itself."""
 
     def __new__(cls, dtype: _Dtype, content: bytes = b"") -> Any:
@@ -79,16 +157,13 @@ class _Scalar:
             return ""
         return np.frombuffer(_buffer(content), dtype.dtype, count=1)[0]
 
-    def __setstate__(self, state: object) -> None:
-        """Makes a pickle that sets state on the class itself fail, instead of altering it."""
-
 
 class HostObject:
     """The attributes of one of rfpipe's objects, and none of its behaviour."""
 
     def __setstate__(self, state: dict[str, object]) -> None:
         for name, value in state.items():
-            self.__dict__[name] = value.array if isinstance(value, _Array) else value
+            self.__dict__[name] = value.value if isinstance(value, _Array | _FutureRange) else value
 
 
 class SavedCandCollection(HostObject):
@@ -112,9 +187,23 @@ _ALLOWED: dict[tuple[str, str], type] = {
     ("numpy._core.multiarray", "_reconstruct"): _Array,
     ("numpy.core.multiarray", "scalar"): _Scalar,
     ("numpy._core.multiarray", "scalar"): _Scalar,
+    ("numpy.core.numeric", "_frombuffer"): _FromBuffer,
+    ("numpy._core.numeric", "_frombuffer"): _FromBuffer,
     ("numpy.ma", "MaskedArray"): _Array,
     ("numpy.ma.core", "MaskedArray"): _Array,
     ("numpy.ma.core", "_mareconstruct"): _Array,
+    ("builtins", "range"): _Range,
+    # Protocols 0 to 2 use Python 2's names, whichever Python wrote them.
+    ("__builtin__", "xrange"): _Range,
+    ("__builtin__", "bytes"): _Bytes,
+    ("_codecs", "encode"): _Bytes,
+    ("copy_reg", "_reconstructor"): _Reconstructor,
+    ("__builtin__", "object"): _Builtin,
+    ("__builtin__", "unicode"): _Builtin,
+    ("__builtin__", "dict"): _Builtin,
+    ("future.types.newstr", "newstr"): _FutureValue,
+    ("future.types.newdict", "newdict"): _FutureValue,
+    ("future.types.newrange", "newrange"): _FutureRange,
 }
 
 
@@ -127,7 +216,7 @@ class _Unpickler(pickle.Unpickler):
         return _ALLOWED[module, name]
 
 
-def load(content: bytes | memoryview) -> object:
+def load(content: bytes) -> object:
     """Load one whole pickle, in which rfpipe's objects become `HostObject` stand-ins.
 
     A pickle that is damaged, or that names any other class or function, raises `SourceError`.
