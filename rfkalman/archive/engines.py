@@ -7,6 +7,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterator
@@ -22,8 +23,12 @@ from concurrent.futures import (
 from ..errors import RfkalmanError, SourceError, cause_of, require
 from .tasks import Result, Task
 
+logger = logging.getLogger(__name__)
+
 _CONNECT_S = 15  # the wait for a Dask scheduler to answer
 _CHECK_S = 5  # how often to see that it is still there, while no task ends
+_NO_WORKERS_S = 600  # long enough for a batch system to start some
+_REMIND_S = 60
 _TASKS_PER_WORKER = 2  # one running and one queued, so that no worker waits for the driver
 
 
@@ -147,6 +152,8 @@ class DaskEngine(_Parallel):
             ) from error
         self._address = address
         self._executor = self._client.get_executor(pure=False)
+        self._last_worker_at = time.monotonic()
+        self._remind_at = 0.0
         self._slots = self._count_slots()
 
     def close(self) -> None:
@@ -156,12 +163,27 @@ class DaskEngine(_Parallel):
         try:
             if self._client.status == "running":
                 threads = sum(self._client.nthreads().values())
+                self._check_workers(threads)
                 return _TASKS_PER_WORKER * max(threads, 1)
         except OSError:
             pass
         raise RfkalmanError(
             f"the Dask scheduler at {self._address} went away; run the command again to carry on"
         )
+
+    def _check_workers(self, threads: int) -> None:
+        """Say so if there are none, and in the end give up."""
+        now = time.monotonic()
+        if threads:
+            self._last_worker_at = now
+            return
+        trouble = f"the Dask scheduler at {self._address} has no workers"
+        left_s = self._last_worker_at + _NO_WORKERS_S - now
+        if left_s <= 0:
+            raise RfkalmanError(f"{trouble}; start some, and run the command again to carry on")
+        if now >= self._remind_at:
+            self._remind_at = now + _REMIND_S
+            logger.warning("%s; waiting up to %.0f s for one", trouble, left_s)
 
     def _collect(
         self, running: dict[Future[Result], Task], done: set[Future[Result]]
