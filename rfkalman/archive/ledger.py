@@ -5,12 +5,14 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from ..config import Config
 from ..errors import StoreError
 from ..sources import ReadOptions
+from ..sources.base import version_of
 from ..stores import is_url
 from ..stores.database import Database
 from ..stores.outbox import Outbox
@@ -39,6 +41,10 @@ class Mark:
         cut-out's has no cursor, and is a hash of all else that went into reading it.
     recipe
         The settings that it was read with; see `recipe_of`.
+    fault
+        What was wrong with a part before the cursor, so that each run can report it.
+    companions
+        The version of each of `Batch.companions`, as a list. Earlier releases left it as None.
     """
 
     size: int
@@ -47,6 +53,8 @@ class Mark:
     finished: bool = False
     digest: str | None = None
     recipe: str = ""
+    fault: str | None = None
+    companions: dict[str, list[object]] | None = None
 
 
 def digest_before(path: Path, offset: int) -> str:
@@ -66,6 +74,7 @@ class Ledger:
 
     def __init__(self, config: Config, options: ReadOptions, read_only: bool = False) -> None:
         self._database = _open_database(config, read_only)
+        self._options = options
         self._recipe = recipe_of(config, options)
         self._states: dict[bytes, str] = {}
         if self._database is not None:
@@ -92,13 +101,13 @@ class Ledger:
         if afresh or state is None:
             return start
         mark = Mark(**json.loads(state))
-        if mark.recipe != self._recipe:
+        if mark.recipe != self._recipe or self._has_other_companions(path, mark):
             return start
         if (mark.size, mark.modified_ns) == (start.size, start.modified_ns):
             return mark
         is_longer = start.size > mark.size
         if mark.digest and is_longer and digest_before(path, mark.cursor) == mark.digest:
-            return replace(start, cursor=mark.cursor, digest=mark.digest)
+            return replace(mark, size=start.size, modified_ns=start.modified_ns, finished=False)
         return start
 
     def holds(self, key: Path, mark: Mark) -> bool:
@@ -113,6 +122,18 @@ class Ledger:
             states[_key(path)] = json.dumps(asdict(replace(mark, recipe=self._recipe)))
         self._write(states)
 
+    def _has_other_companions(self, path: Path, mark: Mark) -> bool:
+        """Whether it would now be read with other files. One that is gone changes nothing."""
+        if mark.companions is None:  # the one that was named beside it may have been any
+            named = self._options.only_data
+            return named is not None and _default_data_file(path, self._options) == named
+        for name, saved in mark.companions.items():
+            file = Path(str(saved[0])) if name else _default_data_file(path, self._options)
+            with suppress(OSError):
+                if file is not None and list(version_of(file)) != saved:
+                    return True
+        return False
+
     def _write(self, states: dict[bytes, str]) -> None:
         if states:
             with self._writable().writing() as connection:
@@ -125,6 +146,12 @@ class Ledger:
         if self._database is None:
             raise StoreError("a dry run cannot record progress")
         return self._database
+
+
+def _default_data_file(path: Path, options: ReadOptions) -> Path | None:
+    from ..sources.lists.reader import default_data_file  # which is slow to import
+
+    return default_data_file(path, options)
 
 
 def _open_database(config: Config, read_only: bool) -> Database | None:

@@ -13,6 +13,7 @@ from ..model.candidate import Candidate, Document, Record
 from ..model.statuses import OK
 from ..scoring.records import record_of, records_of
 from ..sources import ReadOptions, read_candidates, source_of
+from ..sources.base import Batch, version_of
 from ..sources.rfpipe import pickles as rfpipe_pickle
 from ..stores.merging import is_binned
 from ..stores.packing import unpack
@@ -60,11 +61,13 @@ class FileTask:
                 result.records += records_of(batch.candidates, self.config)
                 # Only where the cursor has moved can another task carry on from here.
                 can_stop = batch.cursor != mark.cursor
-                mark = replace(mark, cursor=batch.cursor)
+                mark = _after(mark, batch)
                 is_enough = len(result.records) >= TASK_CANDIDATES or time.monotonic() > deadline
                 if can_stop and is_enough:
                     break
             else:
+                if mark.fault:  # which an earlier task has met
+                    raise SourceError(f"{self.path}: {mark.fault}")
                 mark = replace(mark, finished=True)
         except SourceError as error:
             result.errors.append(error)
@@ -73,6 +76,16 @@ class FileTask:
             mark = replace(mark, digest=digest_before(self.path, mark.cursor))
         result.mark = mark
         return result
+
+
+def _after(mark: Mark, batch: Batch) -> Mark:
+    versions = {name: list(version_of(path)) for name, path in batch.companions.items()}
+    return replace(
+        mark,
+        cursor=batch.cursor,
+        fault=mark.fault or batch.fault,
+        companions=(mark.companions or {}) | versions,
+    )
 
 
 class Saved(NamedTuple):

@@ -7,6 +7,7 @@ import runpy
 import shlex
 import sys
 from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -87,9 +88,13 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
     from ..sources import ReadOptions
     from ..sources.base import TruncatedError
 
+    @lru_cache  # a torn pickle is met again each time that its file grows
+    def log_once(message: str) -> None:
+        logger.error("%s", message)
+
     def report(error: Exception) -> None:
         if not isinstance(error, TruncatedError):  # the rest is on its way
-            logger.error("%s", error)
+            log_once(str(error))
 
     def show(records: list[Record]) -> None:
         documents = [record.document for record in records]

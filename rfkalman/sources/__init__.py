@@ -11,7 +11,15 @@ from pathlib import Path
 from typing import cast
 
 from ..errors import RfkalmanError, SourceError, cause_of
-from .base import HEAD_BYTES, Batch, NoCandidatesError, ReadOptions, Source, TruncatedError
+from .base import (
+    HEAD_BYTES,
+    Batch,
+    NoCandidatesError,
+    ReadOptions,
+    Source,
+    TruncatedError,
+    raise_first,
+)
 from .rfpipe.sdm import is_sdm
 from .waterfalls.candidate import waterfall_candidate
 from .waterfalls.labels import Labels
@@ -58,8 +66,18 @@ def read_candidates(
     SourceError
         For whatever goes wrong, after all that could be read. Its message names the file.
     """
+    faults = []
     with naming(path):
-        yield from source_of(path).read(path, options or ReadOptions(), cursor)
+        try:
+            for batch in source_of(path).read(path, options or ReadOptions(), cursor):
+                if batch.fault:
+                    faults.append(batch.fault)
+                yield batch
+        except SourceError as error:
+            if not faults:
+                raise
+            faults.append(str(error))
+        raise_first(faults)
 
 
 @contextmanager

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ..errors import SourceError
 from ..model.candidate import Candidate
@@ -80,10 +80,21 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class Batch:
-    """Some candidates. Reading again from `cursor` gives those that follow them."""
+    """Some candidates. Reading again from `cursor` gives those that follow them.
+
+    Attributes
+    ----------
+    fault
+        What was wrong with a part of the file that has been passed over to reach the cursor.
+    companions
+        The other files that they were made from, by the name that this file gives each, or under
+        "" for a recording that it does not name. If one changes, the file is read again.
+    """
 
     candidates: list[Candidate]
     cursor: int
+    fault: str | None = None
+    companions: Mapping[str, Path] = field(default_factory=dict)
 
 
 class Source(Protocol):
@@ -118,6 +129,28 @@ class NoCandidatesError(SourceError):
 
 class TruncatedError(SourceError):
     """The file ends early, perhaps because it is still being written."""
+
+
+class FileVersion(NamedTuple):
+    """What tells a file from another, and from itself before a change."""
+
+    real_path: str
+    size: int
+    modified_ns: int
+
+
+def version_of(path: Path) -> FileVersion:
+    """The file as it is now. One that cannot be examined raises `OSError`."""
+    status = path.stat()
+    return FileVersion(str(path.resolve()), status.st_size, status.st_mtime_ns)
+
+
+def raise_first(problems: list[str]) -> None:
+    """Raise a `SourceError` that tells of the first of a file's problems, if it has any."""
+    if len(problems) > 1:
+        raise SourceError(f"{problems[0]} (and {len(problems) - 1} more)")
+    if problems:
+        raise SourceError(problems[0])
 
 
 def head_of(path: Path) -> bytes:

@@ -4,16 +4,26 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
+from typing import NamedTuple
 
 from ...errors import SourceError, cause_of
-from ..base import MAX_LIST_BYTES, Batch, ReadOptions, check_size
+from ..base import (
+    MAX_LIST_BYTES,
+    Batch,
+    FileVersion,
+    ReadOptions,
+    check_size,
+    raise_first,
+    version_of,
+)
 from ..recordings.candidates import candidate_at
 from ..recordings.formats import is_recording, open_recording
 from .cells import decoded
-from .peaks import peaks_of
+from .peaks import Peak, peaks_of
 from .text import parse
 
 _DATA_SUFFIXES = ("", ".fil", ".fits", ".sf")
@@ -23,6 +33,24 @@ _TABLE_SUFFIXES = (".csv", ".tsv")
 _MAX_BAD_ROWS_PER_GOOD = 2
 # A batch's candidates are compared, to find interference that recurs. A kill repeats one batch.
 _CLUSTERS_PER_BATCH = 64
+_LISTS_REMEMBERED = 32
+
+
+class _Clusters(NamedTuple):
+    """Those of a list's clusters that are in one recording."""
+
+    data_file: Path
+    version: FileVersion
+    peaks: list[Peak]
+
+    def is_current(self, path: Path, name: str, options: ReadOptions) -> bool:
+        """Whether the rows of the list at `path` that have this `name` still mean that file."""
+        with suppress(SourceError, OSError):
+            return version_of(_data_file(path, name, options)) == self.version
+        return False
+
+
+_recent: dict[tuple[Path, FileVersion, ReadOptions], dict[str, _Clusters]] = {}
 
 
 def recognises(head: bytes, path: Path) -> bool:
@@ -44,18 +72,13 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
 
     Rows that cannot be used are reported by one `SourceError`, after all the others are given.
     """
-    check_size("bytes", path.stat().st_size, MAX_LIST_BYTES)
-    listing = parse(decoded(path.read_bytes()))
-    problems = listing.problems
+    clusters, problems = _clusters(path, options)
     count = 0
-    by_file = attrgetter("file")
-    for name, rows in groupby(sorted(listing.detections, key=by_file), by_file):
-        try:
-            recording = open_recording(_data_file(path, name, options))
-        except (SourceError, OSError) as error:
-            problems.append(f"{name or 'its data file'}: {cause_of(error)}")
+    for name, (data_file, _version, peaks) in clusters.items():
+        if count + len(peaks) <= cursor:
+            count += len(peaks)
             continue
-        peaks = peaks_of(list(rows), listing.program, recording, options)
+        recording = open_recording(data_file)
         for start in range(0, len(peaks), _CLUSTERS_PER_BATCH):
             candidates = []
             for peak in peaks[start : start + _CLUSTERS_PER_BATCH]:
@@ -73,27 +96,57 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
             if candidates:
                 if not problems:  # otherwise the cursor stays, so that a later run meets them again
                     cursor = count
-                yield Batch(candidates, cursor)
-    if len(problems) > 1:
-        raise SourceError(f"{problems[0]} (and {len(problems) - 1} more)")
-    if problems:
-        raise SourceError(problems[0])
+                yield Batch(candidates, cursor, companions={name: data_file})
+    raise_first(problems)
+
+
+def default_data_file(path: Path, options: ReadOptions) -> Path | None:
+    """The recording for those rows of the list at `path` that name none, if there is one."""
+    if options.data is not None:
+        return options.data
+    return next(filter(is_recording, _namesakes(path)), options.only_data)
+
+
+def _clusters(path: Path, options: ReadOptions) -> tuple[dict[str, _Clusters], list[str]]:
+    """The list's clusters by the name in their ``file`` column, and its problems.
+
+    A long list is read in many tasks, so what one of them has worked out is kept for the next.
+    """
+    key = (path, version_of(path), options)
+    known = _recent.get(key)
+    if known and all(each.is_current(path, name, options) for name, each in known.items()):
+        return known, []
+    check_size("bytes", path.stat().st_size, MAX_LIST_BYTES)
+    listing = parse(decoded(path.read_bytes()))
+    problems = listing.problems
+    clusters = {}
+    by_file = attrgetter("file")
+    for name, rows in groupby(sorted(listing.detections, key=by_file), by_file):
+        try:
+            data_file = _data_file(path, name, options)
+            version = version_of(data_file)
+            recording = open_recording(data_file)
+        except (SourceError, OSError) as error:
+            problems.append(f"{name or 'its data file'}: {cause_of(error)}")
+            continue
+        peaks = peaks_of(list(rows), listing.program, recording, options)
+        clusters[name] = _Clusters(data_file, version, peaks)
+    if not problems:  # a list with problems is read in one task
+        _recent[key] = clusters
+        for old in list(_recent)[:-_LISTS_REMEMBERED]:
+            _recent.pop(old, None)
+    return clusters, problems
 
 
 def _data_file(path: Path, name: str, options: ReadOptions) -> Path:
     """The recording for those rows of the list at `path` whose ``file`` column is `name`."""
-    if options.data is not None:
-        return options.data
-    if name:
+    if name and options.data is None:
         return path.parent / name
-    for namesake in _namesakes(path):
-        if is_recording(namesake):
-            return namesake
-    if options.only_data is None:
-        raise SourceError(
-            "no filterbank or PSRFITS of the same name is beside it; name one with --data"
-        )
-    return options.only_data
+    if data_file := default_data_file(path, options):
+        return data_file
+    raise SourceError(
+        "no filterbank or PSRFITS of the same name is beside it; name one with --data"
+    )
 
 
 def _namesakes(path: Path) -> Iterator[Path]:
