@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import asyncio
-import logging
 from typing import TYPE_CHECKING
 
 from .config import ConfigLike, load_config
-from .errors import cause_of, require
+from .errors import cause_of, logger_of, require
 from .hooks.attach import register, unregister
 
 if TYPE_CHECKING:
@@ -17,7 +16,7 @@ else:
 
 __all__ = ["KalmanPlugin"]
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 
 class KalmanPlugin(WorkerPlugin):

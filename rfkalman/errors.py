@@ -1,9 +1,19 @@
-"""The errors that rfkalman raises on purpose. Each message names the cause and what to do."""
+"""The errors that rfkalman raises on purpose, and its logs.
+
+Each message names the cause and what to do.
+"""
 
 from __future__ import annotations
 
 import importlib
+import logging
+import re
+from contextlib import suppress
 from types import ModuleType
+
+# The C0 and C1 control characters, Unicode's line and paragraph separators, and the marks that
+# reverse the direction of text.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 class RfkalmanError(Exception):
@@ -42,3 +52,25 @@ def cause_of(error: BaseException) -> str:
     else:
         text = f"{type(error).__name__}: {error}"
     return " ".join(text.split())
+
+
+def escape_controls(text: str) -> str:
+    r"""`text` on one line, with each control character written as an escape such as ``\n``."""
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def logger_of(module: str) -> logging.Logger:
+    """A module's logger. No name or id in a message can forge a line, or steer a terminal."""
+    logger = logging.getLogger(module)
+    logger.addFilter(_escape_record)
+    return logger
+
+
+def _escape_record(record: logging.LogRecord) -> bool:
+    with suppress(Exception):  # handlers survive a message that cannot be made, and so must this
+        record.msg = escape_controls(record.getMessage())
+        record.args = ()
+    if record.exc_info:
+        lines = logging.Formatter().formatException(record.exc_info).split("\n")
+        record.exc_text = "\n".join(map(escape_controls, lines))
+    return True

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import time
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,7 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from ..config import Config
-from ..errors import SourceError
+from ..errors import SourceError, logger_of
 from ..model.candidate import Candidate, Document
 from ..model.statuses import ERROR, NO_BDF, NO_CUTOUT, NO_GAINS
 from ..sources.base import SECONDS_PER_DAY
@@ -22,7 +21,7 @@ from ..stores.query import Query
 from .cutout_task import CutoutTask
 from .shelves import Shelves
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 _MJD_OF_1970 = 40587
 # Until a candidate is this old, realfast may still be making its cut-out and updating its document.

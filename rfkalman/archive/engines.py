@@ -20,10 +20,10 @@ from concurrent.futures import (
     wait,
 )
 
-from ..errors import RfkalmanError, SourceError, cause_of, require
+from ..errors import RfkalmanError, SourceError, cause_of, logger_of, require
 from .tasks import Result, Task
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 _CONNECT_S = 15  # the wait for a Dask scheduler to answer
 _CHECK_S = 5  # how often to see that it is still there, while no task ends

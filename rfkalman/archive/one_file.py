@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import logging
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
 from ..config import ConfigLike, load_config
 from ..config.values import Range, as_number
-from ..errors import ConfigError, SourceError
+from ..errors import ConfigError, SourceError, logger_of
 from ..model.candidate import Document
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 
 class PartlyReadError(SourceError):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -12,7 +11,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from ..config import Config
-from ..errors import SourceError, StoreError, cause_of
+from ..errors import SourceError, StoreError, cause_of, logger_of
 from ..model.candidate import Candidate, Document, Record
 from ..model.method import METHOD_VERSION
 from ..model.statuses import ERROR
@@ -31,7 +30,7 @@ from .ledger import Ledger, Mark
 from .summary import Summary
 from .tasks import TASK_CANDIDATES, FileTask, RescoreTask, Result, Saved, Task
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 # Records are saved in batches, as each save waits for the disk. A kill loses at most one batch.
 _SAVE_EVERY_S = 0.5

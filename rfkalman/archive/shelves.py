@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import re
 from collections import defaultdict, deque
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
-from ..errors import cause_of
+from ..errors import cause_of, logger_of
 from ..sources.rfpipe.sdm import BDF_PREFIX, is_sdm, largest
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 _GAINS_SUFFIX = ".GN"
 # A VLA observation's name ends in its MJD. An SDM that was cut from it adds to that name.

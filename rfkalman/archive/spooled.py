@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from ..config import Config
-from ..errors import SourceError, cause_of
+from ..errors import SourceError, cause_of, logger_of
 from ..model.candidate import Record
 from ..scoring.records import records_of
 from ..sources import naming
@@ -21,7 +20,7 @@ from ..stores.outbox_pruning import abandoned
 from ..stores.protocol import Outcome
 from ..stores.writer import Writer
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 # A segment's scores wait this long for their receipt, before they look for their documents.
 _RECEIPT_WAIT_S = 1.0

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import heapq
-import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..config import Config
-from ..errors import StoreError, cause_of
+from ..errors import StoreError, cause_of, logger_of
 from ..model.candidate import Record
 from ..model.statuses import NO_SPECTRUM
 from ..sources.base import head_of
@@ -22,7 +21,7 @@ from .run import Run
 from .scanner import Scanner, Version
 from .spooled import SpoolScorer, abandoned_in
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 _OLD_FILES_SHARE = 0.01  # of the interval, spent on looking whether old files have grown
 _PICKLES_AT_ONCE = 50  # between two looks, so that an archive does not hold up the spool

@@ -7,7 +7,6 @@ A command returns its exit status, or None for success.
 from __future__ import annotations
 
 import gc
-import logging
 import os
 import signal
 import sys
@@ -17,11 +16,11 @@ from collections.abc import Sequence
 import click
 
 from .. import __version__
-from ..errors import ConfigError, RfkalmanError, cause_of
+from ..errors import ConfigError, RfkalmanError, cause_of, logger_of
 from . import archive, backfill, files, live, reading, studies, upkeep
 from .printing import complain, start_logging
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 # Exit statuses.
 _FAILED = 1

@@ -13,7 +13,7 @@ from ..config import Config, load_config
 from ..errors import RfkalmanError, SourceError
 from ..model.statuses import ERROR
 from . import options
-from .printing import complain, print_candidates, print_json
+from .printing import complain, print_candidates, print_json, say
 
 if TYPE_CHECKING:
     from ..model.candidate import Document, Record
@@ -95,7 +95,7 @@ def search(file: Path, config: Config, progress: bool | None, as_json: bool, **c
     job = Search(recording, SearchOptions(**choices), config)
     failed = _store_and_print(job.run(progress), config, as_json)
     for line in job.report():
-        click.echo(line, err=True)
+        say(line, aside=True)
     return failed
 
 
@@ -143,8 +143,8 @@ def demo(store: str, picture: Path, seed: int) -> int:
         complain(f"no picture was drawn: {error}")
     else:
         save(figure, picture)
-        click.echo(f"Picture: {picture}")
-    click.echo(f"Next: rfkalman dashboard --store {store}")
+        say(f"Picture: {picture}")
+    say(f"Next: rfkalman dashboard --store {store}")
     return failed
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import runpy
 import shlex
 import sys
@@ -14,13 +13,14 @@ from typing import TYPE_CHECKING
 import click
 
 from ..config import Config
+from ..errors import logger_of
 from . import options
-from .printing import print_candidates, print_json
+from .printing import print_candidates, print_json, say
 
 if TYPE_CHECKING:
     from ..model.candidate import Record
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 
 @click.command(context_settings={"allow_interspersed_args": False})
@@ -62,10 +62,10 @@ def tap(folder: Path, spool: Path | None, max_mb: float) -> None:
 
     spool = (spool or folder / "spool").absolute()
     path = write_tap(folder.absolute(), spool, max_mb)
-    click.echo(f"Wrote {path}")
-    click.echo(f"Start each Dask worker with: --preload {shlex.quote(str(path))}")
-    click.echo("Or, in a script: import rfkalman_tap; rfkalman_tap.install()")
-    click.echo(f"Score what it spools with: rfkalman watch {shlex.quote(str(spool))} --store STORE")
+    say(f"Wrote {path}")
+    say(f"Start each Dask worker with: --preload {shlex.quote(str(path))}")
+    say("Or, in a script: import rfkalman_tap; rfkalman_tap.install()")
+    say(f"Score what it spools with: rfkalman watch {shlex.quote(str(spool))} --store STORE")
 
 
 @click.command()
@@ -112,5 +112,5 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
     config.required_store()
     run = Run(config, ReadOptions(), Engine(), report, show)
     compile_kernels(config)
-    click.echo(f"Watching {folder}; Ctrl-C stops.", err=True)
+    say(f"Watching {folder}; Ctrl-C stops.", aside=True)
     Watcher(folder, run, config, show).follow(interval)

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from ..errors import escape_controls
 from ..output.table import TextTable, candidate_table
-from ..output.text import escape_controls
 
 if TYPE_CHECKING:
     from ..model.candidate import Document
@@ -30,7 +30,7 @@ def complain(message: str) -> None:
 
 def say(line: str, aside: bool = False) -> None:
     """One line that may hold a name or an id, on standard output unless it is an `aside`."""
-    print(_printable(line), file=sys.stderr if aside else sys.stdout)
+    print(_printable(line), file=sys.stderr if aside else sys.stdout, flush=True)
 
 
 def start_logging(verbosity: int) -> None:
@@ -73,5 +73,5 @@ class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(OSError):  # a log on a full disk must not stop the work
             complain(record.getMessage())
-            if record.exc_info:
-                print(logging.Formatter().formatException(record.exc_info), file=sys.stderr)
+            if record.exc_text:
+                print(record.exc_text, file=sys.stderr)

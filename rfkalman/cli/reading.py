@@ -13,7 +13,7 @@ from ..config import Config
 from ..errors import ConfigError, StoreError
 from . import options
 from .options import Keywords
-from .printing import print_candidates, print_json
+from .printing import print_candidates, print_json, say
 
 if TYPE_CHECKING:
     from ..stores.protocol import Store
@@ -66,7 +66,7 @@ def export(
     wanted = query_of(filters, config)
     with _opened(config) as store:
         count = write(store.find(wanted), output, file_format)
-    click.echo(f"Wrote {count} candidates to {output}", err=True)
+    say(f"Wrote {count} candidates to {output}", aside=True)
 
 
 @click.command()
@@ -91,7 +91,7 @@ def plot(cand_id: str, output: Path | None, config: Config) -> None:
             raise StoreError(f"the store has no candidate {cand_id}; rfkalman query lists the ids")
         portrait = portrait_of(store, document, config.scoring)
     save(candidate_figure(document, portrait), output)
-    click.echo(output)
+    say(str(output))
 
 
 @click.command()

@@ -7,11 +7,11 @@ import logging
 from collections.abc import Callable
 
 from ..config import Config
-from ..errors import RfkalmanError, require
+from ..errors import RfkalmanError, logger_of, require
 from ..stores import open_store
 from ..stores.query import Query
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 _THREADS = 8
 

@@ -11,7 +11,6 @@ import atexit
 import functools
 import importlib.util
 import inspect
-import logging
 import sys
 import threading
 from collections.abc import Callable
@@ -23,12 +22,12 @@ from typing import Concatenate, NamedTuple, ParamSpec, TypeVar
 import wrapt
 
 from ..config import Config, ConfigLike, load_config
-from ..errors import cause_of
+from ..errors import cause_of, logger_of
 from ..sources.rfpipe import host
 from ..stores import is_url
 from .live import LiveScorer
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 DEFAULT_STORE = "rfkalman.sqlite"
 

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import logging
 from typing import cast
 
 from ..config import ConfigLike, load_config
+from ..errors import logger_of
 from ..model.candidate import Document
 from ..scoring.records import records_of
 from ..sources.rfpipe.host import CandCollection
 from ..sources.rfpipe.objects import candidates_of
 from ..stores.writer import Writer
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 
 def score_collection(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import threading
 import time
 from collections.abc import Iterable
@@ -11,6 +10,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from ..config import Config
+from ..errors import logger_of
 from ..interference.recurrence import with_recurrences
 from ..model.candidate import Candidate, Document, Indexing, Record
 from ..scoring.records import record_of, records_of
@@ -25,7 +25,7 @@ from . import screening
 from .advice import advice_for
 from .warm_up import compile_kernels
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 
 class _Progress(threading.local):

@@ -7,17 +7,11 @@ be able to steer a terminal, break a row in two or run in a spreadsheet.
 from __future__ import annotations
 
 import json
-import re
 
-# The C0 and C1 control characters, and Unicode's line and paragraph separators.
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+from ..errors import escape_controls
+
 # A spreadsheet takes the first four for a formula, and ECSV takes "#" for a comment.
 _UNSAFE_STARTS = ("=", "+", "-", "@", "#")
-
-
-def escape_controls(text: str) -> str:
-    r"""`text` on one line, with each control character written as an escape such as ``\n``."""
-    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def as_text(value: object) -> str:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Iterable
 
 from ..config import Config
-from ..errors import cause_of
+from ..errors import cause_of, logger_of
 from ..interference.recurrence import with_recurrences
 from ..model.burst import Refinement
 from ..model.candidate import (
@@ -27,7 +26,7 @@ from ..model.statuses import ERROR
 from ..stores.packing import pack, rounded
 from .assessment import assess
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 _ARCSEC_PER_DEGREE = 3600
 

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import importlib
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import cast
 
-from ..errors import RfkalmanError, SourceError, cause_of
+from ..errors import RfkalmanError, SourceError, cause_of, logger_of
 from .base import (
     HEAD_BYTES,
     Batch,
@@ -27,7 +26,7 @@ from .waterfalls.labels import Labels
 # For those who add a format.
 __all__ = ["Batch", "Labels", "ReadOptions", "SourceError", "waterfall_candidate"]
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 # The formats that start with a signature. Each is imported only when its turn comes.
 _BINARY_FORMATS = (

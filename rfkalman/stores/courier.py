@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import queue
 import threading
@@ -13,14 +12,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..config import Config
-from ..errors import StoreError, cause_of
+from ..errors import StoreError, cause_of, logger_of
 from ..model.candidate import Record
 from . import open_store
 from .outbox import Delivery, Outbox
 from .protocol import Store
 from .sweeper import Sweeper
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 # When the disk fails too, this many records are kept, so that the host cannot run out of memory.
 _HELD_IN_MEMORY = 20_000

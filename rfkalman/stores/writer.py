@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 import time
 from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
 
 from ..config import Config
-from ..errors import StoreError
+from ..errors import StoreError, logger_of
 from ..model.candidate import Record
 from . import is_url, open_store
 from .backlog import EARLY
@@ -19,7 +18,7 @@ from .protocol import Outcome, Undelivered, Written
 from .sweeper import Sweeper
 from .tally import Tally
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 # Marks the outbox files of commands, which the next command takes over.
 _TAG = "-command"

@@ -1,4 +1,5 @@
-from rfkalman.output.text import as_text, escape_controls
+from rfkalman.errors import escape_controls
+from rfkalman.output.text import as_text
 
 
 def test_nothing_that_breaks_a_line_or_steers_a_terminal_is_left():

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import SourceError
+from ...errors import SourceError, logger_of
 from ...model.arrays import Floats
 from ...spectra.dedisperse import Recording
 from ..base import MAX_CHANNELS, MAX_POLARISATIONS, Batch, ReadOptions, check_size
@@ -18,7 +17,7 @@ from .checks import ascending, checked
 from .samples import SAMPLE_BITS, blank, unpack_bits
 from .sigproc_header import Header, read_header
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 # How many of the first samples decide whether a file is signed.
 _SIGN_TEST_SAMPLES = 1 << 16

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ...errors import cause_of
+from ...errors import cause_of, logger_of
 from ...model.arrays import Floats, Ints
 from ...model.burst import Burst
 from ...model.candidate import Candidate, Document
@@ -22,7 +21,7 @@ from .host import CandCollection, CandData, Metadata, Preferences, State, Visibi
 from .segment import Imaging, SegmentRows
 from .tap.reading import LOCATION_COLUMNS, location_of, rows_of
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 # rfpipe's ``snrtot`` adds whichever of these a search has, in quadrature.
 _SNR_COLUMNS = ("snr1", "snrk", "snrarms")

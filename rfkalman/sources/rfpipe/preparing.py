@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...errors import SourceError, cause_of
+from ...errors import SourceError, cause_of, logger_of
 from ..base import SECONDS_PER_DAY
 from .gains import tidied
 from .host import State, Visibilities
@@ -20,7 +20,7 @@ from .sdm import Scan
 from .segment import Sweep, is_long_enough
 from .tap.reading import first_integrations
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 # rfpipe's preferences by name, as realfast indexes them or a pickle holds them.
 Prefs = Mapping[str, Any]

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ...errors import cause_of
+from ...errors import cause_of, logger_of
 from ...model.candidate import Candidate, Document
 from ...model.statuses import ERROR, NO_SNR, NOT_RECOVERED, OUTSIDE_CUTOUT
 from ...spectra.visibilities.image_snr import Grid
@@ -17,7 +16,7 @@ from .prepared import NOTHING_LEFT, Prepared, prepared, refined
 from .preparing import Observation, rfpipe_version
 from .segment import Sweep
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 # The same data give the same S/N to a percent, and a neighbouring gain solution costs about 3%.
 # Wrong gains in one spectral window of eight cost 12%, and make a flat burst look structured.

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import logging
 from pathlib import Path
 
 import numpy as np
 
-from ...errors import SourceError
+from ...errors import SourceError, logger_of
 from ...model.arrays import Floats
 from ...spectra.pulse import FEWEST_SAMPLES, NoSamplesError, find_pulse
 from ..widths import trial_widths
 from .labels import FREQ_FIRST, TIME_FIRST, Labels
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 # The data settle the order only if one way shows a pulse, the other does not, and the two are not
 # close. Gaussian noise passes this S/N about once in 10¹² trials.

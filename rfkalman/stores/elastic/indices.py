@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from http import HTTPStatus
@@ -10,11 +9,11 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from ...config import ElasticConfig
-from ...errors import StoreError
+from ...errors import StoreError, logger_of
 from .connection import Connection, Json, ServerError
 from .mapping import OUR_FIELDS
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 FORMAT_VERSION = 1
 EVERY_PREFIX = "*cands"

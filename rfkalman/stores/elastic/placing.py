@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...config import ElasticConfig
+from ...errors import logger_of
 from ...model.candidate import Document, Record
 from ..likeness import differences
 from . import bulk, indices
@@ -16,7 +16,7 @@ from .connection import Connection, Json, ServerError, describe
 from .indices import Index
 from .mapping import HOST_FIELDS, INDEXED, OUR_FIELDS
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 _MOST_HITS = 10_000  # the server's limit
 

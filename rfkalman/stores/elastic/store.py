@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterator, Sequence
 from itertools import islice, pairwise
 
 import numpy as np
 
 from ...config import Config
-from ...errors import StoreError
+from ...errors import StoreError, logger_of
 from ...model.arrays import Ints
 from ...model.candidate import RANK, RANKS, Document, Record
 from ..choice import Choice, Pruned
@@ -23,7 +22,7 @@ from .scrolling import whole
 from .spectra import read_spectra, saved_spectrum_id
 from .writing import BulkWriter
 
-logger = logging.getLogger(__name__)
+logger = logger_of(__name__)
 
 _PAGE = 2000  # documents in one answer; the server's own limit is 10,000
 _MAX_TERMS = 100  # far more than there are statuses or flags
