@@ -101,7 +101,7 @@ class RescoreTask:
 
     saved: list[Saved]
     config: Config
-    in_place: bool
+    in_place: bool = False
 
     @property
     def name(self) -> str:

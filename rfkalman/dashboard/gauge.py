@@ -5,11 +5,11 @@ from __future__ import annotations
 import threading
 import time
 
+from ..stores.allowance import Allowance
 from ..stores.backlog import Backlog
 from ..stores.outbox import Outbox
 
-_SHARE = 0.01  # of a core, however often the page is asked for
-_FREE_S = 0.02  # a count that costs less is made every time
+_BURST_S = 0.05
 _MOST_FILES_READ = 200
 
 
@@ -20,14 +20,13 @@ class BacklogGauge:
         self._outbox = outbox
         self._lock = threading.Lock()
         self._backlog: Backlog | None = None
-        self._good_until = 0.0
+        self._allowance = Allowance(_BURST_S)
 
     def read(self) -> Backlog:
         """The backlog: as it is if it is small, and as it was up to a minute or so ago if not."""
         with self._lock:
-            if self._backlog is None or time.monotonic() >= self._good_until:
+            if self._backlog is None or not self._allowance.is_spent:
                 started = time.thread_time()
                 self._backlog = self._outbox.backlog(_MOST_FILES_READ)
-                cost_s = time.thread_time() - started
-                self._good_until = time.monotonic() + (cost_s - _FREE_S) / _SHARE
+                self._allowance.spend_since(started)
             return self._backlog

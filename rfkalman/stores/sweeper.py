@@ -9,11 +9,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from . import handed
+from .allowance import Allowance
 from .outbox import Delivery, Outbox, groups
 
-# Listing files, and sending scores that are not taken, may use this share of a core.
-_WASTED_SHARE = 0.005
-_FREE_S = 0.01  # what a sweep may waste without a rest; a backlog of some hundreds costs less
+_BURST_S = 0.5  # enough that a small backlog never has to wait
 _TIDY_EVERY_S = 3600.0
 
 
@@ -24,7 +23,8 @@ class Sweeper:
         self._outbox = outbox
         # What one sweep leaves is for the next, so that every batch gets its turn.
         self._groups: deque[list[Path]] = deque()
-        self._rest_until = 0.0
+        # For listing the files, and for sending scores that are not taken.
+        self._waste = Allowance(_BURST_S)
         self._tidy_at = 0.0
 
     def sweep(self, attempt: Callable[[list[Path]], Delivery | None]) -> None:
@@ -37,21 +37,19 @@ class Sweeper:
             files, so that the outbox is not even listed during an outage.
         """
         self._tidy()
-        if attempt([]) is None or time.monotonic() < self._rest_until:
+        if attempt([]) is None or self._waste.is_spent:
             return
-        started = time.thread_time()
         if not self._groups:
+            started = time.thread_time()
             self._groups.extend(groups(self._outbox.batches(due_only=True)))
-        listing_s = time.thread_time() - started
-        fruitless_s = 0.0
-        while self._groups and fruitless_s < _FREE_S:
+            self._waste.spend_since(started)
+        while self._groups:
             started = time.thread_time()
             delivery = attempt(self._groups.popleft())
             if delivery is None or delivery.is_fruitless:
-                fruitless_s += time.thread_time() - started
-            if delivery is None:
-                break
-        self._rest_until = time.monotonic() + (listing_s + fruitless_s - _FREE_S) / _WASTED_SHARE
+                self._waste.spend_since(started)
+                if delivery is None or self._waste.is_spent:
+                    return
 
     def _tidy(self) -> None:
         if time.monotonic() >= self._tidy_at:

@@ -4,14 +4,18 @@ import sqlite3
 import subprocess
 from contextlib import closing, contextmanager
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
+import rfkalman
 from rfkalman import Query, open_store
-from rfkalman.errors import StoreError
+from rfkalman.archive import tasks
+from rfkalman.errors import SourceError, StoreError
+from rfkalman.sources.lists import reader
 
 from ..support import COMMAND, eventually, settings_file
-from ..support.makers import segment_pickle, write_archive
+from ..support.makers import segment_pickle, write_archive, write_filterbank
 from ..support.server import call, free_port
 
 STORE = ("--store", "a.sqlite")
@@ -205,3 +209,28 @@ def test_watch_scores_a_pickle_as_it_is_written(tmp_path):
         rest, error = process.communicate()
     assert (len(set(printed)), rest, count()) == (6, "", 6)
     assert "truncated" not in error
+
+
+def test_a_list_is_parsed_once_however_many_tasks_it_takes(run, tmp_path, rng, monkeypatch):
+    write_filterbank(tmp_path / "a.fil", rng.standard_normal((6000, 336)))
+    rows = "".join(f"9,{1 + n / 2},10\n" for n in range(12))
+    (tmp_path / "a.csv").write_text("snr,time,dm\n" + rows * 300)
+    monkeypatch.setattr(tasks, "_TASK_S", 0)
+    monkeypatch.setattr(reader, "_CLUSTERS_PER_BATCH", 1)
+    lengths = []
+    real = reader.parse
+    monkeypatch.setattr(reader, "parse", lambda text: lengths.append(len(text)) or real(text))
+    assert "12 ok" in run("reprocess", "a.csv", "--store", "a.sqlite").out
+    assert lengths.count(max(lengths)) == 1
+
+
+def test_a_name_cannot_steer_the_terminal_or_forge_a_log_line(run, tmp_path, caplog):
+    name = "a\x1b[2J\nrfkalman: b.fil"
+    write_filterbank(tmp_path / name, np.ones((100, 336)), nsamples=200)
+    with pytest.raises(SourceError):
+        rfkalman.score_file(name)
+    assert "a\\x1b[2J\\nrfkalman" in caplog.messages[0]
+    for flags in (["--dry-run"], []):
+        result = run("-vv", "reprocess", name, *flags, "--store", "a.sqlite")
+        assert "a\\x1b[2J\\nrfkalman" in result.out + result.err
+        assert "\x1b" not in result.out + result.err

@@ -3,7 +3,7 @@
 import pytest
 
 from rfkalman import Query, open_store
-from rfkalman.stores.elastic import selecting
+from rfkalman.stores.elastic import scrolling, selecting
 
 from ..support.hostindex import HostIndex, host_document, indices_of
 from ..support.makers import record
@@ -57,7 +57,7 @@ def test_it_pages_and_takes_a_document_that_is_being_moved_once(store, site, mon
     new, final = indices_of(site)
     final.push(new.get("first"))
     final.count()
-    monkeypatch.setattr(selecting, "_PAGE", 3)
+    monkeypatch.setitem(scrolling.BODY, "size", 3)
     assert len(ids(store)) == 1 + len(SOURCES)
 
 

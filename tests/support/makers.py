@@ -46,7 +46,7 @@ _COLUMNS = [(name, "<i4") for name in ("segment", "integration", "dmind", "dtind
 _COLUMNS += [(name, "<f4") for name in ("snr1", "snrk", "l1", "m1")]
 
 
-def segment_pickle(scan, segment, count, spectra=True, edit=None):
+def segment_pickle(scan, segment, count, spectra=True, edit=None, protocol=4):
     """One segment as rfpipe saves it, with `count` candidates.
 
     The first fills a quarter of the band, and the rest are noise. `edit` is called with the
@@ -88,7 +88,7 @@ def segment_pickle(scan, segment, count, spectra=True, edit=None):
     if edit:
         edit(collection)
     with mock.patch.dict(sys.modules, _MODULES):
-        return pickle.dumps(collection, 4)
+        return pickle.dumps(collection, protocol)
 
 
 def write_archive(folder, scans, segments, count):

@@ -83,8 +83,9 @@ class ElasticStore(Store):
         latest = {"latest": {"max": {"field": PRECEDENCE}}}
         by_rank = {"range": {"field": PRECEDENCE, "ranges": ranks}, "aggs": latest}
         answer = self.search(_filter([]), {"size": 0, "aggs": {"ranks": by_rank}})
-        values = [item["latest"]["value"] for item in answer["aggregations"]["ranks"]["buckets"]]
-        return max((int(value) % RANK for value in values if value is not None), default=None)
+        buckets = answer["aggregations"]["ranks"]["buckets"]
+        times = [int(bucket["latest"]["value"]) % RANK for bucket in buckets if bucket["doc_count"]]
+        return max(times, default=None)
 
     def prune(self, choice: Choice, dry_run: bool = False) -> Pruned:
         if not dry_run:

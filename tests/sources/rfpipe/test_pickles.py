@@ -3,12 +3,14 @@ import os
 import pickle
 import struct
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
 
 from rfkalman.errors import SourceError
 from rfkalman.sources import read_candidates
+from rfkalman.sources.rfpipe import pickle_stream
 
 from ...support.makers import segment_pickle
 
@@ -136,3 +138,90 @@ def test_a_marker_row_is_no_candidate_and_an_unknown_time_is_left_out(tmp_path):
     (tmp_path / "a.pkl").write_bytes(segment_pickle(0, 3, 2, spectra=False, edit=edit))
     (candidate,) = candidates(tmp_path / "a.pkl")
     assert (candidate.fields["integration"], candidate.fields["candmjd"]) == (31, None)
+
+
+def segments_and_error(content, tmp_path):
+    (tmp_path / "a.pkl").write_bytes(content)
+    segments = []
+    try:
+        for batch in read_candidates(tmp_path / "a.pkl"):
+            segments += [candidate.fields["segment"] for candidate in batch.candidates]
+    except SourceError as error:
+        return segments, str(error)
+    pytest.fail("no fault was reported")
+
+
+@pytest.mark.parametrize("protocol", [0, 1, 2, 3, 4, 5])
+def test_a_torn_segment_costs_only_itself_wherever_it_is_torn(tmp_path, rng, protocol):
+    first, torn, *rest = (segment_pickle(0, n, 1, protocol=protocol) for n in range(4))
+    for kept in [*range(1, 60, 7), *rng.integers(60, len(torn), 8), len(torn) - 1]:
+        segments, error = segments_and_error(first + torn[:kept] + b"".join(rest), tmp_path)
+        assert segments == [0, 2, 3]
+        assert f"at byte {len(first):,}" in error
+
+
+@pytest.mark.parametrize("junk", [b"\x80", bytes(300), pickle.dumps(MakesFolder())])
+def test_junk_anywhere_costs_no_segment(tmp_path, junk):
+    one, two = (segment_pickle(0, n, 1) for n in range(2))
+    for parts in ((junk, one, two), (one, junk, two), (one, two, junk)):
+        assert segments_and_error(b"".join(parts), tmp_path)[0] == [0, 1]
+
+
+def test_pickles_are_found_across_the_edges_of_what_is_read_at_once(tmp_path, monkeypatch):
+    parts = [segment_pickle(0, n, 1, spectra=False) for n in range(6)]
+    for size in (7, 64, len(parts[0]) - 1, len(parts[0])):
+        monkeypatch.setattr(pickle_stream, "_CHUNK_BYTES", size)
+        content = b"".join(part + part[:200] for part in parts)
+        assert segments_and_error(content, tmp_path)[0] == list(range(6))
+
+
+def test_a_run_carries_on_past_a_tear_and_goes_on_reporting_it(run, tmp_path):
+    path = tmp_path / "a.pkl"
+    path.write_bytes(segment_pickle(0, 0, 1) + segment_pickle(0, 1, 1)[:5000])
+    command = ("reprocess", "a.pkl", "--store", "a.sqlite", "--json")
+    assert len(run(*command).documents) == 1
+    with path.open("ab") as file:
+        file.writelines(segment_pickle(0, n, 200, spectra=False) for n in (2, 3, 4))
+    for expected in (600, 0):
+        result = run(*command)
+        assert (result.status, len(result.documents)) == (1, expected)
+        assert "was left unfinished" in result.err
+
+
+def test_a_pickle_over_the_limit_is_passed_over_unread(tmp_path, monkeypatch):
+    monkeypatch.setattr(pickle_stream, "MAX_PICKLE_BYTES", 1 << 20)
+    small = [segment_pickle(0, n, 1, spectra=False) for n in (0, 2)]
+    content = segment_pickle(0, 1, 60).join(small)
+    segments_and_error(content, tmp_path)  # for its imports
+    tracemalloc.start()
+    segments, error = segments_and_error(content, tmp_path)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert (segments, "is larger than 1,048,576 bytes" in error) == ([0, 2], True)
+    assert peak < len(content) / 3
+
+
+def with_ranges(collection):
+    collection.prefs.dmarr = range(0, 600, 300)
+    collection.prefs.spw = range(4)
+    collection.prefs.dtarr = range(1, 2)
+    collection.canddata[0].data = np.asfortranarray(collection.canddata[0].data.filled(0))
+
+
+@pytest.mark.parametrize("edit", [None, with_ranges])
+@pytest.mark.parametrize("protocol", [0, 1, 2, 3, 5])
+def test_every_protocol_and_a_range_give_the_same_scores(run, tmp_path, protocol, edit):
+    (tmp_path / "usual.pkl").write_bytes(segment_pickle(0, 0, 2))
+    (tmp_path / "other.pkl").write_bytes(segment_pickle(0, 0, 2, edit=edit, protocol=protocol))
+    usual, other = (run("score", f"{name}.pkl", "--json").documents for name in ("usual", "other"))
+    assert len(usual) == 2
+    for name in ("candId", "canddm", "canddt", "kalman_nchan", "kalman_snr"):
+        assert [item[name] for item in other] == pytest.approx([item[name] for item in usual])
+
+
+def test_an_endless_range_is_refused(tmp_path):
+    def edit(collection):
+        collection.prefs.chans = range(1 << 40)
+
+    _, error = segments_and_error(segment_pickle(0, 0, 1, edit=edit), tmp_path)
+    assert "a range has" in error
