@@ -68,9 +68,14 @@ if __name__ == "__main__":
     config = Config(store=str(folder / "store.sqlite"))
     one_of_each = {candidate.fields["source"]: candidate for candidate in demo_candidates(0)}
     candidates = [*one_of_each.values(), refined_candidate()]
+    # Another candidate with the last one's id, and no spectrum.
+    candidates.append(Candidate({"candId": "refined", "snr1": 7.0, "kalman_origin": "0123"}))
     records = [record_of(candidate, config) for candidate in candidates]
-    open_store(config=config).put(records[2:])
+    with open_store(config=config) as store:
+        records[2:] = [outcome.record for outcome in store.write(records[2:])]
+        store.keep([records[-1].document])
     indexed = replace(records[0], indexing=Indexing("testcands", records[0].scored_us))
+    indexed = replace(indexed, forced=True)
     Outbox(config).add([indexed, replace(records[1], provisional=True)])
     write_spool(folder)
     (folder / "documents.json").write_text(
