@@ -1,6 +1,6 @@
 """Loading rfpipe's pickles without rfpipe, and without running anything that they name.
 
-Each allowed global is answered with a stand-in from this module. That includes numpy's, whose own
+Each allowed global is answered with a stand-in of our own. That includes numpy's, whose own
 ``__setstate__`` methods trust the sizes and flags that they are given.
 """
 
@@ -10,15 +10,15 @@ import io
 import math
 import pickle
 import re
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
 import numpy as np
 
 from ...errors import SourceError, cause_of
+from .plain_types import Builtin, Bytes, Function, FutureDict, FutureRange, FutureText, Range
 
 # A number, text or record of some size in bytes, or a Python object.
 _PLAIN_DTYPE = re.compile(r"[biufcSUV]\d{1,6}|O[48]?")
-_LONGEST_RANGE = 1 << 21  # far more than any search has channels or trial DMs
 
 
 class _Dtype:
@@ -50,63 +50,6 @@ def _buffer(content: bytes | str) -> bytes:
     return content.encode("latin-1") if isinstance(content, str) else content  # Python 2 wrote str
 
 
-class _Function:
-    """The base of stand-ins for functions, each of which does its work in ``__new__``."""
-
-    def __setstate__(self, state: object) -> None:
-        """Makes a pickle that sets state on the class itself fail, instead of altering it."""
-
-
-class _Bytes(_Function):
-    """Stands for ``bytes`` and ``_codecs.encode``, with which protocols 0 to 2 write bytes."""
-
-    def __new__(cls, text: str = "", encoding: str = "latin1") -> Any:
-        if not isinstance(text, str) or encoding != "latin1":
-            raise ValueError("bytes are written in an unknown way")
-        return _buffer(text)
-
-
-class _Range(_Function):
-    """Stands for ``range`` and Python 2's ``xrange``."""
-
-    def __new__(cls, *bounds: int) -> Any:
-        values = range(*bounds)
-        if len(values) > _LONGEST_RANGE:
-            raise ValueError(f"a range has {len(values):,} values")
-        return values
-
-
-class _Builtin(_Function):
-    """Stands for a type that only tells `_Reconstructor` what an object is made from."""
-
-    def __new__(cls, *_arguments: object) -> Any:
-        raise ValueError("a plain type is called")
-
-
-class _Reconstructor(_Function):
-    """Stands for ``copy_reg._reconstructor``, with which protocols 0 and 1 make each object."""
-
-    def __new__(cls, kind: type, _base: type, value: object) -> Any:
-        if kind is _FutureValue:
-            return value
-        if not issubclass(kind, HostObject | _FutureRange):
-            raise ValueError("it makes an object that is not rfpipe's")
-        return kind()
-
-
-class _FutureValue(_Builtin):
-    """Stands for the text and dictionaries of the package future, which rfpipe uses on Python 2."""
-
-
-class _FutureRange:
-    """Stands for that package's ``range``."""
-
-    value = range(0)
-
-    def __setstate__(self, state: dict[str, int]) -> None:
-        self.value = cast(range, _Range(state["_start"], state["_stop"], state["_step"]))
-
-
 class _Array:
     """Stands for ``ndarray``, ``MaskedArray`` and the functions that rebuild them."""
 
@@ -129,7 +72,7 @@ class _Array:
             self.value = np.ma.MaskedArray(self.value, mask)
 
 
-class _FromBuffer(_Function):
+class _FromBuffer(Function):
     """Stands for the function that rebuilds an array under protocol 5."""
 
     def __new__(
@@ -149,7 +92,7 @@ class _FromBuffer(_Function):
         return array
 
 
-class _Scalar(_Function):
+class _Scalar(Function):
     """Stands for the function that rebuilds a numpy scalar, and gives the scalar itself."""
 
     def __new__(cls, dtype: _Dtype, content: bytes = b"") -> Any:
@@ -163,7 +106,7 @@ class HostObject:
 
     def __setstate__(self, state: dict[str, object]) -> None:
         for name, value in state.items():
-            self.__dict__[name] = value.value if isinstance(value, _Array | _FutureRange) else value
+            self.__dict__[name] = value.value if isinstance(value, _Array | FutureRange) else value
 
 
 class SavedCandCollection(HostObject):
@@ -172,6 +115,17 @@ class SavedCandCollection(HostObject):
 
 class SavedCandData(HostObject):
     """Has the attributes of `host.CandData`, unless the file is damaged."""
+
+
+class _Reconstructor(Function):
+    """Stands for ``copy_reg._reconstructor``, with which protocols 0 and 1 make each object."""
+
+    def __new__(cls, kind: type, _base: type, value: object) -> Any:
+        if kind in (FutureText, FutureDict):
+            return kind(value)
+        if not issubclass(kind, HostObject | FutureRange):
+            raise ValueError("it makes an object that is not rfpipe's")
+        return kind()
 
 
 # The stand-in for each module and name. numpy 2 renamed ``core`` to ``_core``.
@@ -192,18 +146,18 @@ _ALLOWED: dict[tuple[str, str], type] = {
     ("numpy.ma", "MaskedArray"): _Array,
     ("numpy.ma.core", "MaskedArray"): _Array,
     ("numpy.ma.core", "_mareconstruct"): _Array,
-    ("builtins", "range"): _Range,
+    ("builtins", "range"): Range,
     # Protocols 0 to 2 use Python 2's names, whichever Python wrote them.
-    ("__builtin__", "xrange"): _Range,
-    ("__builtin__", "bytes"): _Bytes,
-    ("_codecs", "encode"): _Bytes,
+    ("__builtin__", "xrange"): Range,
+    ("__builtin__", "bytes"): Bytes,
+    ("_codecs", "encode"): Bytes,
     ("copy_reg", "_reconstructor"): _Reconstructor,
-    ("__builtin__", "object"): _Builtin,
-    ("__builtin__", "unicode"): _Builtin,
-    ("__builtin__", "dict"): _Builtin,
-    ("future.types.newstr", "newstr"): _FutureValue,
-    ("future.types.newdict", "newdict"): _FutureValue,
-    ("future.types.newrange", "newrange"): _FutureRange,
+    ("__builtin__", "object"): Builtin,
+    ("__builtin__", "unicode"): Builtin,
+    ("__builtin__", "dict"): Builtin,
+    ("future.types.newstr", "newstr"): FutureText,
+    ("future.types.newdict", "newdict"): FutureDict,
+    ("future.types.newrange", "newrange"): FutureRange,
 }
 
 

@@ -4,6 +4,7 @@ import pickle
 import struct
 import sys
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -225,3 +226,11 @@ def test_an_endless_range_is_refused(tmp_path):
 
     _, error = segments_and_error(segment_pickle(0, 0, 1, edit=edit), tmp_path)
     assert "a range has" in error
+
+
+def test_what_python_2_wrote_is_read(run):
+    result = run("score", Path(__file__).parent / "python2" / "cands.pkl", "--json")
+    first, second = result.documents
+    assert (first["candId"], first["canddm"]) == ("made.1.1_seg0-i20-dm1-dt0", 300)
+    assert first["kalman_nchan"] == 32
+    assert first["kalman_snr"] == second["kalman_snr"] > 11
