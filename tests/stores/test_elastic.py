@@ -3,16 +3,19 @@
 import base64
 import logging
 import os
+import shutil
 from contextlib import closing
 from dataclasses import replace
 
 import pytest
 import trustme
 
-from rfkalman import Query, load_config, open_store
+from rfkalman import Query, Record, load_config, open_store
 from rfkalman.errors import StoreError
+from rfkalman.stores.elastic import bulk, indices, mapping
 from rfkalman.stores.elastic.mapping import OUR_FIELDS
 
+from ..formats.generate import FOLDER
 from ..support import need, settings_file
 from ..support.hostindex import host_document, indices_of
 from ..support.makers import record, segment_pickle
@@ -243,3 +246,34 @@ def test_credentials_in_a_url_are_refused_and_not_repeated(run):
     result = run("query", "--store", "https://ana:hunter2@127.0.0.1:1")
     assert result.failed(2, "RFKALMAN_ELASTIC_PASSWORD")
     assert "hunter2" not in result.err
+
+
+def test_an_index_of_format_1_opens_whole_and_can_be_rescored_and_pruned(site, run, tmp_path):
+    """Its spectra are under their candidates' own ids, and its documents do not say so."""
+    shutil.copy(FOLDER / "1" / "store.sqlite", tmp_path)
+    old = open_store("store.sqlite", read_only=True)
+    documents = {item["candId"]: item for item in old.find(Query())}
+    spectra = old.packed(list(documents))
+    config = replace(site, elastic=replace(site.elastic, mode="standalone"))
+    settings = settings_file(config)
+    with open_store(config=config) as store:
+        (index,) = indices.created(store.connection, config.elastic.index, {})
+        (saved,) = indices.created(
+            store.connection, config.elastic.spectra_index, {"packed": "binary"}
+        )
+        store.put([])
+        actions = []
+        for name, document in documents.items():
+            item = Record(document, scored_us=1)
+            target = {"create": bulk.target_of(index, name)}
+            actions.append(bulk.action_of(item, target, mapping.with_keys(item)))
+            if name in spectra:
+                body = {"packed": base64.b64encode(spectra[name]).decode()}
+                actions.append(bulk.action_of(item, {"index": bulk.target_of(saved, name)}, body))
+        assert bulk.send(store.connection, actions) == []
+        assert "Removed 0 spectra whose" in run("prune", "--config", settings).out
+        assert (store.get(list(documents)), store.packed(list(documents))) == (documents, spectra)
+        rescored = run("reprocess", "--stale", "--config", settings).out
+        assert f"Stored: 0 new, {len(spectra)} replaced" in rescored
+        assert f"Removed {len(spectra)} spectra whose" in run("prune", "--config", settings).out
+        assert store.packed(list(documents)).keys() == spectra.keys()

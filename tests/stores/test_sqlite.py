@@ -59,14 +59,15 @@ def test_reading_creates_nothing_and_any_name_will_do(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["a b?#%20.sqlite"]
 
 
-@pytest.mark.parametrize("version", ["1", "2", "3"])
+@pytest.mark.parametrize("version", ["1", "2", "3", "4"])
 def test_a_store_and_outbox_of_each_format_open_whole(run, tmp_path, version):
     shutil.copytree(FOLDER / version, tmp_path, dirs_exist_ok=True)
     expected = json.loads((tmp_path / "documents.json").read_text())
     assert run("sync", "--store", "store.sqlite").out == "2 delivered, 0 waiting, 0 set aside\n"
     store = open_store("store.sqlite")
     assert store.get(list(expected)) == expected
-    assert len(store.packed(list(expected))) == len(expected) - 1
+    scored = {name for name, item in expected.items() if item["kalman_status"] != "no_spectrum"}
+    assert set(store.packed(list(expected))) == scored
     assert run("reprocess", "--stale", "--force", "--store", "store.sqlite").status == 0
     for name, document in store.get(list(expected)).items():
         assert document.get("kalman_snr_pk", 0) == pytest.approx(

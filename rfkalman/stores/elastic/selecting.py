@@ -8,12 +8,14 @@ from ...model.candidate import Document
 from ...model.fields import PREFIX
 from ...model.method import METHOD_VERSION
 from ...model.statuses import INCONCLUSIVE
-from ..query import METHOD, Condition, Query
+from ..query import KEPT, METHOD, Condition, Query
 from . import scrolling
 from .connection import Json
 from .indices import look_up, reachable
 from .mapping import searchable
 from .store import ElasticStore, document_of
+
+_IS_KEPT = Condition(METHOD, "=", KEPT)  # which only the server can test
 
 
 def selected(store: ElasticStore, query: Query, unless_config: str | None) -> list[Document]:
@@ -36,7 +38,7 @@ def selected(store: ElasticStore, query: Query, unless_config: str | None) -> li
         matching["must_not"] = {"bool": current}
     found = {}
     for document in _scrolled(store, {"bool": matching}):
-        if all(test.holds_for(document) for test in conditions):
+        if all(test == _IS_KEPT or test.holds_for(document) for test in conditions):
             # While it is being moved, a document is in two indices.
             found[document["candId"], str(document.get("snr1"))] = document
     stop = None if query.limit is None else query.offset + query.limit
@@ -62,7 +64,9 @@ def _loose_clauses(test: Condition) -> Iterator[Json]:
     are 32-bit floats, or whole if the first value was.
     """
     field, operator, value = test
-    if operator == "=" and not field.startswith(PREFIX):
+    if test == _IS_KEPT:
+        yield {"term": {searchable(METHOD): KEPT}}
+    elif operator == "=" and not field.startswith(PREFIX):
         yield {"match": {field: {"query": value, "operator": "and", "zero_terms_query": "all"}}}
     elif operator in ("=", "has"):
         yield {"term": {field: value}}
