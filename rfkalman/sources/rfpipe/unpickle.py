@@ -120,7 +120,7 @@ class SavedCandData(HostObject):
 class _Reconstructor(Function):
     """Stands for ``copy_reg._reconstructor``, with which protocols 0 and 1 make each object."""
 
-    def __new__(cls, kind: type, _base: type, value: object) -> Any:
+    def __new__(cls, kind: type, _base: type, value: Any) -> Any:
         if kind in (FutureText, FutureDict):
             return kind(value)
         if not issubclass(kind, HostObject | FutureRange):
