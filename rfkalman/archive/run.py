@@ -78,6 +78,7 @@ class Run:
         self.summary = Summary(config.threshold)
         self._records: list[Record] = []
         self._marks: dict[Path, Mark] = {}
+        self._unsettled: set[Path] = set()  # not to be marked, as scores of theirs were refused
         self._saved_at = time.monotonic()
         self.hold_s = 0.0
         self.forced = False
@@ -263,7 +264,9 @@ class Run:
             records = [replace(record, forced=True) for record in records]
         hold_s = self.hold_s if is_url(self._config.store or "") else 0.0
         outcomes = self.writer.write(records, hold_s) if records else []
-        self._ledger.record(marks)
+        if any(outcome.kind == "future" for outcome in outcomes):
+            self._unsettled.update(marks)
+        self._ledger.record({path: marks[path] for path in marks.keys() - self._unsettled})
         self.summary.count_outcomes(outcomes)
         self._saved_at = time.monotonic()
         self._emit([outcome.record for outcome in outcomes])

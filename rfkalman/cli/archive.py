@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ..archive.summary import Summary
     from ..model.candidate import Record
     from ..sources import ReadOptions
-    from ..stores.tally import Tally
+    from ..stores.writer import Writer
 
 
 class _Work(NamedTuple):
@@ -103,7 +103,7 @@ def run_of(config: Config, options: ReadOptions, engine: Engine, force: bool, as
 def finish(run: Run, as_json: bool) -> bool:
     """Deliver what is left, print the summary, and return whether anything failed."""
     run.writer.close()
-    _print_summary(run.summary, run.writer.tally, as_json)
+    _print_summary(run.summary, run.writer, as_json)
     if run.writer.undelivered:
         raise RfkalmanError(run.writer.shortfall())
     return run.summary.failed or bool(run.writer.tally.counts["future"])
@@ -139,14 +139,14 @@ def engine_of(parallel: options.Parallel) -> Engine:
     return Engine()
 
 
-def _print_summary(summary: Summary, tally: Tally, as_json: bool) -> None:
+def _print_summary(summary: Summary, writer: Writer, as_json: bool) -> None:
     inputs = ", ".join(
         f"{summary.inputs[name]} {name}" for name in ("scored", "already done", "skipped", "failed")
     )
     statuses = ", ".join(f"{count} {status}" for status, count in summary.statuses.most_common())
     lines = [f"Inputs: {inputs}", f"Candidates: {statuses or 'none'}"]
-    if tally.counts or summary.statuses:
-        lines.append(tally.line())
+    if writer.tally.counts or summary.statuses:
+        lines.append(writer.tally.line(writer.waiting))
     if summary.without_spectra:
         lines.append(f"Not rescored, having no saved spectrum: {summary.without_spectra}")
     if summary.binned:

@@ -9,7 +9,7 @@ from pathlib import Path
 import click
 
 from ..config import Config
-from ..errors import StoreError
+from ..errors import ConfigError, StoreError
 from ..output.table import TextTable
 from . import options
 from .printing import print_table, say
@@ -95,8 +95,8 @@ def prune(
     """Free space, without removing any score.
 
     The chosen candidates lose their saved spectra. Those of them that were set aside in the outbox
-    move to its folder retired. With both flags, a candidate must meet both. Spectra whose document
-    is gone, and half-written files, are always removed.
+    move to its folder retired. With both flags, a candidate must meet both. Spectra that no
+    document names, and half-written files, are always removed.
     """
     from ..archive.spooled import abandoned_in
     from ..stores import open_store
@@ -108,6 +108,8 @@ def prune(
     if older_than is not None:
         before_us = round(max(time.time() * 1e6 - older_than * _MICROSECONDS_PER_DAY, 0))
     choice = Choice(before_us, below)
+    if spool and not spool.is_dir():
+        raise ConfigError(f"the spool {spool} is not a folder")
     # Opening it to read fails if it is missing: a mistyped name must not become a new store.
     open_store(config=config, read_only=True).close()
 
@@ -124,7 +126,7 @@ def prune(
     say(f"{moved} {retired} scores that were set aside to {outbox.directory / 'retired'}")
     with open_store(config=config, read_only=dry_run) as store:
         pruned = store.prune(choice, dry_run)
-    say(f"{removed} {pruned.orphans} spectra whose document is gone")
+    say(f"{removed} {pruned.orphans} spectra that no document names")
     say(f"{removed} {pruned.spectra} saved spectra")
     if choice == Choice():
         say("No candidates were chosen; see --older-than and --below", aside=True)

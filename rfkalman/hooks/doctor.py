@@ -51,7 +51,14 @@ def examine(config: Config, spool: Path | None = None) -> Report:
     outbox = Outbox(config)
     report.backlog = outbox.backlog()
     findings += _backlog(outbox, report.backlog)
-    findings += _other_outboxes(outbox)
+    for folder, flags in outbox.folders.others().items():
+        if waiting := outbox.count(batch_files.in_folders([folder])):
+            report.waiting_elsewhere += waiting
+            text = (
+                f"{waiting} scores in {folder} wait for {flags or 'a store of another name'}; "
+                f"if that is this one, move its .jsonl files to {outbox.directory}"
+            )
+            findings.append(Finding("note", "outbox", text))
     return report
 
 
@@ -70,7 +77,8 @@ def _measure(config: Config, report: Report) -> None:
         report.findings.append(Finding("ok", "store", text))
     elif report.last_scored_us / 1e6 > time.time() + _CLOCK_SLACK_S:
         text += f", one of them stamped {report.last_score}; check the clocks"
-        report.findings.append(Finding("note", "store", text))
+        text += ", and replace it with reprocess --force"
+        report.findings.append(Finding("problem", "store", text))
     else:
         report.findings.append(Finding("ok", "store", f"{text}, last scored {report.last_score}"))
 
@@ -201,22 +209,12 @@ def _backlog(outbox: Outbox, backlog: Backlog) -> Iterator[Finding]:
     if backlog.waiting:
         level: Level = "problem" if backlog.oldest_s > _STALE_BACKLOG_S else "note"
         waited = f"{backlog.waiting} scores have waited up to {backlog.oldest_s:.0f} s"
-        yield Finding(level, "outbox", f"{waited} in {outbox.directory}; run rfkalman sync")
+        folders = " or ".join(map(str, outbox.folders.all()))
+        yield Finding(level, "outbox", f"{waited} in {folders}; run rfkalman sync")
     else:
-        yield Finding("ok", "outbox", "no score is waiting for the store")
+        yield Finding("ok", "outbox", "no score is waiting for the store under this name")
     for reason, count in Counter(backlog.parked).most_common(_MOST_REASONS_SHOWN):
         parked = f"{count} scores were set aside because {reason}"
         yield Finding("problem", "outbox", f"{parked}; mend that and run rfkalman sync --parked")
     for sentence in backlog.routine():
         yield Finding("note", "outbox", sentence)
-
-
-def _other_outboxes(outbox: Outbox) -> Iterator[Finding]:
-    """Scores that wait for a store of another name, which may be an earlier name of this one."""
-    for folder, flags in outbox.folders.others().items():
-        if waiting := outbox.count(batch_files.in_folders([folder])):
-            text = (
-                f"{waiting} scores in {folder} wait for {flags or 'a store of another name'}; "
-                f"if that is this one, move its .jsonl files to {outbox.directory}"
-            )
-            yield Finding("note", "outbox", text)

@@ -26,6 +26,7 @@ class Report:
 
     findings: list[Finding] = field(default_factory=list)
     backlog: Backlog | None = None
+    waiting_elsewhere: int = 0
     candidates: int | None = None
     last_scored_us: int | None = None
 
@@ -49,6 +50,7 @@ class Report:
         backlog = None
         if self.backlog is not None:
             backlog = asdict(self.backlog) | {"parked": sum(self.backlog.parked.values())}
+            backlog["elsewhere"] = self.waiting_elsewhere
             del backlog["examples"]
         return {
             "ok": self.is_healthy,

@@ -93,18 +93,17 @@ class Database:
         with self._explaining():
             for _ in range(_UNLOCKED_TRIES):
                 before = self._version()
-                if not self._would_leave_a_log():
-                    return self._ask(self._mode, ask)
-                # This takes no lock, so the answer counts only if no writer came meanwhile.
+                # A read with no lock counts only if no writer came meanwhile.
+                is_unlocked = self._must_leave_log_alone()
                 try:
-                    answer = self._ask("immutable=1", ask)
-                except (sqlite3.Error, ValueError, TypeError):
-                    if self._version() == before:
+                    answer = self._ask("immutable=1" if is_unlocked else self._mode, ask)
+                except (sqlite3.Error, ValueError, TypeError) as error:
+                    if self._version() == before or _primary_code(error) == "SQLITE_BUSY":
                         raise
                 else:
-                    if self._version() == before:
+                    if not is_unlocked or self._version() == before:
                         return answer
-        raise StoreError(f"{self.path}: an earlier rfkalman keeps writing it; upgrade that one")
+        raise StoreError(f"{self.path}: it keeps changing as it is read; upgrade what writes it")
 
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
@@ -125,9 +124,15 @@ class Database:
             connection.execute("BEGIN")
             return ask(connection)
 
-    def _would_leave_a_log(self) -> bool:
-        """Whether opening it would make the files of a log, which could lock its owner out."""
-        if not self.path.exists() or self._beside("-wal").exists():
+    def _must_leave_log_alone(self) -> bool:
+        """Whether opening it could make the files of a log, and lock its owner out with them.
+
+        An empty log is not needed, and may be gone by the time that SQLite looks for it.
+        """
+        with suppress(FileNotFoundError):
+            if Path(f"{self.path.resolve()}-wal").stat().st_size:
+                return False
+        if not self.path.exists():
             return False
         is_owner = os.geteuid() in (0, self.path.stat().st_uid)  # root gives them to the owner
         folder = self.path.resolve().parent
@@ -141,15 +146,12 @@ class Database:
             return _primary_code(error) == "SQLITE_CANTOPEN"
         return False
 
-    def _version(self) -> tuple[int, int, bool] | None:
+    def _version(self) -> tuple[int, int] | None:
         """What changes when the file is written."""
         with suppress(FileNotFoundError):
             status = self.path.stat()
-            return status.st_mtime_ns, status.st_size, self._beside("-wal").exists()
+            return status.st_mtime_ns, status.st_size
         return None
-
-    def _beside(self, suffix: str) -> Path:
-        return Path(f"{self.path.resolve()}{suffix}")
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
@@ -164,11 +166,12 @@ class Database:
 
     def _advice(self, error: sqlite3.Error) -> str | None:
         code = _primary_code(error)
-        if code in ("SQLITE_READONLY", "SQLITE_CANTOPEN"):
-            if getattr(error, "sqlite_errorname", "") == "SQLITE_READONLY_ROLLBACK":
-                return "a writer was killed, and any rfkalman command of its owner's will mend it"
-            if leftovers := foreign_logs(self.path):
-                return leftovers
+        # Only its owner may be able to undo a write, or to delete the journal afterwards.
+        name = getattr(error, "sqlite_errorname", "")
+        if name in ("SQLITE_READONLY_ROLLBACK", "SQLITE_IOERR_DELETE"):
+            return "a writer was killed, and any rfkalman command of its owner's will mend it"
+        if code in ("SQLITE_READONLY", "SQLITE_CANTOPEN") and (advice := foreign_logs(self.path)):
+            return advice
         return _ADVICE.get(code)
 
     def _open(self, options: str) -> sqlite3.Connection:
@@ -207,7 +210,7 @@ class Database:
         return not tables
 
 
-def _primary_code(error: sqlite3.Error) -> str:
+def _primary_code(error: Exception) -> str:
     """The error's general name, such as ``SQLITE_BUSY`` for ``SQLITE_BUSY_RECOVERY``."""
     words = getattr(error, "sqlite_errorname", "").split("_")
     return "_".join(words[:2])

@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple, TypeGuard
 
 from ..model.candidate import ORIGIN, SHARED_ID, Document
+from ..model.statuses import NO_SNR
 
 
 class _Tolerance(NamedTuple):
@@ -17,9 +18,9 @@ class _Tolerance(NamedTuple):
     relative: float = 1e-3
 
 
-# Wide enough for 32-bit floats, and for an S/N or a DM that realfast has rounded to one decimal.
+# Wide enough for 32-bit floats, and for a DM that realfast has rounded to one decimal.
 _BESIDE_REALFAST = {
-    "snr1": _Tolerance(0.051),
+    "snr1": _Tolerance(0.0),
     "canddm": _Tolerance(0.051, relative=1e-6),
     "canddt": _Tolerance(0.0),
     "candmjd": _Tolerance(1e-5, relative=0.0),  # about a second
@@ -32,8 +33,8 @@ _FROM_ONE_SEARCH = _BESIDE_REALFAST | {
     "canddm": _Tolerance(0.0, relative=1e-6),
     "beamnum": _Tolerance(0.0, relative=0.0),
 }
-# Where rfkalman measures the S/N itself, another version of the method moves it a little.
-_MEASURED_AGAIN = {"snr1": _Tolerance(0.0, relative=0.05), "candmjd": _BESIDE_REALFAST["candmjd"]}
+# Where rfkalman measures the S/N itself, releases have differed by up to half of this.
+_MEASURED_AGAIN = _BESIDE_REALFAST | {"snr1": _Tolerance(0.0, relative=2e-3)}
 
 
 def shared_id(document: Document) -> str:
@@ -47,14 +48,23 @@ def is_same(one: Document, other: Document) -> bool:
         return False
     origins = [document[ORIGIN] for document in (one, other) if document.get(ORIGIN)]
     if len(origins) == 2:
-        return origins[0] == origins[1]
+        shorter, longer = sorted(origins, key=len)
+        return longer.startswith(shorter)  # one may have been made from part of the data
     if origins:  # the other was stored by a release that kept no origins
         return origins[0] in shared_id(one) or not _differences(one, other, _MEASURED_AGAIN)
+    for first, second in ((one, other), (other, one)):
+        if first.get("kalman_status") == NO_SNR and _is_number(second.get("snr1")):
+            return False
     return not _differences(one, other, _FROM_ONE_SEARCH)
 
 
 def differences(scored: Document, indexed: Document) -> list[str]:
     """In words, each way in which a scored candidate is not the one that realfast has indexed."""
+    snr1 = indexed.get("snr1")
+    for decimals in (1, 2):
+        if _is_number(snr1) and snr1 == round(snr1, decimals):
+            as_rounded = {"snr1": _Tolerance(0.51 * 10**-decimals)}
+            return _differences(scored, indexed, _BESIDE_REALFAST | as_rounded)
     return _differences(scored, indexed, _BESIDE_REALFAST)
 
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
-from itertools import count
+from itertools import chain, count
 
 from ..model.candidate import RANK, SHARED_ID, Document, Record
 from .likeness import is_same, shared_id
@@ -20,29 +20,16 @@ class Claim:
     """
 
     def __init__(self, record: Record) -> None:
-        self.id = record.id
         self._record = record
-        self._others = (name for name in _ids(shared_id(record.document)) if name != record.id)
-        # One that is copied from another store may be here already, under an earlier id.
-        self._may_be_elsewhere = SHARED_ID in record.document
-        self._own_is_free = False
+        self._search = _search(record)
+        self.id = next(self._search)
 
     def settles(self, holder: Document | None) -> bool:
         """Whether the record belongs under `id`, which `holder` has now. If not, `id` moves on."""
-        if holder is not None:
-            if is_same(self._record.document, holder):
-                return True
-            self.id = next(self._others)
-        elif not self._may_be_elsewhere:
+        try:
+            self.id = self._search.send(holder)
+        except StopIteration:
             return True
-        elif self.id == self._record.id:
-            self._own_is_free = True
-            self.id = next(self._others)
-        else:
-            self._may_be_elsewhere = False
-            if not self._own_is_free:
-                return True
-            self.id = self._record.id
         return False
 
     @property
@@ -96,7 +83,28 @@ def _quality(document: Document, precedence: int) -> tuple[int, bool]:
     return precedence // RANK, not is_binned(document)
 
 
-def _ids(shared: str) -> Iterator[str]:
-    yield shared
-    for number in count(2):
-        yield f"{shared}~{number}"
+def _search(record: Record) -> Generator[str, Document | None, None]:
+    """Yield each id to look up, and be sent its holder. The last id is where `record` belongs."""
+
+    def is_own(holder: Document | None) -> bool:
+        return holder is not None and is_same(record.document, holder)
+
+    holder = yield record.id
+    if holder is None and SHARED_ID in record.document:
+        # It is copied from another store, and may be here already under another id.
+        for cand_id in _other_ids(record):
+            holder = yield cand_id
+            if is_own(holder):
+                return
+            if holder is None:
+                break
+        holder = yield record.id
+    others = _other_ids(record)
+    while holder is not None and not is_own(holder):
+        holder = yield next(others)
+
+
+def _other_ids(record: Record) -> Iterator[str]:
+    shared = shared_id(record.document)
+    ids = chain([shared], (f"{shared}~{number}" for number in count(2)))
+    return (cand_id for cand_id in ids if cand_id != record.id)

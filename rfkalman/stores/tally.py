@@ -43,8 +43,8 @@ class Tally:
         self.counts += later.counts
         self.examples = later.examples | self.examples
 
-    def line(self) -> str:
-        """What the store now holds of them."""
+    def line(self, waiting: int) -> str:
+        """What the store now holds of them, and how many are `waiting` in the outbox."""
         parts = [f"{self.counts['added']} new", f"{self.counts['replaced']} replaced"]
         if self.counts["present"]:
             parts.append(f"{self.counts['present']} there already")
@@ -52,6 +52,8 @@ class Tally:
             parts.append(f"{self.counts['outranked']} left out for a better or later score")
         if self.counts["future"]:
             parts.append(f"{self.counts['future']} left out for a score stamped in the future")
+        if waiting:
+            parts.append(f"{waiting} waiting in the outbox")
         return f"Stored: {', '.join(parts)}"
 
     def warnings(self) -> list[str]:

@@ -32,6 +32,8 @@ class Writer:
     ----------
     tally
         What the store has done with them so far.
+    waiting
+        How many were still queued in the outbox when it was closed.
     undelivered, reason
         How many had not reached the store when it was closed, and why. Those that merely have no
         document count only if none has one, which suggests the wrong index.
@@ -53,6 +55,7 @@ class Writer:
         self._parked = 0
         self.tally = Tally()
         self._unwarned = Tally()
+        self.waiting = 0
         self.undelivered = 0
         self.trouble = ""
         self.reason = "they were not yet due"
@@ -106,7 +109,8 @@ class Writer:
         self._deliver([path for path in self._own() if path in due])
         self.warn()
         early = self.outbox.count(path for path in self._own() if mark_of(path) == EARLY)
-        self.undelivered = self._parked + self.outbox.count(self._own()) - early
+        self.waiting = self.outbox.count(self._own())
+        self.undelivered = self._parked + self.waiting - early
         if self._written and not self._matched and not self.undelivered:
             self.undelivered = self._written
             self.reason = "the host has no document for any of these candidates; check --index"

@@ -50,6 +50,15 @@ def test_files_of_one_name_in_two_beams_are_kept_apart_wherever_they_move(comman
     assert command("score", "elsewhere/a.csv", "--json").documents == [second]
 
 
+def test_a_file_that_grows_past_the_end_of_a_sweep_is_still_the_same_file(command, tmp_path):
+    beam(tmp_path / "a.fil", seed=1, snr=40)
+    whole = (tmp_path / "a.fil").read_bytes()
+    (tmp_path / "a.fil").write_bytes(whole[: 1280 * 336 * 4])
+    assert "Stored: 1 new" in command("reprocess", "a.csv").out
+    (tmp_path / "a.fil").write_bytes(whole)
+    assert "Stored: 0 new, 1 replaced" in command("reprocess", "a.csv").out
+
+
 def test_a_scan_searched_again_with_other_dms_keeps_both(own_store, tmp_path, caplog):
     def other_dms(collection):
         collection.prefs.dmarr = [0.0, 900.0]
@@ -87,7 +96,7 @@ def test_a_score_that_loses_to_the_future_is_reported_until_forced(command, own_
     result = command("reprocess", "a.pkl")
     assert result.failed(1, "stamped in the future", "--force")
     assert "Candidates: none\nStored: 0 new, 0 replaced, 1 left out" in result.out
-    assert command("score", "a.pkl").status == 1
+    assert command("score", "a.pkl").status == command("reprocess", "a.pkl").status == 1
     assert "Stored: 0 new, 1 replaced" in command("reprocess", "a.pkl", "--force").out
     assert command("query", "--json").documents == [document]
 

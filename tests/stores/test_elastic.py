@@ -271,9 +271,9 @@ def test_an_index_of_format_1_opens_whole_and_can_be_rescored_and_pruned(site, r
                 body = {"packed": base64.b64encode(spectra[name]).decode()}
                 actions.append(bulk.action_of(item, {"index": bulk.target_of(saved, name)}, body))
         assert bulk.send(store.connection, actions) == []
-        assert "Removed 0 spectra whose" in run("prune", "--config", settings).out
+        assert "Removed 0 spectra that no" in run("prune", "--config", settings).out
         assert (store.get(list(documents)), store.packed(list(documents))) == (documents, spectra)
         rescored = run("reprocess", "--stale", "--config", settings).out
         assert f"Stored: 0 new, {len(spectra)} replaced" in rescored
-        assert f"Removed {len(spectra)} spectra whose" in run("prune", "--config", settings).out
+        assert f"Removed {len(spectra)} spectra that no" in run("prune", "--config", settings).out
         assert store.packed(list(documents)).keys() == spectra.keys()

@@ -7,7 +7,7 @@ from itertools import permutations
 import pytest
 
 from rfkalman import Query, open_store
-from rfkalman.stores.likeness import is_same
+from rfkalman.stores.likeness import differences, is_same
 
 from ..support.makers import record
 
@@ -82,11 +82,20 @@ def test_writers_that_race_for_an_id_each_get_one(own_store):
         ({"snr1": 7.0}, {}, True),
         ({"snr1": 7.0, "kalman_origin": "x"}, {"snr1": 5.0, "kalman_origin": "x"}, True),
         ({"snr1": 7.0, "kalman_origin": "x"}, {"snr1": 7.0, "kalman_origin": "y"}, False),
-        ({"snr1": 7.0, "kalman_origin": "x"}, {"snr1": 7.2}, True),
-        ({"snr1": 7.0, "kalman_origin": "x"}, {"snr1": 9.0}, False),
+        ({"snr1": 7.0, "kalman_origin": "x"}, {"snr1": 7.007}, True),
+        ({"snr1": 7.0, "kalman_origin": "x"}, {"snr1": 7.05}, False),
+        ({"kalman_origin": "x"}, {"kalman_origin": "xy"}, True),
+        ({"snr1": 7.0}, {"kalman_status": "no_snr"}, False),
         ({"snr1": 7.0, "kalman_origin": "0123abcd"}, {"snr1": 9.0}, True),
     ],
 )
 def test_what_makes_two_documents_one_candidate(one, other, same):
     one, other = (record("w_0123abcd_i5", **fields).document for fields in (one, other))
     assert is_same(one, other) == is_same(other, one) == same
+
+
+@pytest.mark.parametrize(
+    ("indexed", "same"), [(13.8, True), (13.79, True), (13.81, False), (13.8123, False)]
+)
+def test_realfasts_snr_is_allowed_only_the_rounding_that_it_shows(indexed, same):
+    assert (not differences({"snr1": 13.7912}, {"snr1": indexed})) == same

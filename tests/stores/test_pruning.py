@@ -124,3 +124,24 @@ def test_a_spectrum_is_an_orphan_only_if_no_index_names_it(site):
         assert store.prune(Choice(below_snr=8)) == Pruned(spectra=2)
         assert other_store.packed(names) == {"stays": b"other"}
         assert store.count(Query()) == 3
+
+
+def test_candidates_in_the_index_of_spectra_are_not_taken_for_spectra(site):
+    elastic = replace(site.elastic, mode="standalone", spectra_index=site.elastic.index)
+    with open_store(config=replace(site, elastic=elastic)) as store:
+        store.put([record("a", 1, b"a", kalman_snr=5.0)])
+        assert store.prune(Choice(below_snr=8)) == Pruned(spectra=1)
+        assert store.count(Query()) == 1
+
+
+def test_a_document_in_an_index_that_maps_nothing_keeps_its_spectrum(site):
+    new, _ = indices_of(site)
+    new.push(host_document("a"))
+    frozen = f"{site.store}/{site.elastic.index}frozen"
+    mapping = {"dynamic": False}
+    call(frozen, "PUT", {"mappings": {"doc": mapping} if new.doc_type else mapping})
+    with open_store(config=site) as store:
+        store.put([record("a", 1, b"a")])
+        call(f"{frozen}/{'doc' if new.doc_type else '_doc'}/a", "PUT", new.get("a"))
+        call(f"{site.store}/{new.name}/{new.doc_type or '_doc'}/a", "DELETE")
+        assert store.prune(Choice()) == Pruned()

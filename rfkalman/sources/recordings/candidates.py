@@ -162,14 +162,20 @@ def _fields(recording: Recording, dm: float, sample: int) -> Document:
 
 
 def _origin(recording: Recording, dm: float, sample: int) -> str:
-    """A hash of some raw spectra along the sweep.
+    """A hash of the raw spectrum at the pulse, and another of some along its sweep.
 
     The beams of one observation can have one name and one start, and so give the same ids. Their
-    samples tell them apart, and unlike a path they stay the same when a file is moved.
+    samples tell them apart, and unlike a path they stay the same when a file is moved. The second
+    hash is left out until all of the sweep has been recorded.
     """
     channels = np.linspace(0, len(recording.freqs_mhz) - 1, _ORIGIN_SPECTRA).astype(int)
-    arrivals = np.clip(sample + recording.delays(dm)[channels], 0, recording.nsamples - 1)
-    digest = hashlib.sha256()
-    for arrival in np.unique(arrivals):
-        digest.update(np.nan_to_num(recording.read(int(arrival), 1)).astype("<f4").tobytes())
-    return digest.hexdigest()[:16]
+    arrivals = np.unique(np.maximum(sample + recording.delays(dm)[channels], 0))
+    start = _hash_of(recording, [min(max(sample, 0), recording.nsamples - 1)])
+    if arrivals[-1] >= recording.nsamples:
+        return start
+    return start + _hash_of(recording, arrivals.tolist())
+
+
+def _hash_of(recording: Recording, samples: list[int]) -> str:
+    spectra = np.nan_to_num([recording.read(sample, 1) for sample in samples])
+    return hashlib.sha256(spectra.astype("<f4").tobytes()).hexdigest()[:8]

@@ -10,6 +10,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from ...errors import SourceError
@@ -26,6 +27,7 @@ _BEFORE_MODULE = re.compile(
 )
 _MOST_BEFORE_BYTES = 40
 _CHUNK_BYTES = 1 << 20
+_ORDINARY_BYTES = 1 << 26
 
 
 class Piece(NamedTuple):
@@ -45,7 +47,13 @@ def pieces(file: BinaryIO, offset: int) -> Iterator[Piece]:
     yield from _pieces_between(file, offset, file_bytes, is_last=True)
 
 
-def starts_in(data: bytes) -> Iterator[int]:
+def holds_any(path: Path) -> bool:
+    """Whether one of rfpipe's pickles starts anywhere in the file but at its first byte."""
+    with path.open("rb") as file:
+        return any(_starts_after(file, 0, os.fstat(file.fileno()).st_size))
+
+
+def _starts_in(data: bytes) -> Iterator[int]:
     """Where in `data` pickles of rfpipe's candidates start."""
     found = data.find(_MODULE)
     while found >= 0:
@@ -59,12 +67,19 @@ def _starts_after(file: BinaryIO, offset: int, file_bytes: int) -> Iterator[int]
     for first in range(offset + 1, file_bytes, _CHUNK_BYTES):
         file.seek(first)
         chunk = file.read(min(_CHUNK_BYTES + overlap_bytes, file_bytes - first))
-        yield from (first + start for start in starts_in(chunk) if start < _CHUNK_BYTES)
+        yield from (first + start for start in _starts_in(chunk) if start < _CHUNK_BYTES)
 
 
 def _pieces_between(file: BinaryIO, start: int, end: int, is_last: bool) -> Iterator[Piece]:
     """There is more than one only if another program's pickle, or junk, follows the first."""
     if end - start > MAX_PICKLE_BYTES:
+        # It may be an ordinary pickle, followed by the hole that a crash can leave.
+        file.seek(start)
+        data = file.read(min(_ORDINARY_BYTES, MAX_PICKLE_BYTES))
+        verdict, length = opcodes.measure(memoryview(data))
+        if verdict == opcodes.WHOLE:
+            yield Piece(start, start + length, data[:length])
+            start += length
         yield Piece(start, end, _refusal(start, f"is larger than {MAX_PICKLE_BYTES:,} bytes"))
         return
     if start >= end:

@@ -15,7 +15,7 @@ from . import unpickle
 from .gains import gains_of
 from .host import CandCollection, CandData
 from .objects import candidates_of, lone_candidate
-from .pickle_stream import Piece, pieces, starts_in
+from .pickle_stream import Piece, holds_any, pieces
 from .tap.reading import location_of, rows_of
 
 _SIGNATURE = re.compile(
@@ -26,10 +26,10 @@ _SIGNATURE = re.compile(
 
 
 def recognises(head: bytes, path: Path) -> bool:
-    """Whether the file starts as a pickle does, even if only its first bytes were written."""
+    """Whether the file starts as a pickle does, or is named as one and has lost its start."""
     if _SIGNATURE.match(head):
         return True
-    return path.suffix == ".pkl" and (head == pickle.PROTO or any(starts_in(head)))
+    return path.suffix == ".pkl" and (head == pickle.PROTO or holds_any(path))
 
 
 def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:

@@ -36,6 +36,13 @@ class Range(Function):
         return values
 
 
+class Set(Function):
+    """Stands for ``set`` and ``frozenset``, which protocols before 4 have to name."""
+
+    def __new__(cls, members: list[object]) -> Any:
+        return frozenset(members)
+
+
 class Builtin(Function):
     """Stands for a type that only says what an object is made from."""
 

@@ -15,7 +15,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ...errors import SourceError, cause_of
-from .plain_types import Builtin, Bytes, Function, FutureDict, FutureRange, FutureText, Range
+from .plain_types import Builtin, Bytes, Function, FutureDict, FutureRange, FutureText, Range, Set
 
 # A number, text or record of some size in bytes, or a Python object.
 _PLAIN_DTYPE = re.compile(r"[biufcSUV]\d{1,6}|O[48]?")
@@ -149,6 +149,10 @@ _ALLOWED: dict[tuple[str, str], type] = {
     ("builtins", "range"): Range,
     # Protocols 0 to 2 use Python 2's names, whichever Python wrote them.
     ("__builtin__", "xrange"): Range,
+    ("builtins", "set"): Set,
+    ("builtins", "frozenset"): Set,
+    ("__builtin__", "set"): Set,
+    ("__builtin__", "frozenset"): Set,
     ("__builtin__", "bytes"): Bytes,
     ("_codecs", "encode"): Bytes,
     ("copy_reg", "_reconstructor"): _Reconstructor,

@@ -16,6 +16,7 @@ from .mapping import PRECEDENCE, SPECTRUM
 from .spectra import saved_spectrum_id
 
 _BATCH = 1000  # deletions in one request
+_ALL_BUT_SPECTRA = {"_source": {"excludes": ["packed"]}, "version": True}
 _NEEDED_FIELDS = [SPECTRUM, PRECEDENCE, "kalman_snr", "snr1"]
 
 
@@ -37,7 +38,8 @@ def prune_spectra(
     unneeded = {
         hit["_id"]: (index, hit["_version"])
         for index in resolve(connection, spectra_index)
-        for hit in _hits(connection, index.name, {"_source": False, "version": True})
+        for hit in _hits(connection, index.name, _ALL_BUT_SPECTRA)
+        if not hit.get("_source")  # whatever else the index holds is never touched
     }
     named = set()
     # Twice, as a document that realfast moves can be missed in one index and then in the other.
@@ -59,10 +61,16 @@ def prune_spectra(
 def _scored_documents(connection: Connection) -> Iterator[tuple[str, Document]]:
     """The server's scored documents, each with its index. One that is closed raises an error."""
     mapped = connection.request("GET", "/_all/_mapping?expand_wildcards=open,closed")
-    body = {"_source": _NEEDED_FIELDS, "query": {"exists": {"field": PRECEDENCE}}}
     for name, mapping in mapped.items():
-        if f'"{PRECEDENCE}"' in json.dumps(mapping):  # servers differ in how deep they put it
-            for hit in _hits(connection, name, body):
+        described = json.dumps(mapping)  # servers differ in how deep they put its parts
+        if f'"{PRECEDENCE}"' in described:
+            query: Json = {"exists": {"field": PRECEDENCE}}
+        elif '"dynamic": "false"' in described and not name.startswith("."):
+            query = {"match_all": {}}  # it may hold our fields without mapping them
+        else:
+            continue
+        for hit in _hits(connection, name, {"_source": _NEEDED_FIELDS, "query": query}):
+            if hit.get("_source", {}).get(PRECEDENCE):
                 yield name, hit["_source"] | {"candId": hit["_id"]}
 
 

@@ -161,7 +161,7 @@ def test_a_torn_segment_costs_only_itself_wherever_it_is_torn(tmp_path, rng, pro
         assert f"at byte {len(first):,}" in error
 
 
-@pytest.mark.parametrize("junk", [b"\x80", bytes(300), pickle.dumps(MakesFolder())])
+@pytest.mark.parametrize("junk", [b"\x80", bytes(9000), pickle.dumps(MakesFolder())])
 def test_junk_anywhere_costs_no_segment(tmp_path, junk):
     one, two = (segment_pickle(0, n, 1) for n in range(2))
     for parts in ((junk, one, two), (one, junk, two), (one, two, junk)):
@@ -202,9 +202,16 @@ def test_a_pickle_over_the_limit_is_passed_over_unread(tmp_path, monkeypatch):
     assert peak < len(content) / 3
 
 
+def test_a_hole_larger_than_the_limit_does_not_cost_the_pickle_before_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(pickle_stream, "MAX_PICKLE_BYTES", 1 << 20)
+    content = bytes(1 << 21).join(segment_pickle(0, n, 1) for n in range(2))
+    assert segments_and_error(content, tmp_path)[0] == [0, 1]
+
+
 def with_ranges(collection):
     collection.prefs.dmarr = range(0, 600, 300)
     collection.prefs.spw = range(4)
+    collection.prefs.other = {"a"}
     collection.prefs.dtarr = range(1, 2)
     collection.canddata[0].data = np.asfortranarray(collection.canddata[0].data.filled(0))
 
