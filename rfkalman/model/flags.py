@@ -60,6 +60,16 @@ _TABLE = (
         "It was rescored from a saved spectrum whose channels were averaged to save space.",
         interference=False,
     ),
+    Flag(
+        "sweep_off_data",
+        "Part of its sweep is past an end of the recording, or in a gap.",
+        interference=False,
+    ),
+    Flag(
+        "listed_snr_not_found",
+        "The S/N that its list gives was not found, so the burst may be elsewhere.",
+        interference=False,
+    ),
 )
 
 # Each flag's meaning, in the order in which a document lists its flags.

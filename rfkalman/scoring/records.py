@@ -19,6 +19,7 @@ from ..model.candidate import (
     Record,
     plain,
 )
+from ..model.doubts import LISTED_SNR, SWEEP_LOST, doubts_about
 from ..model.fields import PREFIX
 from ..model.method import METHOD_VERSION
 from ..model.score import Score
@@ -56,13 +57,16 @@ def record_of(candidate: Candidate, config: Config) -> Record:
             logger.error("%s could not be scored: %s", given["candId"], cause_of(error))
             logger.debug("the failure in full", exc_info=True)
             results = {"kalman_status": ERROR, "kalman_error": cause_of(error)}
+    for flag, reason in doubts_about(given):
+        results["kalman_flags"] = [*results.get("kalman_flags", ()), flag]
+        results["kalman_reason"] = f"{results.get('kalman_reason') or ''} {reason}".lstrip()
     stamp = {"kalman_version": METHOD_VERSION, "kalman_config": config.scoring.fingerprint}
     return Record(given | {"kalman_flags": []} | plain(results) | stamp, packed)
 
 
 def _is_given(name: str) -> bool:
     """Whether a field describes the candidate, and is not the result of an earlier scoring."""
-    return name in (ORIGIN, SHARED_ID) or not name.startswith(PREFIX)
+    return name in (ORIGIN, SHARED_ID, LISTED_SNR, SWEEP_LOST) or not name.startswith(PREFIX)
 
 
 def _score_fields(score: Score, snr1: float | None, band_in_mhz: bool) -> Document:

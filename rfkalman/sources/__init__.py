@@ -32,6 +32,7 @@ logger = logger_of(__name__)
 _BINARY_FORMATS = (
     "rfpipe.pickles",
     "rfpipe.spool",
+    "recordings.blimpy",
     "waterfalls.hdf5",
     "waterfalls.numpy_files",
     "recordings.sigproc",

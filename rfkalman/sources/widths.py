@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
+from ..spectra.locating import STRETCHES, WIDEST_S
 from ..spectra.pulse import boxcar_widths
 
-# A width that the user gives may be a quarter of the data, and one that is searched for an eighth.
+# A width that the user gives may be a quarter of the data.
 _STRETCHES_FOR_GIVEN = 4
-_STRETCHES_FOR_SEARCHED = 8
-# This bounds the cost of searching long data.
-_WIDEST_SEARCHED_SAMPLES = 512
+_WIDEST_SEARCHED_SAMPLES = 512  # or more, where so many last less than `WIDEST_S`
 
 
 def widest_given(nsamples: int) -> int:
@@ -16,8 +15,13 @@ def widest_given(nsamples: int) -> int:
     return nsamples // _STRETCHES_FOR_GIVEN
 
 
-def trial_widths(nsamples: int, given: int | None = None) -> list[int]:
+def trial_widths(
+    nsamples: int, given: int | None = None, sample_s: float | None = None
+) -> list[int]:
     """The boxcars to try in data of `nsamples`, in samples: only the `given` one, if any."""
     if given:
         return [given]
-    return boxcar_widths(min(nsamples // _STRETCHES_FOR_SEARCHED, _WIDEST_SEARCHED_SAMPLES))
+    widest = nsamples // STRETCHES
+    if sample_s:
+        widest = min(widest, round(max(_WIDEST_SEARCHED_SAMPLES, WIDEST_S / sample_s)))
+    return boxcar_widths(widest)

@@ -10,19 +10,16 @@ import numpy as np
 from ..model.arrays import Floats, Ints
 from ..statistic.jit import kernel
 from .padding import without_padding
-from .pulse import Pulse, boxcar_widths, find_pulse
+from .pulse import Pulse
 
 DISPERSION = 4148.808  # s MHz² cm³ / pc
 _READ_VALUES = 1 << 22  # read at a time, which bounds the memory whatever the sweep
 _WINDOW_VALUES = 1 << 24  # at most in a cut-out, if its fewest stretches allow
-_ROWS_ACROSS_PULSE = 16  # samples are summed until a wide pulse spans 16 to 31 rows
-_FEWEST_SLACK_ROWS = 8  # how far a pulse may lie from the time given, or twice its width
 # Either side of a pulse, a cut-out has 512 rows, and at least 32 stretches of the pulse's width
 # to measure its noise with. With very many channels, 8 stretches must do.
 _SIDE_ROWS = 512
 _SIDE_STRETCHES = 32
 _FEWEST_SIDE_STRETCHES = 8
-_WIDEST = 32  # boxcars are searched up to this many rows, or four times the hint
 
 
 @dataclass(frozen=True)
@@ -36,6 +33,10 @@ class Recording:
         first, with NaN for what is flagged. It is only asked for samples that exist.
     reference_dm
         The DM that was removed before the file was written.
+    beam, ra_deg, dec_deg
+        The beam's number and where it pointed, if the file says.
+    gaps
+        The stretches of samples that were never recorded. They are read as NaN.
     """
 
     name: str
@@ -46,6 +47,10 @@ class Recording:
     start_mjd: float | None = None
     source: str | None = None
     reference_dm: float = 0.0
+    beam: int | None = None
+    ra_deg: float | None = None
+    dec_deg: float | None = None
+    gaps: tuple[range, ...] = ()
 
     def delays_s(self, dm: float) -> Floats:
         """Arrival in each channel after the highest one."""
@@ -59,6 +64,14 @@ class Recording:
         """`delays_s` in whole samples."""
         limit = 4 * self.nsamples
         return np.rint(np.clip(self.delays_s(dm) / self.sample_s, -limit, limit)).astype(np.int64)
+
+    def share_missing(self, dm: float, sample: int) -> float:
+        """The share of channels in which a pulse at `sample` falls outside what was recorded."""
+        arrivals = sample + self.delays(dm)
+        missing = (arrivals < 0) | (arrivals >= self.nsamples)
+        for gap in self.gaps:
+            missing |= (arrivals >= gap.start) & (arrivals < gap.stop)
+        return float(missing.mean())
 
 
 @dataclass(frozen=True)
@@ -96,34 +109,6 @@ def dedispersed(recording: Recording, dm: float, start: int, rows: int, factor: 
     samples = delays + factor * np.arange(rows)[:, None]
     window[(samples < 0) | (samples + factor > recording.nsamples)] = np.nan
     return without_padding(window)
-
-
-def cut_out(
-    recording: Recording, dm: float, time_s: float, hint: int = 1, width: int | None = None
-) -> Cutout:
-    """The best boxcar near `time_s`, with enough around it to measure its noise.
-
-    The final window depends only on the pulse found, so programs that report the same pulse
-    slightly differently give the same result.
-
-    Parameters
-    ----------
-    time_s
-        From the start of the recording, at the top of the band.
-    hint
-        Roughly how many samples wide the pulse is.
-    width
-        Its exact width in samples, if that is not to be searched.
-    """
-    hint = width or hint
-    factor = 1 << max((hint // _ROWS_ACROSS_PULSE).bit_length() - 1, 0)
-    widths = [round(width / factor)] if width else boxcar_widths(max(_WIDEST, 4 * hint // factor))
-    slack = max(_FEWEST_SLACK_ROWS, 2 * hint // factor)
-    reach = slack + 4 * max(widths[-1], _WIDEST)
-    start = (round(time_s / recording.sample_s) // factor - reach) * factor
-    near = dedispersed(recording, dm, start, 2 * reach, factor)
-    found = find_pulse(near, widths, (reach - slack, reach + slack))
-    return centred(recording, dm, start + found.start * factor, found.width, factor)
 
 
 def centred(recording: Recording, dm: float, sample: int, width: int, factor: int = 1) -> Cutout:

@@ -11,9 +11,11 @@ import numpy as np
 from ...errors import SourceError
 from ...model.arrays import Floats
 from ...model.candidate import ORIGIN, Candidate, Document
+from ...model.doubts import SWEEP_LOST
 from ...model.statuses import TOO_FEW_CHANNELS
 from ...spectra.cutting import cut_burst
-from ...spectra.dedisperse import Cutout, Recording, centred, cut_out, dedispersed
+from ...spectra.dedisperse import Cutout, Recording, centred, dedispersed
+from ...spectra.locating import STRETCHES, cut_out
 from ...spectra.pulse import NoSamplesError, find_pulse
 from ..base import (
     MAX_WATERFALL_VALUES,
@@ -26,8 +28,6 @@ from ..base import (
 from ..widths import trial_widths, widest_given
 from .checks import MAX_DM
 
-# Boxcars of up to four times a hint are tried, which this keeps within a quarter of the recording.
-_STRETCHES_FOR_HINT = 16
 # How many spectra a candidate's origin is a hash of. Stored origins depend on it.
 _ORIGIN_SPECTRA = 16
 
@@ -54,7 +54,12 @@ def requested(recording: Recording, options: ReadOptions, cursor: int) -> Iterat
 
 
 def candidate_at(
-    recording: Recording, dm: float, time_s: float, hint: int = 1, width: int | None = None
+    recording: Recording,
+    dm: float,
+    time_s: float,
+    hint: int = 1,
+    width: int | None = None,
+    other_time_s: float | None = None,
 ) -> Candidate:
     """Make a candidate of the best boxcar near a time.
 
@@ -70,6 +75,8 @@ def candidate_at(
         Roughly how many samples wide it is.
     width
         Its exact width in samples, in place of a search for one.
+    other_time_s
+        A second time at which to look.
 
     Returns
     -------
@@ -82,7 +89,11 @@ def candidate_at(
         If the time, DM or width does not fit the recording.
     """
     duration_s = recording.nsamples * recording.sample_s
-    if not 0 <= time_s < duration_s:
+    # A pulse that reached the top of the band before the recording began is in its lower part.
+    earliest_s = -max(recording.delays_s(dm)[0], 0) if abs(dm) < MAX_DM else 0
+    given = [time_s] if other_time_s is None else [time_s, other_time_s]
+    times_s = [each for each in given if earliest_s <= each < duration_s]
+    if not times_s:
         raise SourceError(
             f"the time {time_s:g} s is outside the {duration_s:g} s of {recording.name}"
         )
@@ -90,11 +101,11 @@ def candidate_at(
         raise SourceError(f"the DM {dm:g} is not plausible")
     if (width or 1) > min(widest_given(recording.nsamples), MAX_WIDTH_SAMPLES):
         raise SourceError(f"a width of {width} leaves no noise in the {recording.nsamples} samples")
-    hint = min(max(hint, 1), recording.nsamples // _STRETCHES_FOR_HINT, MAX_WIDTH_SAMPLES)
+    hint = max(min(hint, recording.nsamples // STRETCHES, MAX_WIDTH_SAMPLES), 1)
     try:
-        return candidate_from(recording, dm, cut_out(recording, dm, time_s, hint, width))
+        return candidate_from(recording, dm, cut_out(recording, dm, times_s, hint, width))
     except NoSamplesError:
-        sample = round(time_s / recording.sample_s)
+        sample = round(times_s[0] / recording.sample_s)
         return Candidate(_fields(recording, dm, sample), status=TOO_FEW_CHANNELS)
 
 
@@ -136,7 +147,7 @@ def _is_waterfall(recording: Recording) -> bool:
 def _brightest(recording: Recording, width: int | None) -> Candidate:
     dm = recording.reference_dm
     waterfall = dedispersed(recording, dm, 0, recording.nsamples)
-    pulse = find_pulse(waterfall, trial_widths(recording.nsamples, width))
+    pulse = find_pulse(waterfall, trial_widths(recording.nsamples, width, recording.sample_s))
     return candidate_from(recording, dm, centred(recording, dm, pulse.start, pulse.width))
 
 
@@ -157,6 +168,9 @@ def _fields(recording: Recording, dm: float, sample: int) -> Document:
         "candtime": time_s,
         "candmjd": mjd,
         "canddm": dm,
+        "ra": recording.ra_deg,
+        "dec": recording.dec_deg,
+        SWEEP_LOST: recording.share_missing(dm, sample) or None,
         ORIGIN: _origin(recording, dm, sample),
     }
 

@@ -6,13 +6,16 @@ from pathlib import Path
 
 from ...spectra.dedisperse import Recording
 from ..base import HEAD_BYTES, NoCandidatesError, head_of
-from . import psrfits, sigproc
+from . import blimpy, psrfits, sigproc
 
-_FORMATS = (sigproc, psrfits)
+_FORMATS = (sigproc, psrfits, blimpy)
 
 
 def open_recording(path: Path) -> Recording:
-    """Read the header of a filterbank or PSRFITS file. Any other raises `NoCandidatesError`."""
+    """Read the header of a filterbank, in either form, or of PSRFITS.
+
+    Any other file raises `NoCandidatesError`.
+    """
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)
     for source in _FORMATS:

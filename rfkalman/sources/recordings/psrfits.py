@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,9 +23,12 @@ from ..base import (
     ReadOptions,
     check_size,
 )
+from ..units import in_mhz, sexagesimal_position
 from .candidates import requested
 from .checks import ascending, checked
-from .samples import SAMPLE_BITS
+from .joining import Stretch, spliced
+from .row_times import rows_before, unbroken_runs
+from .samples import SAMPLE_BITS, is_signed, places_to_test
 from .subint import Column, SubintTable
 
 if TYPE_CHECKING:
@@ -49,21 +54,49 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
 def open_recording(path: Path) -> Recording:
     """Read the headers and the first row's frequencies. A truncated file keeps its whole rows."""
     primary, header, table = _open(path)
-    nsamples = _whole_rows(table, header) * table.per_row
-    freqs = table.cell(0, "DAT_FREQ", np.nan)[0].astype(np.float64)
+    nrows = _whole_rows(table, header)
+    table = _with_true_sign(table, nrows)
+    nsamples = nrows * table.per_row
+    freqs = in_mhz(table.cell(0, "DAT_FREQ", np.nan)[0].astype(np.float64))
     if declared := int(_number(header, "NSTOT")):
         nsamples = min(nsamples, declared)
     order = ascending(freqs)
+    ra_deg, dec_deg = sexagesimal_position(primary.get("RA"), primary.get("DEC"))
+    beam = str(primary.get("IBEAM", "")).strip()
     recording = Recording(
         name=path.name,
         freqs_mhz=freqs[order],
         sample_s=_number(header, "TBIN"),
         nsamples=nsamples - _padding(table, nsamples),
         read=partial(table.intensity, channels=order),
-        start_mjd=_start_mjd(primary, header, table),
         source=str(primary.get("SRC_NAME", "")).strip() or None,
+        beam=int(beam) if beam.isdecimal() else None,
+        ra_deg=ra_deg,
+        dec_deg=dec_deg,
     )
-    return checked(recording)
+    recording = replace(checked(recording), start_mjd=_start_mjd(primary, header, table))
+    return _with_gaps(recording, table)
+
+
+def _with_true_sign(table: SubintTable, nrows: int) -> SubintTable:
+    if table.nbits not in (8, 16):
+        return table
+    place, *_ = places_to_test(table.per_row, table.nchan * table.npol)
+    rows = sorted({0, nrows // 2, nrows - 1})
+    tested = np.concatenate([table.raw(row, 0, len(place)) for row in rows])
+    return replace(table, signed=is_signed(tested.view(f">u{table.nbits // 8}"), table.signed))
+
+
+def _with_gaps(recording: Recording, table: SubintTable) -> Recording:
+    per_row = table.per_row
+    nrows = math.ceil(recording.nsamples / per_row)
+    stretches = []
+    for rows, dropped in unbroken_runs(table, nrows, per_row * recording.sample_s):
+        first = rows.start * per_row
+        stop = min(rows.stop * per_row, recording.nsamples)
+        samples = range(first + dropped * per_row, stop + dropped * per_row)
+        stretches.append(Stretch(samples, recording.read, skipped=first))
+    return spliced(recording, stretches) if len(stretches) > 1 else recording
 
 
 def _whole_rows(table: SubintTable, header: Header) -> int:
@@ -89,8 +122,8 @@ def _start_mjd(primary: Header, header: Header, table: SubintTable) -> float | N
     if not day:
         return None
     seconds = _number(primary, "STT_SMJD") + _number(primary, "STT_OFFS")
-    # An observation may be split over files, each of which says how many rows came before it.
-    seconds += _number(header, "NSUBOFFS") * table.per_row * _number(header, "TBIN")
+    row_s = table.per_row * _number(header, "TBIN")
+    seconds += row_s * rows_before(table, row_s, declared=_number(header, "NSUBOFFS"))
     return day + seconds / SECONDS_PER_DAY
 
 
@@ -111,9 +144,13 @@ def _open(path: Path) -> tuple[Header, Header, SubintTable]:
             subint = _find_subint(hdus, primary)
             header = subint.header
             columns, row_bytes = _columns(subint)
+            has_offset = any(item.bzero for item in subint.columns if item.name.upper() == "DATA")
             start = subint.fileinfo()["datLoc"]
     # With Stokes parameters the first is the total; with coherence products it is the sum of two.
     is_stokes = str(header.get("POL_TYPE", "")).upper().startswith(("I", "STOKE"))
+    nbits = int(_number(header, "NBITS"))
+    # FITS itself has only signed 16-bit integers, and stores unsigned ones less an offset.
+    is_signed_type = nbits == 16 and (has_offset or "SIGNINT" not in header)
     table = SubintTable(
         path=path,
         start=start,
@@ -121,9 +158,9 @@ def _open(path: Path) -> tuple[Header, Header, SubintTable]:
         columns=columns,
         nchan=int(_number(header, "NCHAN")),
         npol=int(_number(header, "NPOL")),
-        nbits=int(_number(header, "NBITS")),
+        nbits=nbits,
         per_row=int(_number(header, "NSBLK")),
-        signed=bool(_number(header, "SIGNINT")),
+        signed=is_signed_type or bool(_number(header, "SIGNINT")),
         zero=_number(header, "ZERO_OFF"),
         summed_pols=1 if is_stokes else 2,
     )

@@ -12,6 +12,12 @@ SAMPLE_BITS = (1, 2, 4, 8, 16, 32)
 # A shorter spectrum could be all zeros by chance. Eight random bytes are so once in 2⁶⁴.
 _FEWEST_BLANK_BYTES = 8
 
+_SIGN_TEST_VALUES = 1 << 15
+_FEWEST_TEST_SPECTRA = 8
+# Noise with a deviation of a quarter of the range jumps 0.7 times as far when it is read rightly.
+_CLEARLY_SMALLER = 0.8
+_MANY_NEGATIVE = 0.05
+
 
 def unpack_bits(
     raw: NDArray[np.uint8], nbits: int, low_bits_first: bool, signed: bool
@@ -50,3 +56,35 @@ def blank(raw: NDArray[np.uint8]) -> Bools:
     if nbytes < _FEWEST_BLANK_BYTES:
         return np.zeros(nspectra, dtype=bool)
     return np.asarray(~raw.any(axis=1))
+
+
+def is_signed(spectra: np.ndarray, declared: bool) -> bool:
+    """Whether samples of 8 or 16 bits are signed. Headers often leave that out, or have it wrong.
+
+    Noise that is read the wrong way jumps from one end of the range to the other. Where that does
+    not settle it, what the header has `declared` stands.
+
+    Parameters
+    ----------
+    spectra : (nspectra, nvalues)
+        Some of the samples, read as unsigned.
+    """
+    signed = spectra.view(spectra.dtype.str.replace("u", "i"))
+    unsigned_jump = _total_jump(spectra)
+    signed_jump = _total_jump(signed)
+    if declared:
+        return unsigned_jump >= _CLEARLY_SMALLER * signed_jump
+    # Unsigned samples that saturate read as -1, and so are no evidence.
+    has_negatives = bool(np.mean(signed < -1) > _MANY_NEGATIVE)
+    return has_negatives and signed_jump < _CLEARLY_SMALLER * unsigned_jump
+
+
+def places_to_test(nsamples: int, spectrum_values: int) -> list[range]:
+    """The spectra to give `is_signed`: from the start, middle and end, as any may be blank."""
+    count = min(max(_SIGN_TEST_VALUES // spectrum_values, _FEWEST_TEST_SPECTRA), nsamples)
+    firsts = {0, (nsamples - count) // 2, nsamples - count}
+    return [range(first, first + count) for first in sorted(firsts)]
+
+
+def _total_jump(spectra: np.ndarray) -> float:
+    return float(np.abs(np.diff(spectra.astype(np.int32), axis=0)).sum())

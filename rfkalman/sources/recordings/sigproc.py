@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +13,13 @@ from ...errors import SourceError, logger_of
 from ...model.arrays import Floats
 from ...spectra.dedisperse import Recording
 from ..base import MAX_CHANNELS, MAX_POLARISATIONS, Batch, ReadOptions, check_size
+from ..units import in_mhz, sigproc_position
 from .candidates import requested
 from .checks import ascending, checked
-from .samples import SAMPLE_BITS, blank, unpack_bits
+from .samples import SAMPLE_BITS, blank, is_signed, places_to_test, unpack_bits
 from .sigproc_header import Header, read_header
 
 logger = logger_of(__name__)
-
-# How many of the first samples decide whether a file is signed.
-_SIGN_TEST_SAMPLES = 1 << 16
 
 
 def recognises(head: bytes, path: Path) -> bool:
@@ -40,16 +39,26 @@ def open_recording(path: Path) -> Recording:
         start = file.tell()
     npol = header.nifs or 1
     spectrum_bytes = _spectrum_bytes(header, npol)
-    freqs = _freqs_mhz(header)
+    freqs = in_mhz(_freqs_mhz(header))
     order = ascending(freqs)
     nsamples = _usable_samples(path, header, (path.stat().st_size - start) // spectrum_bytes)
-    # Programs disagree on whether 1 or -1 means signed, so for either the samples decide.
-    signed = header.signed != 0 and _looks_signed(path, start, header.nbits)
+    for key in header.unknown_keys:
+        _warn_of_key(path, key)
 
-    def read_samples(first: int, count: int) -> Floats:
+    def read_raw(first: int, count: int) -> NDArray[np.uint8]:
         offset = start + first * spectrum_bytes
         raw = np.fromfile(path, np.uint8, count * spectrum_bytes, offset=offset)
-        raw = raw.reshape(count, spectrum_bytes)
+        return raw.reshape(count, spectrum_bytes)
+
+    signed = False
+    if header.nbits in (8, 16) and nsamples:
+        places = places_to_test(nsamples, header.nchans * npol)
+        tested = np.concatenate([read_raw(place.start, len(place)) for place in places])
+        # Programs disagree on whether 1 or -1 means signed.
+        signed = is_signed(tested.view(f"<u{header.nbits // 8}"), header.signed != 0)
+
+    def read_samples(first: int, count: int) -> Floats:
+        raw = read_raw(first, count)
         values = _decoded(raw, header.nbits, signed)
         values = values.reshape(count, npol, header.nchans)[:, :, order]
         total = values[:, 0].astype(np.float32, order="C")
@@ -58,8 +67,9 @@ def open_recording(path: Path) -> Recording:
         total[blank(raw)] = np.nan
         return total
 
+    ra_deg, dec_deg = sigproc_position(header.src_raj, header.src_dej)
     recording = Recording(
-        name=f"{path.name}_beam{header.ibeam}" if header.ibeam > 0 else path.name,
+        name=f"{path.name}_beam{header.ibeam}" if (header.ibeam or 0) > 0 else path.name,
         freqs_mhz=freqs[order],
         sample_s=header.tsamp,
         nsamples=nsamples,
@@ -67,6 +77,9 @@ def open_recording(path: Path) -> Recording:
         start_mjd=header.tstart,
         source=header.source_name,
         reference_dm=header.refdm,
+        beam=header.ibeam,
+        ra_deg=ra_deg,
+        dec_deg=dec_deg,
     )
     return checked(recording)
 
@@ -108,14 +121,6 @@ def _decoded(raw: NDArray[np.uint8], nbits: int, signed: bool) -> np.ndarray:
     return raw.view(f"<{kind}{nbits // 8}")
 
 
-def _looks_signed(path: Path, start: int, nbits: int) -> bool:
-    """Whether the first samples jump less when read as signed, as noise does only if it is."""
-    if nbits not in (8, 16):
-        return False
-    unsigned = np.fromfile(path, f"<u{nbits // 8}", _SIGN_TEST_SAMPLES, offset=start)
-    signed = unsigned.view(f"<i{nbits // 8}")
-    return _total_jump(signed) <= _total_jump(unsigned)
-
-
-def _total_jump(values: np.ndarray) -> float:
-    return float(np.abs(np.diff(values.astype(float))).sum())
+@lru_cache  # a file is opened many times in a run
+def _warn_of_key(path: Path, key: str) -> None:
+    logger.warning("%s: its header has the unknown key %r, which was passed over", path, key)

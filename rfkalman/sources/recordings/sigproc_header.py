@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import struct
 from dataclasses import dataclass, field, fields
 from typing import Any, BinaryIO
@@ -9,7 +10,6 @@ from typing import Any, BinaryIO
 from ...errors import SourceError
 from ..base import MAX_CHANNELS, TruncatedError, check_size
 
-# The file does not say how long a value is, so a header with any other key cannot be read.
 _KEYS_BY_LAYOUT = {
     "<i": "telescope_id machine_id data_type barycentric pulsarcentric nbits nsamples "
     "nchans nifs nbeams ibeam nbins",
@@ -25,6 +25,15 @@ _REQUIRED_KEYS = ("nchans", "nbits", "tsamp")
 # Room for a frequency for each channel, and for every key several times over.
 _MAX_ENTRIES = MAX_CHANNELS + 4 * (len(_NUMBER_LAYOUTS) + len(_TEXT_KEYS) + len(_MARKERS))
 _MAX_TEXT_BYTES = 4096
+_LONGEST_KEY_BYTES = 20
+_LONGEST_UNKNOWN_BYTES = 1 << 16  # of other keys and their values, in a row
+_KNOWN_KEY = re.compile(
+    b"|".join(
+        re.escape(struct.pack("<i", len(key)) + key.encode())
+        for key in (*_NUMBER_LAYOUTS, *_TEXT_KEYS, *_MARKERS, "HEADER_END")
+    )
+)
+_ANY_KEY = re.compile(rb"[\x01-\x50]\0\0\0([!-~]+)")
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,10 @@ class Header:
         The DM that has been removed already, in pc/cm³.
     ibeam, source_name
         The beam's number, and what the telescope was pointed at.
+    src_raj, src_dej
+        Where that is, as the numbers hhmmss.s and ddmmss.s.
+    unknown_keys
+        Those that were passed over; of several in a row, the first.
     """
 
     nchans: int
@@ -62,8 +75,11 @@ class Header:
     nsamples: int = 0
     signed: int = 0
     refdm: float = 0.0
-    ibeam: int = 0
+    ibeam: int | None = None
     source_name: str | None = None
+    src_raj: float | None = None
+    src_dej: float | None = None
+    unknown_keys: list[str] = field(default_factory=list)
 
 
 def read_header(file: BinaryIO) -> Header:
@@ -77,9 +93,9 @@ def read_header(file: BinaryIO) -> Header:
 
 
 def _entries(file: BinaryIO) -> dict[str, Any]:
-    values: dict[str, Any] = {"fchannel": []}
+    values: dict[str, Any] = {"fchannel": [], "unknown_keys": []}
     for _ in range(_MAX_ENTRIES):
-        key = _text(file)
+        key = _next_key(file, values["unknown_keys"])
         if key == "HEADER_END":
             return values
         if key == "fchannel":
@@ -88,9 +104,23 @@ def _entries(file: BinaryIO) -> dict[str, Any]:
             values[key] = _number(file, _NUMBER_LAYOUTS[key])
         elif key in _TEXT_KEYS:
             values[key] = _text(file)
-        elif key not in _MARKERS:
-            raise SourceError(f"its header has the unknown key {key[:40]!r}")
     raise SourceError("its header never ends")
+
+
+def _next_key(file: BinaryIO, unknown_keys: list[str]) -> str:
+    """The next key that is known. The length of another's value is not, so it is searched for."""
+    start = file.tell()
+    for reach in (_LONGEST_KEY_BYTES, _LONGEST_UNKNOWN_BYTES):
+        file.seek(start)
+        ahead = file.read(reach)
+        if found := _KNOWN_KEY.search(ahead):
+            if unknown := _ANY_KEY.match(ahead, endpos=found.start()):
+                unknown_keys.append(unknown[1][: ahead[0]].decode())
+            file.seek(start + found.start())
+            return _text(file)
+    if len(ahead) < _LONGEST_UNKNOWN_BYTES:
+        raise TruncatedError("it is truncated in its header, or that has no HEADER_END")
+    raise SourceError("its header has no HEADER_END, so its samples cannot be found")
 
 
 def _number(file: BinaryIO, layout: str) -> float:

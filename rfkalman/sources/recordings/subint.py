@@ -36,7 +36,7 @@ class SubintTable:
     per_row
         How many spectra a row holds (``NSBLK``).
     signed, zero
-        Whether samples of up to 8 bits are signed, and the level to subtract before scaling.
+        Whether samples of up to 16 bits are signed, and the level to subtract before scaling.
     summed_pols
         How many of the first polarisations add up to total intensity.
     """
@@ -91,11 +91,22 @@ class SubintTable:
             done += size
         return spectra
 
-    def _row_intensity(self, row: int, first: int, count: int) -> Floats:
+    def raw(self, row: int, first: int, count: int) -> NDArray[np.uint8]:
+        """The bytes of some of one row's spectra, as (count, nbytes)."""
         spectrum_bytes = self.nchan * self.npol * self.nbits // 8
         offset = self._offset(row, self.columns["DATA"]) + first * spectrum_bytes
         raw = np.fromfile(self.path, np.uint8, count * spectrum_bytes, offset=offset)
-        raw = raw.reshape(count, spectrum_bytes)
+        return raw.reshape(count, spectrum_bytes)
+
+    def middle_s(self, row: int) -> float:
+        """A row's ``OFFS_SUB``, its middle from the observation's start; NaN if there is none."""
+        column = self.columns.get("OFFS_SUB")
+        if column is None or column.dtype.kind != "f":
+            return np.nan
+        return float(np.fromfile(self.path, column.dtype, 1, offset=self._offset(row, column))[0])
+
+    def _row_intensity(self, row: int, first: int, count: int) -> Floats:
+        raw = self.raw(row, first, count)
         summed = slice(self.summed_pols)
         values = self._decoded(raw).reshape(count, self.npol, self.nchan)
         scaled = values[:, summed].astype(np.float32)
@@ -111,10 +122,8 @@ class SubintTable:
     def _decoded(self, raw: NDArray[np.uint8]) -> np.ndarray:
         if self.nbits < 8:
             return unpack_bits(raw, self.nbits, low_bits_first=False, signed=self.signed)
-        if self.nbits == 8:
-            return raw.view(np.int8 if self.signed else np.uint8)
-        if self.nbits == 16:
-            return raw.view(">i2")
+        if self.nbits <= 16:
+            return raw.view(f">{'i' if self.signed else 'u'}{self.nbits // 8}")
         is_integer = self.columns["DATA"].dtype.base.kind == "i"
         return raw.view(">i4" if is_integer else ">f4")
 

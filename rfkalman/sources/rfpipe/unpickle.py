@@ -106,7 +106,12 @@ class HostObject:
 
     def __setstate__(self, state: dict[str, object]) -> None:
         for name, value in state.items():
-            self.__dict__[name] = value.value if isinstance(value, _Array | FutureRange) else value
+            self.__dict__[name] = plain(value)
+
+
+def plain(value: object) -> object:
+    """The array or the range that a loaded `value` stands for, or else itself."""
+    return value.value if isinstance(value, _Array | FutureRange) else value
 
 
 class SavedCandCollection(HostObject):
@@ -169,7 +174,7 @@ class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> type:
         if (module, name) not in _ALLOWED:
             raise SourceError(
-                f"refused: it names {module}.{name}, which rfpipe's candidate files never do"
+                f"refused: it names {module}.{name}, which files of this kind never do"
             )
         return _ALLOWED[module, name]
 

@@ -14,10 +14,11 @@ from .labels import FREQ_FIRST, TIME_FIRST, Labels
 
 logger = logger_of(__name__)
 
-# The data settle the order only if one way shows a pulse, the other does not, and the two are not
-# close. Gaussian noise passes this S/N about once in 10¹² trials.
+# Read the other way round, a channel of interference is a pulse, and can hide the real one. So the
+# data settle the order only if there is a clear pulse along the longer axis, and nothing at all
+# along the other. Gaussian noise passes the first S/N about once in 10¹² trials.
 _PULSE_SNR = 7.0
-_CLEAR_RATIO = 1.5
+_NOTHING_SNR = 5.5
 
 
 def axes_of(path: Path, values: Floats, labels: Labels) -> str:
@@ -58,17 +59,11 @@ def axes_of(path: Path, values: Floats, labels: Labels) -> str:
 
 
 def _order_with_pulse(values: Floats) -> str | None:
-    as_stored = _peak_snr(values)
-    transposed = _peak_snr(values.T)
-    if _clearly_beats(as_stored, transposed):
-        return TIME_FIRST
-    if _clearly_beats(transposed, as_stored):
-        return FREQ_FIRST
+    is_long_first = len(values) > values.shape[1]
+    lengthwise = values if is_long_first else values.T
+    if _peak_snr(lengthwise) > _PULSE_SNR and _peak_snr(lengthwise.T) < _NOTHING_SNR:
+        return TIME_FIRST if is_long_first else FREQ_FIRST
     return None
-
-
-def _clearly_beats(snr: float, other: float) -> bool:
-    return other < _PULSE_SNR < snr and snr > _CLEAR_RATIO * other
 
 
 def _peak_snr(values: Floats) -> float:

@@ -75,6 +75,8 @@ def waterfall_candidate(
         "datasetId": path.stem,
         "source": labels.source,
         "canddm": labels.dm if options.dm is None else options.dm,
+        "ra": labels.ra_deg,
+        "dec": labels.dec_deg,
         ORIGIN: digest[:_DIGEST_DIGITS],
     }
     values = without_padding(values)
@@ -108,7 +110,7 @@ def _pulse(values: Floats, labels: Labels, options: ReadOptions) -> Pulse:
     ntime = len(values)
     if options.width and options.width > widest_given(ntime):
         raise SourceError(f"--width {options.width} leaves no noise in its {ntime} samples")
-    widths = trial_widths(ntime, options.width)
+    widths = trial_widths(ntime, options.width, labels.sample_s)
     if options.time is None:
         return find_pulse(values, widths)
     if labels.sample_s is None:

@@ -1,4 +1,4 @@
-"""Dedispersed waterfalls in HDF5: the authors' layout, and the cut-outs of FETCH and ``your``."""
+"""Dedispersed waterfalls in HDF5: the authors', CHIME's, and the cut-outs of FETCH and ``your``."""
 
 from __future__ import annotations
 
@@ -9,66 +9,67 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...errors import SourceError, require
+from ...errors import SourceError
 from ...model.arrays import Floats
-from ..base import MAX_CHANNELS, SECONDS_PER_DAY, Batch, ReadOptions, check_size
+from .. import hdf5_files
+from ..base import (
+    MAX_CHANNELS,
+    MAX_WATERFALL_VALUES,
+    SECONDS_PER_DAY,
+    Batch,
+    ReadOptions,
+    check_size,
+)
+from ..units import in_mhz
 from .candidate import check_shape, waterfall_candidate
 from .labels import ARRAY_NAMES, FREQ_FIRST, FREQ_NAMES, TIME_FIRST, Labels, common_labels, number
 
 if TYPE_CHECKING:
     from h5py import Dataset, File
 
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-# A user block of 512 bytes, or that doubled, may come before the signature.
-_SIGNATURE_OFFSETS = (0, 512, 1024, 2048)
 # What FETCH and ``your`` call their waterfall.
 _CUTOUT_NAME = "data_freq_time"
 
 
 def recognises(head: bytes, path: Path) -> bool:
     """Whether the file is HDF5."""
-    return any(head.startswith(_SIGNATURE, offset) for offset in _SIGNATURE_OFFSETS)
+    return hdf5_files.is_hdf5(head)
 
 
 def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
     """The file's one candidate. Any cursor but 0 is the end."""
     if cursor:
         return
-    with require("h5py", "hdf5").File(path, "r", locking=False) as file:
+    with hdf5_files.opened(path) as file:
         array, labels = _waterfall(file, options)
     yield Batch([waterfall_candidate(path, array, labels, options)], cursor=1)
 
 
 def _waterfall(file: File, options: ReadOptions) -> tuple[np.ndarray, Labels]:
-    datasets = _datasets(file)
+    group = hdf5_files.members(file, "Group").get("frb", file)  # as in CHIME's catalogue
+    datasets = hdf5_files.members(file, "Dataset") | hdf5_files.members(group, "Dataset")
     name = next((name for name in ARRAY_NAMES if name in datasets), None)
     if name is None:
         raise SourceError(f"it holds no waterfall: no dataset is named {' or '.join(ARRAY_NAMES)}")
     dataset = datasets[name]
     check_shape(dataset.shape or (), dataset.dtype)
-    values = {key.lower(): value for key, value in (*file.attrs.items(), *dataset.attrs.items())}
+    hdf5_files.load_filters(dataset)
+    values = {
+        key.lower(): value for item in (file, group, dataset) for key, value in item.attrs.items()
+    }
     for key in FREQ_NAMES:
         if key in datasets:
             check_size("frequencies", datasets[key].size, MAX_CHANNELS)
             values[key] = datasets[key][()]
-    labels = common_labels(values, _labelled_axes(dataset) or ARRAY_NAMES[name])
+    if "plot_time" in datasets:
+        check_size("times", datasets["plot_time"].size, MAX_WATERFALL_VALUES)
+        values["plot_time"] = datasets["plot_time"][()]
+    labels = common_labels(values, _labelled_axes(dataset) or ARRAY_NAMES[name], dataset.shape)
     if name == _CUTOUT_NAME:
         rows, columns = dataset.shape
         nchan = columns if (options.axes or labels.axes) == TIME_FIRST else rows
         labels = _cutout_labels(labels, values, nchan)
     return dataset[()], labels
-
-
-def _datasets(file: File) -> dict[str, Dataset]:
-    """The datasets at the top, by lower-case name. Links are left, as they may lead elsewhere."""
-    import h5py
-
-    return {
-        name.lower(): file[name]
-        for name in file
-        if isinstance(file.get(name, getlink=True), h5py.HardLink)
-        and isinstance(file[name], h5py.Dataset)
-    }
 
 
 def _labelled_axes(dataset: Dataset) -> str | None:
@@ -107,7 +108,7 @@ def _cutout_freqs_mhz(values: Mapping[str, object], nchan: int) -> Floats | None
     if first_mhz is None or not step_mhz or not native_nchan:
         return None
     native_channels = (np.arange(nchan) + 0.5) * native_nchan / nchan - 0.5
-    return first_mhz + step_mhz * native_channels
+    return in_mhz(first_mhz + step_mhz * native_channels)
 
 
 def _samples_averaged(values: Mapping[str, object]) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,16 +10,21 @@ import numpy as np
 
 from ...errors import SourceError
 from ...model.arrays import Floats
+from ..units import Position, in_mhz, position, sigproc_position
 
 TIME_FIRST = "time,freq"
 FREQ_FIRST = "freq,time"
 
 # The arrays that are known by name, and the order of their axes where their writers fix it.
 ARRAY_NAMES = {"data_freq_time": TIME_FIRST, "wfall": FREQ_FIRST, "waterfall": None, "data": None}
-FREQ_NAMES = ("freqs", "freqs_mhz", "dfs", "frequencies", "freq")
+FREQ_NAMES = ("freqs", "freqs_mhz", "dfs", "frequencies", "freq", "plot_freq")
 
 # Each unit in MHz or in seconds.
-_UNITS = {"hz": 1e-6, "khz": 1e-3, "mhz": 1.0, "ghz": 1e3, "s": 1.0, "ms": 1e-3, "us": 1e-6}
+_UNITS = {"hz": 1e-6, "khz": 1e-3, "mhz": 1.0, "ghz": 1e3}
+_UNITS |= {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6}
+# frbgui's duration is in seconds, whatever its time_unit. So large a number follows the unit.
+_LONGEST_DURATION_S = 10.0
+_ROUNDED_DURATION = 0.05  # how far a duration may be from the samples' own
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,8 @@ class Labels:
         What the telescope was pointed at.
     start_mjd, centre_mjd
         The time of the first sample, or of the middle one, which is preferred.
+    ra_deg, dec_deg
+        Where the telescope was pointed.
     """
 
     axes: str | None = None
@@ -48,31 +56,44 @@ class Labels:
     source: str | None = None
     start_mjd: float | None = None
     centre_mjd: float | None = None
+    ra_deg: float | None = None
+    dec_deg: float | None = None
 
 
-def common_labels(values: Mapping[str, object], axes: str | None) -> Labels:
+def common_labels(values: Mapping[str, object], axes: str | None, shape: tuple[int, ...]) -> Labels:
     """Collect the labels that a file gives under the names that most writers use.
 
     Parameters
     ----------
     values
-        The file's attributes and small arrays, by their names in lower case. Frequencies are in
-        MHz and the sample time in seconds, unless ``freq_unit`` and ``time_unit`` say otherwise.
-    axes
-        The order of the axes, if the format knows it.
+        The file's attributes and small arrays, by their names in lower case. The sample time is in
+        seconds, unless ``time_unit`` says otherwise. Without ``freq_unit``, the frequencies' size
+        tells theirs.
+    axes, shape
+        The order of the axes, if the format knows it, and the waterfall's shape.
 
     Returns
     -------
     Labels
         A number or text of the wrong type counts as missing. An unknown unit is a `SourceError`.
     """
+    freqs_mhz = _freqs_mhz(values)
+    sample_s = _sample_s(values)
+    if axes == FREQ_FIRST and "dfs" in values:
+        # frbgui's files are often averaged down after their labels have been written.
+        nchan, ntime = shape
+        freqs_mhz = _for_fewer_channels(freqs_mhz, nchan)
+        sample_s = _from_duration(values, ntime, sample_s)
+    ra_deg, dec_deg = _position(values)
     return Labels(
         axes=axes,
-        freqs_mhz=_freqs_mhz(values),
-        sample_s=_sample_s(values),
+        freqs_mhz=freqs_mhz,
+        sample_s=sample_s,
         dm=number(values, "dm"),
-        source=_text(values, "source_name", "source"),
+        source=text(values, "source_name", "source", "tns_name"),
         start_mjd=number(values, "tstart"),
+        ra_deg=ra_deg,
+        dec_deg=dec_deg,
     )
 
 
@@ -85,7 +106,8 @@ def number(values: Mapping[str, object], *names: str) -> float | None:
     return None
 
 
-def _text(values: Mapping[str, object], *names: str) -> str | None:
+def text(values: Mapping[str, object], *names: str) -> str | None:
+    """The value of the first of `names` that holds one piece of text, or None."""
     for name in names:
         value = np.asarray(values.get(name))
         item = value.item() if value.size == 1 else None
@@ -99,19 +121,52 @@ def _text(values: Mapping[str, object], *names: str) -> str | None:
 def _freqs_mhz(values: Mapping[str, object]) -> Floats | None:
     for name in FREQ_NAMES:
         if name in values:
-            return np.asarray(values[name], float).ravel() * _unit(values, "freq_unit", "MHz")
+            freqs = np.asarray(values[name], float).ravel()
+            if text(values, "freq_unit"):
+                return freqs * _unit(values, "freq_unit", "MHz")
+            return in_mhz(freqs)
     return None
 
 
+def _for_fewer_channels(freqs_mhz: Floats | None, nchan: int) -> Floats | None:
+    if freqs_mhz is None or len(freqs_mhz) < nchan or len(freqs_mhz) % nchan:
+        return freqs_mhz
+    return freqs_mhz.reshape(nchan, -1).mean(axis=1)
+
+
 def _sample_s(values: Mapping[str, object]) -> float | None:
-    sample = number(values, "tsamp", "dt")
+    if "plot_time" in values:  # CHIME's, in ms
+        steps_ms = np.diff(np.asarray(values["plot_time"], float).ravel())
+        step_ms = float(np.median(steps_ms)) if steps_ms.size else 0.0
+        return step_ms / 1e3 if 0 < step_ms < np.inf else None
+    sample = number(values, "tsamp", "dt", "tbin")
     if sample is None or sample <= 0:
         return None
     return sample * _unit(values, "time_unit", "s")
 
 
+def _from_duration(
+    values: Mapping[str, object], ntime: int, stated_s: float | None
+) -> float | None:
+    """The sample time that frbgui itself would use, or the `stated_s` if the two agree."""
+    duration = number(values, "duration")
+    if duration is None or duration <= 0:
+        return stated_s
+    if duration > _LONGEST_DURATION_S:
+        duration *= _unit(values, "time_unit", "s")
+    if stated_s and math.isclose(stated_s, duration / ntime, rel_tol=_ROUNDED_DURATION):
+        return stated_s
+    return duration / ntime
+
+
+def _position(values: Mapping[str, object]) -> Position:
+    if "src_raj" in values and "ra_deg" not in values:
+        return sigproc_position(number(values, "src_raj"), number(values, "src_dej"))
+    return position(number(values, "ra_deg", "ra"), number(values, "dec_deg", "dec"))
+
+
 def _unit(values: Mapping[str, object], name: str, default: str) -> float:
-    given = _text(values, name) or default
+    given = text(values, name) or default
     if given.lower() not in _UNITS:
         raise SourceError(f"its {name} is {given!r}, which is not one of {', '.join(_UNITS)}")
     return _UNITS[given.lower()]

@@ -1,4 +1,4 @@
-"""Dedispersed waterfalls saved by numpy: a bare ``.npy``, or an ``.npz`` such as frbgui writes."""
+"""Waterfalls saved by numpy: a bare ``.npy``, or an ``.npz`` as frbgui and fitburst have."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ...errors import SourceError
-from ..base import MAX_CHANNELS, Batch, NoCandidatesError, ReadOptions
+from ..base import MAX_CHANNELS, Batch, NoCandidatesError, ReadOptions, check_size
+from . import fitburst
 from .candidate import check_shape, waterfall_candidate
 from .labels import ARRAY_NAMES, Labels, common_labels
 
@@ -21,6 +22,7 @@ _ZIP_SIGNATURE = b"PK\x03\x04"
 _FIRST_NAME_BYTES = 512
 # The largest label is a float64 frequency for each channel.
 _MAX_LABEL_BYTES = 8 * MAX_CHANNELS
+_MAX_PICKLED_BYTES = 1 << 24
 
 
 class _Header(NamedTuple):
@@ -48,7 +50,7 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
         return
     with path.open("rb") as file:
         if file.read(len(_ZIP_SIGNATURE)) == _ZIP_SIGNATURE:
-            array, labels = _from_archive(file)
+            array, labels = _from_archive(file, options.dm)
         else:
             check_shape(*_header(file))
             array = _array(file)
@@ -70,7 +72,7 @@ def _array(file: IO[bytes]) -> np.ndarray:
     return npy.read_array(file, allow_pickle=False)
 
 
-def _from_archive(file: IO[bytes]) -> tuple[np.ndarray, Labels]:
+def _from_archive(file: IO[bytes], dm: float | None) -> tuple[np.ndarray, Labels]:
     with zipfile.ZipFile(file) as archive:
         members = {
             name.removesuffix(".npy").lower(): archive.open(name)
@@ -83,13 +85,25 @@ def _from_archive(file: IO[bytes]) -> tuple[np.ndarray, Labels]:
         values = {
             name: _array(members[name]) for name, header in headers.items() if header.could_be_label
         }
-        return _array(members[waterfall]), common_labels(values, ARRAY_NAMES.get(waterfall))
+        array = _array(members[waterfall])
+        if waterfall == fitburst.ARRAY_NAME and "metadata" in members:
+            tables = {name: _pickled(members[name]) for name in fitburst.TABLES if name in members}
+            return fitburst.labelled(array, tables, dm)
+        return array, common_labels(values, ARRAY_NAMES.get(waterfall), array.shape)
+
+
+def _pickled(file: IO[bytes]) -> bytes:
+    """The pickle that follows the header of an array of objects."""
+    _header(file)
+    content = file.read(_MAX_PICKLED_BYTES + 1)
+    check_size("bytes of metadata", len(content), _MAX_PICKLED_BYTES)
+    return content
 
 
 def _waterfall_name(headers: dict[str, _Header]) -> str:
     """The 2-D array that has a known name, or else the only one."""
     planes = [name for name, header in headers.items() if len(header.shape) == 2]
-    for name in ARRAY_NAMES:
+    for name in (*ARRAY_NAMES, fitburst.ARRAY_NAME):
         if name in planes:
             return name
     if not planes:

@@ -1,0 +1,108 @@
+"""Making one recording of an observation that is in several files, or has lost some samples."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.arrays import Floats
+from ...spectra.dedisperse import Recording
+from ..base import SECONDS_PER_DAY
+
+_LONGEST_GAP_S = 3600.0  # files that are further apart are different observations
+
+
+class Stretch(NamedTuple):
+    """Unbroken samples, and what reads them. `read` counts from `skipped` samples before them."""
+
+    samples: range
+    read: Callable[[int, int], Floats]
+    skipped: int = 0
+
+
+def spliced(recording: Recording, stretches: Sequence[Stretch]) -> Recording:
+    """`recording` with its samples in these places, which are in order, and NaN between them."""
+
+    def read(first: int, count: int) -> Floats:
+        spectra = np.full((count, len(recording.freqs_mhz)), np.nan, dtype=np.float32)
+        for samples, read_own, skipped in stretches:
+            start = max(first, samples.start)
+            stop = min(first + count, samples.stop)
+            if start < stop:
+                own = read_own(start - samples.start + skipped, stop - start)
+                spectra[start - first : stop - first] = own
+        return spectra
+
+    gaps = (range(one.samples.stop, other.samples.start) for one, other in pairwise(stretches))
+    nsamples = stretches[-1].samples.stop
+    return replace(recording, read=read, nsamples=nsamples, gaps=tuple(filter(None, gaps)))
+
+
+def observations(parts: Iterable[Recording]) -> list[list[Recording]]:
+    """Sort recordings into those that follow one another, each in order of time."""
+    groups: list[list[Recording]] = []
+    for part in sorted(parts, key=lambda part: (_start_mjd(part), part.name)):
+        fitting = [group for group in groups if _follows(group[-1], part)]
+        if fitting:
+            # Beams may differ in nothing but their names, and then the more alike belong together.
+            max(fitting, key=lambda group: _likeness(group[-1].name, part.name)).append(part)
+        else:
+            groups.append([part])
+    return groups
+
+
+def joined(parts: Sequence[Recording]) -> Recording:
+    """One of `observations` as a recording, under its first file's name. Overlaps are left out."""
+    first, *later = parts
+    if not later:
+        return first
+    stretches = []
+    inner_gaps = []
+    end = 0
+    for part in parts:
+        offset = _offset(first, part)
+        start = max(offset, end)
+        end = offset + part.nsamples
+        stretches.append(Stretch(range(start, end), part.read, skipped=start - offset))
+        inner_gaps += [range(offset + gap.start, offset + gap.stop) for gap in part.gaps]
+    whole = spliced(first, stretches)
+    return replace(whole, gaps=(*whole.gaps, *inner_gaps))
+
+
+def _follows(one: Recording, other: Recording) -> bool:
+    if not _start_mjd(one) or not _is_same_setup(one, other):
+        return False
+    offset = _offset(one, other)
+    # Files may overlap a little, but those of two beams overlap almost wholly.
+    overlap = one.nsamples - offset
+    is_later = overlap <= min(one.nsamples, other.nsamples) / 2
+    return is_later and -overlap * one.sample_s <= _LONGEST_GAP_S
+
+
+def _is_same_setup(one: Recording, other: Recording) -> bool:
+    return (
+        (one.source, one.beam, one.reference_dm) == (other.source, other.beam, other.reference_dm)
+        and math.isclose(one.sample_s, other.sample_s)
+        and one.freqs_mhz.shape == other.freqs_mhz.shape
+        and np.allclose(one.freqs_mhz, other.freqs_mhz, rtol=1e-7)
+    )
+
+
+def _offset(one: Recording, other: Recording) -> int:
+    """How many samples after `one` the `other` starts."""
+    return round((_start_mjd(other) - _start_mjd(one)) * SECONDS_PER_DAY / one.sample_s)
+
+
+def _start_mjd(recording: Recording) -> float:
+    """0 if it is not known."""
+    mjd = recording.start_mjd
+    return mjd if mjd and abs(mjd) < 1e6 else 0.0
+
+
+def _likeness(one: str, other: str) -> int:
+    return sum(mine == theirs for mine, theirs in zip(one, other, strict=False))
