@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..sources.base import head_of
+from ..sources.base import ReadOptions, head_of
 
 
 @dataclass(frozen=True)
@@ -16,10 +16,12 @@ class Input:
     """A file to read.
 
     One that the user `named` must hold candidates. One found in a folder or by a pattern need not.
+    It has its own `options` if other files are to be read with it.
     """
 
     path: Path
     named: bool
+    options: ReadOptions | None = None
 
 
 def expand(arguments: Iterable[str]) -> list[Input]:

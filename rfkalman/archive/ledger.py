@@ -5,13 +5,14 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from ..config import Config
-from ..errors import StoreError
-from ..sources import ReadOptions
+from ..errors import SourceError, StoreError
+from ..sources import ReadOptions, source_of
 from ..sources.base import version_of
 from ..stores import is_url
 from ..stores.database import Database
@@ -44,7 +45,7 @@ class Mark:
     fault
         What was wrong with a part before the cursor, so that each run can report it.
     companions
-        The version of each of `Batch.companions`, as a list. Earlier releases left it as None.
+        See `companions_now`. Earlier releases left it as None.
     """
 
     size: int
@@ -54,7 +55,7 @@ class Mark:
     digest: str | None = None
     recipe: str = ""
     fault: str | None = None
-    companions: dict[str, list[object]] | None = None
+    companions: dict[str, list[int]] | None = None
 
 
 def digest_before(path: Path, offset: int) -> str:
@@ -63,6 +64,16 @@ def digest_before(path: Path, offset: int) -> str:
         head = file.read(min(offset, _SAMPLE_BYTES))
         file.seek(max(offset - _SAMPLE_BYTES, 0))
         return hashlib.sha256(head + file.read(len(head))).hexdigest()[:16]
+
+
+def companions_now(paths: Iterable[Path]) -> dict[str, list[int]]:
+    """By real path, the size and modification time of each of `Batch.companions` that exists."""
+    versions = {}
+    for path in paths:
+        with suppress(OSError):
+            version = version_of(path)
+            versions[version.real_path] = [version.size, version.modified_ns]
+    return versions
 
 
 class Ledger:
@@ -74,7 +85,6 @@ class Ledger:
 
     def __init__(self, config: Config, options: ReadOptions, read_only: bool = False) -> None:
         self._database = _open_database(config, read_only)
-        self._options = options
         self._recipe = recipe_of(config, options)
         self._states: dict[bytes, str] = {}
         if self._database is not None:
@@ -89,8 +99,8 @@ class Ledger:
             self._states = {}
         self._write({_INDEX_KEY: index})
 
-    def resume(self, path: Path, afresh: bool = False) -> Mark:
-        """Where to start reading `path` as it is now.
+    def resume(self, path: Path, options: ReadOptions, afresh: bool = False) -> Mark:
+        """Where to start reading `path` as it is now, with its own `options`.
 
         That is its last mark if it is unchanged or has only grown, and otherwise its start.
         `afresh` ignores the mark. A file that cannot be examined raises `OSError`.
@@ -101,7 +111,7 @@ class Ledger:
         if afresh or state is None:
             return start
         mark = Mark(**json.loads(state))
-        if mark.recipe != self._recipe or self._has_other_companions(path, mark):
+        if mark.recipe != self._recipe or _has_other_companions(path, options, mark):
             return start
         if (mark.size, mark.modified_ns) == (start.size, start.modified_ns):
             return mark
@@ -122,18 +132,6 @@ class Ledger:
             states[_key(path)] = json.dumps(asdict(replace(mark, recipe=self._recipe)))
         self._write(states)
 
-    def _has_other_companions(self, path: Path, mark: Mark) -> bool:
-        """Whether it would now be read with other files. One that is gone changes nothing."""
-        if mark.companions is None:  # the one that was named beside it may have been any
-            named = self._options.only_data
-            return named is not None and _default_data_file(path, self._options) == named
-        for name, saved in mark.companions.items():
-            file = Path(str(saved[0])) if name else _default_data_file(path, self._options)
-            with suppress(OSError):
-                if file is not None and list(version_of(file)) != saved:
-                    return True
-        return False
-
     def _write(self, states: dict[bytes, str]) -> None:
         if states:
             with self._writable().writing() as connection:
@@ -148,10 +146,19 @@ class Ledger:
         return self._database
 
 
-def _default_data_file(path: Path, options: ReadOptions) -> Path | None:
-    from ..sources.lists.reader import default_data_file  # which is slow to import
+def _has_other_companions(path: Path, options: ReadOptions, mark: Mark) -> bool:
+    """Whether it would now be read with other files. One that is gone changes nothing."""
+    if mark.companions is None:  # nothing says which were named with it then
+        return bool(options.only_data or options.more_data or options.along)
+    if not mark.companions:
+        return False
+    from ..sources.lists import reader  # which is slow to import
 
-    return default_data_file(path, options)
+    files = list(map(Path, mark.companions))
+    with suppress(SourceError):  # which reading it will report
+        if source_of(path) is reader:
+            files += reader.expected_companions(path, options)
+    return not companions_now(files).items() <= mark.companions.items()
 
 
 def _open_database(config: Config, read_only: bool) -> Database | None:

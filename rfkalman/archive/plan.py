@@ -42,12 +42,12 @@ def plan(
     """
     ledger = Ledger(config, options, read_only=True)
     for item in inputs:
-        yield _step(item, ledger, afresh)
+        yield _step(item, item.options or options, ledger, afresh)
 
 
-def _step(item: Input, ledger: Ledger, afresh: bool) -> Step:
+def _step(item: Input, options: ReadOptions, ledger: Ledger, afresh: bool) -> Step:
     try:
-        mark = ledger.resume(item.path, afresh)
+        mark = ledger.resume(item.path, options, afresh)
         source = source_of(item.path)
     except OSError as error:
         return Step("fail", cause_of(error))
@@ -56,6 +56,8 @@ def _step(item: Input, ledger: Ledger, afresh: bool) -> Step:
             return Step("skip", f"{item.path}: {error}")
         return Step("fail", f"{item.path}: {error}")
     description = f"{item.path} ({_format_name(source)})"
+    if options.along:
+        description += f", with the lists of {len(options.along)} more DMs"
     if mark.finished:
         return Step("done", description)
     if mark.cursor:

@@ -27,13 +27,24 @@ ALWAYS_HASHED = (
     "gains",
 )
 # Add each new field of `ReadOptions` here, with the default that it starts with.
-LEFT_OUT_AT: dict[str, object] = {"bdfs": None, "ra": None, "dec": None, "mjd": None}
+LEFT_OUT_AT: dict[str, object] = {
+    "bdfs": None,
+    "ra": None,
+    "dec": None,
+    "mjd": None,
+    "list_format": None,
+    "more_data": (),
+    "along": (),
+    "working_folder": None,
+}
 
 
 def recipe_of(config: Config, options: ReadOptions) -> str:
     """A hash of the method's version, the settings that change a record, and the reading flags."""
-    # `only_data` follows from which other files were named, and naming more must not undo progress.
-    values = hashed_values(replace(options, only_data=None), ALWAYS_HASHED, LEFT_OUT_AT)
+    # These follow from which other files were named, and naming more must not undo progress. The
+    # ledger follows those that a file was really read with.
+    own = replace(options, only_data=None, more_data=(), along=(), working_folder=None)
+    values = hashed_values(own, ALWAYS_HASHED, LEFT_OUT_AT)
     flags = ", ".join(f"{name}={_spelt(value)}" for name, value in values.items())
     # This text is a stored format: its class names are fixed words that follow no renaming.
     settings = f"{METHOD_VERSION}, '{config.scoring.fingerprint}', {config.save_spectra}"

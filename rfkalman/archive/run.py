@@ -210,15 +210,16 @@ class Run:
     def _file_tasks(self, inputs: Iterable[Input], afresh: bool) -> Iterator[FileTask]:
         ledger = self._ledger
         for item in inputs:
+            options = item.options or self._options
             try:
-                mark = ledger.resume(item.path, afresh)
+                mark = ledger.resume(item.path, options, afresh)
             except OSError as error:
                 self._close_input([SourceError(cause_of(error))], item.named)
                 continue
             if mark.finished:
                 self.summary.inputs["already done"] += 1
             else:
-                yield FileTask(item.path, mark, self._options, self._config)
+                yield FileTask(item.path, mark, options, self._config)
 
     def _rescore_tasks(
         self, source: Store, ids: list[str], skip: Callable[[int], object]

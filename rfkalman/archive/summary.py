@@ -28,6 +28,8 @@ class Summary:
         Files by outcome: ``scored``, ``already done``, ``skipped`` or ``failed``.
     statuses
         Candidates by ``kalman_status``, but for those whose scores the store turned down.
+    flags
+        How many of them have each flag.
     errors
         How many could not be scored because of a failure, whether that was stored or not.
     without_spectra, binned
@@ -39,6 +41,7 @@ class Summary:
     threshold: float
     inputs: Counter[str] = field(default_factory=Counter)
     statuses: Counter[str] = field(default_factory=Counter)
+    flags: Counter[str] = field(default_factory=Counter)
     errors: int = 0
     without_spectra: int = 0
     binned: int = 0
@@ -65,6 +68,7 @@ class Summary:
         rescued = []
         for document in documents:
             self.statuses[document["kalman_status"]] += 1
+            self.flags.update(document.get("kalman_flags", ()))
             if document["kalman_status"] == ERROR:
                 self.errors += 1
             if is_rescued(document, self.threshold):

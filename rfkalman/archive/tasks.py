@@ -13,11 +13,11 @@ from ..model.candidate import Candidate, Document, Record
 from ..model.statuses import OK
 from ..scoring.records import record_of, records_of
 from ..sources import ReadOptions, read_candidates, source_of
-from ..sources.base import Batch, version_of
+from ..sources.base import Batch
 from ..sources.rfpipe import pickles as rfpipe_pickle
 from ..stores.merging import is_binned
 from ..stores.packing import unpack
-from .ledger import Mark, digest_before
+from .ledger import Mark, companions_now, digest_before
 
 # A task stops at either limit. That bounds its result's memory, and the work lost to a kill.
 TASK_CANDIDATES = 256
@@ -79,7 +79,7 @@ class FileTask:
 
 
 def _after(mark: Mark, batch: Batch) -> Mark:
-    versions = {name: list(version_of(path)) for name, path in batch.companions.items()}
+    versions = companions_now(batch.companions)
     return replace(
         mark,
         cursor=batch.cursor,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,7 +12,7 @@ import click
 from ..config import Config
 from ..errors import ConfigError, RfkalmanError
 from . import options
-from .printing import complain, print_candidates, print_json, say
+from .printing import complain, doubt_lines, print_candidates, print_json, say
 
 if TYPE_CHECKING:
     from ..archive.engines import Engine
@@ -117,11 +118,10 @@ def _work_of(paths: tuple[str, ...], options: ReadOptions, own_store: Path, stal
     inputs = expand(paths)
     named = [item.path for item in inputs if item.named]
     stores = [path for path in named if is_store(path)]
-    # A recording that is named beside a list is that list's data, and no input by itself.
-    files, options = paired([path for path in named if path not in stores], options)
-    wanted = set(files)
+    files = [item for item in inputs if item.path not in stores]
+    jobs = paired([item.path for item in files], named, options)
     return _Work(
-        inputs=[item for item in inputs if not item.named or item.path in wanted],
+        inputs=[replace(item, options=jobs[item.path]) for item in files if item.path in jobs],
         options=options,
         other_stores=[path for path in stores if path.resolve() != own_store],
         rescore_own=stale or any(path.resolve() == own_store for path in stores),
@@ -147,6 +147,7 @@ def _print_summary(summary: Summary, writer: Writer, as_json: bool) -> None:
     lines = [f"Inputs: {inputs}", f"Candidates: {statuses or 'none'}"]
     if writer.tally.counts or summary.statuses:
         lines.append(writer.tally.line(writer.waiting))
+    lines += doubt_lines(summary.flags)
     if summary.without_spectra:
         lines.append(f"Not rescored, having no saved spectrum: {summary.without_spectra}")
     if summary.binned:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ from ..config import Config, load_config
 from ..errors import RfkalmanError, SourceError
 from ..model.statuses import ERROR
 from . import options
-from .printing import complain, print_candidates, print_json, say
+from .printing import complain, doubt_lines, print_candidates, print_json, say
 
 if TYPE_CHECKING:
     from ..model.candidate import Document, Record
@@ -33,13 +34,12 @@ def score(files: tuple[Path, ...], options: ReadOptions, config: Config, as_json
     from ..sources import read_candidates
     from ..sources.lists.pairing import paired
 
-    paths, options = paired(files, options)
     failures = []
 
     def batches() -> Iterator[list[Record]]:
-        for path in paths:
+        for path, own_options in paired(files, files, options).items():
             try:
-                for batch in read_candidates(path, options):
+                for batch in read_candidates(path, own_options):
                     yield records_of(batch.candidates, config)
             except SourceError as error:
                 failures.append(error)
@@ -50,7 +50,7 @@ def score(files: tuple[Path, ...], options: ReadOptions, config: Config, as_json
 
 
 @click.command()
-@click.argument("file", type=click.Path(path_type=Path, readable=False))
+@click.argument("file", nargs=-1, required=True, type=click.Path(path_type=Path, readable=False))
 @click.option(
     "--min-dm", type=options.NOT_NEGATIVE, default=0.0, show_default=True, help="In pc/cm3."
 )
@@ -58,7 +58,7 @@ def score(files: tuple[Path, ...], options: ReadOptions, config: Config, as_json
     "--max-dm", type=options.NOT_NEGATIVE, default=1000.0, show_default=True, help="In pc/cm3."
 )
 @click.option(
-    "--max-width", type=click.IntRange(1, 1024), default=32, show_default=True, help="In samples."
+    "--max-width", type=click.IntRange(1, 65536), default=32, show_default=True, help="In samples."
 )
 @click.option(
     "--coarse", type=options.POSITIVE, default=3.0, show_default=True, help="S/N that step 1 keeps."
@@ -82,20 +82,32 @@ def score(files: tuple[Path, ...], options: ReadOptions, config: Config, as_json
 @options.settings
 @options.progress
 @options.as_json
-def search(file: Path, config: Config, progress: bool | None, as_json: bool, **choices: Any) -> int:
-    """Search a filterbank or PSRFITS FILE for bursts whose kalman_snr passes the threshold."""
+def search(
+    file: tuple[Path, ...], config: Config, progress: bool | None, as_json: bool, **choices: Any
+) -> int:
+    """Search a filterbank or PSRFITS FILE for bursts whose kalman_snr passes the threshold.
+
+    Files that follow one another are searched as one recording.
+    """
     from ..search import Search, SearchOptions
     from ..sources import naming
     from ..sources.recordings.formats import open_recording
+    from ..sources.recordings.observations import observations_in
 
-    with naming(file):
-        recording = open_recording(file)
+    for path in file:
+        with naming(path):
+            open_recording(path)
     if not choices["tree_q"]:  # click gives (), which would replace the default
         del choices["tree_q"]
-    job = Search(recording, SearchOptions(**choices), config)
-    failed = _store_and_print(job.run(progress), config, as_json)
-    for line in job.report():
-        say(line, aside=True)
+    observations = observations_in(file)
+    jobs = [Search(each.recording, SearchOptions(**choices), config) for each in observations]
+    batches = (records for job in jobs for records in job.run(progress))
+    failed = _store_and_print(batches, config, as_json)
+    for observation, job in zip(observations, jobs, strict=True):
+        if len(file) > 1:
+            say(f"In {', '.join(map(str, observation.paths))}:", aside=True)
+        for line in job.report():
+            say(line, aside=True)
     return failed
 
 
@@ -169,13 +181,17 @@ def _store(
 
         writer = Writer(config)
     failed = False
+    flags = Counter[str]()
     for records in batches:
         if writer is not None and records:
             records = [outcome.record for outcome in writer.write(records)]
         documents = [record.document for record in records]
         show(documents)
+        flags.update(flag for document in documents for flag in document["kalman_flags"])
         if any(document["kalman_status"] == ERROR for document in documents):
             failed = True
+    for line in doubt_lines(flags):
+        complain(line)
     if writer is not None:
         writer.close()
         if writer.undelivered:

@@ -13,6 +13,7 @@ import click
 
 from ..config import Config, load_config
 from ..errors import ConfigError
+from ..model.dialects import DIALECTS
 
 if TYPE_CHECKING:
     from ..sources import ReadOptions
@@ -164,11 +165,14 @@ def _read_options(values: Keywords) -> ReadOptions:
         raise ConfigError("--gains needs --sdm, or a cut-out and a burst's --ra and --dec")
     if values["time"] is not None and values["mjd"] is not None:
         raise ConfigError("give --time or --mjd, not both")
+    data_files = [path.absolute() for path in values.pop("data")]
+    if data_files:
+        values |= {"data": data_files[0], "more_data": tuple(data_files[1:])}
     given = {name: value for name, value in values.items() if value is not None}
     for name, value in given.items():
         if isinstance(value, Path):  # workers may have another working directory
             given[name] = value.absolute()
-    return ReadOptions(**given)
+    return ReadOptions(**given, working_folder=Path.cwd())
 
 
 reading = _grouped(
@@ -189,7 +193,15 @@ reading = _grouped(
         "type": click.Choice(["time,freq", "freq,time"]),
         "help": "The order of a waterfall's axes.",
     },
-    data={"type": FILE, "help": "The filterbank or PSRFITS that the lists refer to."},
+    data={
+        "type": FILE,
+        "multiple": True,
+        "help": "The filterbank or PSRFITS that the lists refer to. Repeat it for more files.",
+    },
+    list_format={
+        "type": click.Choice(list(DIALECTS), case_sensitive=False),
+        "help": "The program that wrote the lists. [default: told from each list]",
+    },
     min_snr={"type": NUMBER, "help": "Leave out a list's clusters under this S/N."},
     min_dm={"type": NUMBER, "help": "Leave out those under this DM."},
     max_dm={"type": NUMBER, "help": "Leave out those over this DM."},

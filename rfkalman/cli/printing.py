@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
 # With no -v, with one, and with more.
 _LOG_LEVELS = (logging.WARNING, logging.INFO, logging.DEBUG)
+_DOUBTS = {
+    "listed_snr_not_found": "Not found at the S/N that their list gives",
+    "sweep_off_data": "Sweeps that run off the data",
+}
 
 
 def complain(message: str) -> None:
@@ -31,6 +35,15 @@ def complain(message: str) -> None:
 def say(line: str, aside: bool = False) -> None:
     """One line that may hold a name or an id, on standard output unless it is an `aside`."""
     print(_printable(line), file=sys.stderr if aside else sys.stdout, flush=True)
+
+
+def doubt_lines(flags: Mapping[str, int]) -> list[str]:
+    """What a summary says of candidates that may not be the bursts that were meant."""
+    return [
+        f"{title}: {flags[flag]} (flag {flag}; kalman_reason gives the likely causes)"
+        for flag, title in _DOUBTS.items()
+        if flags.get(flag)
+    ]
 
 
 def start_logging(verbosity: int) -> None:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -25,7 +25,7 @@ MAX_LIST_BYTES = 1 << 28
 MAX_WIDTH_SAMPLES = 1 << 16
 
 
-# The resume ledger hashes this class's repr, so a change to its fields makes finished files new.
+# Add each new field to `archive.recipe`, or finished files would all be read again.
 @dataclass(frozen=True)
 class ReadOptions:
     """The flags of ``rfkalman score`` and ``reprocess`` that say how to read a file.
@@ -46,7 +46,7 @@ class ReadOptions:
     data
         The recording that every list refers to, whatever the list itself says.
     only_data
-        The one recording named beside the lists, for those that have no other.
+        The recording named beside the lists, for those that have no other.
     min_snr, min_dm, max_dm
         Cuts on the brightest row of each of a list's clusters. The bounds themselves pass.
     link_time, link_dm
@@ -57,6 +57,14 @@ class ReadOptions:
         The folder of an SDM's visibilities, if they are not inside it.
     ra, dec, mjd
         A burst's position in degrees, to score it in an SDM, and its time in place of `time`.
+    list_format
+        The program whose lists they are; see `model.dialects`. By default each list's own shape.
+    more_data
+        The other files that go with `data`, or else with `only_data`: later parts, or other beams.
+    along
+        The lists that are clustered together with this one.
+    working_folder
+        Where else a list's relative paths may start; by default that of the process which reads.
     """
 
     dm: float | None = None
@@ -76,6 +84,10 @@ class ReadOptions:
     ra: float | None = None
     dec: float | None = None
     mjd: float | None = None
+    list_format: str | None = None
+    more_data: tuple[Path, ...] = ()
+    along: tuple[Path, ...] = ()
+    working_folder: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -87,14 +99,13 @@ class Batch:
     fault
         What was wrong with a part of the file that has been passed over to reach the cursor.
     companions
-        The other files that they were made from, by the name that this file gives each, or under
-        "" for a recording that it does not name. If one changes, the file is read again.
+        The other files that they were made from. If one changes, this file is read again.
     """
 
     candidates: list[Candidate]
     cursor: int
     fault: str | None = None
-    companions: Mapping[str, Path] = field(default_factory=dict)
+    companions: tuple[Path, ...] = ()
 
 
 class Source(Protocol):

@@ -1,68 +1,130 @@
-"""Which column of a candidate list is which: FREDDA's, Heimdall's, PRESTO's, or as named."""
+"""Which dialect a list is in, and which column is which: by its header, or else by its rows."""
 
 from __future__ import annotations
 
-import re
+from collections.abc import Iterator
 from typing import NamedTuple
+
+from ...errors import SourceError
+from ...model.dialects import DIALECTS, NAMED, Dialect
+from .cells import is_number
+from .headings import columns_of, headings_in
+
+TIMES = ("time", "time_ms", "mjd", "sample")  # in order of preference
+MJDS = (15_000.0, 100_000.0)  # from 1900 to 2132
+
+_UNUSED = ("i", "n", "day", "word", "_")
+_WHOLE = ("i", "bin", "samples", "boxcar", "log2", "beam")
+_LARGEST_LOG2 = 20
+_FEWEST_DAY_DECIMALS = 3  # a spreadsheet may add ".0" to a whole number
+
+
+class UnclearListError(SourceError):
+    """The text looks like a candidate list, but its columns cannot be told."""
 
 
 class Layout(NamedTuple):
-    """The program that wrote a list, and where each quantity of `_HEADINGS` is, counting from 0."""
+    """A list's dialect, and where each of its quantities is, counting from 0.
 
-    program: str
+    Without a header, `lengths` are how many cells a row may have.
+    """
+
+    dialect: Dialect
     columns: dict[str, int]
+    lengths: range | None = None
 
 
-# Each quantity and its headings, in lower case and with only their letters and digits.
-_HEADINGS = {
-    "snr": "snr sn sigma snr1",
-    "time": "time times timesec seconds secs tcand stime t secsfromfilestart",
-    "dm": "dm canddm dmpccm3",
-    "file": "file filename data datafile path",
-    # The width, in one of four units.
-    "samples": "width widthsamples downfact boxcar",
-    "log2": "log2width filter",
-    "seconds": "widths widthsec canddt",
-    "ms": "widthms",
-}
-_QUANTITY_OF = {
-    heading: quantity for quantity, headings in _HEADINGS.items() for heading in headings.split()
-}
-
-_FREDDA = Layout("FREDDA", {"snr": 0, "time": 2, "samples": 3, "dm": 5})
-_HEIMDALL = Layout("Heimdall", {"snr": 0, "time": 2, "log2": 3, "dm": 5})
-_PRESTO = Layout("PRESTO", {"dm": 0, "snr": 1, "time": 2, "samples": 4})
-
-# FREDDA may add an MJD as its last column, and Heimdall's coincidencer adds five columns.
-_FREDDA_WITH_MJD = 8
-_BY_LENGTH = {5: _PRESTO, 7: _FREDDA, _FREDDA_WITH_MJD: _FREDDA, 9: _HEIMDALL, 14: _HEIMDALL}
-
-
-def layout_of_header(cells: list[str]) -> Layout | None:
+def layout_of_header(cells: list[str], chosen: Dialect | None) -> Layout | None:
     """The layout that a row of headings declares, or None unless they include a time and a DM."""
-    names = [re.sub(r"[^a-z0-9]", "", cell.lower()) for cell in cells]
-    joined = "".join(names)
-    if joined.startswith("snsampnosecs"):
-        return _FREDDA
-    if joined.startswith("dmsigmatimessampledownfact"):
-        return _PRESTO
-    headings: list[str] = []
-    for cell, name in zip(cells, names, strict=True):
-        if headings and cell.startswith(("(", "[")):  # between spaces, "time (s)" is one column
-            headings[-1] += name
-        else:
-            headings.append(name)
-    columns: dict[str, int] = {}
-    for place, heading in enumerate(headings):
-        if heading in _QUANTITY_OF:
-            columns.setdefault(_QUANTITY_OF[heading], place)
-    if "time" in columns and "dm" in columns:
-        return Layout("CSV", columns)
+    headings = headings_in(cells)
+    for dialect in [chosen] if chosen else DIALECTS.values():
+        if dialect.header_start and "".join(headings).startswith(dialect.header_start):
+            return Layout(dialect, _columns(dialect.layouts[0].split()))
+    marked = (each for each in DIALECTS.values() if each.marks and each.marks <= set(headings))
+    dialect = chosen or next(marked, NAMED)
+    columns = columns_of(headings, dialect.headings)
+    if "dm" in columns and any(time in columns for time in TIMES):
+        return Layout(dialect, columns)
     return None
 
 
-def layout_of_numbers(cells: list[str]) -> Layout | None:
-    """The layout of the program that writes rows of this length, or None if none does."""
-    if len(cells) == _FREDDA_WITH_MJD and "." not in cells[-1]:
-        return None
-    return _BY_LENGTH.get(len(cells))
+def names_a_measure(cells: list[str]) -> bool:
+    """Whether headings include a DM or an S/N, as only those of a candidate list would."""
+    return not {"dm", "snr"}.isdisjoint(columns_of(headings_in(cells), {}))
+
+
+def has_known_shape(cells: list[str]) -> bool:
+    """Whether some program's rows have numbers and text in these places."""
+    return any(_shapes_like(cells, None))
+
+
+def layout_of_rows(rows: list[list[str]], chosen: Dialect | None) -> Layout:
+    """The layout of a list with no header, from its first rows.
+
+    Raises
+    ------
+    UnclearListError
+        If no dialect fits them, or several do.
+    """
+    first = rows[0]
+    fitting = list(_shapes_like(first, chosen))
+    if not chosen:
+        counts = [sum(_is_usual(row, kinds) for row in rows) for _, kinds in fitting]
+        fitting = [each for each, n in zip(fitting, counts, strict=True) if n == max(counts) > 0]
+    names = list(dict.fromkeys(dialect.name for dialect, _ in fitting))
+    if len(names) > 1:
+        raise UnclearListError(
+            f"its rows fit both {' and '.join(names)}; say which with --list-format"
+        )
+    if not names:
+        whose = f"{chosen.name}'s" if chosen else "those of any known program"
+        raise UnclearListError(
+            f"its {len(first)} columns are unlike {whose}; "
+            "add a header that names time and dm, or see --list-format"
+        )
+    dialect, kinds = fitting[0]
+    # A row of another length is damaged, unless the last columns are optional text.
+    is_ragged = kinds[-1] == "..." and "file" in kinds
+    lengths = _lengths(kinds) if is_ragged else range(len(first), len(first) + 1)
+    return Layout(dialect, _columns(kinds), lengths)
+
+
+def _shapes_like(cells: list[str], chosen: Dialect | None) -> Iterator[tuple[Dialect, list[str]]]:
+    for dialect in [chosen] if chosen else DIALECTS.values():
+        for layout in dialect.layouts:
+            kinds = layout.split()
+            if len(cells) in _lengths(kinds) and all(map(_is_of_type, cells, kinds)):
+                yield dialect, kinds
+
+
+def _columns(kinds: list[str]) -> dict[str, int]:
+    return {kind: place for place, kind in enumerate(kinds) if kind not in (*_UNUSED, "...")}
+
+
+def _lengths(kinds: list[str]) -> range:
+    return range(len(kinds) - 1, 64) if kinds[-1] == "..." else range(len(kinds), len(kinds) + 1)
+
+
+def _is_of_type(cell: str, kind: str) -> bool:
+    if kind in ("_", "..."):
+        return True
+    if kind in ("word", "beam_name"):
+        return not is_number(cell)
+    if kind == "file":
+        return not is_number(cell) and ("." in cell or "/" in cell)
+    return is_number(cell) and (kind != "mjd" or MJDS[0] < float(cell) < MJDS[1])
+
+
+def _is_usual(cells: list[str], kinds: list[str]) -> bool:
+    """Whether a row has values that the program of this layout would write."""
+    if len(cells) not in _lengths(kinds) or not all(map(_is_of_type, cells, kinds)):
+        return False
+    for cell, kind in zip(cells, kinds, strict=False):
+        if kind in _WHOLE and not float(cell).is_integer():
+            return False
+        if kind == "log2" and not 0 <= float(cell) <= _LARGEST_LOG2:
+            return False
+        is_long = len(cell.partition(".")[2]) >= _FEWEST_DAY_DECIMALS and "e" not in cell.lower()
+        if kind == "day" and not is_long and float(cell).is_integer():
+            return False
+    return True

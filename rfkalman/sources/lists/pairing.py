@@ -1,45 +1,94 @@
-"""Lists that are named together with their data file."""
+"""Files that are read together: lists with their recordings, and PRESTO's lists for each DM."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from ..base import ReadOptions, head_of
 
 
-def paired(paths: Sequence[Path], options: ReadOptions) -> tuple[list[Path], ReadOptions]:
-    """Take recordings out of `paths` if they are there only for the lists beside them.
+def paired(
+    paths: Sequence[Path], named: Sequence[Path], options: ReadOptions
+) -> dict[Path, ReadOptions]:
+    """The files to read, each with options that name those to be read with it.
 
     Parameters
     ----------
     paths
-        The files that a command names.
+        All of a command's files.
+    named
+        Those of them that it names one by one. A recording among these is only there for the lists,
+        if there are any, unless `options` have a ``time``.
     options
-        Its flags. With a ``time``, recordings are scored themselves, and nothing is taken out.
-
-    Returns
-    -------
-    paths
-        The files to score.
-    options
-        If there was just one recording, it is now ``only_data``, and serves any list that has no
-        data file of its own name.
+        Its flags.
     """
-    if len(paths) < 2 or options.time is not None:
-        return list(paths), options
+    jobs = dict.fromkeys(paths, options)
+    if len(jobs) < 2:
+        return jobs
+    if options.time is None:
+        jobs = _with_recordings(jobs, named, options)
+    return _by_family(jobs)
+
+
+def _with_recordings(
+    jobs: dict[Path, ReadOptions], named: Sequence[Path], options: ReadOptions
+) -> dict[Path, ReadOptions]:
     # Imported here, so that a command with one file does not wait for these formats.
     from ..recordings.formats import is_recording
+    from ..recordings.observations import observations_in
     from . import reader
+    from .data_files import namesake_of
 
-    recordings = [path for path in paths if is_recording(path)]
-    others = (path for path in paths if path not in recordings)
-    if not recordings or not any(reader.recognises(head_of(path), path) for path in others):
-        return list(paths), options
-    to_score = [path for path in paths if path not in recordings or not _opens(path)]
-    only_data = recordings[0].absolute() if len(recordings) == 1 else None
-    return to_score, replace(options, only_data=only_data)
+    # One that does not open stays among the inputs, where its fault is reported.
+    recordings = {path: path.absolute() for path in named if is_recording(path) and _opens(path)}
+    if not recordings:
+        return jobs
+    others = {path: options for path in jobs if path not in recordings}
+    lists = [path for path in others if reader.recognises(head_of(path), path)]
+    if not lists:
+        return jobs
+    if options.data is not None:
+        return others
+    observation_of = {
+        path.resolve(): observation.paths
+        for observation in observations_in(recordings.values())
+        for path in observation.paths
+    }
+    for path in lists:
+        own = tuple(recordings.values())
+        if namesake := namesake_of(path):
+            own = observation_of.get(namesake.resolve(), ())
+        if own:
+            others[path] = replace(options, only_data=own[0], more_data=own[1:])
+    return others
+
+
+def _by_family(jobs: dict[Path, ReadOptions]) -> dict[Path, ReadOptions]:
+    """Make one job of each observation's lists for each DM. Those that are empty add nothing."""
+    families = defaultdict(list)
+    for path in jobs:
+        if path.suffix == ".singlepulse":
+            from .presto import family_of
+
+            if family := family_of(path):
+                families[family].append(path)
+    jobs = dict(jobs)
+    for members in families.values():
+        first, *others = sorted(filter(_has_content, members)) or members[:1]
+        for path in set(members) - {first}:
+            del jobs[path]
+        jobs[first] = replace(jobs[first], along=tuple(path.absolute() for path in others))
+    return jobs
+
+
+def _has_content(path: Path) -> bool:
+    with suppress(OSError):
+        return path.stat().st_size > 0
+    return True  # so that its fault is reported
 
 
 def _opens(path: Path) -> bool:
@@ -47,6 +96,6 @@ def _opens(path: Path) -> bool:
 
     try:
         open_recording(path)
-    except Exception:  # it stays among the inputs, where its fault is reported
+    except Exception:
         return False
     return True

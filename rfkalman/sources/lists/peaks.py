@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...errors import SourceError
 from ...model.arrays import Bools, Floats
+from ...model.dialects import Dialect
 from ...spectra.dedisperse import Recording
-from ..base import MAX_WIDTH_SAMPLES, ReadOptions
+from ..base import MAX_WIDTH_SAMPLES, SECONDS_PER_DAY, ReadOptions
 from .clustering import brightest, friends_of_friends
 from .text import Detection
 
@@ -18,15 +20,42 @@ _TIME_CLIP_S = 1e12
 
 
 class Peak(NamedTuple):
-    """A cluster's brightest row. Its time is at the top of the band."""
+    """A cluster's brightest row.
+
+    Its time is at the top of the band, and so is the other that its dialect may have meant.
+    """
 
     time_s: float
     dm: float
     width_samples: int
+    snr: float
+    other_time_s: float | None
+
+
+def time_in(recording: Recording, row: Detection) -> float:
+    """A row's time in seconds from the recording's start, at whichever edge of the band."""
+    if row.sample is not None:
+        return row.sample * recording.sample_s
+    duration_s = recording.nsamples * recording.sample_s
+
+    def since_start_s(mjd: float | None) -> float | None:
+        if mjd is None or not recording.start_mjd:
+            return None
+        return (mjd - recording.start_mjd) * SECONDS_PER_DAY
+
+    # A list's seconds may count from another start than this file's, and a column that is only
+    # called time may hold MJDs. The first reading that is within the recording is taken.
+    readings = [row.time_s, since_start_s(row.mjd), since_start_s(row.time_s)]
+    if row.time_s is not None and (late_s := since_start_s(row.epoch_mjd)) is not None:
+        readings.insert(0, row.time_s + late_s)
+    possible = [reading for reading in readings if reading is not None]
+    if not possible:
+        raise SourceError(f"its times are MJDs, and {recording.name} does not say when it starts")
+    return next((each for each in possible if 0 <= each < duration_s), possible[0])
 
 
 def peaks_of(
-    rows: list[Detection], program: str, recording: Recording, options: ReadOptions
+    rows: list[Detection], dialect: Dialect, recording: Recording, options: ReadOptions
 ) -> list[Peak]:
     """Cluster the rows, and keep each cluster's brightest if it passes the cuts.
 
@@ -34,8 +63,8 @@ def peaks_of(
     ----------
     rows
         At least one detection, all from `recording`.
-    program
-        What wrote them, which decides what their times and widths mean.
+    dialect
+        It says where in the band their times apply.
     recording
         It gives the band and the sample time.
     options
@@ -48,28 +77,34 @@ def peaks_of(
     """
     snrs = np.array([row.snr for row in rows])
     dms = np.clip([row.dm for row in rows], -_DM_CLIP, _DM_CLIP)
-    times_s = np.clip([row.time_s for row in rows], -_TIME_CLIP_S, _TIME_CLIP_S)
+    times_s = np.clip([time_in(recording, row) for row in rows], -_TIME_CLIP_S, _TIME_CLIP_S)
     widths = _widths_samples(rows, recording.sample_s)
     sweep_s_per_dm = recording.delays_s(recording.reference_dm + 1)[0]
     sweeps_s = (dms - recording.reference_dm) * sweep_s_per_dm
-    if program == "FREDDA":
-        # It counts boxcars from 0, and times their last sample at the bottom of the band.
-        times_s = times_s - sweeps_s - widths / 2 * recording.sample_s
-        widths = widths + 1
+    # At the bottom of the band, a time is that of the boxcar's last sample.
+    at_edge = {"top": times_s, "bottom": times_s - sweeps_s - (widths - 1) / 2 * recording.sample_s}
+    times_s, *others_s = (at_edge[edge] for edge in dialect.edges)
     # A pulse seen at the wrong DM keeps its time at mid-band, so its detections line up there.
     labels = friends_of_friends(times_s + sweeps_s / 2, dms, options.link_time, options.link_dm)
     passing = _passes_cuts(snrs, dms, options)
-    return sorted(
-        Peak(float(times_s[index]), float(dms[index]), round(widths[index]))
+    peaks = [
+        Peak(
+            float(times_s[index]),
+            float(dms[index]),
+            round(widths[index]),
+            float(snrs[index]),
+            float(others_s[0][index]) if others_s else None,
+        )
         for index in brightest(labels, snrs)
         if passing[index]
-    )
+    ]
+    return sorted(peaks, key=lambda peak: (peak.time_s, peak.dm))
 
 
 def _widths_samples(rows: list[Detection], sample_s: float) -> Floats:
     samples = np.array([row.samples for row in rows], dtype=float)
     seconds = np.array([row.seconds for row in rows], dtype=float)
-    return np.clip(np.where(seconds > 0, seconds / sample_s, samples), 0, MAX_WIDTH_SAMPLES)
+    return np.clip(np.where(seconds > 0, seconds / sample_s, samples), 1, MAX_WIDTH_SAMPLES)
 
 
 def _passes_cuts(snrs: Floats, dms: Floats, options: ReadOptions) -> Bools:

@@ -2,33 +2,32 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import groupby
-from operator import attrgetter
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import SourceError, cause_of
-from ..base import (
-    MAX_LIST_BYTES,
-    Batch,
-    FileVersion,
-    ReadOptions,
-    check_size,
-    raise_first,
-    version_of,
-)
+from ...model.candidate import Candidate, Document
+from ...model.doubts import LISTED_SNR, has_come_back
+from ...spectra.dedisperse import Recording
+from ..base import Batch, FileVersion, ReadOptions, raise_first, version_of
 from ..recordings.candidates import candidate_at
-from ..recordings.formats import is_recording, open_recording
+from ..recordings.observations import observations_in
+from . import presto
 from .cells import decoded
-from .peaks import Peak, peaks_of
-from .text import parse
+from .clusters import Clusters, clusters_of
+from .data_files import default_files
+from .layouts import UnclearListError
+from .peaks import Peak
+from .text import UnknownTableError, parse
 
-_DATA_SUFFIXES = ("", ".fil", ".fits", ".sf")
-_LIST_SUFFIXES = (".cand", ".cands", ".singlepulse")
+_LIST_SUFFIXES = (".cand", ".cands", ".singlepulse", ".trigger", ".spccl", ".fof")
 _TABLE_SUFFIXES = (".csv", ".tsv")
+_LIST_LIKE_NAME = re.compile(r"cand|trigger|pulse|burst|event|spccl", re.IGNORECASE)
 # A file of any other name is a list only if it has fewer bad rows than this for each good one.
 _MAX_BAD_ROWS_PER_GOOD = 2
 # A batch's candidates are compared, to find interference that recurs. A kill repeats one batch.
@@ -36,49 +35,54 @@ _CLUSTERS_PER_BATCH = 64
 _LISTS_REMEMBERED = 32
 
 
-class _Clusters(NamedTuple):
-    """Those of a list's clusters that are in one recording."""
+class _Worked(NamedTuple):
+    """A list's clusters, and each file that they depend on as it was then."""
 
-    data_file: Path
-    version: FileVersion
-    peaks: list[Peak]
+    clusters: list[Clusters]
+    versions: dict[Path, FileVersion]
 
-    def is_current(self, path: Path, name: str, options: ReadOptions) -> bool:
-        """Whether the rows of the list at `path` that have this `name` still mean that file."""
-        with suppress(SourceError, OSError):
-            return version_of(_data_file(path, name, options)) == self.version
+    def is_current(self, expected: list[Path]) -> bool:
+        with suppress(OSError):
+            return self.versions == _versions([*self.versions, *expected])
         return False
 
 
-_recent: dict[tuple[Path, FileVersion, ReadOptions], dict[str, _Clusters]] = {}
+# A long list is read in many tasks, so what one of them has worked out is kept for the next.
+_recent: dict[tuple[Path, FileVersion, ReadOptions], _Worked] = {}
 
 
 def recognises(head: bytes, path: Path) -> bool:
-    """Whether the file is named as a list, or its first lines read as one."""
+    """Whether the file looks like a list. If it does, but cannot be read, that is then reported."""
     suffix = path.suffix.lower()
-    if suffix in _LIST_SUFFIXES:  # so that a damaged list is reported rather than passed over
+    if suffix in _LIST_SUFFIXES:
         return True
-    try:
-        listing = parse(decoded(head))
-    except SourceError:
+    text = decoded(head)
+    if "kalman_status" in text:  # one of our own exports
         return False
-    if suffix in _TABLE_SUFFIXES:
+    is_named_so = _LIST_LIKE_NAME.search(path.name) is not None
+    try:
+        listing = parse(text)
+    except UnknownTableError:
+        return is_named_so
+    except SourceError as error:
+        return isinstance(error, UnclearListError)
+    if suffix in _TABLE_SUFFIXES or (is_named_so and listing.problems and suffix == ".txt"):
         return True
     return len(listing.problems) < _MAX_BAD_ROWS_PER_GOOD * len(listing.detections)
 
 
 def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
-    """A candidate for each cluster, in order of time. The cursor counts clusters.
+    """A candidate for each cluster, by recording and then by time. The cursor counts clusters.
 
     Rows that cannot be used are reported by one `SourceError`, after all the others are given.
     """
-    clusters, problems = _clusters(path, options)
+    worked, problems = _worked(path, options)
     count = 0
-    for name, (data_file, _version, peaks) in clusters.items():
+    for files, beam, peaks in worked.clusters:
         if count + len(peaks) <= cursor:
             count += len(peaks)
             continue
-        recording = open_recording(data_file)
+        recording = observations_in(files)[0].recording
         for start in range(0, len(peaks), _CLUSTERS_PER_BATCH):
             candidates = []
             for peak in peaks[start : start + _CLUSTERS_PER_BATCH]:
@@ -86,75 +90,50 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
                 if count <= cursor:
                     continue
                 try:
-                    candidates.append(
-                        candidate_at(
-                            recording, peak.dm, peak.time_s, peak.width_samples, options.width
-                        )
-                    )
+                    candidates.append(_candidate(recording, peak, beam, options))
                 except (SourceError, OSError) as error:
                     problems.append(cause_of(error))
             if candidates:
                 if not problems:  # otherwise the cursor stays, so that a later run meets them again
                     cursor = count
-                yield Batch(candidates, cursor, companions={name: data_file})
+                yield Batch(candidates, cursor, companions=tuple(worked.versions))
     raise_first(problems)
 
 
-def default_data_file(path: Path, options: ReadOptions) -> Path | None:
-    """The recording for those rows of the list at `path` that name none, if there is one."""
-    if options.data is not None:
-        return options.data
-    return next(filter(is_recording, _namesakes(path)), options.only_data)
+def expected_companions(path: Path, options: ReadOptions) -> list[Path]:
+    """The other files that a list would be read with, as far as is known without reading it."""
+    infs = filter(None, map(presto.inf_beside, (path, *options.along)))
+    return [*default_files(path, options), *options.along, *infs]
 
 
-def _clusters(path: Path, options: ReadOptions) -> tuple[dict[str, _Clusters], list[str]]:
-    """The list's clusters by the name in their ``file`` column, and its problems.
-
-    A long list is read in many tasks, so what one of them has worked out is kept for the next.
-    """
+def _worked(path: Path, options: ReadOptions) -> tuple[_Worked, list[str]]:
     key = (path, version_of(path), options)
-    known = _recent.get(key)
-    if known and all(each.is_current(path, name, options) for name, each in known.items()):
+    expected = expected_companions(path, options)
+    if (known := _recent.get(key)) and known.is_current(expected):
         return known, []
-    check_size("bytes", path.stat().st_size, MAX_LIST_BYTES)
-    listing = parse(decoded(path.read_bytes()))
-    problems = listing.problems
-    clusters = {}
-    by_file = attrgetter("file")
-    for name, rows in groupby(sorted(listing.detections, key=by_file), by_file):
-        try:
-            data_file = _data_file(path, name, options)
-            version = version_of(data_file)
-            recording = open_recording(data_file)
-        except (SourceError, OSError) as error:
-            problems.append(f"{name or 'its data file'}: {cause_of(error)}")
-            continue
-        peaks = peaks_of(list(rows), listing.program, recording, options)
-        clusters[name] = _Clusters(data_file, version, peaks)
+    clusters, problems = clusters_of(path, options)
+    used = [file for each in clusters for file in each.files]
+    worked = _Worked(clusters, _versions([file for file in (*expected, *used) if file.exists()]))
     if not problems:  # a list with problems is read in one task
-        _recent[key] = clusters
+        _recent[key] = worked
         for old in list(_recent)[:-_LISTS_REMEMBERED]:
             _recent.pop(old, None)
-    return clusters, problems
+    return worked, problems
 
 
-def _data_file(path: Path, name: str, options: ReadOptions) -> Path:
-    """The recording for those rows of the list at `path` whose ``file`` column is `name`."""
-    if name and options.data is None:
-        return path.parent / name
-    if data_file := default_data_file(path, options):
-        return data_file
-    raise SourceError(
-        "no filterbank or PSRFITS of the same name is beside it; name one with --data"
+def _versions(paths: list[Path]) -> dict[Path, FileVersion]:
+    return {path: version_of(path) for path in paths}
+
+
+def _candidate(
+    recording: Recording, peak: Peak, beam: int | None, options: ReadOptions
+) -> Candidate:
+    candidate = candidate_at(
+        recording, peak.dm, peak.time_s, peak.width_samples, options.width, peak.other_time_s
     )
-
-
-def _namesakes(path: Path) -> Iterator[Path]:
-    """The paths that a list's recording might have, with the closest in name first."""
-    stem = path.name
-    while "." in stem:
-        stem, _, _ = stem.rpartition(".")
-        without_dm = re.sub(r"_DM[\d.]+$", "", stem)  # PRESTO writes one list for each DM
-        for base in (stem, without_dm):
-            for suffix in _DATA_SUFFIXES:
-                yield path.parent / f"{base}{suffix}"
+    added: Document = {}
+    if math.isfinite(peak.snr) and not has_come_back(peak.snr, candidate.fields.get("snr1")):
+        added[LISTED_SNR] = peak.snr
+    if beam is not None:
+        added |= {"candId": f"{candidate.fields['candId']}-beam{beam}", "beamnum": beam}
+    return replace(candidate, fields={**candidate.fields, **added})

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 from ...errors import SourceError
+from ...model.dialects import Dialect
+from . import layouts
 from .cells import Row, is_number, rows_in
-from .layouts import Layout, layout_of_header, layout_of_numbers
+from .layouts import Layout, UnclearListError
 
 # Before any header, a line with fewer numbers than this is a title.
 _FEWEST_NUMBERS = 3
+_ROWS_TO_TELL = 50  # which dialect a list with no header is in
+_DATA_FILE = re.compile(r"\.(fil|fits|sf|h5)$", re.IGNORECASE)
 # Keeps a wild exponent from overflowing. The width is limited again before it is used.
 _MAX_LOG2_WIDTH = 30
 
@@ -23,96 +29,148 @@ class Detection(NamedTuple):
     ----------
     snr
         Infinite if the list gives none, so that no cut removes the row.
-    time_s, dm
-        Seconds into the recording, as the list's program counts them, and pc/cm³.
+    dm
+        In pc/cm³.
+    time_s, sample, mjd
+        Its time, as the list's program counts it. Those that the list does not give are None.
     samples, seconds
         The width, in whichever the list gave. `seconds` applies if it is above 0.
-    file
-        The recording's name, or "" if the list gives none.
+    file, files
+        The recording's name, or "" if the list gives none, and how many files it is in.
+    beam
+        The beam's number, if the list gives one.
+    epoch_mjd
+        When `time_s` counts from, if that is known apart from the recording.
     """
 
     snr: float
-    time_s: float
     dm: float
+    time_s: float | None
+    sample: float | None
+    mjd: float | None
     samples: float
     seconds: float
     file: str
+    files: int
+    beam: int | None
+    epoch_mjd: float | None = None
 
 
 @dataclass
 class Listing:
     """The rows that could be read, and a complaint for each that could not."""
 
-    program: str
+    dialect: Dialect
     detections: list[Detection] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
 
 
-def parse(text: str) -> Listing:
+class UnknownTableError(SourceError):
+    """The text is a table of numbers, but nothing in it suggests candidates."""
+
+
+def parse(text: str, chosen: Dialect | None = None) -> Listing:
     """Read a list. Title lines, comments, blank rows and repeated headers are passed over.
 
-    A bad row costs only itself. `SourceError` is raised if the columns cannot be told apart.
+    A bad row costs only itself. `SourceError` is raised if the columns cannot be told apart, and
+    that is an `UnclearListError` if the text does look like a list. The user may have `chosen` the
+    dialect.
     """
     detections: list[Detection] = []
     problems = []
     layout = None
-    length = None  # without a header, every row must be as long as the first
+    title: list[str] = []  # the last line of words, which may be a header that is not understood
     for row in rows_in(text):
-        numbers = sum(is_number(cell) for cell in row.cells)
-        if not numbers and (declared := layout_of_header(row.cells)):
+        cells = _without_units(row.cells)
+        numbers = sum(map(is_number, cells))
+        if not numbers and (declared := layouts.layout_of_header(cells, chosen)):
             if not (detections and row.is_comment):  # a comment among the rows changes nothing
                 layout = declared
-                length = None
             continue
-        if row.is_comment or (not numbers and not detections):
+        if not numbers and not detections:
+            title = cells
+            continue
+        if row.is_comment:
             continue
         if layout is None:
-            if numbers < max(len(row.cells) - 1, _FEWEST_NUMBERS):
+            layout = _headerless_layout(text, row, title, chosen)
+            if layout is None:
                 continue
-            layout = _headerless_layout(row)
-            length = len(row.cells)
         try:
-            detections.append(_detection(row.cells, layout.columns, length))
+            detections.append(_detection(cells, layout))
         except ValueError as error:
             problems.append(f"line {row.number}: {error}")
     if layout is None:
         raise SourceError("it has no header that names time and dm, and no row of numbers")
-    return Listing(layout.program, detections, problems)
+    return Listing(layout.dialect, detections, problems)
 
 
-def _headerless_layout(row: Row) -> Layout:
-    layout = layout_of_numbers(row.cells)
-    if layout is None:
-        raise SourceError(
-            f"line {row.number} has {len(row.cells)} columns, unlike FREDDA, Heimdall and PRESTO; "
-            "add a header that names time and dm"
+def _without_units(cells: list[str]) -> list[str]:
+    """Cheetah writes the word MJD after each row's time."""
+    if len(cells) > 1 and cells[1] == "MJD" and is_number(cells[0]):
+        return [cells[0], *cells[2:]]
+    return cells
+
+
+def _headerless_layout(
+    text: str, first: Row, title: list[str], chosen: Dialect | None
+) -> Layout | None:
+    """The layout of the rows from `first` on, or None if that is only a title."""
+    cells = _without_units(first.cells)
+    numbers = sum(map(is_number, cells))
+    is_known = layouts.has_known_shape(cells)
+    if not is_known and len(title) == len(cells) > 1 and layouts.names_a_measure(title):
+        raise UnclearListError(
+            f"its header ({', '.join(title)[:200]}) does not name both a time and a DM; "
+            "call them time, in seconds, or mjd, and dm"
         )
-    return layout
+    names_data = numbers >= _FEWEST_NUMBERS and any(map(_DATA_FILE.search, cells))
+    is_numeric = numbers >= max(len(cells) - 1, _FEWEST_NUMBERS)
+    if not (is_known or is_numeric or (names_data and 2 * numbers > len(cells))):
+        return None
+    later = (row for row in rows_in(text) if row.number >= first.number and not row.is_comment)
+    rows = [_without_units(row.cells) for row in islice(later, _ROWS_TO_TELL)]
+    try:
+        return layouts.layout_of_rows(rows, chosen)
+    except UnclearListError as error:
+        kind = UnclearListError if is_known or names_data else UnknownTableError
+        raise kind(f"line {first.number}: {error}") from None
 
 
-def _detection(cells: list[str], columns: dict[str, int], length: int | None) -> Detection:
-    if length is not None and len(cells) != length:
-        raise ValueError(f"it has {len(cells)} columns instead of {length}")
-    given = {quantity: cells[place] for quantity, place in columns.items() if place < len(cells)}
+def _detection(cells: list[str], layout: Layout) -> Detection:
+    if layout.lengths is not None and len(cells) not in layout.lengths:
+        raise ValueError(f"it has {len(cells)} columns instead of {layout.lengths.start}")
+    given = {name: cells[place] for name, place in layout.columns.items() if place < len(cells)}
 
-    def number(quantity: str, default: float | None = None) -> float:
+    def number(quantity: str, is_needed: bool = False) -> float | None:
         cell = given.get(quantity, "")
-        if not cell and default is not None:
-            return default
+        if not cell and not is_needed:
+            return None
         if not is_number(cell) or not math.isfinite(float(cell)):
             raise ValueError(f"its {quantity} is {cell[:40]!r}, which is not a number")
         return float(cell)
 
-    if "log2" in columns:
-        samples = 2 ** min(number("log2", 0.0), _MAX_LOG2_WIDTH)
-    else:
-        samples = number("samples", 1.0)
-    seconds = number("seconds", 0.0) or number("ms", 0.0) / 1e3
+    snr = number("snr")
+    time = next(quantity for quantity in layouts.TIMES if quantity in layout.columns)
+    value = number(time, is_needed=True) or 0.0
+    time_s = {"time": value, "time_ms": value / 1e3}.get(time)
+    samples = number("samples") or (number("boxcar") or 0.0) + 1
+    if "log2" in layout.columns:
+        samples = 2 ** min(number("log2") or 0.0, _MAX_LOG2_WIDTH)
+    seconds = number("seconds") or (number("ms") or 0.0) / 1e3 or (number("us") or 0.0) / 1e6
+    if time_s and (place := number("bin")):
+        seconds = samples * time_s / place
+    beam = re.search(r"(\d{1,9})(\.0*)?$", given.get("beam") or given.get("beam_name", ""))
+    mjd = given.get("mjd", "")
     return Detection(
-        snr=number("snr", math.inf),
-        time_s=number("time"),
-        dm=number("dm"),
+        snr=math.inf if snr is None else snr,
+        dm=number("dm", is_needed=True) or 0.0,
+        time_s=time_s,
+        sample=value if time == "sample" else None,
+        mjd=float(mjd) if is_number(mjd) else None,
         samples=samples,
         seconds=seconds,
         file=given.get("file", ""),
+        files=round(number("files") or 1),
+        beam=int(beam[1]) if beam else None,
     )

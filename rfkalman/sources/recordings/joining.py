@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -43,21 +43,23 @@ def spliced(recording: Recording, stretches: Sequence[Stretch]) -> Recording:
     return replace(recording, read=read, nsamples=nsamples, gaps=tuple(filter(None, gaps)))
 
 
-def observations(parts: Iterable[Recording]) -> list[list[Recording]]:
-    """Sort recordings into those that follow one another, each in order of time."""
-    groups: list[list[Recording]] = []
-    for part in sorted(parts, key=lambda part: (_start_mjd(part), part.name)):
-        fitting = [group for group in groups if _follows(group[-1], part)]
+def in_sequence(parts: Sequence[Recording]) -> list[list[int]]:
+    """Sort recordings into observations: for each, the places of its parts in order of time."""
+    groups: list[list[int]] = []
+    for place in sorted(range(len(parts)), key=lambda i: (_start_mjd(parts[i]), parts[i].name)):
+        part = parts[place]
+        fitting = [group for group in groups if _follows(parts[group[-1]], part)]
         if fitting:
             # Beams may differ in nothing but their names, and then the more alike belong together.
-            max(fitting, key=lambda group: _likeness(group[-1].name, part.name)).append(part)
+            likeliest = max(fitting, key=lambda group: _likeness(parts[group[-1]].name, part.name))
+            likeliest.append(place)
         else:
-            groups.append([part])
+            groups.append([place])
     return groups
 
 
 def joined(parts: Sequence[Recording]) -> Recording:
-    """One of `observations` as a recording, under its first file's name. Overlaps are left out."""
+    """Parts that are `in_sequence` as one, under its first file's name. Overlaps are left out."""
     first, *later = parts
     if not later:
         return first
@@ -75,13 +77,13 @@ def joined(parts: Sequence[Recording]) -> Recording:
 
 
 def _follows(one: Recording, other: Recording) -> bool:
-    if not _start_mjd(one) or not _is_same_setup(one, other):
+    if not _start_mjd(one):
         return False
     offset = _offset(one, other)
     # Files may overlap a little, but those of two beams overlap almost wholly.
     overlap = one.nsamples - offset
     is_later = overlap <= min(one.nsamples, other.nsamples) / 2
-    return is_later and -overlap * one.sample_s <= _LONGEST_GAP_S
+    return is_later and -overlap * one.sample_s <= _LONGEST_GAP_S and _is_same_setup(one, other)
 
 
 def _is_same_setup(one: Recording, other: Recording) -> bool:

@@ -30,6 +30,6 @@ def _is_solution(words: list[str]) -> bool:
     return len(words) >= _COLUMNS and words[0].replace(".", "", 1).isdecimal()
 
 
-def gains_of(options: ReadOptions) -> dict[str, Path]:
+def gains_of(options: ReadOptions) -> tuple[Path, ...]:
     """The `Batch.companions` of candidates that were calibrated as `options` say."""
-    return {"--gains": options.gains} if options.gains else {}
+    return (options.gains,) if options.gains else ()

@@ -50,7 +50,7 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
                 loose.append(cast(CandData, item))
                 continue
             collection = cast(CandCollection, item)
-            companions = {}
+            companions: tuple[Path, ...] = ()
             if options.sdm is not None and not loose and _lacks_spectra(collection):
                 from .regenerate import regenerated
 
