@@ -78,13 +78,29 @@ def test_a_damaged_file_is_read_or_refused_in_one_line(tmp_path, rng, request, k
     assert all(text.startswith(str(path)) and "\n" not in text for text in refusals)
 
 
+@pytest.mark.parametrize("name", LISTS)
+def test_a_damaged_list_of_any_dialect_fails_only_for_a_cause_that_it_names(tmp_path, rng, name):
+    recording = write_filterbank(
+        tmp_path / "a.fil", rng.normal(size=(2500, 16)), nchans=16, tstart=58682.62031671
+    )
+    causes = []
+    for _ in range(25):
+        (tmp_path / name).write_bytes(mutated(rng, LISTS[name].encode()))
+        try:
+            list(read_candidates(tmp_path / name, ReadOptions(data=recording)))
+        except SourceError as error:
+            causes.append(str(error))
+    assert len(causes) < 25
+    assert not [cause for cause in causes if "damaged or unsupported" in cause]
+
+
 def test_the_list_parser_raises_nothing_but_its_own_error(rng):
     rows = 0
     for _ in range(500):
         for text in LISTS.values():
             with suppress(SourceError):
                 rows += len(parse(decoded(mutated(rng, text.encode()))).detections)
-    assert rows > 1000
+    assert rows > 250 * len(LISTS)
 
 
 @pytest.mark.parametrize(

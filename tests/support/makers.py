@@ -161,3 +161,21 @@ def write_filterbank(path, data, **header):
         data = data.astype(np.float32)
     path.write_bytes(filterbank_header(**header) + data.tobytes())
     return path
+
+
+def write_psrfits(path, data, middles_s, per_row=100, primary=(), **header):
+    """Write 8-bit `data` (ntime, 336) in rows whose ``OFFS_SUB`` are `middles_s`."""
+    from astropy.io import fits
+
+    nrows = len(middles_s)
+    columns = [
+        fits.Column("OFFS_SUB", "D", array=middles_s),
+        fits.Column("DAT_FREQ", "336D", array=np.tile(FREQS, (nrows, 1))),
+        fits.Column("DATA", f"{per_row * 336}B", array=data.view(np.uint8).reshape(nrows, -1)),
+    ]
+    table = fits.BinTableHDU.from_columns(columns, name="SUBINT")
+    table.header.update(NCHAN=336, NPOL=1, NBITS=8, NSBLK=per_row, TBIN=SAMPLE_S, **header)
+    first = fits.PrimaryHDU()
+    first.header.update({"STT_IMJD": 60000, "STT_SMJD": 0, "STT_OFFS": 0.0, **dict(primary)})
+    fits.HDUList([first, table]).writeto(path)
+    return path

@@ -16,7 +16,7 @@ MJDS = (15_000.0, 100_000.0)  # from 1900 to 2132
 _UNUSED = ("i", "n", "day", "word", "_")
 _WHOLE = ("i", "bin", "samples", "boxcar", "log2", "beam")
 _LARGEST_LOG2 = 20
-_FEWEST_DAY_DECIMALS = 3  # a spreadsheet may add ".0" to a whole number
+_MANY_DECIMALS = 7  # more than any program gives a DM or an S/N
 
 
 class UnclearListError(SourceError):
@@ -124,7 +124,13 @@ def _is_usual(cells: list[str], kinds: list[str]) -> bool:
             return False
         if kind == "log2" and not 0 <= float(cell) <= _LARGEST_LOG2:
             return False
-        is_long = len(cell.partition(".")[2]) >= _FEWEST_DAY_DECIMALS and "e" not in cell.lower()
-        if kind == "day" and not is_long and float(cell).is_integer():
+        if kind == "day" and not _is_day(cell):
             return False
     return True
+
+
+def _is_day(cell: str) -> bool:
+    """Whether it is an MJD with its fraction. Data with no start give a small one, as long."""
+    decimals = len(cell.lower().partition("e")[0].partition(".")[2])
+    is_fractional = MJDS[0] < float(cell) < MJDS[1] and not float(cell).is_integer()
+    return is_fractional or decimals >= _MANY_DECIMALS

@@ -20,6 +20,7 @@ _ROWS_TO_TELL = 50  # which dialect a list with no header is in
 _DATA_FILE = re.compile(r"\.(fil|fits|sf|h5)$", re.IGNORECASE)
 # Keeps a wild exponent from overflowing. The width is limited again before it is used.
 _MAX_LOG2_WIDTH = 30
+_LONGEST_BIN_S = 0.1  # no search is downsampled further
 
 
 class Detection(NamedTuple):
@@ -158,7 +159,7 @@ def _detection(cells: list[str], layout: Layout) -> Detection:
     if "log2" in layout.columns:
         samples = 2 ** min(number("log2") or 0.0, _MAX_LOG2_WIDTH)
     seconds = number("seconds") or (number("ms") or 0.0) / 1e3 or (number("us") or 0.0) / 1e6
-    if time_s and (place := number("bin")):
+    if time_s and (place := number("bin")) and 0 < time_s / place < _LONGEST_BIN_S:
         seconds = samples * time_s / place
     beam = re.search(r"(\d{1,9})(\.0*)?$", given.get("beam") or given.get("beam_name", ""))
     mjd = given.get("mjd", "")

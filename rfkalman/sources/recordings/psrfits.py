@@ -84,7 +84,9 @@ def _with_true_sign(table: SubintTable, nrows: int) -> SubintTable:
     place, *_ = places_to_test(table.per_row, table.nchan * table.npol)
     rows = sorted({0, nrows // 2, nrows - 1})
     tested = np.concatenate([table.raw(row, 0, len(place)) for row in rows])
-    return replace(table, signed=is_signed(tested.view(f">u{table.nbits // 8}"), table.signed))
+    # Only total intensity is read, and the other products may be signed where that is not.
+    intensity = tested.view(f">u{table.nbits // 8}")[:, : table.nchan]
+    return replace(table, signed=is_signed(intensity, table.signed))
 
 
 def _with_gaps(recording: Recording, table: SubintTable) -> Recording:

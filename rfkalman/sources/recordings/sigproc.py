@@ -54,8 +54,8 @@ def open_recording(path: Path) -> Recording:
     if header.nbits in (8, 16) and nsamples:
         places = places_to_test(nsamples, header.nchans * npol)
         tested = np.concatenate([read_raw(place.start, len(place)) for place in places])
-        # Programs disagree on whether 1 or -1 means signed.
-        signed = is_signed(tested.view(f"<u{header.nbits // 8}"), header.signed != 0)
+        first_pol = tested.view(f"<u{header.nbits // 8}")[:, : header.nchans]
+        signed = is_signed(first_pol, header.signed != 0)  # programs write either 1 or -1
 
     def read_samples(first: int, count: int) -> Floats:
         raw = read_raw(first, count)

@@ -1,6 +1,13 @@
+import json
+import sys
+
+import h5py
+import hdf5plugin
+import numpy as np
 import pytest
 
-from ...support.makers import add_burst, write_filterbank
+from ...support import output_of
+from ...support.makers import SAMPLE_S, add_burst, write_filterbank, write_psrfits
 
 
 def test_refdm_is_already_removed(run, tmp_path, rng):
@@ -28,3 +35,43 @@ def test_dispersed_data_ask_for_a_dm_and_a_time_within_the_file(run, data):
     assert run("score", data / "bursts" / "frb180417.fil", "--dm", 475, "--time", 99).failed(
         1, "outside"
     )
+
+
+@pytest.mark.parametrize(("sample_s", "width_s"), [(5e-4, 0.02), (5e-4, 0.1), (2e-5, 0.1)])
+def test_a_wide_pulse_gives_one_result_with_any_width_or_none(
+    run, tmp_path, rng, sample_s, width_s
+):
+    width = round(width_s / sample_s)
+    data = rng.standard_normal((round(3 / sample_s), 32), dtype=np.float32)
+    start = round(1.5 / sample_s)
+    data[start : start + width] += 20 / np.sqrt(32 * width)
+    write_filterbank(tmp_path / "a.fil", data, nchans=32, tsamp=sample_s)
+    (expected,) = run("score", "a.fil", "--dm", 0, "--time", 1.5, "--json").documents
+    assert expected["canddt"] == pytest.approx(width_s, rel=0.15)
+    assert expected["snr1"] == pytest.approx(20, rel=0.25)
+    for share, listed_width in ((0.5, 1), (1.0, width // 8), (0.5, 4 * width)):
+        (tmp_path / "a.csv").write_text(f"time,dm,width\n{1.5 + share * width_s},0,{listed_width}")
+        assert run("score", "a.csv", "--json").documents == [expected]
+
+
+def test_a_wide_boxcar_does_not_borrow_from_a_bright_neighbour(run, tmp_path, rng):
+    data = add_burst(add_burst(rng.normal(size=(3000, 336)), 1500, 100, 7), 1550, 100, 200)
+    write_filterbank(tmp_path / "a.fil", data)
+    (document,) = run("score", "a.fil", "--dm", 100, "--time", 1500 * SAMPLE_S, "--json").documents
+    assert document["integration"] == 1500
+
+
+def test_every_header_gives_its_position_in_degrees(run, tmp_path, rng):
+    data = np.rint(rng.normal(128, 12, (500, 336))).astype(np.uint8)
+    write_filterbank(tmp_path / "a.fil", data, nbits=8, src_raj=53158.7, src_dej=-852.5)
+    position = {"RA": "05:31:58.7", "DEC": "-00:08:52.5"}
+    write_psrfits(tmp_path / "a.fits", data, np.zeros(5), primary=position)
+    with h5py.File("a.h5", "w") as file:
+        packed = file.create_dataset("data", data=data[:, None], **hdf5plugin.Bitshuffle())
+        packed.attrs.update(fch1=1130.0, foff=1.0, tsamp=SAMPLE_S)
+        packed.attrs.update(src_raj=5.532972222, src_dej=-0.147916667)
+    # In a process of its own, where nothing else has loaded that compression.
+    command = ("-m", "rfkalman", "score", "a.fil", "a.fits", "a.h5", "--dm", "0", "--time", "0.3")
+    documents = list(map(json.loads, output_of(sys.executable, *command, "--json").splitlines()))
+    assert [(item["ra"], item["dec"]) for item in documents] == [(82.9945833, -0.1479167)] * 3
+    assert len({item["snr1"] for item in documents}) == 1

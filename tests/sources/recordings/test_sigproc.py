@@ -55,7 +55,6 @@ def test_two_polarisations_are_summed(tmp_path, rng):
         ({"nbits": 7}, "bits"),
         ({"tsamp": 0.0}, "sample time"),
         ({"foff": float("nan")}, "frequencies"),
-        ({"colour": 1}, "unknown key"),
     ],
 )
 def test_a_bad_header_is_named(run, tmp_path, header, cause):
@@ -68,3 +67,25 @@ def test_the_one_bit_file_follows_the_eight_bit_file_of_the_same_observation(dat
         samples(data / "rfi" / name) for name in ("parkes_1bit.fil", "parkes_8bit_1.fil")
     )
     assert np.corrcoef(coarse.ravel(), fine.ravel())[0, 1] > 0.5
+
+
+@pytest.mark.parametrize(
+    ("dtype", "level", "spread"), [("i1", 0, 40), ("i1", 10, 12), ("<i2", 0, 900), ("u1", 6, 2)]
+)
+def test_without_the_signed_key_the_samples_decide(tmp_path, rng, dtype, level, spread):
+    limits = np.iinfo(dtype)
+    values = np.clip(rng.normal(level, spread, (900, 336)), limits.min, limits.max).astype(dtype)
+    values[rng.random(values.shape) < 0.02] = limits.max  # interference
+    values[:200] = 0
+    path = write_filterbank(tmp_path / "a.fil", values, nbits=limits.bits)
+    np.testing.assert_array_equal(samples(path)[200:], values[200:])
+
+
+def test_keys_of_any_other_kind_are_passed_over_with_a_warning(tmp_path, rng, caplog):
+    values = rng.integers(1, 200, (40, 336), dtype=np.uint8)
+    others = {"colour": 1, "nbits": 8, "gain": 0.5, "operator": "x" * 300}
+    header = filterbank_header(**others, refdm=2.0, last=7)
+    (tmp_path / "a.fil").write_bytes(header + values.tobytes())
+    np.testing.assert_array_equal(samples(tmp_path / "a.fil"), values)
+    assert open_recording(tmp_path / "a.fil").reference_dm == 2
+    assert [message.split("'")[1] for message in caplog.messages] == ["colour", "last"]

@@ -3,6 +3,10 @@ import numpy as np
 import pytest
 from numpy.lib import format as npy
 
+from ..rfpipe.test_pickles import MakesFolder
+
+FREQS = 1200.0 + 4 * np.arange(64)
+
 
 @pytest.fixture
 def waterfall(rng):
@@ -82,3 +86,52 @@ def test_huge_declared_shapes_and_objects_are_refused(run, tmp_path):
     assert run("score", "a.npy").failed(1, "declares 1,000,000,000,000 values")
     assert run("score", "b.h5").failed(1, "declares 1,000,000,000,000 values")
     assert run("score", "c.npy").failed(1, "real numbers")
+
+
+@pytest.mark.parametrize("shape", [(256, 64), (64, 256)])
+def test_a_channel_of_interference_is_not_taken_for_the_pulse(run, rng, shape):
+    values = rng.standard_normal(shape)
+    values[30] += 7 / np.sqrt(shape[1])
+    values[:, 32] += 60 / np.sqrt(shape[0])
+    np.save("a.npy", values)
+    assert run("score", "a.npy").failed(1, "ambiguous", "--axes")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        {"freqs": FREQS * 1e6, "tsamp": 0.002},
+        {"freqs": FREQS / 1e3, "tbin": 0.002},
+        {"dfs": FREQS, "duration": 0.512, "time_unit": "ms", "dt": np.arange(3.0)},
+        {"dfs": np.repeat(FREQS, 4) + np.tile([-1.5, -0.5, 0.5, 1.5], 64), "duration": 0.512}
+        | {"tbin": 0.00025, "time_unit": "SEC"},
+    ],
+)
+def test_units_and_frbguis_labels_are_understood(run, waterfall, labels):
+    np.savez("a.npz", wfall=waterfall.T, **labels)
+    (document,) = run("score", "a.npz", "--json").documents
+    assert document["canddt"] == pytest.approx(0.006)
+    assert document["kalman_band_low_mhz"] == pytest.approx(FREQS[10], abs=5)
+
+
+@pytest.mark.parametrize("is_dedispersed", [True, False])
+def test_fitbursts_metadata_are_read_and_its_data_dedispersed(run, waterfall, is_dedispersed):
+    delays = np.rint(4148.808 * 50 * (FREQS**-2 - FREQS[-1] ** -2) / 0.002).astype(int)
+    data = waterfall.T.copy()
+    data[[3, 40]] = 1000 * waterfall.T[:2]
+    if not is_dedispersed:
+        data = np.array([np.roll(channel, n) for channel, n in zip(data, delays, strict=True)])
+    metadata = {"freqs_bin0": FREQS[0] - 2, "res_freq": 4.0, "res_time": np.float64(0.002)}
+    metadata |= {"bad_chans": [3, np.int64(40)], "is_dedispersed": is_dedispersed}
+    metadata["times_bin0"] = 60000.0
+    np.savez("a.npz", data_full=data, metadata=metadata, burst_parameters={"dm": [50.0]})
+    (document,) = run("score", "a.npz", "--json").documents
+    found = [document[name] for name in ("integration", "canddt", "canddm", "kalman_nchan")]
+    assert found == [100, 0.006, 50, 62]
+    assert document["candmjd"] == 60000 + 0.2 / 86400
+
+
+def test_no_code_in_fitbursts_metadata_is_run(run, tmp_path, waterfall):
+    np.savez("a.npz", data_full=waterfall.T, metadata={"bad_chans": MakesFolder()})
+    assert run("score", "a.npz").failed(1, "refused", "mkdir")
+    assert not (tmp_path / "made").exists()
