@@ -12,7 +12,7 @@ import rfkalman
 from rfkalman import Query, open_store
 from rfkalman.archive import tasks
 from rfkalman.errors import SourceError, StoreError
-from rfkalman.sources.lists import reader
+from rfkalman.sources.lists import clusters, reader
 
 from ..support import COMMAND, eventually, settings_file
 from ..support.makers import segment_pickle, write_archive, write_filterbank
@@ -217,11 +217,11 @@ def test_a_list_is_parsed_once_however_many_tasks_it_takes(run, tmp_path, rng, m
     (tmp_path / "a.csv").write_text("snr,time,dm\n" + rows * 300)
     monkeypatch.setattr(tasks, "_TASK_S", 0)
     monkeypatch.setattr(reader, "_CLUSTERS_PER_BATCH", 1)
-    lengths = []
-    real = reader.parse
-    monkeypatch.setattr(reader, "parse", lambda text: lengths.append(len(text)) or real(text))
+    parsed = []
+    real = clusters.parse
+    monkeypatch.setattr(clusters, "parse", lambda *given: parsed.append(1) or real(*given))
     assert "12 ok" in run("reprocess", "a.csv", "--store", "a.sqlite").out
-    assert lengths.count(max(lengths)) == 1
+    assert len(parsed) == 1
 
 
 def test_a_name_cannot_steer_the_terminal_or_forge_a_log_line(run, tmp_path, caplog):
