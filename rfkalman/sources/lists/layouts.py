@@ -26,7 +26,7 @@ class UnclearListError(SourceError):
 class Layout(NamedTuple):
     """A list's dialect, and where each of its quantities is, counting from 0.
 
-    Without a header, `lengths` are how many cells a row may have.
+    `lengths` are how many cells a row may have, if that is known.
     """
 
     dialect: Dialect
@@ -44,7 +44,8 @@ def layout_of_header(cells: list[str], chosen: Dialect | None) -> Layout | None:
     dialect = chosen or next(marked, NAMED)
     columns = columns_of(headings, dialect.headings)
     if "dm" in columns and any(time in columns for time in TIMES):
-        return Layout(dialect, columns)
+        # A program writes no more cells than headings, so in a longer row they have shifted.
+        return Layout(dialect, columns, None if dialect is NAMED else range(len(headings) + 1))
     return None
 
 
@@ -66,7 +67,8 @@ def layout_of_rows(rows: list[list[str]], chosen: Dialect | None) -> Layout:
     UnclearListError
         If no dialect fits them, or several do.
     """
-    first = rows[0]
+    # The very first may be damaged.
+    first = next((row for row in rows if any(_shapes_like(row, chosen))), rows[0])
     fitting = list(_shapes_like(first, chosen))
     if not chosen:
         counts = [sum(_is_usual(row, kinds) for row in rows) for _, kinds in fitting]

@@ -140,7 +140,8 @@ def _headerless_layout(
 
 def _detection(cells: list[str], layout: Layout) -> Detection:
     if layout.lengths is not None and len(cells) not in layout.lengths:
-        raise ValueError(f"it has {len(cells)} columns instead of {layout.lengths.start}")
+        expected = layout.lengths.start or layout.lengths[-1]
+        raise ValueError(f"it has {len(cells)} columns instead of {expected}")
     given = {name: cells[place] for name, place in layout.columns.items() if place < len(cells)}
 
     def number(quantity: str, is_needed: bool = False) -> float | None:

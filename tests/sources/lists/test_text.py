@@ -94,3 +94,9 @@ def test_rows_with_any_ordinary_values_are_read_as_their_own_dialect(seed):
             assert [row.dm for row in listing.detections] == [
                 float(row[kinds.index("dm")]) for row in rows
             ]
+
+
+def test_a_damaged_first_row_or_a_shifted_one_costs_only_itself():
+    for name, old, new in (("heimdall.cand", "16.8", "nan"), ("craco.txt", "1075", "1 075")):
+        listing = parse(LISTS[name].replace(old, new))
+        assert (len(listing.detections), len(listing.problems)) == (1, 1)
