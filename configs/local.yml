@@ -10,6 +10,8 @@ threshold: 8
 # If set, the live hook screens the host's triggers, and removes those under this in both snr1 and kalman_snr.
 # This is the only setting that changes what the host returns or saves.
 keep_above: null
+# Whose labels rfkalman label and the dashboard give. By default, the name of the account.
+user: null
 
 # These change the numbers. After a change, rfkalman reprocess --stale renews stored scores.
 scoring:

@@ -17,7 +17,7 @@ import click
 
 from .. import __version__
 from ..errors import ConfigError, RfkalmanError, cause_of, logger_of
-from . import archive, backfill, files, live, reading, studies, upkeep
+from . import archive, backfill, files, labels, live, plotting, reading, studies, upkeep
 from .printing import complain, start_logging
 
 logger = logger_of(__name__)
@@ -49,7 +49,8 @@ for _command in (
     backfill.backfill,
     reading.query,
     reading.export,
-    reading.plot,
+    plotting.plot,
+    labels.label,
     reading.dashboard,
     live.run,
     live.tap,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,23 +30,26 @@ _DEMO_ROWS = 15
 @options.as_json
 def score(files: tuple[Path, ...], options: ReadOptions, config: Config, as_json: bool) -> int:
     """Score the candidates in FILES, and store them if a store is named."""
+    failures: list[SourceError] = []
+    scoring_failed = _store_and_print(scored(files, options, config, failures), config, as_json)
+    return scoring_failed or bool(failures)
+
+
+def scored(
+    files: Sequence[Path], options: ReadOptions, config: Config, failures: list[SourceError]
+) -> Iterator[list[Record]]:
+    """The files' candidates, scored. A file that fails is reported, and added to `failures`."""
     from ..scoring.records import records_of
     from ..sources import read_candidates
     from ..sources.lists.pairing import paired
 
-    failures = []
-
-    def batches() -> Iterator[list[Record]]:
-        for path, own_options in paired(files, files, options).items():
-            try:
-                for batch in read_candidates(path, own_options):
-                    yield records_of(batch.candidates, config)
-            except SourceError as error:
-                failures.append(error)
-                complain(str(error))
-
-    scoring_failed = _store_and_print(batches(), config, as_json)
-    return scoring_failed or bool(failures)
+    for path, own_options in paired(files, files, options).items():
+        try:
+            for batch in read_candidates(path, own_options):
+                yield records_of(batch.candidates, config)
+        except SourceError as error:
+            failures.append(error)
+            complain(str(error))
 
 
 @click.command()

@@ -14,6 +14,7 @@ import click
 from ..config import Config, load_config
 from ..errors import ConfigError
 from ..model.dialects import DIALECTS
+from ..model.labels import LABELS
 
 if TYPE_CHECKING:
     from ..sources import ReadOptions
@@ -175,44 +176,55 @@ def _read_options(values: Keywords) -> ReadOptions:
     return ReadOptions(**given, working_folder=Path.cwd())
 
 
-reading = _grouped(
-    "options",
-    _read_options,
-    dm={"type": NUMBER, "help": "The pulse's DM, in pc/cm3."},
-    time={
+_READING_FLAGS: dict[str, Keywords] = {
+    "dm": {"type": NUMBER, "help": "The pulse's DM, in pc/cm3."},
+    "time": {
         "type": NOT_NEGATIVE,
         "metavar": "SECONDS",
         "help": "Its time in the file, at the top of the band.",
     },
-    width={
+    "width": {
         "type": click.IntRange(1),
         "metavar": "SAMPLES",
         "help": "Its width. [default: the best boxcar]",
     },
-    axes={
+    "axes": {
         "type": click.Choice(["time,freq", "freq,time"]),
         "help": "The order of a waterfall's axes.",
     },
-    data={
+    "data": {
         "type": FILE,
         "multiple": True,
         "help": "The filterbank or PSRFITS that the lists refer to. Repeat it for more files.",
     },
-    list_format={
+    "list_format": {
         "type": click.Choice(list(DIALECTS), case_sensitive=False),
         "help": "The program that wrote the lists. [default: told from each list]",
     },
+    "link_time": {
+        "type": NOT_NEGATIVE,
+        "help": "Seconds within which rows cluster. [default: 0.05]",
+    },
+    "link_dm": {"type": POSITIVE, "help": "DM within which rows cluster. [default: 20]"},
+    "sdm": {"type": FOLDER, "help": "Make missing spectra from this observation or cut-out."},
+    "gains": {"type": FILE, "help": "The SDM's gain file."},
+    "bdfs": {"type": FOLDER, "help": "Where the SDM's BDFs are, if not inside it."},
+    "ra": {
+        "type": Angle(hours=True),
+        "help": "In a cut-out, the burst's RA: degrees, or HH:MM:SS.",
+    },
+    "dec": {"type": Angle(hours=False), "help": "Its declination: degrees, or DD:MM:SS."},
+    "mjd": {"type": POSITIVE, "help": "Its MJD at the top of the band, in place of --time."},
+}
+# For a command that also has `filters`, whose flags of the same names serve instead.
+reading_unfiltered = _grouped("options", _read_options, **_READING_FLAGS)
+reading = _grouped(
+    "options",
+    _read_options,
+    **_READING_FLAGS,
     min_snr={"type": NUMBER, "help": "Leave out a list's clusters under this S/N."},
     min_dm={"type": NUMBER, "help": "Leave out those under this DM."},
     max_dm={"type": NUMBER, "help": "Leave out those over this DM."},
-    link_time={"type": NOT_NEGATIVE, "help": "Seconds within which rows cluster. [default: 0.05]"},
-    link_dm={"type": POSITIVE, "help": "DM within which rows cluster. [default: 20]"},
-    sdm={"type": FOLDER, "help": "Make missing spectra from this observation or cut-out."},
-    gains={"type": FILE, "help": "The SDM's gain file."},
-    bdfs={"type": FOLDER, "help": "Where the SDM's BDFs are, if not inside it."},
-    ra={"type": Angle(hours=True), "help": "In a cut-out, the burst's RA: degrees, or HH:MM:SS."},
-    dec={"type": Angle(hours=False), "help": "Its declination: degrees, or DD:MM:SS."},
-    mjd={"type": POSITIVE, "help": "Its MJD at the top of the band, in place of --time."},
 )
 
 
@@ -232,6 +244,8 @@ filters = _grouped(
     **_bounds("dm", "DM"),
     **_bounds("width", "width in s"),
     **_bounds("mjd", "MJD"),
+    **_bounds("ra", "right ascension, in degrees"),
+    **_bounds("dec", "declination, in degrees"),
     source={"help": "Exactly this source."},
     scan={"help": "Exactly this scanId."},
     dataset={"help": "Exactly this datasetId."},
@@ -241,6 +255,10 @@ filters = _grouped(
     hide_interference={"is_flag": True, "help": "Leave out those flagged as interference."},
     stale={"is_flag": True, "help": "Those scored by another method version or other settings."},
     kept={"is_flag": True, "help": "Stale scores that reprocess --stale had to keep."},
+    label={"type": click.Choice(list(LABELS)), "help": "Those with this label."},
+    labelled={"is_flag": True, "help": "Those with any label."},
+    unlabelled={"is_flag": True, "help": "Those with no label."},
+    user={"metavar": "NAME", "help": "Go by this user's labels alone. [default: anyone's]"},
     sort={"default": "kalman_snr", "show_default": True, "help": "The field to sort by."},
     ascending={"is_flag": True, "help": "Lowest first."},
     limit={"type": click.IntRange(0), "help": "At most so many."},

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from ..config import Config
-from ..errors import ConfigError, StoreError
+from ..errors import ConfigError
 from . import options
 from .options import Keywords
 from .printing import print_candidates, print_json, say
@@ -20,8 +19,6 @@ if TYPE_CHECKING:
     from ..stores.query import Query
 
 _TABLE_ROWS = 50
-# File systems allow 255 bytes, and the name is longer while the file is being written.
-_LONGEST_STEM = 200
 
 
 @click.command()
@@ -70,31 +67,6 @@ def export(
 
 
 @click.command()
-@click.argument("cand_id", metavar="ID")
-@click.option(
-    "-o", "--output", type=options.OUTPUT, help="A .png, .pdf or .svg file. [default: ID.png]"
-)
-@options.settings
-def plot(cand_id: str, output: Path | None, config: Config) -> None:
-    """Draw the stored candidate ID."""
-    from ..output.plots import check_format, save
-    from ..output.plots.candidate import candidate_figure
-    from ..output.portrait import portrait_of
-
-    if output is None:
-        stem = re.sub(r"[^\w.+-]", "_", cand_id)  # an id may have slashes in it
-        output = Path(f"{stem[:_LONGEST_STEM]}.png")
-    check_format(output)
-    with _opened(config) as store:
-        document = store.get([cand_id]).get(cand_id)
-        if document is None:
-            raise StoreError(f"the store has no candidate {cand_id}; rfkalman query lists the ids")
-        portrait = portrait_of(store, document, config.scoring)
-    save(candidate_figure(document, portrait), output)
-    say(str(output))
-
-
-@click.command()
 @click.option(
     "--port",
     type=click.IntRange(0, 65535),
@@ -108,15 +80,38 @@ def plot(cand_id: str, output: Path | None, config: Config) -> None:
     show_default=True,
     help="The address to listen on. There is no login.",
 )
+@click.option("--allow-labels", is_flag=True, help="Let the page label candidates.")
+@click.option(
+    "--user", metavar="NAME", help="Whose labels they are, until the page is told another name."
+)
+@click.option(
+    "--known-as",
+    metavar="NAME",
+    multiple=True,
+    help="Another host name under which people reach it, such as a proxy's.",
+)
 @options.settings
-def dashboard(port: int, host: str, config: Config) -> None:
-    """Serve a read-only web page and JSON API over the store."""
+def dashboard(
+    port: int,
+    host: str,
+    allow_labels: bool,
+    user: str | None,
+    known_as: tuple[str, ...],
+    config: Config,
+) -> None:
+    """Serve a web page and JSON API over the store. It is read-only without --allow-labels."""
     from ..dashboard import serve
+    from ..stores.labelling import chosen_user
+
+    if user is not None and not allow_labels:
+        raise ConfigError("--user says whose labels are given, so it needs --allow-labels")
 
     def announce(url: str) -> None:
         click.echo(f"Dashboard at {url} (Ctrl-C stops)", err=True)
 
-    serve(config, host, port, announce)
+    serve(
+        config, host, port, announce, chosen_user(user, config) if allow_labels else None, known_as
+    )
 
 
 def _opened(config: Config) -> Store:

@@ -160,6 +160,8 @@ class Config(Section):
         If set, the live hook removes the triggers under it in both ``snr1`` and ``kalman_snr``.
     scoring, elastic, outbox
         The sections. Each may be given as a mapping of the settings that are to differ.
+    user
+        Whose labels are given. By default, the name of the account.
     """
 
     store: str | None = None
@@ -169,6 +171,7 @@ class Config(Section):
     scoring: ScoringConfig = ScoringConfig()
     elastic: ElasticConfig = ElasticConfig()
     outbox: OutboxConfig = OutboxConfig()
+    user: str | None = None
 
     def required_store(self) -> str:
         """The `store`, for work that cannot be done without one. Raises `ConfigError` if unset."""

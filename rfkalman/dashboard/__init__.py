@@ -1,10 +1,10 @@
-"""A read-only web page and JSON API over a store."""
+"""A web page and JSON API over a store, which write nothing but labels, and those on request."""
 
 from __future__ import annotations
 
-import ipaddress
 import logging
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Sequence
 
 from ..config import Config
 from ..errors import RfkalmanError, logger_of, require
@@ -16,7 +16,14 @@ logger = logger_of(__name__)
 _THREADS = 8
 
 
-def serve(config: Config, host: str, port: int, announce: Callable[[str], None]) -> None:
+def serve(
+    config: Config,
+    host: str,
+    port: int,
+    announce: Callable[[str], None],
+    user: str | None = None,
+    names: Sequence[str] = (),
+) -> None:
     """Serve the dashboard until interrupted, and then raise `KeyboardInterrupt`.
 
     Parameters
@@ -27,21 +34,34 @@ def serve(config: Config, host: str, port: int, announce: Callable[[str], None])
         Where to listen. Port 0 picks a free one.
     announce
         Called with the page's URL once the server is listening.
+    user
+        If given, the page can label candidates, at first under this name.
+    names
+        Other names than `host` under which people reach it.
     """
     waitress = require("waitress", "dashboard")
     require("flask", "dashboard")
     require("plotly", "dashboard")
     from .app import create_app
+    from .evidence import warm_up
+    from .guards import is_loopback
+    from .labelling import Labelling
 
     store = open_store(config=config, read_only=True)
     list(store.find(Query(limit=1)))  # a wrong address should fail here, not in the browser
-    local = _is_loopback(host)
+    labelling = None
+    if user is not None:
+        labelling = Labelling(open_store(config=config), user)
+        labelling.store.label([], None, user)  # so that a store that cannot be written fails here
+    local = is_loopback(host)
     if not local:
         logger.warning(
-            "the dashboard has no login, and anyone who can reach %s can read the store", host
+            "the dashboard has no login, and anyone who can reach %s can read the store%s",
+            host,
+            " and give labels in any name" if labelling else "",
         )
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
-    app = create_app(store, config, loopback_only=local)
+    app = create_app(store, config, local, labelling, (host, *names))
     try:
         server = waitress.create_server(app, host=host, port=port, threads=_THREADS, ident=None)
     except (OSError, ValueError) as error:
@@ -54,13 +74,7 @@ def serve(config: Config, host: str, port: int, announce: Callable[[str], None])
     else:  # a name with several addresses has a socket for each
         _address, port = server.effective_listen[0]
     url_host = f"[{host}]" if ":" in host else host  # an IPv6 address goes in brackets
+    threading.Thread(target=warm_up, args=(store, config), daemon=True).start()
     announce(f"http://{url_host}:{port}/")
     server.run()
     raise KeyboardInterrupt  # which waitress has swallowed; nothing else ends it
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

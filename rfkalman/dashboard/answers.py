@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from urllib.parse import urlsplit
-
-import numpy as np
 
 from ..config import Config
-from ..errors import StoreError
 from ..model.candidate import Document
 from ..model.fields import FIELDS
 from ..model.flags import FLAGS, INTERFERENCE_FLAGS, is_interference
+from ..model.labels import LABELS
 from ..model.rescue import RESCUED, is_rescued
 from ..model.statuses import STATUSES
-from ..output.portrait import Portrait, portrait_of
+from ..output.agreement import agreement
 from ..stores.backlog import Backlog
 from ..stores.protocol import Store
 from ..stores.query import RANGES, Query
@@ -31,8 +28,11 @@ _RESCUED_POINTS = 500
 _POINT_FIELDS = ("candId", "kalman_snr", "snr1", "canddm", "candmjd")
 
 
-def about(config: Config) -> Answer:
-    """The tables in `rfkalman.model`, from which the page takes its words and formats."""
+def about(config: Config, user: str | None) -> Answer:
+    """The tables in `rfkalman.model`, from which the page takes its words and formats.
+
+    `user` is whose labels the page gives at first, or None if it is read-only.
+    """
     fields = {
         field.name: {
             "type": field.kind,
@@ -52,6 +52,9 @@ def about(config: Config) -> Answer:
         "interference": INTERFERENCE_FLAGS,
         "rescue_rule": RESCUED,
         "ranges": [{"word": word, "field": name} for word, name in RANGES.items()],
+        "labels": [label._asdict() for label in LABELS.values()],
+        "labelling": user is not None,
+        "user": user,
     }
 
 
@@ -86,35 +89,15 @@ def overview(store: Store, selection: Selection) -> Answer:
         "rescued": store.count(rescued),
         "threshold": threshold,
         "points": [_point(document, threshold) for document in documents.values()],
-        "snr": histogram(matches, "snr1", "kalman_snr"),
+        "snr": histogram(matches, "snr1", "kalman_snr", threshold=threshold),
         "gain": histogram(matches, "kalman_gain"),
         "dm_time": histogram(matches, "candmjd", "canddm"),
     }
 
 
-def candidate(store: Store, document: Document, config: Config, threshold: float) -> Answer:
-    """One candidate's document, what it means in words, and what to draw."""
-    why_missing = "No spectrum was kept for this candidate."
-    try:
-        portrait = portrait_of(store, document, config.scoring)
-    except StoreError as error:
-        portrait = None
-        why_missing = f"Its spectrum cannot be shown: {error}"
-    return {
-        "document": document,
-        "status": STATUSES.get(document["kalman_status"], ""),
-        "flags": {flag: FLAGS.get(flag, "") for flag in document.get("kalman_flags", ())},
-        "rescued": is_rescued(document, threshold),
-        "threshold": threshold,
-        "tags": _tags(document),
-        "plot_url": _web_link(document.get("png_url")),
-        "portrait": _as_lists(portrait) if portrait else None,
-        "no_portrait": None if portrait else why_missing,
-    }
-
-
 def health(store: Store, config: Config, backlog: Backlog) -> Answer:
-    """Counts, staleness, this machine's backlog, and ``kalman_logp`` beside that of noise."""
+    """Counts, staleness, this machine's backlog, ``kalman_logp``, and labels beside flags."""
+    groups = agreement(store.find(Query(labelled=True)), config.threshold)
     statuses, flags = store.tally()
     return {
         "count": sum(statuses.values()),
@@ -132,6 +115,11 @@ def health(store: Store, config: Config, backlog: Backlog) -> Answer:
             "examples": backlog.examples,
         },
         "logp": logp_histogram(store.matches(Query())),
+        "threshold": config.threshold,
+        "labels": {
+            grouping: {name: vars(group) for name, group in by_name.items()}
+            for grouping, by_name in groups.items()
+        },
     }
 
 
@@ -140,38 +128,6 @@ def _point(document: Document, threshold: float) -> Answer:
     point["interference"] = is_interference(document.get("kalman_flags", ()))
     point["rescued"] = is_rescued(document, threshold)
     return point
-
-
-def _tags(document: Document) -> dict[str, str]:
-    """Tags by who gave them. realfast keeps each person's in a field NAME_tags."""
-    return {
-        name.removesuffix("_tags"): str(value)
-        for name, value in document.items()
-        if value and (name == "tags" or name.endswith("_tags"))
-    }
-
-
-def _web_link(url: object) -> str | None:
-    """`url` if it leads to a web page. Other schemes, such as javascript:, are not safe links."""
-    if not isinstance(url, str):
-        return None
-    try:
-        parts = urlsplit(url)
-    except ValueError:
-        return None
-    if parts.scheme in ("http", "https") and parts.netloc:
-        return parts.geturl()
-    return None
-
-
-def _as_lists(portrait: Portrait) -> Answer:
-    """JSON has no NaN, so what is missing becomes null."""
-    answer = {}
-    for name, value in vars(portrait).items():
-        if isinstance(value, np.ndarray):
-            value = np.ma.masked_invalid(value).tolist()
-        answer[name] = value
-    return answer
 
 
 def _with_meanings(counts: Mapping[str, int], meanings: Mapping[str, str]) -> Answer:

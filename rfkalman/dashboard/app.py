@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib.resources
-import re
+from collections.abc import Iterable
 from itertools import chain
 
 from flask import Flask, Response, abort, request, send_file
@@ -14,24 +14,33 @@ from ..errors import ConfigError, StoreError, cause_of
 from ..output.export import csv_chunks
 from ..stores.outbox import Outbox
 from ..stores.protocol import Store
-from . import answers
+from . import answers, evidence
 from .answers import Answer
 from .gauge import BacklogGauge
+from .guards import Guard
+from .labelling import Labelling
 from .parameters import selection_of, threshold_of
 
 _HEADERS = {
-    # Plotly styles its own elements and draws heat maps as data: images.
+    # Plotly styles its own elements and draws heat maps as data: images. The host's plots are on
+    # its own web server.
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
-    "img-src 'self' data: blob:; base-uri 'none'; frame-ancestors 'none'",
+    "img-src 'self' data: blob: http: https:; base-uri 'none'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
 }
-_LOOPBACK = re.compile(r"(localhost|127(\.\d+){3}|\[::1\])(:\d+)?")
+_LARGEST_REQUEST_BYTES = 1 << 20
 # Plotly's script is megabytes long, and changes only when the package is upgraded.
 _PLOTLY_CACHE_S = 3600
 
 
-def create_app(store: Store, config: Config, loopback_only: bool = True) -> Flask:
+def create_app(
+    store: Store,
+    config: Config,
+    loopback_only: bool = True,
+    labelling: Labelling | None = None,
+    names: Iterable[str] = (),
+) -> Flask:
     """Make the web application.
 
     Parameters
@@ -40,17 +49,19 @@ def create_app(store: Store, config: Config, loopback_only: bool = True) -> Flas
         The candidates to show. It is only read.
     config
         The settings, for the threshold, the outbox and what "stale" means.
-    loopback_only
-        Refuse requests whose Host header is not a loopback name. A page on another site could
-        otherwise read the store, by pointing its own name at this machine.
+    loopback_only, names
+        See `Guard`.
+    labelling
+        Where labels go. Without it nothing can be written.
     """
     app = Flask(__name__)
+    app.config["MAX_CONTENT_LENGTH"] = _LARGEST_REQUEST_BYTES
+    guard = Guard(loopback_only, names)
     backlog = BacklogGauge(Outbox(config))
 
     @app.before_request
     def check_host() -> None:
-        if loopback_only and not _LOOPBACK.fullmatch(request.host.lower()):
-            abort(400, "the Host header must name this machine's loopback address")
+        guard.check_read(request)
 
     @app.after_request
     def add_headers(response: Response) -> Response:
@@ -68,11 +79,22 @@ def create_app(store: Store, config: Config, loopback_only: bool = True) -> Flas
 
     @app.get("/api/about")
     def about() -> Answer:
-        return answers.about(config)
+        return answers.about(config, labelling.user if labelling else None)
 
     @app.get("/api/candidates")
     def ranking() -> Answer:
         return answers.ranking(store, selection_of(request.args, config))
+
+    @app.get("/api/gallery")
+    def gallery() -> Answer:
+        return evidence.gallery(store, selection_of(request.args, config))
+
+    @app.post("/api/labels")
+    def label() -> Answer:
+        if labelling is None:
+            abort(403, "this dashboard is read-only; start it with --allow-labels")
+        guard.check_write(request)
+        return labelling.apply(request.get_json(silent=True))
 
     @app.get("/api/candidates.csv")
     def download() -> Response:
@@ -93,7 +115,7 @@ def create_app(store: Store, config: Config, loopback_only: bool = True) -> Flas
         document = store.get([cand_id]).get(cand_id)
         if document is None:
             abort(404, "no stored candidate has this id")
-        return answers.candidate(store, document, config, threshold_of(request.args, config))
+        return evidence.candidate(store, document, config, threshold_of(request.args, config))
 
     @app.get("/api/health")
     def health() -> Answer:

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ..model.arrays import Floats
+from ..output.snr_axis import snr_steps, snr_ticks
 from ..stores.protocol import Axis, Matches
 
 _BINS = 48
@@ -16,17 +17,14 @@ _BINS = 48
 _NEGLIGIBLE_SPREAD = 1e-9
 _LEAST_HALF_RANGE = 0.01
 
-# Beyond this S/N the bins grow with the value, so that one very bright burst does not squeeze all
-# the rest into a single bin.
-_SNR_FIELDS = ("snr1", "kalman_snr")
-_BRIGHT_SNR = 60
-
 # One bin for all that is under -14, and then one for each unit of ln p. The last edge is just
 # over 0 because a bin does not hold its upper edge.
 _LOGP_EDGES = np.array([-1e300, *np.arange(-14.0, 0.0), 1e-9])
 
 
-def histogram(matches: Matches, *names: str) -> dict[str, object] | None:
+def histogram(
+    matches: Matches, *names: str, threshold: float | None = None
+) -> dict[str, object] | None:
     """Count matches in bins that span all their values.
 
     Parameters
@@ -35,22 +33,29 @@ def histogram(matches: Matches, *names: str) -> dict[str, object] | None:
         What a query matches.
     *names
         One or two numeric fields, one for each axis.
+    threshold
+        If they are S/N values, the survey's threshold. The bins are then finest near it, and
+        are meant to be drawn all of one size.
 
     Returns
     -------
     dict or None
-        ``edges`` for each axis, and ``counts``. None if no match has one of the fields.
+        ``edges`` for each axis, ``counts``, and for S/N each axis's ``ticks``.
+        None if no match has one of the fields.
     """
     axes = []
     for name in names:
         extent = matches.extent(name)
         if extent is None:
             return None
-        axes.append(Axis(name, _edges(name, *extent)))
-    return {
+        axes.append(Axis(name, _edges(*extent, threshold)))
+    answer: dict[str, object] = {
         "edges": [axis.edges.tolist() for axis in axes],
         "counts": matches.histogram(*axes).tolist(),
     }
+    if threshold is not None:
+        answer["ticks"] = [snr_ticks(axis.edges) for axis in axes]
+    return answer
 
 
 def logp_histogram(matches: Matches) -> dict[str, object]:
@@ -64,15 +69,15 @@ def logp_histogram(matches: Matches) -> dict[str, object]:
     }
 
 
-def _edges(name: str, low: float, high: float) -> Floats:
+def _edges(low: float, high: float, threshold: float | None) -> Floats:
     if high - low < _NEGLIGIBLE_SPREAD * max(abs(high), 1):
         low -= _LEAST_HALF_RANGE
         high += _LEAST_HALF_RANGE
-    if name in _SNR_FIELDS and high > _BRIGHT_SNR:
-        # asinh is a logarithm for large values, and also takes those at or under 0.
-        edges = np.sinh(np.linspace(math.asinh(low), math.asinh(high), _BINS + 1))
-    else:
+    edges: Floats
+    if threshold is None:
         edges = np.linspace(low, high, _BINS + 1)
+    else:
+        edges = snr_steps(low, high, threshold, _BINS)
     # Rounding must not leave out the lowest value, nor an open upper edge the highest.
     edges[0] = low
     edges[-1] = np.nextafter(high, math.inf)

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 from ..config import Config
 from ..errors import ConfigError
-from ..stores.query import RANGES, TEXTS, Query
+from ..stores.query import POSITIONS, RANGES, TEXTS, Query
 
 PAGE_SIZE = 50
 MAX_PAGE_SIZE = 1000
 MAX_OFFSET = 100_000
 
-_BOUNDS = [f"{end}_{word}" for word in RANGES for end in ("min", "max")]
+_BOUNDS = [f"{end}_{word}" for word in (*RANGES, *POSITIONS) for end in ("min", "max")]
 _NUMBERS = (*_BOUNDS, "threshold")
-_TEXTS = (*TEXTS, "flag", "sort")
-_SWITCHES = ("rescued", "hide_interference", "stale", "kept", "ascending")
+_TEXTS = (*TEXTS, "flag", "sort", "label", "user")
+_SWITCHES = ("rescued", "hide_interference", "stale", "kept", "ascending", "labelled", "unlabelled")
 _LARGEST_COUNTS = {"limit": MAX_PAGE_SIZE, "offset": MAX_OFFSET}
 
 # An error repeats no more than so many characters of what was sent.

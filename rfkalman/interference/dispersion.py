@@ -7,6 +7,7 @@ data cannot tell, and the candidate is ``untested``.
 from __future__ import annotations
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,10 @@ import numpy as np
 from ..config import ScoringConfig
 from ..model.arrays import Floats
 from ..model.burst import Burst, Vicinity
+from ..model.candidate import Document
 from ..spectra.vicinity import FEWEST_ROWS
 from ..statistic.rectangles import Fit
-from .suspects import Suspects, Verdict
+from .suspects import Explanation, Suspects, Verdict
 from .sweep import (
     BAND_COST,
     Comparison,
@@ -30,9 +32,12 @@ from .sweep import (
     spread,
 )
 
+TITLE = "Dispersion"
+
 SHOWN = "shown"
 ABSENT = "absent"
 UNTESTED = "untested"
+_NOT_TESTED = "Its dispersion could not be tested: "
 
 
 class _Limit(NamedTuple):
@@ -101,10 +106,26 @@ def judge(suspects: Suspects, settings: ScoringConfig) -> Verdict:
         measures["kalman_undispersed_snr"] = math.sqrt(finding.comparison.undispersed.power)
     reason = finding.reason
     if finding.answer == UNTESTED:
-        reason = f"Its dispersion could not be tested: {reason}."
+        reason = f"{_NOT_TESTED}{reason}."
     lead = finding.comparison.lead if finding.comparison else 0.0
     acquits = finding.answer == SHOWN and lead > _ACQUITTING_LEAD
     return Verdict("undispersed", finding.answer == ABSENT, measures, reason, acquits)
+
+
+def explain(document: Document, settings: ScoringConfig) -> Explanation:
+    """See `InterferenceTest`."""
+    answer = document.get("kalman_dispersion")
+    path = document.get("kalman_path_snr")
+    unswept = document.get("kalman_undispersed_snr")
+    snrs = ""
+    if path is not None and unswept is not None:
+        snrs = f" S/N {path:.1f} as found, and {unswept:.1f} with no sweep."
+    if answer == SHOWN:
+        return Explanation("passed", f"It follows the sweep of its DM.{snrs}")
+    if answer == ABSENT:
+        return Explanation("failed", f"It lacks the sweep of a burst.{snrs}")
+    why = re.search(rf"{_NOT_TESTED}.*?\.", document.get("kalman_reason", ""))
+    return Explanation("untested", why[0] if why else f"{_NOT_TESTED}its score is too old.")
 
 
 def shows_sweep(vicinity: Vicinity) -> bool:

@@ -8,9 +8,13 @@ import numpy as np
 
 from ..config import ScoringConfig
 from ..model.arrays import Floats
+from ..model.candidate import Document
+from ..model.flags import FLAGS
 from ..statistic.jit import kernel
 from ..statistic.paper import chunks
-from .suspects import Suspects, Verdict
+from .suspects import TURNED_OFF, Explanation, Suspects, Verdict
+
+TITLE = "Narrow features"
 
 # Weaker structure than this adds almost nothing to kalman_snr, and needs no explaining.
 _STRUCTURED_LOG_P = -4.0
@@ -38,6 +42,15 @@ def judge(suspects: Suspects, settings: ScoringConfig) -> Verdict:
         explains = snrs**2 / 2 > -suspects.log_p[rows]
         flagged[rows] |= (snrs > _FEATURE_SIGMA) & explains
     return Verdict("narrow_features", flagged, {"kalman_narrow_snr": strongest})
+
+
+def explain(document: Document, settings: ScoringConfig) -> Explanation:
+    """See `InterferenceTest`."""
+    if "narrow_features" in document["kalman_flags"]:
+        return Explanation("warning", FLAGS["narrow_features"])
+    if not settings.test_narrow_features:
+        return TURNED_OFF
+    return Explanation("passed", "Its score does not rest on a few channels.")
 
 
 @kernel

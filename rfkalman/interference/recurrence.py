@@ -15,11 +15,14 @@ import numpy as np
 from ..config import ScoringConfig
 from ..model.arrays import Bools, Floats
 from ..model.burst import Recurrence
-from ..model.candidate import Candidate
+from ..model.candidate import Candidate, Document
+from ..model.flags import FLAGS
 from ..spectra.dedisperse import DISPERSION
 from ..spectra.vicinity import brightest_band
 from .dispersion import shows_sweep
-from .suspects import Suspects, Verdict
+from .suspects import TURNED_OFF, Explanation, Suspects, Verdict
+
+TITLE = "Busy band"
 
 _FEWEST = 2  # others in the same channels: two bursts may share a band by chance
 _MOST_KEPT = 32
@@ -56,6 +59,18 @@ def judge(suspects: Suspects, settings: ScoringConfig) -> Verdict:
     if count >= _FEWEST:
         reason = f"Its channels hold {count} other events, at unrelated DMs or positions."
     return Verdict("recurring_band", count >= _FEWEST, {"kalman_recurrences": count}, reason)
+
+
+def explain(document: Document, settings: ScoringConfig) -> Explanation:
+    """See `InterferenceTest`."""
+    if "recurring_band" in document["kalman_flags"]:
+        return Explanation("failed", FLAGS["recurring_band"])
+    if count := document.get("kalman_recurrences"):
+        events = "1 unrelated event" if count == 1 else f"{count} unrelated events"
+        return Explanation("warning", f"Its channels also hold {events}.")
+    if not settings.test_recurrence:
+        return TURNED_OFF
+    return Explanation("passed", "Nothing that was scored with it shares its channels.")
 
 
 def with_recurrences(candidates: Sequence[Candidate]) -> list[Candidate]:

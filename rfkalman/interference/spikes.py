@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 from ..config import ScoringConfig
-from .suspects import Suspects, Verdict
+from ..model.candidate import Document
+from ..model.flags import FLAGS
+from .suspects import TURNED_OFF, Explanation, Suspects, Verdict
+
+TITLE = "Spikes"
 
 
 def judge(suspects: Suspects, settings: ScoringConfig) -> Verdict:
@@ -11,3 +15,14 @@ def judge(suspects: Suspects, settings: ScoringConfig) -> Verdict:
     spikes = suspects.spikes
     measures = {"kalman_nspikes": spikes.found} if settings.spike_sigma else {}
     return Verdict("narrowband_spike", spikes.removed, measures)
+
+
+def explain(document: Document, settings: ScoringConfig) -> Explanation:
+    """See `InterferenceTest`."""
+    if "narrowband_spike" in document["kalman_flags"]:
+        return Explanation("failed", FLAGS["narrowband_spike"])
+    if document.get("kalman_nspikes"):
+        return Explanation("warning", "Some channels stand far above those beside them.")
+    if not settings.spike_sigma:
+        return TURNED_OFF
+    return Explanation("passed", "No single channel stands out.")

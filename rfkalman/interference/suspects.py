@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from ..config import ScoringConfig
 from ..model.arrays import Bools, Floats, Ints
 from ..model.burst import Burst, Noise
+from ..model.candidate import Document
 from ..spectra.spikes import Spikes
 
 
@@ -65,8 +66,23 @@ class Verdict(NamedTuple):
     final: bool = False
 
 
+class Explanation(NamedTuple):
+    """A stored verdict in plain words. A ``warning`` does not count against the candidate."""
+
+    outcome: Literal["passed", "failed", "warning", "untested"]
+    text: str
+
+
+TURNED_OFF = Explanation("untested", "This test is turned off.")
+
+
 class InterferenceTest(Protocol):
-    """A module that tests for one kind of interference."""
+    """A module that tests for one kind of interference, and the `TITLE` that pages give it."""
+
+    TITLE: str
 
     def judge(self, suspects: Suspects, settings: ScoringConfig) -> Verdict:
         """Say which of the `suspects` show it."""
+
+    def explain(self, document: Document, settings: ScoringConfig) -> Explanation:
+        """Say what `judge` found of a candidate, from the fields that were stored."""

@@ -144,6 +144,8 @@ class Refinement:
         axes. It says how many positions were in effect tried.
     centre
         The phase centre's right ascension and declination in radians, if they are known.
+    pixel_rad
+        The image's pixel in l and in m. Early releases did not save it.
     """
 
     l_rad: float
@@ -153,6 +155,7 @@ class Refinement:
     sharpness: tuple[float, float]
     coherence: Coherence
     centre: tuple[float, float] | None = None
+    pixel_rad: tuple[float, float] | None = None
 
     def sky_position_deg(self) -> tuple[float, float] | None:
         """The right ascension and declination of (l, m), by the orthographic projection."""

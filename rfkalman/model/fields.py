@@ -222,6 +222,9 @@ _TABLE = (
     ),
     Field("kalman_version", "integer", "Method", "The method's version.", digits=".0f"),
     Field("kalman_config", "keyword", "Settings", "A hash of the scoring settings."),
+    # What people have said of it.
+    Field("kalman_labels", "keyword", "Labels", "Each label that anyone has given it."),
+    Field("kalman_labelled_by", "keyword", "Labelled by", "Each user's label, as USER:LABEL."),
     # Which candidate it is.
     Field("candId", "keyword", "Candidate", "The candidate's id."),
     Field(
@@ -235,7 +238,13 @@ _TABLE = (
     Field("datasetId", "keyword", "Dataset", "The observation."),
     Field("source", "keyword", "Source", "What the telescope was pointed at."),
     # What the search measured.
-    Field("snr1", "double", "Image S/N", "The image's or the boxcar's S/N.", digits=".2f"),
+    Field(
+        "snr1",
+        "double",
+        "Search S/N",
+        "The S/N at which the search found it: in an image, or in a single dish's time series.",
+        digits=".2f",
+    ),
     Field(
         "canddm",
         "double",
@@ -273,6 +282,13 @@ _TABLE = (
     Field("snrk", "double", "snrk", "rfpipe's own Kalman S/N.", digits=".2f"),
     Field("snrarms", "double", "snrarms", "S/N from the array's three arms.", digits=".2f"),
     Field("snrtot", "double", "snrtot", "rfpipe's S/N values in quadrature.", digits=".2f"),
+    Field(
+        "frbprob",
+        "double",
+        "FRB probability",
+        "How likely realfast's classifier, FETCH, holds it to be a burst, from 0 to 1.",
+        digits=".2f",
+    ),
     Field("immax1", "double", "Image peak", "The image's brightest pixel."),
     Field("imskew", "double", "Image skewness", "The skewness of the image's pixels."),
     Field("imkur", "double", "Image kurtosis", "The kurtosis of the image's pixels."),
@@ -311,4 +327,10 @@ LEADING_COLUMNS = (
     "datasetId",
     "kalman_status",
     "kalman_flags",
+    "ra",
+    "dec",
+    "kalman_ra",
+    "kalman_dec",
+    "kalman_labels",
+    "kalman_labelled_by",
 )

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..model.fields import FIELDS
+from ..model.labels import LABELS_FIELD
 
 if TYPE_CHECKING:
     from ..model.candidate import Document
@@ -56,6 +57,7 @@ def candidate_table(documents: Iterable[Document]) -> TextTable:
         notes = [document["kalman_status"], *document.get("kalman_flags", ())]
         if document.get("kalman_dispersion") == "untested":
             notes.append("sweep untested")
+        notes += [f"labelled {label}" for label in document.get(LABELS_FIELD, ())]
         rows.append([*cells, ", ".join(notes), str(document["candId"])])
     headings = [field.heading or field.name for field in fields]
     numeric = [field.numeric for field in fields]

@@ -37,6 +37,8 @@ class Assessment(NamedTuple):
         The significance of each q by itself.
     ruling
         What the interference tests found.
+    paper_sigmas
+        As `sigmas`, by the paper's plain recipe.
     """
 
     score: Score
@@ -44,6 +46,7 @@ class Assessment(NamedTuple):
     smoothed: Floats | None = None
     sigmas: Floats | None = None
     ruling: Ruling | None = None
+    paper_sigmas: Floats | None = None
 
 
 def assess(
@@ -108,7 +111,7 @@ def _described(
             position_error=found.error_rad,
             snr_phased=found.snr,
         )
-    return Assessment(score, scored, smoothed, sigmas, findings.ruling)
+    return Assessment(score, scored, smoothed, sigmas, findings.ruling, findings.paper.sigmas[0])
 
 
 def _flags(burst: Burst, findings: Findings) -> tuple[str, ...]:

@@ -15,11 +15,15 @@ from .measuring import Instrument
 
 
 class PaperResult(NamedTuple):
-    """Each spectrum's most significant `q`, with its score ln Λ and the score's ln p."""
+    """Each spectrum's most significant `q`, with its score ln Λ and the score's ln p.
+
+    `sigmas` (nspectra, nq) has the significance of each q, by the exact tail.
+    """
 
     log_p: Floats
     score: Floats
     q: Floats
+    sigmas: Floats
 
 
 def most_significant_q(
@@ -29,12 +33,13 @@ def most_significant_q(
     log_det = instrument.paper_tail.log_det
     scores = forms - log_det
     scores *= 0.5
+    sigmas = instrument.paper_tail.sigmas(forms)
     if settings.tail == "exact":
-        sigmas, score, q = _at_highest(instrument.paper_tail.sigmas(forms), scores, instrument.q)
-        return PaperResult(log_sf_each(sigmas), score, q)
+        best_sigmas, score, q = _at_highest(sigmas, scores, instrument.q)
+        return PaperResult(log_sf_each(best_sigmas), score, q, sigmas)
     fit = montecarlo.fit(instrument.channels.paper_pattern, instrument.q, settings.seed)
     surprise, score, q = _at_highest(-fit.log_tail(scores), scores, instrument.q)
-    return PaperResult(-surprise, score, q)
+    return PaperResult(-surprise, score, q, sigmas)
 
 
 @kernel

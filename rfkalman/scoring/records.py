@@ -21,6 +21,7 @@ from ..model.candidate import (
 )
 from ..model.doubts import LISTED_SNR, SWEEP_LOST, doubts_about
 from ..model.fields import PREFIX
+from ..model.labels import LABEL_FIELDS
 from ..model.method import METHOD_VERSION
 from ..model.score import Score
 from ..model.statuses import ERROR
@@ -30,6 +31,7 @@ from .assessment import assess
 logger = logger_of(__name__)
 
 _ARCSEC_PER_DEGREE = 3600
+_OURS_THAT_LAST = (ORIGIN, SHARED_ID, LISTED_SNR, SWEEP_LOST, *LABEL_FIELDS)
 
 
 def records_of(candidates: Iterable[Candidate], config: Config) -> list[Record]:
@@ -66,7 +68,7 @@ def record_of(candidate: Candidate, config: Config) -> Record:
 
 def _is_given(name: str) -> bool:
     """Whether a field describes the candidate, and is not the result of an earlier scoring."""
-    return name in (ORIGIN, SHARED_ID, LISTED_SNR, SWEEP_LOST) or not name.startswith(PREFIX)
+    return name in _OURS_THAT_LAST or not name.startswith(PREFIX)
 
 
 def _score_fields(score: Score, snr1: float | None, band_in_mhz: bool) -> Document:

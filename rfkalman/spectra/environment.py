@@ -30,7 +30,7 @@ _SHOWN = 64  # neighbours whose own significance is kept for the plot
 # made on weaker evidence than a flag, which hides it.
 _DISCOUNT_SIGMA = 2.5
 _FLAG_SIGMA = 3.5
-_DISTURBED = 1.0  # a flag also needs the typical neighbour to be this many σ above noise
+DISTURBED = 1.0  # a flag also needs the typical neighbour to be this many σ above noise
 
 
 def with_environment(
@@ -86,7 +86,7 @@ def with_environment(
         noise,
         correlation=correlation,
         excess=np.max(excess, axis=0, initial=1.0) if excess else None,
-        disturbed=bool((np.array(clear) & (np.array(disturbances) > _DISTURBED)).any()),
+        disturbed=bool((np.array(clear) & (np.array(disturbances) > DISTURBED)).any()),
         disturbance=float(np.max(disturbances)),
         neighbour_sigmas=_sigmas(_around(ratios, middle, _SHOWN), spread).max(axis=1),
     )

@@ -61,6 +61,12 @@ def open_store(
     return SqliteStore(Path(name).expanduser(), read_only)
 
 
+def open_existing(config: Config) -> Store:
+    """Open the settings' store for writing, but do not create it if its name is mistyped."""
+    open_store(config=config, read_only=True).close()
+    return open_store(config=config)
+
+
 def needs_documents(config: Config) -> bool:
     """Whether the store is realfast's index, where a score can go only on the host's document."""
     return is_url(config.store or "") and config.elastic.mode == "realfast"

@@ -5,10 +5,13 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ..model.candidate import Document
+from ..model.labels import labels_of
 
 
 class Choice(NamedTuple):
     """The candidates that meet each bound that is given. With no bound, none is chosen.
+
+    A candidate that anyone has labelled is never chosen.
 
     Attributes
     ----------
@@ -23,6 +26,8 @@ class Choice(NamedTuple):
 
     def takes(self, document: Document, scored_us: int) -> bool:
         """Whether a candidate that was scored at `scored_us` is chosen."""
+        if labels_of(document):
+            return False
         if self.before_us is not None and scored_us >= self.before_us:
             return False
         if self.below_snr is None:

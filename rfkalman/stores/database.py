@@ -51,6 +51,15 @@ CREATE INDEX by_health ON candidates (kalman_status, kalman_flags, method);
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION}
 """
+# What a file of an early release lacks until it is next written. Such a release can still use it.
+# `entry` is "USER:LABEL".
+_ADDITIONS = """
+CREATE TABLE IF NOT EXISTS labels (
+    row INTEGER NOT NULL, user TEXT NOT NULL, label TEXT NOT NULL, entry TEXT NOT NULL,
+    PRIMARY KEY (row, user)
+) WITHOUT ROWID;
+CREATE INDEX IF NOT EXISTS by_dec ON documents (json_extract(document, '$.dec'))
+"""
 _ADVICE = {
     "SQLITE_FULL": "free some space and run the command again",
     "SQLITE_BUSY": "another process has held it too long",
@@ -83,10 +92,8 @@ class Database:
         if is_blank and read_only:
             raise StoreError(f"{path}: it is empty, not yet an rfkalman store")
         if is_blank:
-            with self.writing() as connection:
-                if self._is_blank(connection):  # another process may have come first
-                    for statement in _SCHEMA.split(";"):
-                        connection.execute(statement)
+            with self.writing():  # which makes the tables
+                pass
 
     def read(self, ask: Callable[[sqlite3.Connection], _Result]) -> _Result:
         """What `ask` makes of the file as it is at one moment. It may be called more than once."""
@@ -116,8 +123,15 @@ class Database:
             with suppress(sqlite3.OperationalError):  # another has it open; the next write will do
                 connection.execute("PRAGMA journal_mode = DELETE")
             connection.execute("BEGIN IMMEDIATE")
+            if not is_complete(connection):
+                self._complete(connection)
             yield connection
             connection.execute("COMMIT")
+
+    def _complete(self, connection: sqlite3.Connection) -> None:
+        statements = f"{_SCHEMA};{_ADDITIONS}" if self._is_blank(connection) else _ADDITIONS
+        for statement in statements.split(";"):
+            connection.execute(statement)
 
     def _ask(self, options: str, ask: Callable[[sqlite3.Connection], _Result]) -> _Result:
         with closing(self._open(options)) as connection:
@@ -208,6 +222,12 @@ class Database:
                 f"newer than this rfkalman's {FORMAT_VERSION}; upgrade rfkalman"
             )
         return not tables
+
+
+def is_complete(connection: sqlite3.Connection) -> bool:
+    """Whether the file has the table of labels and the index of positions."""
+    select = "SELECT count(*) = 2 FROM sqlite_master WHERE name IN ('labels', 'by_dec')"
+    return bool(connection.execute(select).fetchone()[0])
 
 
 def _primary_code(error: Exception) -> str:

@@ -93,6 +93,8 @@ def _parts(burst: Burst) -> tuple[Document, Arrays]:
     header["recurrences"] = burst.recurrences
     if burst.refinement is not None:
         header["refinement"] = asdict(burst.refinement)
+        # Kept apart, as releases that do not know it would refuse it among the rest.
+        header["pixel_rad"] = header["refinement"].pop("pixel_rad")
     return header, arrays
 
 
@@ -130,15 +132,17 @@ def _assembled(header: Document, arrays: Arrays) -> Burst:
         trials=header["trials"],
         vicinity=_vicinity(header, arrays) if "vicinity" in header else None,
         recurrences=tuple(Recurrence(*pair) for pair in header.get("recurrences", ())),
-        refinement=_refinement(header["refinement"]) if "refinement" in header else None,
+        refinement=_refinement(header) if "refinement" in header else None,
     )
 
 
-def _refinement(saved: Document) -> Refinement:
+def _refinement(header: Document) -> Refinement:
+    saved = header["refinement"]
     tuples: Document = {
         "sharpness": tuple(saved["sharpness"]),
         "coherence": Coherence(*saved["coherence"]),
         "centre": saved["centre"] and tuple(saved["centre"]),
+        "pixel_rad": header.get("pixel_rad") and tuple(header["pixel_rad"]),
     }
     return Refinement(**saved | tuples)
 

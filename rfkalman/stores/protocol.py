@@ -70,6 +70,8 @@ class Store(Protocol):
         another candidate has its id, it is stored as ``ID~2``, ``ID~3`` and so on; realfast's
         index, where only realfast makes documents, refuses it.
 
+        A stored candidate keeps its labels. A record's own count only if it is ``added``.
+
         Returns
         -------
         list of Written or Undelivered
@@ -87,6 +89,25 @@ class Store(Protocol):
         """Note that these scores cannot be renewed from what is saved; see `Query.kept`.
 
         Their documents stay as they are. One that has been rescored since it was read is left out.
+        """
+
+    def label(self, cand_ids: Sequence[str], label: str | None, user: str) -> list[str]:
+        """Give some candidates a `label`, in place of the one that `user` gave them before.
+
+        Parameters
+        ----------
+        cand_ids
+            The candidates.
+        label
+            ``astrophysical``, ``interesting``, ``rfi``, ``noise``, ``bad`` or ``mock``. None takes
+            the user's label away.
+        user
+            Who says so. Other users' labels stay.
+
+        Returns
+        -------
+        list of str
+            The ids that no stored candidate has. All the others are labelled.
         """
 
     def find(self, query: Query) -> Iterator[Document]:
@@ -113,7 +134,8 @@ class Store(Protocol):
     def prune(self, choice: Choice, dry_run: bool = False) -> Pruned:
         """Remove the saved spectra of the chosen candidates, and those whose document is gone.
 
-        No document is changed. With `dry_run` they are only counted.
+        A labelled candidate keeps its spectrum, and no document is changed. With `dry_run` they
+        are only counted.
         """
 
     def close(self) -> None:

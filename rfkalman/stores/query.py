@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from typing import Any, Literal, NamedTuple
 
 from ..errors import ConfigError
 from ..model.candidate import Document
 from ..model.flags import FLAGS, INTERFERENCE_FLAGS
+from ..model.labels import LABELLED_BY, LABELS, LABELS_FIELD, entry_of
 from ..model.method import METHOD_VERSION
 from ..model.rescue import RESCUED
 from ..model.statuses import STATUSES
+from .labelling import check_label, user_name
 
 # The word used in min_/max_ filters, and the stored field that it bounds.
 RANGES = {
@@ -24,6 +26,8 @@ RANGES = {
     "width": "canddt",
     "mjd": "candmjd",
 }
+# These have min_ and max_ filters too, but cannot be sorted by.
+POSITIONS = ("ra", "dec")
 # The filters that match text exactly, and their fields.
 TEXTS = {"source": "source", "scan": "scanId", "dataset": "datasetId", "status": "kalman_status"}
 # The fields that aggregates cover. Their order is part of the SQLite format.
@@ -42,11 +46,19 @@ _TOO_MANY = 1 << 62  # below this, a limit plus an offset fits the stores' 64-bi
 
 
 class Condition(NamedTuple):
-    """A test on one field. A document without the field fails it, except for ``lacks``."""
+    """A test on one field. A document without the field fails it, except for ``lacks``.
+
+    ``has`` and ``lacks`` look in a list, for one value or for any of several.
+    """
 
     field: str
     operator: Literal[">=", "<=", "<", "=", "!=", "has", "lacks"]
-    value: float | str
+    value: float | str | tuple[str, ...]
+
+    @property
+    def values(self) -> tuple[float | str, ...]:
+        """The `value`, as one or several."""
+        return self.value if isinstance(self.value, tuple) else (self.value,)
 
     def holds_for(self, document: Document) -> bool:
         """Whether `document` passes."""
@@ -54,7 +66,7 @@ class Condition(NamedTuple):
         if self.field == METHOD and "kalman_version" in document:
             found = method_of(document)
         if self.operator in ("has", "lacks"):
-            return (self.value in (found or ())) == (self.operator == "has")
+            return any(value in (found or ()) for value in self.values) == (self.operator == "has")
         kind = str if isinstance(self.value, str) else int | float
         return isinstance(found, kind) and _COMPARISONS[self.operator](found, self.value)
 
@@ -67,7 +79,7 @@ class Query:
     ----------
     min_snr, max_snr
         Bounds on ``kalman_snr``. The other pairs bound ``snr1``, ``kalman_gain``, ``canddm``
-        (pc/cm³), ``canddt`` (s) and ``candmjd``.
+        (pc/cm³), ``canddt`` (s), ``candmjd``, and ``ra`` and ``dec`` (degrees).
     source, scan, dataset, status
         The ``source``, ``scanId``, ``datasetId`` and ``kalman_status``.
     flag, hide_interference
@@ -80,6 +92,10 @@ class Query:
     kept
         Whether to match only the scores that ``reprocess --stale`` has had to leave as they were,
         as their spectra were not saved whole. Only their input files can renew them.
+    label, labelled, unlabelled
+        Those that have this label, any label, or none.
+    user
+        Whose labels those three look at; by default anyone's. Alone, it implies `labelled`.
     sort, ascending
         Candidates without the field come last. Ties go by ``kalman_snr``, then by id.
     limit, offset
@@ -111,12 +127,25 @@ class Query:
     limit: int | None = None
     offset: int = 0
     kept: bool = False
+    min_ra: float | None = None
+    max_ra: float | None = None
+    min_dec: float | None = None
+    max_dec: float | None = None
+    label: str | None = None
+    labelled: bool = False
+    unlabelled: bool = False
+    user: str | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in (("sort", SORT_FIELDS), ("status", STATUSES), ("flag", FLAGS)):
             value = getattr(self, name)
             if value is not None and value not in allowed:
                 raise ConfigError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
+        check_label(self.label)
+        if self.unlabelled and (self.label or self.labelled):
+            raise ConfigError("unlabelled cannot go with label or labelled; give one of them")
+        if self.user is not None:
+            object.__setattr__(self, "user", user_name(self.user))
         for setting in fields(self):
             value = getattr(self, setting.name)
             if isinstance(value, float) and not math.isfinite(value):
@@ -133,6 +162,9 @@ class Query:
             tests.append(Condition(field, ">=", getattr(self, f"min_{word}")))
         for word, field in RANGES.items():
             tests.append(Condition(field, "<=", getattr(self, f"max_{word}")))
+        for field in POSITIONS:
+            tests.append(Condition(field, ">=", getattr(self, f"min_{field}")))
+            tests.append(Condition(field, "<=", getattr(self, f"max_{field}")))
         for word, field in TEXTS.items():
             tests.append(Condition(field, "=", getattr(self, word)))
         tests = [test for test in tests if test.value is not None]
@@ -147,9 +179,39 @@ class Query:
             tests.append(Condition(METHOD, "!=", KEPT))
         if self.kept:
             tests.append(Condition(METHOD, "=", KEPT))
+        if self.label or self.labelled or self.unlabelled or self.user:
+            tests.append(self._label_condition())
         return tests
+
+    def _label_condition(self) -> Condition:
+        field = LABELS_FIELD
+        values = (self.label,) if self.label else tuple(LABELS)
+        if self.user is not None:
+            field = LABELLED_BY
+            values = tuple(entry_of(self.user, label) for label in values)
+        return Condition(field, "lacks" if self.unlabelled else "has", values)
 
 
 def method_of(document: Document) -> str:
     """The value that `METHOD` conditions test."""
     return f"{document.get('kalman_version')}:{document.get('kalman_config')}"
+
+
+def page_of(documents: list[Document], query: Query) -> list[Document]:
+    """Some `documents` in the query's order, within its limit. Ties go by ``snr1``, then by id."""
+    documents = sorted(documents, key=lambda document: document["candId"])
+    for field in ("snr1", query.sort):
+        kind = str if field == "source" else int | float
+        having = [document for document in documents if isinstance(document.get(field), kind)]
+        lacking = [document for document in documents if not isinstance(document.get(field), kind)]
+        having.sort(key=lambda document: document[field], reverse=not query.ascending)
+        documents = having + lacking
+    stop = None if query.limit is None else query.offset + query.limit
+    return documents[query.offset : stop]
+
+
+def select(documents: Iterable[Document], query: Query) -> list[Document]:
+    """What `query` finds among documents that are in no store."""
+    tests = query.conditions()
+    matches = [item for item in documents if all(test.holds_for(item) for test in tests)]
+    return page_of(matches, query)

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import random
 import sqlite3
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from .query import RANGES, TEXTS, Condition, Query
+from ..model.labels import LABELLED_BY, LABELS_FIELD
+from .database import is_complete
+from .query import POSITIONS, RANGES, TEXTS, Condition, Query
 
 # Ways to reach the rows: through the table itself, or an index of database.py's schema.
 SCAN = "NOT INDEXED"
@@ -15,6 +18,17 @@ BY_SNR = "INDEXED BY by_kalman_snr"
 
 # Each of these is a column with an index of its own.
 INDEXED_FIELDS = (*RANGES.values(), *TEXTS.values())
+
+# These fields are in other tables: each one's table, and its value there.
+_ELSEWHERE = {
+    LABELS_FIELD: ("labels", "label"),
+    LABELLED_BY: ("labels", "entry"),
+    **{name: ("documents", f"json_extract(document, '$.{name}')") for name in POSITIONS},
+}
+# Those of them whose matches can be listed quickly.
+_LISTABLE = (LABELS_FIELD, LABELLED_BY, "dec")
+# Comes before a statement that reads labels, in a file that has no table of them yet.
+_NO_LABELS = "WITH labels (row, user, label, entry) AS (SELECT 0, '', '', '' WHERE 0) "
 
 # Matches are rare if fewer than 8 of 400 sampled rows pass, which is 2%.
 _SAMPLE = 400
@@ -41,10 +55,26 @@ def matching(connection: sqlite3.Connection, query: Query, access: str) -> Claus
         The way to reach the rows if matches are plentiful, such as `SCAN` or `by_index`'s.
     """
     tests = query.conditions()
-    if tests:
-        access = _best_access(connection, tests, access)
+    start = _best_start(connection, tests, access) if tests else _start(access)
     where = _where(tests)
-    return Clause(f"FROM candidates {access} WHERE {where.text}", where.values)
+    return Clause(f"FROM candidates {start.text} AND {where.text}", start.values + where.values)
+
+
+def select(
+    connection: sqlite3.Connection, statement: str, values: Sequence[float | str] = ()
+) -> sqlite3.Cursor:
+    """Run a SELECT that may read labels, on a file of any release."""
+    return connection.execute(prologue(connection) + statement, values)
+
+
+def prologue(connection: sqlite3.Connection) -> str:
+    """What `select` puts before a statement."""
+    return "" if is_complete(connection) else _NO_LABELS
+
+
+def is_scan(source: Clause) -> bool:
+    """Whether one of `matching`'s clauses goes through the whole table, row by row."""
+    return _start(SCAN).text in source.text
 
 
 def by_index(field: str) -> str:
@@ -66,19 +96,46 @@ def last_row(connection: sqlite3.Connection) -> int:
 def _where(tests: list[Condition]) -> Clause:
     terms = ["1"]  # true, for a query with no tests
     values: list[float | str] = []
-    for field, operator, value in tests:
-        if field == "kalman_flags":
-            comparison = ">" if operator == "has" else "="
-            terms.append(f"instr(kalman_flags, ?) {comparison} 0")
-            values.append(flag_text(value))
+    for test in tests:
+        term = _term(test)
+        if test.field in _ELSEWHERE:
+            table, _ = _ELSEWHERE[test.field]
+            exists = "NOT EXISTS" if test.operator == "lacks" else "EXISTS"
+            terms.append(
+                f"{exists} (SELECT 1 FROM {table} WHERE row = candidates.row AND {term.text})"
+            )
         else:
-            terms.append(f"{field} {operator} ?")
-            values.append(value)
+            terms.append(term.text)
+        values += term.values
     return Clause(" AND ".join(terms), values)
 
 
-def _best_access(connection: sqlite3.Connection, tests: list[Condition], usual: str) -> str:
-    """Choose an index by trying the tests on a sample of rows.
+def _term(test: Condition) -> Clause:
+    """A test in the table that has its field. For labels, it finds those that are looked for."""
+    if test.field == "kalman_flags":
+        comparison = ">" if test.operator == "has" else "="
+        return Clause(f"instr(kalman_flags, ?) {comparison} 0", [flag_text(test.value)])
+    column = _ELSEWHERE[test.field][1] if test.field in _ELSEWHERE else test.field
+    marks = ", ".join("?" for _ in test.values)
+    operator = "IN" if test.operator in ("has", "lacks") else test.operator
+    return Clause(f"{column} {operator} ({marks})", list(test.values))
+
+
+def _start(access: str) -> Clause:
+    return Clause(f"{access} WHERE 1", [])
+
+
+def _listed_start(tests: list[Condition]) -> Clause:
+    """Reach the rows through the other table that has the field of these `tests`."""
+    table, _ = _ELSEWHERE[tests[0].field]
+    terms = [_term(test) for test in tests]
+    where = " AND ".join(term.text for term in terms)
+    values = [value for term in terms for value in term.values]
+    return Clause(f"{SCAN} WHERE row IN (SELECT row FROM {table} WHERE {where})", values)
+
+
+def _best_start(connection: sqlite3.Connection, tests: list[Condition], usual: str) -> Clause:
+    """Choose how to reach the rows, by trying the tests on a sample of them.
 
     Left to itself, SQLite would take any range for a narrow one.
     """
@@ -88,20 +145,21 @@ def _best_access(connection: sqlite3.Connection, tests: list[Condition], usual: 
 
     def passing(some: list[Condition]) -> int:
         where = _where(some)
-        select = f"SELECT count(*) FROM candidates {SCAN} WHERE {in_sample} AND {where.text}"
-        (count,) = connection.execute(select, where.values).fetchone()
+        statement = f"SELECT count(*) FROM candidates {SCAN} WHERE {in_sample} AND {where.text}"
+        (count,) = select(connection, statement, where.values).fetchone()
         return count
 
+    def on(field: str) -> list[Condition]:
+        return [test for test in tests if test.field == field and test.operator != "lacks"]
+
     if passing(tests) >= _RARE:
-        return usual
-    counts = []
-    for field in INDEXED_FIELDS:
-        if on_field := [test for test in tests if test.field == field]:
-            counts.append((passing(on_field), field))
+        return _start(usual)
+    fields = (*INDEXED_FIELDS, *_LISTABLE) if is_complete(connection) else INDEXED_FIELDS
+    counts = [(passing(on(field)), field) for field in fields if on(field)]
     fewest, rarest = min(counts, default=(_SAMPLE, ""))
     if fewest < _RARE:
-        return by_index(rarest)
+        return _listed_start(on(rarest)) if rarest in _LISTABLE else _start(by_index(rarest))
     if usual in (SCAN, BY_HEALTH):
-        return usual
+        return _start(usual)
     # This index holds every number and the flags, so walking it needs no look at the table.
-    return BY_SNR
+    return _start(BY_SNR)

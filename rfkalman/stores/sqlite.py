@@ -14,9 +14,11 @@ from typing import Any
 
 from ..model.arrays import Floats
 from ..model.candidate import RANK, Document, Record
+from ..model.labels import entry_of, label_fields, labels_of, without_labels
 from . import sql
 from .choice import Choice, Pruned
 from .database import Database
+from .labelling import check_label, user_name
 from .merging import Claim, verdict
 from .points import Points, in_threads, point_of, unpacked
 from .protocol import Outcome, Store, Undelivered, Written
@@ -29,9 +31,17 @@ INSERT INTO candidates ({", ".join(_COLUMNS)}) VALUES ({", ".join("?" for _ in _
 ON CONFLICT (candId) DO UPDATE SET {", ".join(f"{name} = excluded.{name}" for name in _REPLACED)}
 """
 _HOLDER = "SELECT precedence, document FROM candidates JOIN documents USING (row) WHERE candId = ?"
-# A candidate that has been scored again since it was chosen keeps its new spectrum.
-_PRUNE = """
-DELETE FROM spectra WHERE row = (SELECT row FROM candidates WHERE row = ? AND precedence = ?)
+_ROW = "SELECT row FROM candidates WHERE candId = ?"
+# A document is kept without its labels, so that writing a score cannot touch them.
+_DOCUMENT = """
+SELECT document, (SELECT json_group_object(user, label) FROM labels WHERE row = documents.row)
+FROM documents
+"""
+_UNLABELLED = "NOT EXISTS (SELECT 1 FROM labels WHERE row = candidates.row)"
+# A candidate that has been scored again or labelled since it was chosen keeps its spectrum.
+_PRUNE = f"""
+DELETE FROM spectra
+WHERE row = (SELECT row FROM candidates WHERE row = ? AND precedence = ? AND {_UNLABELLED})
 """
 # There are none, unless someone has deleted candidates by hand.
 _ORPHANS = "FROM spectra WHERE row NOT IN (SELECT row FROM candidates JOIN documents USING (row))"
@@ -39,6 +49,9 @@ _HEALTH_FIELDS = ("kalman_status", "kalman_flags", METHOD)  # all that `sql.BY_H
 _ROWS_AT_ONCE = 1 << 16  # one thread's share of a scan
 _NO_LIMIT = -1
 _PAGE = 2000  # rows in one transaction
+
+# A document, and its labels by user, as JSON.
+_Texts = tuple[str, str]
 
 
 class SqliteStore(Store):
@@ -65,25 +78,38 @@ class SqliteStore(Store):
                 [(KEPT, document["candId"], method_of(document)) for document in documents],
             )
 
+    def label(self, cand_ids: Sequence[str], label: str | None, user: str) -> list[str]:
+        check_label(label)
+        user = user_name(user)
+        unknown = []
+        with self._database.writing() as connection:
+            for cand_id in dict.fromkeys(cand_ids):
+                if found := connection.execute(_ROW, (cand_id,)).fetchone():
+                    _set_label(connection, found[0], user, label)
+                else:
+                    unknown.append(cand_id)
+        return unknown
+
     def find(self, query: Query) -> Iterator[Document]:
         # No lock is held while the caller works, so past the first page a document may be newer
         # than its place in the order.
-        def first_page(connection: sqlite3.Connection) -> tuple[array[int], list[str]]:
+        def first_page(connection: sqlite3.Connection) -> tuple[array[int], list[_Texts]]:
             rows = _rows(connection, query)
             return rows, _texts(connection, rows[:_PAGE])
 
         rows, texts = self._database.read(first_page)
-        yield from map(json.loads, texts)
+        yield from map(_document_of, texts)
         for start in range(_PAGE, len(rows), _PAGE):
             texts = self._database.read(partial(_texts, rows=rows[start : start + _PAGE]))
-            yield from map(json.loads, texts)
+            yield from map(_document_of, texts)
 
     def get(self, cand_ids: Sequence[str]) -> dict[str, Document]:
-        texts = self._by_id("document", "documents", cand_ids)
-        return {cand_id: json.loads(text) for cand_id, text in texts.items()}
+        found = self._by_id(_DOCUMENT, cand_ids)
+        return {cand_id: _document_of(texts) for cand_id, texts in found.items()}
 
     def packed(self, cand_ids: Sequence[str]) -> dict[str, bytes]:
-        return self._by_id("packed", "spectra", cand_ids)
+        found = self._by_id("SELECT packed FROM spectra", cand_ids)
+        return {cand_id: packed for cand_id, (packed,) in found.items()}
 
     def count(self, query: Query) -> int:
         by_health = all(test.field in _HEALTH_FIELDS for test in query.conditions())
@@ -95,7 +121,7 @@ class SqliteStore(Store):
         source = self._matching(query, sql.SCAN)
         rows = self._database.read(sql.last_row) + 1
         # Only a scan can be split by row number. Each part would walk the whole of an index.
-        step = _ROWS_AT_ONCE if sql.SCAN in source.text else rows
+        step = _ROWS_AT_ONCE if sql.is_scan(source) else rows
         joined = "CAST(group_concat(point, '') AS BLOB)"
         select = f"SELECT {joined} {source.text} AND row BETWEEN ? AND ?"
 
@@ -121,7 +147,8 @@ class SqliteStore(Store):
     def prune(self, choice: Choice, dry_run: bool = False) -> Pruned:
         where, values = _chosen(choice)
         found = self._select(
-            f"SELECT row, precedence FROM spectra JOIN candidates USING (row) WHERE {where}",
+            f"SELECT row, precedence FROM spectra JOIN candidates USING (row) "
+            f"WHERE {where} AND {_UNLABELLED}",
             values,
         )
         for start in range(0, 0 if dry_run else len(found), _PAGE):
@@ -136,13 +163,14 @@ class SqliteStore(Store):
     def close(self) -> None:
         """No connection outlives a call."""
 
-    def _by_id(self, column: str, table: str, cand_ids: Sequence[str]) -> dict[str, Any]:
-        select = (
-            f"SELECT candId, {column} FROM candidates JOIN {table} USING (row) WHERE candId = ?"
-        )
+    def _by_id(self, select: str, cand_ids: Sequence[str]) -> dict[str, Any]:
+        """What `select` gives for each of those candidates that has a row in its table."""
 
         def look_up(connection: sqlite3.Connection) -> dict[str, Any]:
-            return dict(row for name in cand_ids for row in connection.execute(select, (name,)))
+            statement = f"{sql.prologue(connection)}{select} WHERE row = ({_ROW})"
+            return {
+                name: found for name in cand_ids for found in connection.execute(statement, (name,))
+            }
 
         return self._database.read(look_up)
 
@@ -150,7 +178,9 @@ class SqliteStore(Store):
         return self._database.read(lambda connection: sql.matching(connection, query, access))
 
     def _select(self, statement: str, values: Sequence[float | str] = ()) -> list[Any]:
-        return self._database.read(lambda connection: list(connection.execute(statement, values)))
+        return self._database.read(
+            lambda connection: list(sql.select(connection, statement, values))
+        )
 
 
 def _rows(connection: sqlite3.Connection, query: Query) -> array[int]:
@@ -158,13 +188,20 @@ def _rows(connection: sqlite3.Connection, query: Query) -> array[int]:
     limit = _NO_LIMIT if query.limit is None else query.limit
     source = sql.matching(connection, query, sql.by_index(query.sort))
     select = f"SELECT row {source.text} ORDER BY {_order(query)} LIMIT ? OFFSET ?"
-    found = connection.execute(select, [*source.values, limit, query.offset])
+    found = sql.select(connection, select, [*source.values, limit, query.offset])
     return array("q", (row for (row,) in found))
 
 
-def _texts(connection: sqlite3.Connection, rows: Sequence[int]) -> list[str]:
-    select = "SELECT document FROM documents WHERE row = ?"
-    return [text for row in rows for (text,) in connection.execute(select, (row,))]
+def _texts(connection: sqlite3.Connection, rows: Sequence[int]) -> list[_Texts]:
+    select = f"{sql.prologue(connection)}{_DOCUMENT} WHERE row = ?"
+    return [texts for row in rows for texts in connection.execute(select, (row,))]
+
+
+def _document_of(texts: _Texts) -> Document:
+    document, labels = texts
+    if labels == "{}":
+        return json.loads(document)
+    return json.loads(document) | label_fields(json.loads(labels))
 
 
 def _chosen(choice: Choice) -> tuple[str, list[float | str]]:
@@ -196,23 +233,34 @@ def _merge(connection: sqlite3.Connection, record: Record) -> Written:
             break
     outcome = Written(claim.record, verdict(record, holder or {}, precedence))
     if outcome.kind in ("added", "replaced"):
-        _write(connection, outcome.record)
+        row = _write(connection, outcome.record)
+        if outcome.kind == "added":
+            for user, label in labels_of(record.document).items():
+                _set_label(connection, row, user, label)
     return outcome
 
 
-def _write(connection: sqlite3.Connection, record: Record) -> None:
-    document = record.document
+def _set_label(connection: sqlite3.Connection, row: int, user: str, label: str | None) -> None:
+    if label is None:
+        connection.execute("DELETE FROM labels WHERE row = ? AND user = ?", (row, user))
+    else:
+        values = (row, user, label, entry_of(user, label))
+        connection.execute("INSERT OR REPLACE INTO labels VALUES (?, ?, ?, ?)", values)
+
+
+def _write(connection: sqlite3.Connection, record: Record) -> int:
+    """Store the record but for its labels, and return its row."""
+    document = without_labels(record.document)
     text = json.dumps(document, allow_nan=False)
     point = point_of(document)
     flags = "".join(map(sql.flag_text, document.get("kalman_flags", ())))
     indexed = map(document.get, sql.INDEXED_FIELDS)
     values = (record.id, record.precedence, *indexed, flags, method_of(document), point)
     connection.execute(_UPSERT, values)
-    (row,) = connection.execute(
-        "SELECT row FROM candidates WHERE candId = ?", (record.id,)
-    ).fetchone()
+    (row,) = connection.execute(_ROW, (record.id,)).fetchone()
     connection.execute("INSERT OR REPLACE INTO documents VALUES (?, ?)", (row, text))
     if record.packed is None:  # an older spectrum is not the one that this score was made from
         connection.execute("DELETE FROM spectra WHERE row = ?", (row,))
     else:
         connection.execute("INSERT OR REPLACE INTO spectra VALUES (?, ?)", (row, record.packed))
+    return row

@@ -25,6 +25,10 @@ _RESOLVED_DMIND = 8  # from this DM up, a sweep across a fifth of the band spans
 _TRIGGER_SNR = 6.4  # the simulated search's threshold
 _BRIGHTEST_SNR = 11.5
 _INTEGRATION_S = 0.005
+_FIELD_DEG = (83.0, 33.1)  # the centre's RA and Dec
+_FIELD_HALF_WIDTH_RAD = 0.002
+_REPEATER = "scintillated burst"  # these all come from one place, at one DM
+_REPEATER_DMIND = 22
 # What is simulated, and how many of each.
 _KINDS = {
     "thermal noise": 82,
@@ -50,6 +54,8 @@ def demo_candidates(seed: int) -> Iterator[Candidate]:
             dmind = _RESOLVED_DMIND + dmind % _RESOLVED_DMIND
             dtind = 0
             data, snr1 = _with_impulse(np.random.default_rng([seed, segment]), data, dmind)
+        if kind == _REPEATER:
+            dmind = _REPEATER_DMIND
         width_s = _INTEGRATION_S * 2**dtind
         scan = f"demo.{segment // _SEGMENTS_PER_SCAN + 1}.1"
         fields = {
@@ -62,11 +68,20 @@ def demo_candidates(seed: int) -> Iterator[Candidate]:
             "canddm": _DM_STEP * dmind,
             "canddt": width_s,
         }
+        fields |= _position(np.random.default_rng([seed, 0 if kind == _REPEATER else segment + 1]))
         if kind == "spectrum not kept":
             yield Candidate(fields, None)
         else:
             burst = phased_burst(data, _PEAK, _FREQS_MHZ, 1e3 * width_s, _DM_STEP * dmind)
             yield Candidate(fields, burst)
+
+
+def _position(rng: np.random.Generator) -> dict[str, float]:
+    """A place in the field, as realfast describes it."""
+    east, north = rng.uniform(-_FIELD_HALF_WIDTH_RAD, _FIELD_HALF_WIDTH_RAD, 2).tolist()
+    ra, dec = _FIELD_DEG
+    ra += math.degrees(east) / math.cos(math.radians(dec))
+    return {"l1": east, "m1": north, "ra": ra, "dec": dec + math.degrees(north)}
 
 
 def _visibilities(rng: np.random.Generator, kind: str) -> tuple[np.ndarray, float]:

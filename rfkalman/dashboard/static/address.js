@@ -14,6 +14,20 @@ export function apiParameters(omitted = []) {
   return rest;
 }
 
+export const PAGE_SIZE = 50; // the API's default limit
+
+export const pageSize = () => Number(parameters().get("limit") ?? PAGE_SIZE);
+
+export const pageOffset = () => Number(parameters().get("offset") ?? 0);
+
+/** "ranking" stands for both the table and the gallery. */
+export function currentView() {
+  if (parameters().has("id")) return "candidate";
+  return parameters().get("view") === "health" ? "health" : "ranking";
+}
+
+export const isGallery = () => parameters().get("view") === "gallery";
+
 export const isFiltered = () => apiParameters(ORDER_PARAMETERS).size > 0;
 
 /** The current view's address with some parameters changed; null removes one. */
@@ -26,7 +40,17 @@ export function linkTo(changes) {
   return `?${next}`;
 }
 
-export function go(address) {
-  history.pushState(null, "", address);
-  dispatchEvent(new PopStateEvent("popstate"));
+let follow;
+
+/** Have `show` called whenever the address changes. */
+export function onAddress(show) {
+  follow = show;
+  addEventListener("popstate", show);
+}
+
+/** Go to `address`, as a new step in the history or in place of this one. Resolves once shown. */
+export function go(address, { replace = false } = {}) {
+  if (replace) history.replaceState(history.state, "", address);
+  else history.pushState({ cameFrom: location.search }, "", address);
+  return follow();
 }

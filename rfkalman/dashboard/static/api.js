@@ -1,9 +1,13 @@
 // Calling the API.
 
-export async function api(path) {
+/** The answer to a GET, or with a `sent` object to a POST. A refusal's error has its `status`. */
+export async function api(path, sent = null) {
+  const headers = { "Content-Type": "application/json" };
+  // Under the page's own policy, a browser may not say which site a POST is from.
+  const post = { method: "POST", headers, body: JSON.stringify(sent), referrerPolicy: "same-origin" };
   let response;
   try {
-    response = await fetch(`api/${path}`);
+    response = await fetch(`api/${path}`, sent ? post : {});
   } catch {
     throw new Error(
       "The dashboard's server is not answering. Is rfkalman dashboard still running?",
@@ -11,7 +15,7 @@ export async function api(path) {
   }
   const notJson = { error: `The server answered ${response.status}.` };
   const body = await response.json().catch(() => notJson);
-  if (!response.ok) throw new Error(body.error);
+  if (!response.ok) throw Object.assign(new Error(body.error), { status: response.status });
   return body;
 }
 

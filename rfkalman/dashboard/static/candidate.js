@@ -1,99 +1,95 @@
-// One candidate.
+// One candidate. Those around it are fetched ahead, so that the next shows at once.
 
 import { linkTo, parameters } from "./address.js";
-import { about, api } from "./api.js";
-import { MISSING, meaningOf, shownLabel, shownValue, storedLabel, utc } from "./fields.js";
-import { byId, element, flagBadge, heading, rescuedBadge, statusBadge } from "./page.js";
-import { releasePlots } from "./plots.js";
-import { appendPortrait } from "./portrait.js";
+import { api } from "./api.js";
+import { drawDiagnostics, drawSky, drawSpectrum } from "./diagnostics.js";
+import { drawDispersion, drawWaterfall } from "./evidence.js";
+import { counted } from "./fields.js";
+import { writeFindings } from "./findings.js";
+import { labelBadges, learn } from "./labels.js";
+import { badgesOf, byId } from "./page.js";
+import { placeOf } from "./walk.js";
 
-const FACTS = [
-  "kalman_snr",
-  "snr1",
-  "kalman_gain",
-  "kalman_logp",
-  "kalman_snr_pk",
-  "canddm",
-  "canddt",
-];
-const REFINED_FACTS = ["kalman_snr_phased", "kalman_ra", "kalman_dec", "kalman_position_error"];
+const FRESH_MS = 60_000; // an answer that was fetched ahead is used for so long
+// The plots that are further down wait so long, as someone who is quick never looks at them.
+const DIAGNOSTICS_DELAY_MS = 600;
 
-function fact(label, value, meaning = null) {
-  return element("div", { title: meaning }, element("dt", {}, label), element("dd", {}, value));
+const fetched = new Map();
+let shownAnswer;
+let inFullResolution = false;
+
+function answerFor(id) {
+  const now = performance.now();
+  for (const [path, { askedAt }] of fetched) if (now - askedAt > FRESH_MS) fetched.delete(path);
+  const threshold = parameters().get("threshold") ?? "";
+  const path = `candidate?${new URLSearchParams({ id, threshold })}`;
+  if (!fetched.has(path)) {
+    const answer = api(path).then((body) => {
+      learn([body.document], now);
+      return body;
+    });
+    answer.catch(() => fetched.delete(path));
+    fetched.set(path, { askedAt: now, answer });
+  }
+  return fetched.get(path).answer;
 }
 
-function bandFact(candidate) {
-  const label = `Band (${about.fields.kalman_band_low_mhz.symbol})`;
-  if (!candidate.kalman_band_low_mhz) return fact(label, MISSING);
-  const low = shownValue(candidate, "kalman_band_low_mhz");
-  const high = shownValue(candidate, "kalman_band_high_mhz");
-  return fact(label, `${low}–${high}`);
+async function showPlaceAndFetchAhead(id) {
+  const { number, count, more, nearby } = await placeOf(id);
+  if (id !== parameters().get("id")) return;
+  byId("place").textContent = `${counted(number)} of ${counted(count)}${more ? "+" : ""}`;
+  for (const other of nearby) await answerFor(other);
 }
 
-function facts(candidate) {
-  const entry = (name) => fact(shownLabel(name), shownValue(candidate, name), meaningOf(name));
-  const refined = REFINED_FACTS.filter((name) => name in candidate);
-  const entries = [...FACTS.map(entry), bandFact(candidate), ...refined.map(entry)];
-  return element("dl", { class: "card facts" }, entries);
+/** Call `draw` once what is there has been painted, unless another candidate has come by then. */
+function later(answer, delayMs, draw) {
+  const drawIfShown = () => answer === shownAnswer && parameters().has("id") && draw(answer);
+  requestAnimationFrame(() => setTimeout(drawIfShown, delayMs));
 }
 
-function remarks(answer) {
-  const candidate = answer.document;
-  const list = element("ul", { class: "card remarks" });
-  const add = (...parts) => list.append(element("li", {}, parts));
-
-  const time = utc(candidate.candmjd);
-  add(`Source: ${candidate.source ?? "unknown"}`, time ? ` · ${time} UTC` : null);
-  if (answer.rescued) {
-    add(rescuedBadge(), `It passes S/N ${answer.threshold} only with its spectrum counted.`);
-  }
-  if (candidate.kalman_status !== "ok") {
-    add(statusBadge(candidate.kalman_status), `${answer.status} ${candidate.kalman_error ?? ""}`);
-  }
-  for (const [flag, meaning] of Object.entries(answer.flags)) add(flagBadge(flag), meaning);
-  if (candidate.kalman_dispersion === "shown") add("It shows the sweep of its DM.");
-  if (candidate.kalman_reason) add(candidate.kalman_reason);
-  for (const [who, tags] of Object.entries(answer.tags)) {
-    add(who === "tags" ? `Tags: ${tags}` : `Tagged by ${who}: ${tags}`);
-  }
-  if (answer.plot_url) {
-    const link = { href: answer.plot_url, target: "_blank", rel: "noopener noreferrer" };
-    add(element("a", link, "The host's own plot"));
-  }
-  return list;
-}
-
-/** A field exactly as it is stored. The host may add fields that the table does not describe. */
-function storedRow([name, value]) {
-  const known = Object.hasOwn(about.fields, name);
-  return element(
-    "tr",
-    {},
-    element("th", { scope: "row" }, name),
-    element("td", {}, typeof value === "string" ? value : JSON.stringify(value)),
-    element("td", { class: "meaning" }, known ? `${storedLabel(name)}: ${meaningOf(name)}` : ""),
+function showAnswer(answer) {
+  const id = answer.document.candId;
+  shownAnswer = answer;
+  byId("dossier").hidden = false;
+  byId("dossier").dataset.id = id;
+  byId("candidate-badges").replaceChildren(
+    labelBadges(id),
+    ...badgesOf(answer.document, answer.rescued),
   );
+  writeFindings(answer);
+  byId("no-portrait").textContent = answer.no_portrait;
+  byId("no-portrait").hidden = Boolean(answer.portrait);
+  for (const part of ["spectrum", "dispersion", "diagnostics"]) byId(part).hidden = !answer.portrait;
+  drawWaterfall(answer, inFullResolution);
+  drawDispersion(answer);
+  // Until they are drawn, these hold the last candidate's plots.
+  for (const part of ["plot-spectrum", "plot-sky", "diagnostics"]) byId(part).classList.add("stale");
+  later(answer, 0, drawSpectrum);
+  later(answer, 0, drawSky);
+  later(answer, DIAGNOSTICS_DELAY_MS, drawDiagnostics);
 }
 
-function storedFields(candidate) {
-  const table = element("table", {}, Object.entries(candidate).map(storedRow));
-  return element("details", { class: "card" }, element("summary", {}, "All stored fields"), table);
+export function switchResolution() {
+  inFullResolution = !inFullResolution;
+  if (shownAnswer) drawWaterfall(shownAnswer, inFullResolution);
 }
 
 export async function showCandidate() {
   const id = parameters().get("id");
-  const view = byId("candidate-view");
-  const back = { class: "button", href: linkTo({ id: null }) };
-  releasePlots(view);
-  view.replaceChildren(heading(id, element("a", back, "← Back to the ranking")));
-
-  const threshold = parameters().get("threshold") ?? "";
-  const answer = await api(`candidate?${new URLSearchParams({ id, threshold })}`);
-  // While it waited, the reader may have moved on, or another call may have filled the view.
-  if (id !== parameters().get("id") || view.children.length > 1) return;
-
-  view.append(facts(answer.document), remarks(answer));
-  if (answer.portrait) appendPortrait(view, answer.portrait);
-  else view.append(element("p", { class: "card empty" }, answer.no_portrait));
-  view.append(storedFields(answer.document));
+  byId("candidate-id").textContent = id;
+  byId("back").href = linkTo({ id: null });
+  byId("candidate-badges").replaceChildren();
+  byId("place").textContent = "";
+  delete byId("dossier").dataset.id; // no key labels what is not on show
+  try {
+    const answer = await answerFor(id);
+    if (id === parameters().get("id")) showAnswer(answer);
+  } catch (error) {
+    if (id === parameters().get("id")) byId("dossier").hidden = true;
+    throw error;
+  } finally {
+    byId("loading").hidden = true;
+  }
+  // A failure here shows when the user steps to a candidate that could not be fetched.
+  showPlaceAndFetchAhead(id).catch(() => {});
 }

@@ -4,6 +4,7 @@ import { about } from "./api.js";
 
 export const MISSING = "–";
 
+export const MS_PER_SECOND = 1000;
 const UNIX_EPOCH_MJD = 40587;
 const MS_PER_DAY = 86_400_000;
 
@@ -26,7 +27,7 @@ function formatted(number, format) {
 
 // These are easier to read in another unit than the one that they are stored in.
 const CONVERTED = new Map([
-  ["canddt", { symbol: "ms", text: (seconds) => formatted(seconds * 1000, ".3g") }],
+  ["canddt", { symbol: "ms", text: (seconds) => formatted(seconds * MS_PER_SECOND, ".3g") }],
   ["candmjd", { symbol: "UTC", text: (mjd) => utc(mjd)?.replace(/\.\d+$/, "") ?? MISSING }],
 ]);
 

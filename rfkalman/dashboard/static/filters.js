@@ -5,15 +5,18 @@ import {
   apiParameters,
   go,
   isFiltered,
+  isGallery,
   isSwitchedOn,
   linkTo,
   parameters,
 } from "./address.js";
 import { about } from "./api.js";
-import { storedLabel } from "./fields.js";
+import { MS_PER_SECOND, storedLabel } from "./fields.js";
 import { byId, element } from "./page.js";
 
-const ALWAYS_SHOWN = ["rescued", "hide_interference", "threshold"];
+const ALWAYS_SHOWN = ["rescued", "hide_interference", "unlabelled"];
+// Widths are typed in ms, as they are shown. The URL has them in s, as the API does.
+const IN_MS = ["min_width", "max_width"];
 const form = byId("filters");
 
 function showAllFilters(open) {
@@ -22,7 +25,7 @@ function showAllFilters(open) {
 }
 
 function rangeInputs({ word, field }) {
-  const label = storedLabel(field);
+  const label = word === "width" ? storedLabel(field, "ms") : storedLabel(field);
   const inputs = ["min", "max"].map((end) =>
     element("input", {
       type: "number",
@@ -37,6 +40,9 @@ function rangeInputs({ word, field }) {
 
 const choices = (meanings) => Object.keys(meanings).map((name) => element("option", {}, name));
 
+/** A number's text times `factor`, without the digits that binary fractions would add. */
+const scaled = (text, factor) => text && String(Number((text * factor).toPrecision(12)));
+
 function applyFilters(event) {
   event.preventDefault();
   const values = new FormData(form);
@@ -44,12 +50,18 @@ function applyFilters(event) {
   for (const { name } of form.elements) {
     if (name) changes[name] = values.get(name);
   }
+  for (const name of IN_MS) changes[name] = scaled(changes[name], 1 / MS_PER_SECOND);
+  // These contradict each other, so the one that was just chosen stands.
+  if (event.target.name === "unlabelled") Object.assign(changes, { label: null, labelled: null });
+  else if (changes.label || changes.labelled) changes.unlabelled = null;
   const address = linkTo(changes);
   if (address !== linkTo({})) go(address);
 }
 
 export function buildFilters() {
-  byId("ranges").append(...about.ranges.map(rangeInputs));
+  const positions = ["ra", "dec"].map((field) => ({ word: field, field }));
+  byId("ranges").append(...[...about.ranges, ...positions].map(rangeInputs));
+  form.elements.label.append(...about.labels.map(({ name }) => element("option", {}, name)));
   form.elements.flag.append(...choices(about.flags));
   form.elements.status.append(...choices(about.statuses));
   form.elements.threshold.placeholder = about.threshold;
@@ -64,7 +76,11 @@ export function fillFilters() {
     if (input.type === "checkbox") input.checked = isSwitchedOn(input.name);
     else if (input.name) input.value = parameters().get(input.name) ?? "";
   }
+  for (const name of IN_MS) {
+    form.elements[name].value = scaled(parameters().get(name) ?? "", MS_PER_SECOND);
+  }
   if (apiParameters([...ORDER_PARAMETERS, ...ALWAYS_SHOWN]).size) showAllFilters(true);
+  byId("clear").href = isGallery() ? "?view=gallery" : "?";
   byId("clear").hidden = !isFiltered();
   byId("download").href = `api/candidates.csv?${apiParameters(["offset", "limit"])}`;
 }

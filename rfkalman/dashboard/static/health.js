@@ -1,5 +1,6 @@
 // Is the scoring itself in good order?
 
+import { agreementSection } from "./agreement.js";
 import { api } from "./api.js";
 import { counted, titleOf } from "./fields.js";
 import { byId, element, figure, heading } from "./page.js";
@@ -77,7 +78,8 @@ function drawLogp({ upper_edges: edges, counts, noise }) {
   const range = [-0.5, Math.log10(Math.max(...counts, ...noise, 1)) + 0.3];
   draw("plot-logp", "The distribution of kalman_logp beside what noise would give", traces, {
     height: 340,
-    xaxis: axis(`kalman_logp (${titleOf("kalman_logp")})`, { type: "category" }),
+    xaxis: axis(`kalman_logp (${titleOf("kalman_logp")})`, { type: "category", automargin: true }),
+    margin: { l: 60, r: 10, t: 24, b: 40 },
     yaxis: axis("Candidates", { type: "log", dtick: 1, range }),
   });
 }
@@ -101,6 +103,7 @@ export async function showHealth() {
   view.replaceChildren(
     heading(`Health of ${counted(answer.count)} candidates`),
     element("div", { class: "plots" }, tallies),
+    agreementSection(answer),
     chart,
   );
   drawLogp(answer.logp);

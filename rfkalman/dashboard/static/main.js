@@ -1,14 +1,20 @@
-// The URL says what is shown. Links change it, and the view follows.
+// The URL says what is shown. Links and keys change it, and the view follows.
 
-import { go, linkTo, parameters } from "./address.js";
+import { backToList } from "./actions.js";
+import { currentView, go, isGallery, linkTo, onAddress, parameters } from "./address.js";
 import { loadAbout } from "./api.js";
 import { showCandidate } from "./candidate.js";
+import { listedIds, moveTo } from "./cursor.js";
 import { buildFilters, fillFilters } from "./filters.js";
 import { showHealth } from "./health.js";
+import { inTurn, setUpKeys, showKeys } from "./keys.js";
+import { setUpLabelling } from "./labels.js";
+import { setUpOverview } from "./overview.js";
 import { byId, element } from "./page.js";
-import { showRanking } from "./ranking.js";
+import { showList, showOverview } from "./ranking.js";
+import { endWalk, idsFromLastSeen, offsetOfLastSeen } from "./walk.js";
 
-const VIEWS = { ranking: showRanking, candidate: showCandidate, health: showHealth };
+const VIEWS = { ranking: showList, candidate: showCandidate, health: showHealth };
 
 const REFRESH_MS = 5000;
 // A slow store is asked less often: it rests for so many times as long as it took to answer.
@@ -18,34 +24,41 @@ const HIDDEN_POLL_MS = 1000;
 
 let refreshTimer;
 let previousView;
+let listScroll = 0;
 
-function currentView() {
-  if (parameters().has("id")) return "candidate";
-  return parameters().get("view") === "health" ? "health" : "ranking";
+/** Run `show`, and return what it throws. */
+async function failureOf(show) {
+  try {
+    await show();
+    return null;
+  } catch (error) {
+    return error;
+  }
 }
 
-async function refresh() {
+/** Resolves once the view itself is shown. The overview, which is slower, follows by itself. */
+async function refresh(refreshing) {
   clearTimeout(refreshTimer);
   const view = currentView();
   const address = location.search;
   const started = performance.now();
-  let failure;
-  try {
-    await VIEWS[view]();
-  } catch (error) {
-    failure = error;
-  }
+  const failure = await failureOf(() => VIEWS[view](refreshing));
   if (address !== location.search) return; // a later call has taken over
-  report(failure);
+  if (failure || !refreshing) report(failure);
   if (view === "candidate") return;
-  const restMs = REST_RATIO * (performance.now() - started);
-  clearTimeout(refreshTimer);
-  refreshTimer = setTimeout(refreshIfSeen, Math.max(REFRESH_MS, restMs));
+  const rest = view === "ranking" && !failure ? failureOf(showOverview) : Promise.resolve(failure);
+  rest.then((lastFailure) => {
+    if (address !== location.search) return;
+    report(lastFailure);
+    const restMs = REST_RATIO * (performance.now() - started);
+    clearTimeout(refreshTimer);
+    refreshTimer = setTimeout(refreshIfSeen, Math.max(REFRESH_MS, restMs));
+  });
 }
 
 function refreshIfSeen() {
   if (document.hidden) refreshTimer = setTimeout(refreshIfSeen, HIDDEN_POLL_MS);
-  else refresh();
+  else refresh(true);
 }
 
 function report(failure) {
@@ -60,25 +73,46 @@ function report(failure) {
 }
 
 function updateNavigation(view) {
-  const onHealth = view === "health";
-  byId("to-ranking").href = linkTo({ view: null, id: null });
-  byId("to-health").href = linkTo({ view: "health", id: null });
-  byId(onHealth ? "to-health" : "to-ranking").setAttribute("aria-current", "page");
-  byId(onHealth ? "to-ranking" : "to-health").removeAttribute("aria-current");
-  const title = parameters().get("id") ?? (onHealth ? "Health" : "Candidates");
+  const layout = isGallery() ? "gallery" : "table";
+  const active = view === "health" ? "health" : layout;
+  for (const name of ["table", "gallery", "health"]) {
+    const link = byId(`to-${name}`);
+    link.href = linkTo({ view: name === "table" ? null : name, id: null });
+    link.ariaCurrent = name === active ? "page" : null;
+  }
+  const title = parameters().get("id") ?? (view === "health" ? "Health" : "Candidates");
   document.title = `${title} · rfkalman`;
+}
+
+/** Back from a candidate, the list is as it was left, but at the one that was last seen. */
+async function returnToList() {
+  const offset = offsetOfLastSeen();
+  if (offset !== null) history.replaceState(history.state, "", linkTo({ offset: offset || null }));
+  scrollTo(0, listScroll);
+  await refresh(false);
+  const listed = listedIds();
+  const id = idsFromLastSeen().find((seen) => listed.includes(seen));
+  if (id !== undefined && currentView() === "ranking") moveTo(id);
 }
 
 async function route() {
   const view = currentView();
-  const moved = previousView !== undefined && previousView !== view;
+  const from = previousView ?? view;
   previousView = view;
+  if (from === "ranking") listScroll = scrollY;
+  if (from !== "candidate") endWalk();
   for (const name of Object.keys(VIEWS)) byId(`${name}-view`).hidden = name !== view;
   updateNavigation(view);
+  showKeys(view);
   if (view === "ranking") fillFilters();
-  if (moved) scrollTo(0, 0);
-  await refresh();
-  if (moved) byId(`${view}-view`).querySelector("h1")?.focus({ preventScroll: true });
+  if (view === "ranking" && from === "candidate") {
+    await returnToList();
+  } else {
+    if (view !== from || view === "candidate") scrollTo(0, 0);
+    await refresh(false);
+    if (view !== from) byId(`${view}-view`).querySelector("h1")?.focus({ preventScroll: true });
+  }
+  dispatchEvent(new Event("shown"));
 }
 
 // Links within the page change the view without loading it again, unless they open a new tab.
@@ -86,14 +120,20 @@ document.addEventListener("click", (event) => {
   const link = event.target.closest("a[href^='?']");
   if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
   event.preventDefault();
-  go(link.getAttribute("href"));
+  if (link.id === "back") inTurn(backToList);
+  else go(link.getAttribute("href"));
+  if (link.closest("#pager")) byId("list").scrollIntoView();
 });
 
+history.scrollRestoration = "manual";
 try {
   await loadAbout();
   buildFilters();
-  addEventListener("popstate", route);
-  await route();
+  setUpLabelling();
+  setUpOverview();
+  setUpKeys();
+  onAddress(route);
+  inTurn(route);
 } catch (error) {
   report(error);
 }

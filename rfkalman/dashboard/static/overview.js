@@ -1,18 +1,19 @@
 // The three plots over all matches.
 
-import { go, linkTo } from "./address.js";
+import { go, isGallery, linkTo } from "./address.js";
 import { about } from "./api.js";
 import { counted, storedLabel, utc } from "./fields.js";
 import { byId } from "./page.js";
-import { BLUE, GREY, ORANGE, RED, axis, draw, transposed } from "./plots.js";
+import { BLUE, GREY, ORANGE, RED, axis, draw, isNarrow, transposed } from "./plots.js";
 
 const MARKERS = {
   Other: { color: BLUE, size: 6, opacity: 0.7 },
   Rescued: { color: ORANGE, size: 9, symbol: "diamond", line: { color: "#7a5400", width: 1 } },
   Interference: { color: RED, size: 8, symbol: "x" },
 };
-// Beyond this S/N the axes are logarithmic, like the bins in histograms.py.
-const BRIGHT_SNR = 60;
+const MARGIN_BINS = 2; // which keeps the outermost markers whole
+
+let lastAnswer;
 
 function kindOf(point) {
   if (point.interference) return "Interference";
@@ -22,8 +23,8 @@ function kindOf(point) {
 // Plotly reads its labels as markup.
 const escaped = (text) => text.replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
 
-/** A trace for each kind of point. `x` and `y` give a point's place, or null if it has none. */
-function markerTraces(points, x, y) {
+/** A trace for each kind of point. `x` and `y` give its place or null, and `hover` its values. */
+function markerTraces(points, x, y, hover) {
   const placed = points.filter((point) => x(point) !== null && y(point) !== null);
   return Object.entries(MARKERS).map(([kind, marker]) => {
     const own = placed.filter((point) => kindOf(point) === kind);
@@ -34,8 +35,8 @@ function markerTraces(points, x, y) {
       x: own.map(x),
       y: own.map(y),
       customdata: own.map((point) => point.candId),
-      text: own.map((point) => escaped(point.candId)),
-      hovertemplate: "%{text}<br>%{x}, %{y:.2f}<extra></extra>",
+      text: own.map((point) => `${escaped(point.candId)}<br>${hover(point)}`),
+      hovertemplate: "%{text}<extra></extra>",
     };
   });
 }
@@ -65,16 +66,25 @@ function openOnClick(plot) {
   });
 }
 
-/** An axis's range, with a margin that keeps the outermost markers whole. */
-function paddedRange(edges) {
-  const margin = 0.05 * (edges.at(-1) - edges[0]) + 0.1;
-  return { low: edges[0] - margin, high: edges.at(-1) + margin };
+/** An axis on which the server's bins all have one size: linear near the threshold, then not. */
+function snrScale(edges, ticks) {
+  const last = edges.length - 2;
+  function placeOf(value) {
+    const above = edges.findIndex((edge) => edge > value);
+    const bin = above < 0 ? last : Math.max(above - 1, 0);
+    return bin + (value - edges[bin]) / (edges[bin + 1] - edges[bin]);
+  }
+  const low = -MARGIN_BINS;
+  const high = last + 1 + MARGIN_BINS;
+  const look = { range: [low, high], tickvals: ticks.map(placeOf), ticktext: ticks.map(String) };
+  return { edges, low, high, placeOf, look };
 }
 
 /** The part of a field's axis where rescued candidates lie, by the server's rule. */
-function rescuedRange(field, range, threshold) {
-  if (about.rescue_rule[field] === "<") return { low: range.low, high: threshold };
-  return { low: threshold, high: range.high };
+function rescuedRange(field, scale, threshold) {
+  const place = Math.min(Math.max(scale.placeOf(threshold), scale.low), scale.high);
+  if (about.rescue_rule[field] === "<") return { low: scale.low, high: place };
+  return { low: place, high: scale.high };
 }
 
 function rescuedRegion(xRange, yRange, threshold) {
@@ -92,10 +102,10 @@ function rescuedRegion(xRange, yRange, threshold) {
   };
 }
 
-function noGainLine({ low, high }) {
+function noGainLine(x, y) {
   return {
-    x: [low, high],
-    y: [low, high],
+    x: x.edges.map(x.placeOf),
+    y: x.edges.map(y.placeOf),
     name: "No gain",
     mode: "lines",
     line: { color: GREY, width: 1, dash: "dot" },
@@ -105,22 +115,24 @@ function noGainLine({ low, high }) {
 }
 
 function drawSnr({ snr: histogram, points, threshold }, withDensity) {
-  const unscored = { low: 0, high: 2 * threshold };
-  const [x, y] = histogram ? histogram.edges.map(paddedRange) : [unscored, unscored];
-  const logarithmic = x.low > 0 && y.low > 0 && y.high > BRIGHT_SNR;
-  function snrAxis(field, { low, high }) {
-    const title = storedLabel(field, "σ");
-    if (logarithmic) return axis(title, { type: "log", range: [low, high].map(Math.log10) });
-    return axis(title, { type: "linear", range: [low, high] });
+  const unscored = { edges: [0, threshold, 2 * threshold], ticks: [threshold] };
+  const [x, y] = [0, 1].map((side) =>
+    snrScale(histogram?.edges[side] ?? unscored.edges, histogram?.ticks[side] ?? unscored.ticks),
+  );
+  const traces = [];
+  if (withDensity && histogram) {
+    const edges = histogram.edges.map((side) => [...side.keys()]);
+    traces.push(densityTrace({ ...histogram, edges }));
   }
-
-  const traces = withDensity && histogram ? [densityTrace(histogram)] : [];
-  traces.push(rescuedRegion(x, y, threshold), noGainLine(x));
-  traces.push(...markerTraces(points, (point) => point.snr1, (point) => point.kalman_snr));
-  const description = "Kalman against image S/N, with the rescued region shaded";
+  traces.push(rescuedRegion(x, y, threshold), noGainLine(x, y));
+  const placed = (scale, field) => (point) =>
+    point[field] === null ? null : scale.placeOf(point[field]);
+  const hover = (point) => `${point.kalman_snr.toFixed(2)} from ${point.snr1.toFixed(2)}`;
+  traces.push(...markerTraces(points, placed(x, "snr1"), placed(y, "kalman_snr"), hover));
+  const description = "Kalman against search S/N, with the rescued region shaded";
   const plot = draw("plot-snr", description, traces, {
-    xaxis: snrAxis("snr1", x),
-    yaxis: snrAxis("kalman_snr", y),
+    xaxis: axis(storedLabel("snr1", "σ"), x.look),
+    yaxis: axis(storedLabel("kalman_snr", "σ"), y.look),
   });
   openOnClick(plot);
 }
@@ -137,26 +149,29 @@ function drawGain({ gain: histogram }) {
     hovertemplate: "%{y} near %{x:.2f}<extra></extra>",
   };
   draw("plot-gain", "Histogram of gain", [bars], {
-    xaxis: axis("Kalman S/N ÷ image S/N"),
+    xaxis: axis("Kalman S/N ÷ search S/N"),
     yaxis: axis("Candidates", { type: "log", dtick: 1 }),
   });
 }
 
 function drawDmAgainstTime({ dm_time: histogram, points }, withDensity) {
   const traces = withDensity && histogram ? [densityTrace(histogram, utc)] : [];
-  traces.push(...markerTraces(points, (point) => utc(point.candmjd), (point) => point.canddm));
+  const time = (point) => utc(point.candmjd);
+  const hover = (point) => `${time(point)}, DM ${point.canddm.toFixed(1)}`;
+  traces.push(...markerTraces(points, time, (point) => point.canddm, hover));
   const title = histogram ? storedLabel("candmjd", "UTC") : "No match has both a time and a DM";
   const plot = draw("plot-dm", "DM against time", traces, {
-    xaxis: axis(title, { type: "date" }),
+    xaxis: axis(title, { type: "date", automargin: true }),
     yaxis: axis(storedLabel("canddm")),
+    margin: { l: 60, r: 10, t: 24, b: 40 },
   });
   openOnClick(plot);
 }
 
 function note(points, withDensity) {
   let text =
-    "Rescued candidates (shaded) are under the threshold in image S/N and over it in Kalman " +
-    "S/N. Click a point to open it.";
+    "Rescued candidates (shaded) are under the threshold in search S/N and over it in Kalman " +
+    "S/N. Far above it, the axes are logarithmic. Click a point to open it.";
   if (withDensity) {
     const best = counted(points.length);
     text += ` Grey shows the density of all matches; points are the best ${best}.`;
@@ -171,8 +186,21 @@ export function drawOverview(answer) {
   byId("summary").textContent = `${matches}, ${counted(rescued)} rescued at S/N ${threshold}`;
   byId("overview").hidden = count === 0;
   byId("overview-note").textContent = count === 0 ? "" : note(points, withDensity);
-  if (count === 0) return;
+  lastAnswer = answer;
+  if (count === 0 || !byId("overview").open) return;
   drawSnr(answer, withDensity);
   drawGain(answer);
   drawDmAgainstTime(answer, withDensity);
+}
+
+/** The plots start folded away where they would push the candidates off the screen. */
+export function setUpOverview() {
+  const overview = byId("overview");
+  overview.open = !isNarrow() && !isGallery();
+  overview.addEventListener("toggle", () => lastAnswer && drawOverview(lastAnswer));
+  let wasGallery = isGallery();
+  addEventListener("shown", () => {
+    if (isGallery() !== wasGallery) overview.open = !isNarrow() && !isGallery();
+    wasGallery = isGallery();
+  });
 }

@@ -30,11 +30,24 @@ function badge(name, kind, meaning) {
   return element("span", { class: `badge ${kind}`, title: meaning }, name.replaceAll("_", " "));
 }
 
-export const rescuedBadge = () => badge("rescued", "rescued", null);
+const rescuedBadge = () =>
+  badge("rescued", "rescued", "It passes the threshold only with its spectrum counted.");
 
-export const statusBadge = (status) => badge(status, "", about.statuses[status]);
+const statusBadge = (status) => badge(status, "", about.statuses[status]);
 
-export function flagBadge(flag) {
+function flagBadge(flag) {
   const kind = about.interference.includes(flag) ? "interference" : "";
   return badge(flag, kind, about.flags[flag]);
+}
+
+/** What a list or a heading says of a candidate in short. */
+export function badgesOf(candidate, rescued) {
+  const badges = rescued ? [rescuedBadge()] : [];
+  if (candidate.kalman_status !== "ok") badges.push(statusBadge(candidate.kalman_status));
+  return [...badges, ...(candidate.kalman_flags ?? []).map(flagBadge)];
+}
+
+/** Tell the user, beside the keys, what has just been done. */
+export function say(text) {
+  byId("said").textContent = text;
 }

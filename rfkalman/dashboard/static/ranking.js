@@ -1,100 +1,65 @@
-// The table of candidates, and keeping it and the overview up to date.
+// A page of candidates, as a table or a gallery, and keeping it and the overview up to date.
 
 import {
   ORDER_PARAMETERS,
   apiParameters,
+  currentView,
   isFiltered,
-  isSwitchedOn,
+  isGallery,
   linkTo,
-  parameters,
+  pageOffset,
+  pageSize,
 } from "./address.js";
 import { api } from "./api.js";
-import { counted, meaningOf, shownLabel, shownValue, titleOf } from "./fields.js";
+import { listedIds, restoreCursor, selectedIds } from "./cursor.js";
+import { counted } from "./fields.js";
+import { clearGallery, drawGallery } from "./gallery.js";
+import { learn, msSinceLastChange, stillMatches } from "./labels.js";
 import { drawOverview } from "./overview.js";
-import { byId, element, flagBadge, rescuedBadge, statusBadge } from "./page.js";
+import { byId, element } from "./page.js";
+import { saved } from "./saving.js";
+import { clearTable, drawTable } from "./table.js";
 
-const PAGE_SIZE = 50; // the API's default limit
-// The columns that can be sorted, each with its CSS classes.
-const COLUMNS = [
-  { field: "kalman_snr", classes: "number lead" },
-  { field: "snr1", classes: "number" },
-  { field: "kalman_gain", classes: "number" },
-  { field: "canddm", classes: "number" },
-  { field: "canddt", classes: "number" },
-  { field: "candmjd" },
-  { field: "source" },
-];
+// The list does not refresh for so long after a label, lest candidates move under the user's hand.
+const HOLD_MS = 30_000;
 
 const shownStates = {};
-
-/** A click sorts by the column, highest first, and another click turns the order round. */
-function sortableHeading({ field, classes }) {
-  const sorted = field === (parameters().get("sort") ?? "kalman_snr");
-  const ascending = isSwitchedOn("ascending");
-  const href = linkTo({ sort: field, ascending: sorted && !ascending ? 1 : null, offset: null });
-  const attributes = { scope: "col", class: classes, title: meaningOf(field) };
-  if (sorted) attributes["aria-sort"] = ascending ? "ascending" : "descending";
-  return element("th", attributes, element("a", { id: `sort-${field}`, href }, shownLabel(field)));
-}
-
-function headerRow() {
-  return element(
-    "tr",
-    {},
-    COLUMNS.map(sortableHeading),
-    element("th", { scope: "col" }, titleOf("kalman_flags")),
-    element("th", { scope: "col" }, titleOf("candId")),
-  );
-}
-
-function candidateRow(candidate, rescued) {
-  const cells = COLUMNS.map(({ field, classes }) =>
-    element("td", { class: classes }, shownValue(candidate, field)),
-  );
-  const badges = [];
-  if (rescued) badges.push(rescuedBadge());
-  if (candidate.kalman_status !== "ok") badges.push(statusBadge(candidate.kalman_status));
-  for (const flag of candidate.kalman_flags ?? []) badges.push(flagBadge(flag));
-  const id = candidate.candId;
-  const link = element("a", { id: `open-${id}`, href: linkTo({ id }), title: id }, id);
-  return element(
-    "tr",
-    { class: rescued ? "rescued" : null },
-    cells,
-    element("td", {}, badges),
-    element("td", {}, link),
-  );
-}
+let hasMore = false;
 
 function pageButton(id, title, offset) {
   const href = linkTo({ offset: offset > 0 ? offset : null });
   return element("a", { id, class: "button", href }, title);
 }
 
-function drawPager(offset, rowCount, more) {
-  const size = Number(parameters().get("limit") ?? PAGE_SIZE);
+function drawPager() {
+  const offset = pageOffset();
+  const ids = listedIds();
   const parts = [];
-  if (rowCount) parts.push(`Rows ${counted(offset + 1)} to ${counted(offset + rowCount)}`);
-  if (offset) parts.push(pageButton("previous", "Previous", offset - size));
-  if (more) parts.push(pageButton("next", "Next", offset + size));
+  if (ids.length) parts.push(`${counted(offset + 1)} to ${counted(offset + ids.length)}`);
+  if (offset) parts.push(pageButton("previous", "Previous", offset - pageSize()));
+  // Those that a label has taken out of the list no longer come before the next page.
+  if (hasMore) parts.push(pageButton("next", "Next", offset + ids.filter(stillMatches).length));
   byId("pager").replaceChildren(...parts);
 }
 
-function drawTable({ candidates, rescued_ids: rescuedIds, more }) {
+function drawList(answer, askedAt) {
   const focusedId = document.activeElement?.id;
-  const offset = Number(parameters().get("offset") ?? 0);
-  const rows = candidates.map((item) => candidateRow(item, rescuedIds.includes(item.candId)));
-
-  const table = byId("ranking");
-  table.tHead.replaceChildren(headerRow());
-  table.tBodies[0].replaceChildren(...rows);
-  table.hidden = rows.length === 0;
-  byId("empty").hidden = rows.length > 0;
+  learn(answer.candidates, askedAt);
+  if (isGallery()) {
+    clearTable();
+    drawGallery(answer);
+  } else {
+    clearGallery();
+    drawTable(answer);
+  }
+  byId("empty").hidden = answer.candidates.length > 0;
   byId("empty").textContent =
-    isFiltered() || offset
+    isFiltered() || pageOffset()
       ? "No candidate matches. Loosen or clear the filters."
       : "The store has no candidates yet. They will appear here as they are scored.";
-  drawPager(offset, rows.length, more);
+  hasMore = answer.more;
+  drawPager();
+  restoreCursor();
   // The links are new, so someone on a keyboard would otherwise lose their place.
   if (focusedId) byId(focusedId)?.focus({ preventScroll: true });
 }
@@ -102,16 +67,24 @@ function drawTable({ candidates, rescued_ids: rescuedIds, more }) {
 /** Fetch one part, and redraw it only if the view is still the same and something has changed. */
 async function update(part, path, redraw) {
   const address = location.search;
+  await saved();
+  const askedAt = performance.now();
   const answer = await api(path);
   if (address !== location.search) return;
   const state = address + JSON.stringify(answer);
-  if (shownStates[part] !== state) redraw(answer);
+  if (shownStates[part] !== state) redraw(answer, askedAt);
   shownStates[part] = state;
 }
 
-export async function showRanking() {
-  await Promise.all([
-    update("table", `candidates?${apiParameters()}`, drawTable),
-    update("overview", `overview?${apiParameters(ORDER_PARAMETERS)}`, drawOverview),
-  ]);
+/** Show the list. One that is only `refreshing` stays as it is while the user works on it. */
+export async function showList(refreshing) {
+  if (refreshing && (selectedIds().length || msSinceLastChange() < HOLD_MS)) return;
+  await update("list", `${isGallery() ? "gallery" : "candidates"}?${apiParameters()}`, drawList);
 }
+
+export const showOverview = () =>
+  update("overview", `overview?${apiParameters(ORDER_PARAMETERS)}`, drawOverview);
+
+addEventListener("labelschange", () => {
+  if (currentView() === "ranking") drawPager();
+});

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,10 +25,10 @@ GREY = "#6B7280"
 _DOTS_PER_INCH = 110
 
 
-def new_figure(width: float, height: float) -> Figure:
+def new_figure(width: float, height: float, layout: str = "constrained") -> Figure:
     """An empty figure of so many inches. Without matplotlib, the error says how to install it."""
     module = require("matplotlib.figure", "plot")
-    return module.Figure(figsize=(width, height), layout="constrained")
+    return module.Figure(figsize=(width, height), layout=layout)
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -35,6 +36,14 @@ def save(figure: Figure, path: Path) -> None:
     file_format = path.suffix.removeprefix(".").lower()
     with replacing(path) as partial:
         figure.savefig(partial, dpi=_DOTS_PER_INCH, format=file_format)
+
+
+def save_pages(figures: Iterable[Figure], path: Path) -> None:
+    """Write a PDF with a page for each figure. Only one is in memory at a time."""
+    backend = require("matplotlib.backends.backend_pdf", "plot")
+    with replacing(path) as partial, backend.PdfPages(partial) as pages:
+        for figure in figures:
+            pages.savefig(figure, dpi=_DOTS_PER_INCH)
 
 
 def check_format(path: Path) -> None:

@@ -1,166 +1,122 @@
-"""One candidate on one page."""
+"""One candidate on one page: the evidence above, and the diagnostics of its score below."""
 
 from __future__ import annotations
 
 import textwrap
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from ...model.candidate import Document
-from ...model.fields import FIELDS
-from ...model.flags import FLAGS, INTERFERENCE_FLAGS
-from ...model.statuses import OK, STATUSES
-from ..portrait import Portrait
+from ..evidence.dossier import Dossier
 from ..text import as_text
-from . import BLUE, GREY, RED, SKY, new_figure
+from . import GREY, new_figure, panels
+from .words import Paragraph, facts, findings, write
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_LAYOUT = """
-    PFF
-    WSQ
-    WSN
-"""  # Profile, Facts, Waterfall, Spectrum, significance against Q, Neighbours
-
-_FACTS = (
-    "kalman_snr",
-    "snr1",
-    "kalman_snr_pk",
-    "kalman_logp",
-    "canddm",
-    "canddt",
-    "candmjd",
-    "source",
-    "kalman_dispersion",
-)
-_REFINED_FACTS = ("kalman_snr_phased", "kalman_ra", "kalman_dec", "kalman_position_error")
-# So many characters fit in each half of the panel of facts.
-_VALUE_WIDTH = 40
-_NOTE_WIDTH = 46
-
-# The waterfall's colours, in σ. They end a little under the brightest pixel, which brings out the
-# rest of a burst, but never so low that noise looks bright.
-_DARKEST_SIGMA = -2
-_LEAST_BRIGHTEST_SIGMA = 3.0
-_SHARE_OF_PEAK = 0.8
+# Each panel's left, bottom, width and height, in inches. Fixing them is several times quicker than
+# having matplotlib fit them, which counts in a PDF of hundreds of pages.
+_PAGE = (15.0, 9.0)
+_PLACES = {
+    "profiles": (0.8, 6.7, 3.7, 1.2),
+    "waterfall": (0.8, 3.2, 3.7, 3.4),
+    "colours": (4.7, 6.85, 1.3, 0.1),
+    "spectrum": (4.6, 3.2, 1.5, 3.4),
+    "plane": (7.0, 5.2, 3.1, 2.7),
+    "plane colours": (10.15, 5.2, 0.1, 2.7),
+    "curve": (7.0, 3.2, 3.25, 1.4),
+    "words": (10.9, 0.3, 4.0, 7.75),
+    "q": (0.8, 0.95, 3.2, 1.4),
+    "q note": (0.3, 0.05, 10.0, 0.35),
+    "neighbours": (4.7, 0.95, 2.5, 1.4),
+    "sky": (8.0, 0.95, 1.4, 1.4),
+}
+_WORDS_PAGE = (9.0, 6.0)
+_TITLE_COLUMNS_PER_INCH = 9
 
 
-def candidate_figure(document: Document, portrait: Portrait | None) -> Figure:
-    """Draw one candidate.
-
-    Parameters
-    ----------
-    document
-        Its stored fields, for the facts and the warnings in words.
-    portrait
-        Its arrays, for the waterfall, profile, spectrum, significance against q and neighbours.
-        With None, the figure has only the words.
-    """
-    figure = new_figure(12, 7.5) if portrait else new_figure(8, 3.5)
-    figure.suptitle(as_text(document["candId"]), parse_math=False)
-    if portrait is None:
-        _draw_words(figure.add_subplot(), document, has_spectrum=False)
+def candidate_figure(dossier: Dossier) -> Figure:
+    """Draw one candidate. Without a saved spectrum, the figure has only words."""
+    width, height = _PAGE if dossier.spectrum else _WORDS_PAGE
+    figure = new_figure(width, height, layout="none")
+    document = dossier.subject.document
+    title = textwrap.fill(as_text(document["candId"]), int(_TITLE_COLUMNS_PER_INCH * width))
+    figure.suptitle(title, y=1 - 0.3 / height, va="center", parse_math=False)
+    subtitle = textwrap.fill(facts(document), int(1.3 * _TITLE_COLUMNS_PER_INCH * width))
+    figure.text(0.5, 1 - 0.55 / height, subtitle, ha="center", va="top", parse_math=False)
+    spectrum = dossier.spectrum
+    if spectrum is None:
+        write(figure.add_axes((0.05, 0.03, 0.9, 0.78)), findings(dossier), 120, 28)
         return figure
-    axes = figure.subplot_mosaic(_LAYOUT, width_ratios=(4, 2.5, 3), height_ratios=(2.4, 2.5, 2.5))
-    _draw_words(axes["F"], document, has_spectrum=True)
-    _draw_waterfall(figure, axes["W"], axes["P"], portrait)
-    _draw_spectrum(axes["S"], portrait)
-    axes["S"].sharey(axes["W"])
-    _draw_significance(axes["Q"], portrait)
-    _draw_neighbours(axes["N"], portrait)
+
+    write(_axes(figure, "words"), findings(dossier), columns=58, most_lines=48)
+    _draw_burst(figure, dossier)
+    _draw_dispersion(figure, dossier)
+    panels.draw_significance(_axes(figure, "q"), spectrum)
+    write(_axes(figure, "q note"), [Paragraph(spectrum.q_note, GREY)], columns=160, most_lines=2)
+    panels.draw_neighbours(_axes(figure, "neighbours"), spectrum)
+    if dossier.sky.offset_arcsec:
+        panels.draw_sky(_axes(figure, "sky"), dossier.sky)
     return figure
 
 
-def _fact(name: str, value: object) -> str:
-    field = FIELDS[name]
-    if name == "candmjd":  # a digit more than in the tables, which makes it good to 9 ms
-        return f"{field.symbol}: {value:.7f}"
-    text = f"{field.title}: {field.format(value)[:_VALUE_WIDTH]}"
-    if field.unit:
-        text += f" {field.symbol or field.unit}"
-    return as_text(text)
-
-
-def _draw_words(axis: Axes, document: Document, has_spectrum: bool) -> None:
-    facts = [_fact(name, document[name]) for name in _FACTS if name in document]
-    refined = [_fact(name, document[name]) for name in _REFINED_FACTS if name in document]
-    notes = []
-    status = document["kalman_status"]
-    if status != OK:
-        notes.append(STATUSES.get(status) or status)
-    if not has_spectrum:
-        notes.append("No spectrum was kept, so there is nothing to draw.")
-    reason = document.get("kalman_reason")
-    flags = document.get("kalman_flags", ())
-    if reason:  # it says why for each flag of interference
-        notes.append(as_text(reason))
-        flags = [flag for flag in flags if flag not in INTERFERENCE_FLAGS]
-    notes += [FLAGS.get(flag, flag) for flag in flags]
-    wrapped = [textwrap.fill(note, _NOTE_WIDTH) for note in notes]
-
-    axis.axis("off")
-    axis.text(0, 1, "\n".join(facts), va="top", linespacing=1.5, parse_math=False)
-    # The last, empty line keeps the notes clear of these facts.
-    above = axis.text(0.5, 1, "\n".join([*refined, ""]), va="top", linespacing=1.5)
-    axis.annotate("\n".join(wrapped), (0, 0), xycoords=above, va="top", color=RED, parse_math=False)
-
-
-def _draw_waterfall(figure: Figure, axis: Axes, profile_axis: Axes, portrait: Portrait) -> None:
-    times = portrait.times
-    if len(times):
-        half_sample = (times[1] - times[0]) / 2 if len(times) > 1 else 0.5
-        edges = np.append(times - half_sample, times[-1] + half_sample)
-        peak = np.fmax.reduce(portrait.waterfall.ravel(), initial=0)
-        mesh = axis.pcolormesh(
-            edges,
-            portrait.row_edges,
-            portrait.waterfall.T,
-            vmin=_DARKEST_SIGMA,
-            vmax=max(_LEAST_BRIGHTEST_SIGMA, _SHARE_OF_PEAK * peak),
-            rasterized=True,
-        )
-        figure.colorbar(
-            mesh, ax=axis, location="bottom", label="S/N per pixel", aspect=40, pad=0.01
-        )
-        profile_axis.stairs(portrait.profile, edges, color=BLUE, baseline=None)
-        if len(portrait.undispersed_times):
-            track = portrait.undispersed_times, portrait.row_edges
-            axis.plot(*track, ":", color="white", lw=1.2, label="DM 0")
-            axis.set_xlim(edges[0], edges[-1])
-            axis.legend(loc="upper left", fontsize="small", facecolor=GREY, labelcolor="white")
-    axis.set_xlabel("Time from the burst (ms)" if portrait.in_ms else "Sample")
-    axis.set_ylabel("Frequency (MHz)" if portrait.in_mhz else "Channel")
-    profile_axis.sharex(axis)
-    profile_axis.set_ylabel("Band-averaged S/N")
-
-
-def _draw_spectrum(axis: Axes, portrait: Portrait) -> None:
-    axis.fill_betweenx(
-        portrait.channels, -portrait.noise, portrait.noise, color=SKY, alpha=0.35, lw=0, label="±1σ"
-    )
-    axis.plot(portrait.spectrum, portrait.channels, ".", ms=3, color=GREY, label="Spectrum")
-    axis.plot(portrait.smoothed, portrait.channels, color=RED, label="Smoothed")
-    for number, (low, high) in enumerate(portrait.masked):
-        label = "Masked" if number == 0 else None  # once in the legend is enough
-        axis.axhspan(low, high, color="0.85", lw=0, label=label)
-    axis.set_xlabel("Flux / median noise")
-    axis.legend(
-        fontsize="small", ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False
+def _axes(figure: Figure, name: str) -> Axes:
+    left, bottom, width, height = _PLACES[name]
+    page_width, page_height = _PAGE
+    return figure.add_axes(
+        (left / page_width, bottom / page_height, width / page_width, height / page_height)
     )
 
 
-def _draw_significance(axis: Axes, portrait: Portrait) -> None:
-    axis.semilogx(portrait.q, portrait.sigmas, "o-", color=BLUE)
-    axis.set(xlabel="q (larger for finer structure)", ylabel="Structure (σ)")
+def _draw_burst(figure: Figure, dossier: Dossier) -> None:
+    """The waterfall, with the profiles above it and the spectrum beside it."""
+    saved, picture, _, track = dossier.glance
+    axis = _axes(figure, "waterfall")
+    if dossier.spectrum is not None:
+        beside = _axes(figure, "spectrum")
+        panels.draw_spectrum(beside, dossier.spectrum)
+        beside.legend(fontsize="x-small", loc="lower center", bbox_to_anchor=(0.5, 1.17))
+        beside.sharey(axis)
+        beside.tick_params(labelleft=False)
+        axis.set_ylabel("Frequency (MHz)" if dossier.spectrum.in_mhz else "Channel")
+        axis.set_ylim(*dossier.spectrum.channels[[0, -1]])
+    if saved is None or picture is None:
+        _say(axis, "No waterfall was saved.")
+        axis.set_xticks([])
+        return
+    mesh = panels.draw_waterfall(axis, picture)
+    colours = figure.colorbar(mesh, _axes(figure, "colours"), orientation="horizontal")
+    colours.ax.set_title("σ in a pixel", size="x-small", pad=2)
+    colours.ax.tick_params(labelsize="x-small", pad=1, length=2)
+    axis.set_ylim(*picture.row_edges[[0, -1]])
+    axis.set_xlabel("Time from the burst (ms)" if picture.in_ms else "Sample")
+    if track is not None:
+        axis.plot(track, saved.row_edges, ":", color="white", lw=1, alpha=0.8, label="DM 0")
+        axis.legend(loc="upper left", fontsize="small", facecolor=GREY, labelcolor="white")
+    above = _axes(figure, "profiles")
+    panels.draw_profiles(above, picture)
+    above.set_ylabel("S/N")
+    above.tick_params(labelbottom=False)
+    above.legend(
+        fontsize="x-small", ncols=2, loc="lower center", bbox_to_anchor=(0.5, 0.97), frameon=False
+    )
 
 
-def _draw_neighbours(axis: Axes, portrait: Portrait) -> None:
-    sigmas = portrait.neighbour_sigmas
-    label = "Neighbours" if len(sigmas) else "No neighbours to test"
-    axis.plot(sigmas, ".", color=GREY, label=label)
-    axis.axhline(np.fmax.reduce(portrait.sigmas), color=BLUE, label="This candidate")
-    axis.set(xlabel="Nearby spectra, in time order", ylabel="Best structure (σ)")
-    axis.legend(fontsize="small")
+def _draw_dispersion(figure: Figure, dossier: Dossier) -> None:
+    dm_time = dossier.glance.dm_time
+    axis = _axes(figure, "plane")
+    if dm_time is None:
+        axis.axis("off")
+        _say(axis, dossier.no_dm_time or "")
+        return
+    mesh = panels.draw_plane(axis, dm_time)
+    figure.colorbar(mesh, _axes(figure, "plane colours"))
+    band = "its own band" if dm_time.in_band else "the whole band"
+    axis.set_title(f"S/N in {band}", size="medium")
+    axis.set(xlabel="Time from the burst (ms)", ylabel=panels.dm_title(dm_time))
+    panels.draw_dm_curve(_axes(figure, "curve"), dm_time)
+
+
+def _say(axis: Axes, text: str) -> None:
+    wrapped = textwrap.fill(text, 36)
+    axis.text(0.5, 0.5, wrapped, color=GREY, ha="center", va="center", transform=axis.transAxes)

@@ -73,6 +73,7 @@ def visibility_burst(
         sharpness=(along_narrowest, along_widest),
         coherence=peak.coherence,
         centre=centre,
+        pixel_rad=(float(pixel[0]), float(pixel[1])),
     )
     return Burst(
         spectrum=scatter.mean,

@@ -27,6 +27,11 @@ class Refusal(NamedTuple):
     status: int
     reason: str
 
+    @property
+    def is_race(self) -> bool:
+        """Whether the document moved or changed after it was read, so that another try may do."""
+        return self.status in (HTTPStatus.NOT_FOUND, HTTPStatus.CONFLICT)
+
     def as_undelivered(self) -> Undelivered:
         """Only a malformed document is hopeless. Other trouble, such as a full disk, passes."""
         is_closed = self.reason.startswith("index_closed")  # which is a 400 too

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from ...config import Config
 from ...model.candidate import Document, Record
 from ...model.fields import PREFIX
+from ...model.labels import without_labels
 from ...model.statuses import INCONCLUSIVE
 from ..likeness import differences, is_same
 from ..merging import verdict
@@ -110,7 +111,9 @@ class Planner:
         """The partial update that stores `record`. Our old fields that it lacks become null."""
         new = _stored_form(record, copy.home, copy.document)
         removed = {name: None for name in _ours(copy.document) if name != mapping.INDEXED}
-        return removed | (new if self._standalone else _ours(new))
+        changes = removed | (new if self._standalone else _ours(new))
+        is_first_score = copy.document.get(mapping.PRECEDENCE) is None
+        return changes if is_first_score else without_labels(changes)
 
     def _add(self, plan: Plan, index: Index, command: Json, body: Json) -> None:
         record = plan.outcome.record

@@ -8,6 +8,7 @@ from http import HTTPStatus
 
 from ...errors import StoreError
 from ...model.candidate import RANK, Document
+from ...model.labels import LABELLED_BY
 from ..choice import Choice, Pruned
 from . import bulk, scrolling
 from .connection import Connection, Json, describe
@@ -17,7 +18,7 @@ from .spectra import saved_spectrum_id
 
 _BATCH = 1000  # deletions in one request
 _ALL_BUT_SPECTRA = {"_source": {"excludes": ["packed"]}, "version": True}
-_NEEDED_FIELDS = [SPECTRUM, PRECEDENCE, "kalman_snr", "snr1"]
+_NEEDED_FIELDS = [SPECTRUM, PRECEDENCE, "kalman_snr", "snr1", LABELLED_BY]
 
 
 def prune_spectra(

@@ -8,7 +8,7 @@ from ...model.candidate import Document
 from ...model.fields import PREFIX
 from ...model.method import METHOD_VERSION
 from ...model.statuses import INCONCLUSIVE
-from ..query import KEPT, METHOD, Condition, Query
+from ..query import KEPT, METHOD, Condition, Query, page_of
 from . import scrolling
 from .connection import Json
 from .indices import look_up, reachable
@@ -41,8 +41,7 @@ def selected(store: ElasticStore, query: Query, unless_config: str | None) -> li
         if all(test == _IS_KEPT or test.holds_for(document) for test in conditions):
             # While it is being moved, a document is in two indices.
             found[document["candId"], str(document.get("snr1"))] = document
-    stop = None if query.limit is None else query.offset + query.limit
-    return _in_order(list(found.values()), query)[query.offset : stop]
+    return page_of(list(found.values()), query)
 
 
 def preferences(store: ElasticStore, names: Iterable[str]) -> dict[str, Document]:
@@ -69,7 +68,7 @@ def _loose_clauses(test: Condition) -> Iterator[Json]:
     elif operator == "=" and not field.startswith(PREFIX):
         yield {"match": {field: {"query": value, "operator": "and", "zero_terms_query": "all"}}}
     elif operator in ("=", "has"):
-        yield {"term": {field: value}}
+        yield {"terms": {field: test.values}}
     elif isinstance(value, int | float):
         margin = 1 + 1e-6 * abs(value)
         bound = {"gte": value - margin} if operator == ">=" else {"lte": value + margin}
@@ -80,14 +79,3 @@ def _scrolled(store: ElasticStore, matching: Json) -> Iterator[Document]:
     """Every match as it was at one moment, whatever is written or moved meanwhile."""
     answer = store.search(matching, scrolling.BODY, scrolling.PARAMETER)
     return map(document_of, scrolling.hits_from(store.connection, answer))
-
-
-def _in_order(documents: list[Document], query: Query) -> list[Document]:
-    documents.sort(key=lambda document: document["candId"])
-    for field in ("snr1", query.sort):
-        kind = str if field == "source" else int | float
-        having = [document for document in documents if isinstance(document.get(field), kind)]
-        lacking = [document for document in documents if not isinstance(document.get(field), kind)]
-        having.sort(key=lambda document: document[field], reverse=not query.ascending)
-        documents = having + lacking
-    return documents

@@ -12,10 +12,12 @@ from ...errors import StoreError, logger_of
 from ...model.arrays import Ints
 from ...model.candidate import RANK, RANKS, Document, Record
 from ..choice import Choice, Pruned
+from ..labelling import check_label, user_name
 from ..protocol import Axis, Outcome, Store
 from ..query import NUMBER_FIELDS, Condition, Query
 from .connection import Connection, Json, describe
 from .indices import Index, index_names, look_up, no_index, path_of, reachable
+from .labels import LabelChange
 from .mapping import OUR_FIELDS, PRECEDENCE, searchable, without_keys
 from .pruning import prune_spectra
 from .scrolling import whole
@@ -44,6 +46,12 @@ class ElasticStore(Store):
 
     def keep(self, documents: Sequence[Document]) -> None:
         self._writable().keep(documents)
+
+    def label(self, cand_ids: Sequence[str], label: str | None, user: str) -> list[str]:
+        check_label(label)
+        self._writable()
+        change = LabelChange(self.connection, self._searchable(), label, user_name(user))
+        return change.apply(cand_ids)
 
     def find(self, query: Query) -> Iterator[Document]:
         stop = None if query.limit is None else query.offset + query.limit
@@ -245,13 +253,14 @@ def _filter(conditions: list[Condition]) -> Json:
     """Only term and range clauses, so that nothing a user typed is ever parsed as a query."""
     must: list[Json] = [{"exists": {"field": searchable("candId")}}]
     must_not: list[Json] = []
-    for field, operator, value in conditions:
-        if operator in _BOUNDS:
-            must.append({"range": {searchable(field): {_BOUNDS[operator]: value}}})
-        elif operator in ("=", "has"):
-            must.append({"term": {searchable(field): value}})
+    for test in conditions:
+        field = searchable(test.field)
+        if test.operator in _BOUNDS:
+            must.append({"range": {field: {_BOUNDS[test.operator]: test.value}}})
+        elif test.operator in ("=", "has"):
+            must.append({"terms": {field: test.values}})
         else:
-            must_not.append({"term": {searchable(field): value}})
+            must_not.append({"terms": {field: test.values}})
     return {"bool": {"filter": must, "must_not": must_not}}
 
 

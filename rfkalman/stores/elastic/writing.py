@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from http import HTTPStatus
 from itertools import zip_longest
 
 from ...config import Config
@@ -23,8 +22,6 @@ from .spectra import write_spectra
 _BATCH = 1000  # records in one request
 _ROUNDS = 3  # a document can change, or move, between our reading and our writing it
 _MAX_ID_BYTES = 512  # the server's limit
-# These mean that the document moved or changed after it was read, so another round may succeed.
-_RACED = (HTTPStatus.NOT_FOUND, HTTPStatus.CONFLICT)
 
 
 class BulkWriter:
@@ -103,7 +100,7 @@ class BulkWriter:
         raced = set()
         for refusal in bulk.send(self._connection, actions):
             plans[_key(refusal.record)].outcome = refusal.as_undelivered()
-            if refusal.status in _RACED:
+            if refusal.is_race:
                 raced.add(_key(refusal.record))
         return raced
 

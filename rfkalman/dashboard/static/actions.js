@@ -1,0 +1,99 @@
+// What the keys do, in a list and on a candidate's page.
+
+import { currentView, go, isGallery, linkTo, parameters } from "./address.js";
+import { current, listedIds, moveTo, select, selectedIds, toggleSelected } from "./cursor.js";
+import { counted } from "./fields.js";
+import { giveLabel, undoLabel } from "./labels.js";
+import { byId, say } from "./page.js";
+import { step } from "./walk.js";
+
+const onCandidate = () => currentView() === "candidate";
+
+// One step of the history stands for a whole walk, so that Back leads to the list.
+const show = (id) => go(linkTo({ id }), { replace: onCandidate() });
+
+const named = (ids) => (ids.length === 1 ? ids[0] : `${counted(ids.length)} candidates`);
+
+/** Go `steps` on, which is 1 or -1. Resolves to whether there was anywhere to go. */
+async function moved(steps) {
+  if (onCandidate()) {
+    const id = await step(parameters().get("id"), steps);
+    if (id !== undefined) await show(id);
+    return id !== undefined;
+  }
+  const ids = listedIds();
+  const id = current() === null ? ids[0] : ids[ids.indexOf(current()) + steps];
+  const otherPage = byId(steps > 0 ? "next" : "previous");
+  if (id === undefined && !otherPage) return false;
+  if (id === undefined) await go(otherPage.getAttribute("href"));
+  moveTo(id ?? listedIds().at(steps > 0 ? 0 : -1) ?? null);
+  return true;
+}
+
+export async function move(steps) {
+  if (await moved(steps)) say("");
+  else say(steps > 0 ? "This is the last one." : "This is the first one.");
+}
+
+/** Label the selection, or else the candidate at hand and go on to the next. */
+export async function label(name) {
+  const selection = onCandidate() ? [] : selectedIds();
+  const atHand = onCandidate() ? byId("dossier").dataset.id : current();
+  const ids = selection.length ? selection : [atHand].filter(Boolean);
+  if (!ids.length) {
+    say(onCandidate() ? "There is no candidate to label." : "Choose a candidate first, with J.");
+    return;
+  }
+  giveLabel(ids, name);
+  const done = `${name ?? "No label"}: ${named(ids)}`;
+  say(done);
+  select(selection, false);
+  if (name && !selection.length && !(await moved(1))) say(`That was the last one. ${done}`);
+}
+
+export async function undo() {
+  const ids = undoLabel();
+  say(ids.length ? `Undone: ${named(ids)}` : "There is nothing to undo.");
+  if (ids.length !== 1) return;
+  if (onCandidate()) await show(ids[0]);
+  else if (listedIds().includes(ids[0])) moveTo(ids[0]);
+}
+
+export async function open() {
+  const id = current() ?? listedIds()[0];
+  if (id !== undefined) await show(id);
+}
+
+export async function backToList() {
+  const cameFrom = history.state?.cameFrom;
+  const list = linkTo({ id: null });
+  if (cameFrom === undefined || (cameFrom || "?") !== list) return go(list);
+  const shown = new Promise((resolve) => addEventListener("shown", resolve, { once: true }));
+  history.back();
+  return shown;
+}
+
+export const switchLayout = () => go(linkTo({ view: isGallery() ? null : "gallery" }));
+
+/** Open the best of the unlabelled among those that the other filters match. */
+export async function vetUnlabelled() {
+  await go(linkTo({ unlabelled: 1, label: null, labelled: null, offset: null }));
+  if (listedIds().length) await show(listedIds()[0]);
+  else say("All of them have a label.");
+}
+
+export function selectCurrent() {
+  if (current() === null) moveTo(listedIds()[0] ?? null);
+  if (current() !== null) toggleSelected(current());
+  say(`${counted(selectedIds().length)} selected`);
+}
+
+export function selectAllOrNone() {
+  select(listedIds(), selectedIds().length < listedIds().length);
+  say(`${counted(selectedIds().length)} selected`);
+}
+
+export function selectNone() {
+  select(selectedIds(), false);
+  say("");
+}

@@ -1,0 +1,77 @@
+// Which of a list's candidates the keys act on: the current one, or those that are selected.
+
+import { about } from "./api.js";
+import { byId, element } from "./page.js";
+
+const selected = new Set();
+let currentId = null;
+let currentIndex = 0;
+
+const items = () => [...byId("list").querySelectorAll("[data-id]")];
+
+export const listedIds = () => items().map((item) => item.dataset.id);
+
+export const current = () => currentId;
+
+export const selectedIds = () => [...selected];
+
+function paint() {
+  for (const item of items()) {
+    item.classList.toggle("current", item.dataset.id === currentId);
+    item.classList.toggle("selected", selected.has(item.dataset.id));
+    const box = item.querySelector("input");
+    if (box) box.checked = selected.has(item.dataset.id);
+  }
+}
+
+/** Make `id` current. With `reveal`, it also takes the focus and is brought into view. */
+export function moveTo(id, reveal = true) {
+  currentId = id;
+  currentIndex = Math.max(listedIds().indexOf(id), 0);
+  paint();
+  if (!reveal || id === null) return;
+  const item = items()[currentIndex];
+  item.querySelector("a").focus({ preventScroll: true });
+  item.scrollIntoView({ block: "nearest" });
+}
+
+/** After a redraw. If the current candidate has gone, the one that took its place is current. */
+export function restoreCursor() {
+  const ids = listedIds();
+  for (const id of selected) if (!ids.includes(id)) selected.delete(id);
+  const hasGone = currentId !== null && !ids.includes(currentId);
+  moveTo(hasGone ? (ids[currentIndex] ?? ids.at(-1) ?? null) : currentId, false);
+}
+
+export function select(ids, on) {
+  for (const id of ids) {
+    if (on) selected.add(id);
+    else selected.delete(id);
+  }
+  paint();
+}
+
+export const toggleSelected = (id) => select([id], !selected.has(id));
+
+export function selectionBox(id) {
+  if (!about.labelling) return null;
+  return element("input", { type: "checkbox", tabindex: -1, "aria-label": `Select ${id}` });
+}
+
+byId("list").addEventListener("focusin", (event) => {
+  const item = event.target.closest("[data-id]");
+  if (item && event.target.matches("a")) moveTo(item.dataset.id, false);
+});
+
+// A click on a box selects its candidate, and with Shift all from the current one to it.
+byId("list").addEventListener("click", (event) => {
+  const item = event.target.closest("[data-id]");
+  if (!item) return;
+  if (event.target.matches("input")) {
+    const clicked = items().indexOf(item);
+    const from = event.shiftKey && currentId !== null ? currentIndex : clicked;
+    const ids = listedIds().slice(Math.min(from, clicked), Math.max(from, clicked) + 1);
+    select(ids, event.target.checked);
+  }
+  moveTo(item.dataset.id, false);
+});

@@ -1,0 +1,104 @@
+// The keys, and the bar that shows them as buttons.
+
+import * as actions from "./actions.js";
+import { currentView } from "./address.js";
+import { about } from "./api.js";
+import { switchResolution } from "./candidate.js";
+import { byId, element, say } from "./page.js";
+
+const BOTH = ["ranking", "candidate"];
+const LIST = ["ranking"];
+const ONE = ["candidate"];
+const KEY_NAMES = { Escape: "Esc", ArrowLeft: "←", ArrowRight: "→" };
+
+let commands = [];
+let lastCommand = Promise.resolve();
+
+/** The first of a command's `keys` is shown. Only one that `repeats` may be held down. */
+function allCommands() {
+  const moving = [
+    { title: "Previous", keys: ["k", "ArrowLeft"], repeats: true, act: () => actions.move(-1) },
+    { title: "Next", keys: ["j", "ArrowRight"], repeats: true, act: () => actions.move(1) },
+  ];
+  const labelling = [
+    ...about.labels.map(({ name, key, meaning, verdict }, place) => ({
+      title: name,
+      keys: [key, String(place + 1)],
+      meaning,
+      verdict: verdict ?? "none",
+      act: () => actions.label(name),
+    })),
+    { title: "No label", keys: ["0"], minor: true, act: () => actions.label(null) },
+    { title: "Undo", keys: ["u", "z"], act: actions.undo },
+    { title: "Select", keys: ["x"], views: LIST, minor: true, act: actions.selectCurrent },
+    { title: "All", keys: ["*"], views: LIST, minor: true, act: actions.selectAllOrNone },
+    { keys: ["Escape"], views: LIST, act: actions.selectNone },
+    { title: "Vet", keys: ["v"], views: LIST, minor: true, act: actions.vetUnlabelled },
+  ];
+  const viewing = [
+    { title: "Open", keys: ["Enter", "o"], views: LIST, minor: true, act: actions.open },
+    { title: "Gallery or table", keys: ["g"], views: LIST, minor: true, act: actions.switchLayout },
+    { title: "Full resolution", keys: ["f"], views: ONE, minor: true, act: switchResolution },
+    { title: "List", keys: ["Escape"], views: ONE, minor: true, act: actions.backToList },
+  ];
+  const all = [...moving, ...(about.labelling ? labelling : []), ...viewing];
+  return all.map((command) => ({ views: BOTH, ...command }));
+}
+
+/** One at a time, so that each key meets the page that the one before it has left. */
+export function inTurn(act) {
+  lastCommand = lastCommand.then(act).catch((error) => say(error.message));
+}
+
+const commandFor = (key) =>
+  commands.find(({ keys, views }) => keys.includes(key) && views.includes(currentView()));
+
+function isMeantForAControl({ target, key }) {
+  if (target.matches("select, textarea, input:not([type=checkbox])")) return true;
+  return key === "Enter" && target.matches("a:not(.open), button, summary");
+}
+
+function onKey(event) {
+  if (event.ctrlKey || event.metaKey || event.altKey || isMeantForAControl(event)) return;
+  const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
+  const command = commands.find(({ keys }) => keys.includes(key));
+  if (!command || currentView() === "health") return;
+  event.preventDefault();
+  if (event.repeat && (!command.repeats || byId("bar").dataset.busy)) return;
+  byId("bar").dataset.busy = "yes";
+  inTurn(async () => {
+    try {
+      await commandFor(key)?.act();
+    } finally {
+      delete byId("bar").dataset.busy;
+    }
+  });
+}
+
+function button({ title, keys, meaning, verdict, minor, act }) {
+  const names = keys.map((key) => KEY_NAMES[key] ?? (key.length > 1 ? key : key.toUpperCase()));
+  const attributes = {
+    type: "button",
+    class: minor ? "minor" : null,
+    title: `${meaning ?? ""} Keys: ${names.join(" or ")}`.trim(),
+    "data-verdict": verdict,
+  };
+  const node = element("button", attributes, element("kbd", {}, names[0]), title);
+  node.addEventListener("mousedown", (event) => event.preventDefault()); // the focus stays put
+  node.addEventListener("click", () => inTurn(act));
+  return node;
+}
+
+export function showKeys(view) {
+  const shown = commands.filter(({ title, views }) => title && views.includes(view));
+  const hint = element("span", { class: "minor" }, "Read-only. To label, start with --allow-labels.");
+  byId("keys").replaceChildren(...shown.map(button), ...(about.labelling ? [] : [hint]));
+  byId("bar").hidden = shown.length === 0;
+}
+
+export function setUpKeys() {
+  commands = allCommands();
+  addEventListener("keydown", onKey);
+  byId("vet").hidden = !about.labelling;
+  byId("vet").addEventListener("click", () => inTurn(actions.vetUnlabelled));
+}

@@ -1,0 +1,119 @@
+"""Other candidates at the same position and DM. A repeat is the best evidence there is."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from ...model.candidate import Document
+from ...stores.protocol import Store
+from ...stores.query import Query, select
+from .sky import Position, Sky, found_position, is_imaged, number_in, refined_position
+
+# One source's DMs agree to within this share, or to within so much. An imaging search has the
+# coarser grid of DMs, and its positions make chance matches rare.
+_DM_SHARE = 0.1
+_DM_IN_A_BEAM = 10.0
+_DM_IN_AN_IMAGE = 50.0
+# Its positions agree to within two pixels. Where their size is not known, the VLA's coarsest are
+# assumed. A single dish's candidates match if it pointed the same way.
+_PIXELS = 2
+_LEAST_RADIUS_ARCSEC = 5.0
+_IMAGE_RADIUS_ARCSEC = 60.0
+_BEAM_RADIUS_ARCSEC = 360.0
+
+_SAME_EVENT_S = 1.0  # nearer in time than this, it is the candidate itself, found twice
+_MOST_READ = 500
+_MOST_SHOWN = 8
+_SECONDS_PER_DAY = 86400
+_ARCSEC_PER_DEGREE = 3600
+
+
+class Repeat(NamedTuple):
+    """A match, how much later it came, and how far away. Either may be unknown."""
+
+    document: Document
+    later_s: float | None
+    separation_arcsec: float | None
+
+
+@dataclass(frozen=True)
+class Repeats:
+    """A `summary` in words, how many matches there are, and the `best` by ``kalman_snr``."""
+
+    summary: str
+    count: int = 0
+    best: tuple[Repeat, ...] = ()
+
+
+def repeats_in(others: Store | Iterable[Document], document: Document, sky: Sky) -> Repeats:
+    """Look among a store's candidates, or some others, for repeats of `document`.
+
+    One with no position is matched by the name of its ``source``.
+    """
+    dm = number_in(document, "canddm")
+    position = found_position(document) or refined_position(document)
+    if dm is None or not (position or document.get("source")):
+        return Repeats("Repeats cannot be looked for without a DM, and a position or a source.")
+    dm_reach = max(_DM_SHARE * abs(dm), _DM_IN_AN_IMAGE if is_imaged(document) else _DM_IN_A_BEAM)
+    query = Query(min_dm=dm - dm_reach, max_dm=dm + dm_reach, limit=_MOST_READ)
+    radius = _radius_arcsec(document, sky)
+    if position is None:
+        query = replace(query, source=str(document["source"]))
+        where = "with this source's name"
+    else:
+        query = _around(query, position, radius / _ARCSEC_PER_DEGREE)
+        where = f"within {radius:.0f}″"
+    read = select(others, query) if isinstance(others, Iterable) else list(others.find(query))
+    matches = [
+        _compared(other, document) for other in read if other["candId"] != document["candId"]
+    ]
+    found = [
+        match
+        for match in matches
+        if (position is None or (match.separation_arcsec or 0) <= radius)
+        and (match.later_s is None or abs(match.later_s) > _SAME_EVENT_S)
+    ]
+    number = f"At least {len(found)}" if len(read) == _MOST_READ else len(found) or "No"
+    events = "other event" if len(found) <= 1 else "other events"
+    summary = f"{number} {events} {where}, at DM {dm:.0f} ± {dm_reach:.0f}."
+    return Repeats(summary, len(found), tuple(found[:_MOST_SHOWN]))
+
+
+def _radius_arcsec(document: Document, sky: Sky) -> float:
+    if not is_imaged(document):
+        return _BEAM_RADIUS_ARCSEC
+    if sky.pixel_arcsec is None:
+        return _IMAGE_RADIUS_ARCSEC
+    return max(_PIXELS * max(sky.pixel_arcsec), _LEAST_RADIUS_ARCSEC)
+
+
+def _around(query: Query, position: Position, radius_deg: float) -> Query:
+    """`query` within a box that holds the circle. Across RA 0 or a pole, it is a whole strip."""
+    query = replace(query, min_dec=position.dec - radius_deg, max_dec=position.dec + radius_deg)
+    furthest_dec = abs(position.dec) + radius_deg
+    reach = radius_deg / math.cos(math.radians(furthest_dec)) if furthest_dec < 90 else math.inf
+    if reach < position.ra < 360 - reach:
+        return replace(query, min_ra=position.ra - reach, max_ra=position.ra + reach)
+    return query
+
+
+def _compared(other: Document, document: Document) -> Repeat:
+    then = number_in(other, "candmjd")
+    now = number_in(document, "candmjd")
+    later_s = None if then is None or now is None else (then - now) * _SECONDS_PER_DAY
+    return Repeat(other, later_s, _separation_arcsec(other, document))
+
+
+def _separation_arcsec(one: Document, other: Document) -> float | None:
+    from astropy.coordinates import angular_separation
+
+    angles: list[float] = []
+    for document in (one, other):
+        position = refined_position(document) or found_position(document)
+        if position is None:
+            return None
+        angles += map(math.radians, position)
+    return math.degrees(angular_separation(*angles)) * _ARCSEC_PER_DEGREE
