@@ -74,6 +74,9 @@ if __name__ == "__main__":
     with open_store(config=config) as store:
         records[2:] = [outcome.record for outcome in store.write(records[2:])]
         store.keep([records[-1].document])
+        store.label(["refined"], "astrophysical", "ana")
+        store.label(["refined"], "mock", "bo")
+        records[-2] = replace(records[-2], document=store.get(["refined"])["refined"])
     indexed = replace(records[0], indexing=Indexing("testcands", records[0].scored_us))
     indexed = replace(indexed, forced=True)
     Outbox(config).add([indexed, replace(records[1], provisional=True)])
