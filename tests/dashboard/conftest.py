@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 
 import pytest
@@ -6,11 +7,24 @@ from rfkalman import Config, open_store
 from rfkalman.scoring.records import record_of
 from rfkalman.studies.demo import demo_candidates
 
+from ..support import need
 from ..support.hostindex import indices_of
 from ..support.makers import record
 
 MARKUP = '<img src=x onerror="window.ran=1"><b>\'&'
 ODD_ID = "odd/<a href='//x'>&id=?#"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    path = shutil.which("chromium") or shutil.which("google-chrome")
+    need(path, "there is no chromium on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-background-networking"]
+        )
 
 
 @pytest.fixture(scope="session")
@@ -29,7 +43,7 @@ def records():
     return [
         *made,
         odd,
-        record("linked", **numbers | {"kalman_snr": 1.0}, png_url="https://portal.example/c.png"),
+        record("linked", **numbers | {"kalman_snr": 1.0}, png_url="http://127.0.0.1:1/c.png"),
     ]
 
 

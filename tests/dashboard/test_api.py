@@ -24,6 +24,7 @@ def test_both_stores_give_the_same_answers(on_sqlite, on_server, records):
         "overview?hide_interference=1",
         "overview?source=none",
         "health",
+        "gallery?limit=5",
     ]
     for path in (*paths, f"candidate?id={records[0].id}"):
         answer = local.get(f"/api/{path}")
@@ -94,7 +95,7 @@ def test_only_web_links_are_passed_on(on_sqlite):
         for name in (ODD_ID, "linked")
     )
     assert (odd["plot_url"], odd["tags"], odd["portrait"]) == (None, {"ana": MARKUP}, None)
-    assert linked["plot_url"] == "https://portal.example/c.png"
+    assert linked["plot_url"] == "http://127.0.0.1:1/c.png"
 
 
 def test_the_download_has_every_match_and_no_formula(on_sqlite, records):

@@ -1,54 +1,18 @@
-"""The page in headless Chromium, served by the real command."""
+"""Reading the dashboard in a real browser."""
 
 import csv
-import re
-import shutil
-import subprocess
-from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from rfkalman import Config, open_store
 
 from ..model import new_field
-from ..support import COMMAND, need, settings_file
 from ..support.makers import record
+from .browsing import opened
 from .conftest import MARKUP, ODD_ID
 
 pytestmark = pytest.mark.browser
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("google-chrome")
-    need(path, "there is no chromium on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=path, args=["--disable-background-networking"]
-        )
-
-
-@contextmanager
-def opened(browser, config, width=1400):
-    """The page. Nothing may fail in it, run from stored text, or come from elsewhere."""
-    command = [*COMMAND, "dashboard", "--config", settings_file(config), "--port", "0"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
-        page = browser.new_page(viewport={"width": width, "height": 900})
-        errors = []
-        requests = []
-        try:
-            url = re.search(r"http://127\.0\.0\.1:\d+/", server.stderr.readline())[0]
-            page.on("pageerror", lambda error: errors.append(error))
-            page.on("request", lambda request: requests.append(request.url))
-            page.goto(url)
-            yield page, server
-            assert (errors, page.evaluate("window.ran")) == ([], None)
-            assert all(request.startswith((url, "data:", "blob:")) for request in requests)
-        finally:
-            page.close()
-            server.kill()
 
 
 def filter_sort_open_and_download(page):
@@ -61,7 +25,7 @@ def filter_sort_open_and_download(page):
     expect(rows).to_have_count(8)
     page.get_by_role("link", name="DM (pc cm⁻³)").click()
     expect(rows.last).to_contain_text(MARKUP)
-    dms = [float(text) for text in rows.locator("td:nth-child(4)").all_inner_texts()]
+    dms = [float(text) for text in rows.locator("td:nth-child(5)").all_inner_texts()]
     assert dms == sorted(dms, reverse=True)
     page.reload()
     expect(page.get_by_label("Rescued only")).to_be_checked()
@@ -71,7 +35,7 @@ def filter_sort_open_and_download(page):
     assert [float(row["canddm"]) for row in downloaded] == dms
 
     rows.first.get_by_role("link").click()
-    for plot in ("waterfall", "spectrum", "q", "neighbours"):
+    for plot in ("waterfall", "plane", "curve", "spectrum", "q", "neighbours"):
         expect(page.locator(f"#plot-{plot} .trace").first).to_be_attached()
     page.go_back()
     page.get_by_role("button", name="More filters").click()
@@ -123,6 +87,8 @@ def test_an_empty_store_fills_by_itself_and_errors_are_explained(browser):
 
 def test_a_narrow_screen_and_a_keyboard_are_enough(browser, on_sqlite):
     with opened(browser, on_sqlite, width=360) as (page, _):
+        expect(page.locator("#ranking a.open").nth(3)).to_be_in_viewport(ratio=1)
+        page.get_by_text("Plots of all that match").click()
         expect(page.locator("#plot-dm .point").first).to_be_attached()
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
         for _ in range(40):
@@ -146,7 +112,7 @@ def test_rescued_follows_the_threshold_in_the_address(browser):
         page.goto(page.url + "?threshold=10")
         expect(rescued).to_contain_text("bright")
         rescued.get_by_role("link").click()
-        expect(page.locator("#candidate-view")).to_contain_text("It passes S/N 10 only with")
+        expect(page.locator("#checks")).to_contain_text("It passes S/N 10 only with")
 
 
 def test_a_new_row_of_the_fields_reaches_the_candidates_page(browser, tmp_path, monkeypatch):
@@ -158,3 +124,37 @@ def test_a_new_row_of_the_fields_reaches_the_candidates_page(browser, tmp_path, 
         expect(page.get_by_role("row", name=new_field.NAME).get_by_role("cell")).to_have_text(
             ["-3.5", f"{new_field.TITLE} ({new_field.UNIT}): {new_field.MEANING}"]
         )
+
+
+def test_the_rescued_keep_their_room_beside_a_very_bright_burst(browser, on_sqlite):
+    open_store(config=on_sqlite).put([record("bright", snr1=900.0, kalman_snr=3000.0)])
+    with opened(browser, on_sqlite) as (page, _):
+        region = page.locator("#plot-snr .js-fill").first.bounding_box()
+        assert min(region["width"], region["height"]) > 50
+
+
+def test_widths_are_typed_in_ms_as_they_are_shown(browser, on_sqlite):
+    with opened(browser, on_sqlite) as (page, _):
+        page.get_by_role("button", name="More filters").click()
+        page.get_by_label("Width (ms), min").fill("15")
+        page.keyboard.press("Enter")
+        expect(page.locator("#ranking tbody td:nth-child(6)", has_not_text="20")).to_have_count(0)
+        assert page.url.endswith("min_width=0.015")
+        page.reload()
+        expect(page.get_by_label("Width (ms), min")).to_have_value("15")
+
+
+def test_the_hosts_plot_probability_and_the_repeats_are_shown(browser, on_sqlite, records):
+    repeater = next(item for item in records if item.document["source"] == "scintillated burst")
+    with opened(browser, on_sqlite) as (page, _):
+        extras = {"png_url": f"{page.url}static/icon.svg", "frbprob": 0.93, "candmjd": 60001.0}
+        open_store(config=on_sqlite).put(
+            [record("x", **repeater.document | extras | {"candId": "x"})]
+        )
+        page.goto(page.url + "?id=x")
+        expect(page.locator("#facts")).to_contain_text("FRB probability0.93")
+        expect(page.locator("#repeats")).to_contain_text("8 other events within 60″")
+        page.locator("#host-plot").scroll_into_view_if_needed()
+        expect(page.locator("#host-plot img")).not_to_have_js_property("naturalWidth", 0)
+        page.locator("#repeats a").first.click()
+        expect(page.locator("#facts")).to_contain_text("scintillated burst")

@@ -33,7 +33,8 @@ function rates({ real, false: unreal, disputed }, threshold) {
     ],
   ];
   if (disputed.count) {
-    entries.push(["Disputed", counted(disputed.count), "have labels of both kinds, and are left out."]);
+    const meaning = "have labels of both kinds, and are left out.";
+    entries.push(["Disputed", counted(disputed.count), meaning]);
   }
   const rows = entries.map(([name, value, meaning]) =>
     element(

@@ -4,7 +4,9 @@
 export async function api(path, sent = null) {
   const headers = { "Content-Type": "application/json" };
   // Under the page's own policy, a browser may not say which site a POST is from.
-  const post = { method: "POST", headers, body: JSON.stringify(sent), referrerPolicy: "same-origin" };
+  const post = {
+    method: "POST", headers, body: JSON.stringify(sent), referrerPolicy: "same-origin",
+  };
   let response;
   try {
     response = await fetch(`api/${path}`, sent ? post : {});

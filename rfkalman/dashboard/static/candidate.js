@@ -59,11 +59,15 @@ function showAnswer(answer) {
   writeFindings(answer);
   byId("no-portrait").textContent = answer.no_portrait;
   byId("no-portrait").hidden = Boolean(answer.portrait);
-  for (const part of ["spectrum", "dispersion", "diagnostics"]) byId(part).hidden = !answer.portrait;
+  for (const part of ["spectrum", "dispersion", "diagnostics"]) {
+    byId(part).hidden = !answer.portrait;
+  }
   drawWaterfall(answer, inFullResolution);
   drawDispersion(answer);
   // Until they are drawn, these hold the last candidate's plots.
-  for (const part of ["plot-spectrum", "plot-sky", "diagnostics"]) byId(part).classList.add("stale");
+  for (const part of ["plot-spectrum", "plot-sky", "diagnostics"]) {
+    byId(part).classList.add("stale");
+  }
   later(answer, 0, drawSpectrum);
   later(answer, 0, drawSky);
   later(answer, DIAGNOSTICS_DELAY_MS, drawDiagnostics);

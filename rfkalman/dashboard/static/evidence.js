@@ -123,7 +123,9 @@ function drawPlane(dmTime) {
 
 function drawCurve(dmTime) {
   const top = 1.08 * Math.max(...dmTime.snrs, ...dmTime.band_snrs, 1);
-  const curve = (y, color) => ({ x: dmTime.dms, y, mode: "lines", line: { color }, showlegend: false });
+  const curve = (y, color) => ({
+    x: dmTime.dms, y, mode: "lines", line: { color }, showlegend: false,
+  });
   const mark = (name, dm, color, dash) => ({
     name,
     x: [dm, dm],

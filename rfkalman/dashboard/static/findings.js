@@ -40,14 +40,17 @@ const lines = (items) => element("ul", { class: "lines" }, items);
 const line = (...parts) => element("li", {}, ...parts);
 
 function checkLine({ title, outcome, text }) {
-  const mark = element("span", { class: "mark", role: "img", "aria-label": outcome }, MARKS[outcome]);
+  const attributes = { class: "mark", role: "img", "aria-label": outcome };
+  const mark = element("span", attributes, MARKS[outcome]);
   const words = element("span", {}, element("strong", {}, `${title}. `), text);
   return element("li", { class: `check ${outcome}` }, mark, words);
 }
 
 function checks(answer) {
   const remarks = [...answer.remarks];
-  if (answer.rescued) remarks.push(`It passes S/N ${answer.threshold} only with its spectrum counted.`);
+  if (answer.rescued) {
+    remarks.push(`It passes S/N ${answer.threshold} only with its spectrum counted.`);
+  }
   const items = [...answer.checks.map(checkLine), ...remarks.map((remark) => line(remark))];
   return [element("h2", {}, "Interference tests"), lines(items)];
 }

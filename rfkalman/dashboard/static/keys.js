@@ -91,7 +91,8 @@ function button({ title, keys, meaning, verdict, minor, act }) {
 
 export function showKeys(view) {
   const shown = commands.filter(({ title, views }) => title && views.includes(view));
-  const hint = element("span", { class: "minor" }, "Read-only. To label, start with --allow-labels.");
+  const advice = "Read-only. To label, start with --allow-labels.";
+  const hint = element("span", { class: "minor" }, advice);
   byId("keys").replaceChildren(...shown.map(button), ...(about.labelling ? [] : [hint]));
   byId("bar").hidden = shown.length === 0;
 }

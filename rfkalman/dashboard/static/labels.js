@@ -7,7 +7,7 @@ import { save } from "./saving.js";
 
 const USER_KEY = "rfkalman user";
 
-// For each id: its labels `byUser`, how many changes are `unsaved`, and when the last was `savedAt`.
+// For each id: its labels `byUser`, how many changes are `unsaved`, and the last's `savedAt`.
 const known = new Map();
 // What each change replaced: its `user`, and by id the label that it had `before`.
 const changes = [];

@@ -23,7 +23,9 @@ async function send(change) {
     try {
       const { unknown } = await api("labels", change);
       if (isFailing) warn("");
-      if (unknown.length) warn(`Not labelled, as the store no longer has it: ${unknown.join(", ")}`);
+      if (unknown.length) {
+        warn(`Not labelled, as the store no longer has it: ${unknown.join(", ")}`);
+      }
       return unknown;
     } catch (error) {
       if (error.status < FIRST_SERVER_FAULT) {

@@ -58,7 +58,8 @@ function paintWaterfall(pen, { waterfall, span, row_edges: edges }) {
   const { left, top, width, height } = within(WATERFALL, span);
   const tops = edges.map((edge) => Math.round(top + (1 - edge) * height)).reverse();
   for (let row = 0; row < source.height; row += 1) {
-    pen.drawImage(source, 0, row, source.width, 1, left, tops[row], width, tops[row + 1] - tops[row]);
+    const rowHeight = tops[row + 1] - tops[row];
+    pen.drawImage(source, 0, row, source.width, 1, left, tops[row], width, rowHeight);
   }
 }
 

@@ -41,7 +41,7 @@ export function endWalk() {
   walk = null;
 }
 
-/** The walk, with `id` in it. One that the list lacks, such as a repeat, goes after the last seen. */
+/** The walk, with `id` in it. One that the list lacks, like a repeat, follows the last seen. */
 async function walkThrough(id) {
   if (walk?.selection !== selection()) {
     const start = Math.max(pageOffset() - BEHIND, 0);
@@ -58,7 +58,8 @@ async function walkThrough(id) {
 export async function placeOf(id) {
   const own = await walkThrough(id);
   const index = own.ids.indexOf(id);
-  if (own.more && index + NEAR_END >= own.ids.length) growing(own).catch(() => {}); // `step` retries
+  // If this fails, `step` tries again.
+  if (own.more && index + NEAR_END >= own.ids.length) growing(own).catch(() => {});
   return {
     number: own.start + index + 1,
     count: own.start + own.ids.length,
