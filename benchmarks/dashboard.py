@@ -8,12 +8,17 @@ from __future__ import annotations
 import sys
 import tempfile
 from collections.abc import Iterator
+from itertools import cycle
+from urllib.parse import parse_qsl
 
 import numpy as np
 
-from rfkalman import Config, load_config, open_store
+from rfkalman import Config, Query, Store, load_config, open_store
 from rfkalman.dashboard.app import create_app
+from rfkalman.dashboard.parameters import selection_of
 from rfkalman.model.candidate import Record
+from rfkalman.scoring.records import record_of
+from rfkalman.studies.demo import demo_candidates
 from tests.support.makers import record
 from tests.support.server import Server
 
@@ -21,6 +26,9 @@ from .common import best_of, report
 
 COUNT = 1_000_000
 BATCH = 20_000
+LABELLED = 20_000  # the best ones, which a queue of the unlabelled must pass over
+SHOWN = 50  # on a page
+ROUTES = ("candidates", "gallery", "overview")
 VIEWS = (
     "",
     "rescued=1&hide_interference=1",
@@ -28,7 +36,13 @@ VIEWS = (
     "dataset=set7",
     "sort=canddt",
     "sort=snr1&min_dm=500",
-    "min_snr1=7&max_snr=6.5",  # each test passes many, and both pass none: the worst case
+    "unlabelled=1",
+    "label=rfi",
+    "min_dec=33&max_dec=33.01",
+    # Each test passes many, and together they pass none: the worst cases.
+    "min_snr1=7&max_snr=6.5",
+    "min_gain=0.98&max_snr1=6.6&max_snr=6.4",
+    "min_mjd=59700&source=field3&min_dm=100",
 )
 
 
@@ -47,6 +61,8 @@ def batches() -> Iterator[list[Record]]:
             "kalman_logp": -rng.exponential(1, BATCH),
             "canddm": 25.0 * rng.integers(1, 120, BATCH),
             "canddt": 0.005 * 2.0 ** rng.integers(4, size=BATCH),
+            "ra": rng.uniform(0, 360, BATCH),
+            "dec": rng.uniform(-40, 80, BATCH),
         }
         rows = np.transpose(list(columns.values())).tolist()
         yield [
@@ -70,11 +86,28 @@ def numbered_record(number: int, measured: dict[str, float]) -> Record:
     )
 
 
+def save_spectra(store: Store, config: Config) -> None:
+    """Give a spectrum to all on each view's first page. For the million, that would take 20 GB."""
+    spectra = filter(None, (record_of(item, config).packed for item in demo_candidates(0)))
+    documents = [
+        document
+        for view in VIEWS
+        for document in store.find(
+            selection_of(dict(parse_qsl(f"{view}&limit={SHOWN}")), config).query
+        )
+    ]
+    if store.put(list(map(Record, documents, cycle(spectra)))):
+        raise RuntimeError("the store refused some spectra")
+
+
 def measure(config: Config) -> None:
     store = open_store(config=config)
     for batch in batches():
         if store.put(batch):
             raise RuntimeError("the store refused some candidates")
+    best = [document["candId"] for document in store.find(Query(limit=LABELLED))]
+    store.label(best, "rfi", "ana")
+    save_spectra(store, config)
     store.close()
     client = create_app(open_store(config=config, read_only=True), config).test_client()
 
@@ -84,9 +117,9 @@ def measure(config: Config) -> None:
         return f"{1e3 * best_of(lambda: client.get(path), 3):.0f} ms"
 
     for view in VIEWS:
-        ranking = milliseconds(f"/api/candidates?{view}")
-        overview = milliseconds(f"/api/overview?{view}")
-        report(view or "no filter", f"ranking {ranking}, overview {overview}")
+        times = [f"{name} {milliseconds(f'/api/{name}?{view}')}" for name in ROUTES]
+        report(view or "no filter", ", ".join(times))
+    report("one candidate", milliseconds(f"/api/candidate?id={best[0]}"))
     report("health", milliseconds("/api/health"))
 
 

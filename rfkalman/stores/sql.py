@@ -33,6 +33,12 @@ _NO_LABELS = "WITH labels (row, user, label, entry) AS (SELECT 0, '', '', '' WHE
 # Matches are rare if fewer than 8 of 400 sampled rows pass, which is 2%.
 _SAMPLE = 400
 _RARE = 8
+# What a row costs, in steps along a narrow index: to fetch it from the table, to pass it in a
+# scan, and to pass it in the index of ``kalman_snr``, which holds these fields.
+_FETCH_COST = 12.0
+_SCAN_COST = 2.0
+_WIDE_COST = 1.5
+_IN_WIDE_INDEX = (*RANGES.values(), "kalman_flags")
 
 
 class Clause(NamedTuple):
@@ -152,14 +158,21 @@ def _best_start(connection: sqlite3.Connection, tests: list[Condition], usual: s
     def on(field: str) -> list[Condition]:
         return [test for test in tests if test.field == field and test.operator != "lacks"]
 
+    def cost(field: str) -> float:
+        """Of walking the index of `field`, and fetching the rows that it cannot rule out."""
+        walked = passing(on(field))
+        if field in _LISTABLE:
+            return walked * _FETCH_COST
+        is_wide = field == "kalman_snr"
+        held = _IN_WIDE_INDEX if is_wide else (field, "kalman_snr")
+        fetched = passing([test for test in tests if test.field in held])
+        return walked * (_WIDE_COST if is_wide else 1) + fetched * _FETCH_COST
+
     if passing(tests) >= _RARE:
         return _start(usual)
     fields = (*INDEXED_FIELDS, *_LISTABLE) if is_complete(connection) else INDEXED_FIELDS
-    counts = [(passing(on(field)), field) for field in fields if on(field)]
-    fewest, rarest = min(counts, default=(_SAMPLE, ""))
-    if fewest < _RARE:
-        return _listed_start(on(rarest)) if rarest in _LISTABLE else _start(by_index(rarest))
-    if usual in (SCAN, BY_HEALTH):
-        return _start(usual)
-    # This index holds every number and the flags, so walking it needs no look at the table.
-    return _start(BY_SNR)
+    costs = {field: cost(field) for field in fields if on(field) or field == "kalman_snr"}
+    cheapest = min(costs, key=costs.__getitem__)
+    if costs[cheapest] > len(sample) * _SCAN_COST:
+        return _start(usual if usual == BY_HEALTH else SCAN)
+    return _listed_start(on(cheapest)) if cheapest in _LISTABLE else _start(by_index(cheapest))
