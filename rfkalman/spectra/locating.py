@@ -2,14 +2,19 @@
 
 Narrow boxcars are tried on the samples themselves, and wider ones on sums of 8, 64 and so on. The
 best is then fitted again on rows that depend only on its own width, so programs that report one
-pulse differently, or give no width, lead to the same result.
+pulse differently, or give no width, lead to the same result. A wide boxcar can reach to a brighter
+pulse at another time. That one is then hidden, and the search is made again.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import numpy as np
 
 from .dedisperse import Cutout, Recording, centred, dedispersed
 from .pulse import NoSamplesError, boxcar_widths, find_pulse
@@ -17,15 +22,18 @@ from .pulse import NoSamplesError, boxcar_widths, find_pulse
 WIDEST_S = 0.128  # boxcars are tried up to this, or up to four times the width given
 STRETCHES = 8  # and up to an eighth of the data, as the rest must give the noise
 
-_WIDEST_ROWS = 32  # at each step of the ladder
-_LADDER_STEP = 8
+_WIDEST_ROWS = 32  # at each scale
+_SCALE_STEP = 8
 _ROWS_ACROSS_PULSE = 16  # in the end, samples are summed until a wide pulse spans 16 to 31 rows
 _FINE_SLACK_ROWS = 8  # how far a narrow pulse may lie from the time given, or twice its width
 _COARSE_SLACK_ROWS = 2
 _NOISE_WIDTHS = 4  # either side of where it may lie, in widest boxcars
 # Noise offers many boxcars to choose from, so one that is wider than expected must be this clear.
-_UNEXPECTED_SNR = 5.0
+_CLEAR_SNR = 5.0
 _MOST_FITS = 3
+_MOST_NEIGHBOURS = 3  # that are hidden
+# If there is no clear pulse at the time given, one this near will do, as a list's MJDs are rounded.
+_NEARBY_S = 0.02
 
 
 class Boxcar(NamedTuple):
@@ -39,6 +47,20 @@ class Boxcar(NamedTuple):
     @property
     def samples(self) -> int:
         return self.rows * self.factor
+
+    def distance(self, samples: list[int]) -> int:
+        """How many samples lie between it and the nearest of these."""
+        last = self.sample + self.samples - 1
+        return min(max(self.sample - sample, sample - last, 0) for sample in samples)
+
+
+@dataclass
+class _Series:
+    """A recording at one DM, without the pulses that are `hidden`."""
+
+    recording: Recording
+    dm: float
+    hidden: list[Boxcar] = field(default_factory=list)
 
 
 def cut_out(
@@ -60,94 +82,106 @@ def cut_out(
     NoSamplesError
         If there are no usable samples there.
     """
-    boxcars = []
-    for time_s in times_s:
-        sample = round(time_s / recording.sample_s)
-        with suppress(NoSamplesError):
-            if width:
-                boxcars.append(_of_width(recording, dm, sample, width))
-            else:
-                boxcars += _ladder(recording, dm, sample, hint)
-    if not boxcars:
-        raise NoSamplesError("there are no usable samples at that time")
-    best = max(boxcars)
-    if not width:
-        best = _fitted(recording, dm, best)
+    series = _Series(recording, dm)
+    samples = [round(time_s / recording.sample_s) for time_s in times_s]
+    if width:
+        best = _brightest(each for sample in samples for each in _of_width(series, sample, width))
+    else:
+        best = _own_pulse(series, samples, hint)
     return centred(recording, dm, best.sample, best.rows, best.factor)
 
 
 class _Window:
     """The dedispersed rows around `sample`, enough to try boxcars up to `widest` rows wide."""
 
-    def __init__(
-        self, recording: Recording, dm: float, sample: int, factor: int, widest: int, slack: int
-    ) -> None:
+    def __init__(self, series: _Series, sample: int, factor: int, widest: int, slack: int) -> None:
         reach = slack + _NOISE_WIDTHS * max(widest, _WIDEST_ROWS)
         self._factor = factor
         self._start = (sample // factor - reach) * factor
-        self._rows = dedispersed(recording, dm, self._start, 2 * reach, factor)
-        self.near = (reach - slack, reach + slack)
+        self._near = (reach - slack, reach + slack)
+        self._rows = dedispersed(series.recording, series.dm, self._start, 2 * reach, factor)
+        row_starts = self._start + factor * np.arange(2 * reach)
+        for pulse in series.hidden:
+            wings = pulse.samples // 2
+            first = pulse.sample - wings
+            stop = pulse.sample + pulse.samples + wings
+            self._rows[(row_starts + factor > first) & (row_starts < stop)] = np.nan
 
-    def best(self, widths: list[int], within: tuple[int, int]) -> Boxcar:
-        """The best of the boxcars that overlap the rows `within`."""
-        found = find_pulse(self._rows, widths, within)
+    def best(self, widths: list[int]) -> Boxcar:
+        """The best of the boxcars that reach to within `slack` rows of the middle."""
+        found = find_pulse(self._rows, widths, self._near)
         sample = self._start + found.start * self._factor
         return Boxcar(found.snr, sample, found.width, self._factor)
 
-    def rows_of(self, boxcar: Boxcar) -> tuple[int, int]:
-        """A boxcar's first and last row."""
-        first = (boxcar.sample - self._start) // self._factor
-        return first, first + boxcar.rows - 1
 
-
-def _of_width(recording: Recording, dm: float, sample: int, width: int) -> Boxcar:
+def _of_width(series: _Series, sample: int, width: int) -> Iterator[Boxcar]:
+    """The best boxcar of that width, if there is one."""
     factor = _factor_for(width)
     rows = round(width / factor)
     slack = max(_FINE_SLACK_ROWS, 2 * width // factor)
-    window = _Window(recording, dm, sample, factor, rows, slack)
-    return window.best([rows], window.near)
+    with suppress(NoSamplesError):
+        yield _Window(series, sample, factor, rows, slack).best([rows])
 
 
-def _ladder(recording: Recording, dm: float, sample: int, hint: int) -> Iterator[Boxcar]:
-    """The best boxcar at each step that has one worth considering."""
-    widest = _widest(recording, hint)
+def _own_pulse(series: _Series, samples: list[int], hint: int) -> Boxcar:
+    """A clear pulse at one of these `samples`; or else one nearby; or else the best noise."""
+
+    def search() -> Boxcar:
+        found = (each for sample in samples for each in _best_of_each_scale(series, sample, hint))
+        best = _brightest(found)
+        is_narrow = best.factor == 1 and best.rows < _ROWS_ACROSS_PULSE
+        is_stretched = best.snr >= _CLEAR_SNR and best.distance(samples) >= _FINE_SLACK_ROWS
+        return best if is_narrow and not is_stretched else _fitted(series, best)
+
+    best = search()
+    while best.snr >= _CLEAR_SNR and len(series.hidden) < _MOST_NEIGHBOURS:
+        if best.distance(samples) <= max(_FINE_SLACK_ROWS, best.samples // 2):
+            return best
+        series.hidden.append(best)
+        try:
+            best = search()
+        except NoSamplesError:
+            break
+    nearby = max(2 * hint, _NEARBY_S / series.recording.sample_s)
+    return max((each for each in series.hidden if each.distance(samples) <= nearby), default=best)
+
+
+def _brightest(boxcars: Iterable[Boxcar]) -> Boxcar:
+    best = max(boxcars, default=None)
+    if best is None:
+        raise NoSamplesError("there are no usable samples at that time")
+    return best
+
+
+def _best_of_each_scale(series: _Series, sample: int, hint: int) -> Iterator[Boxcar]:
+    """The best boxcar of single samples, of sums of 8, and so on, if it is worth considering."""
+    widest = _widest(series.recording, hint)
     factor = 1
-    narrowest = 0  # of the widths that are this step's, in samples
+    narrowest = 0  # of the widths that are this scale's, in samples
     while narrowest < widest:
-        rows = _WIDEST_ROWS if factor == 1 else min(_WIDEST_ROWS, -(-widest // factor))
+        rows = _WIDEST_ROWS if factor == 1 else min(_WIDEST_ROWS, math.ceil(widest / factor))
         is_expected = narrowest < hint <= _WIDEST_ROWS * factor
         slack = _FINE_SLACK_ROWS if factor == 1 else _COARSE_SLACK_ROWS
         if is_expected:
             slack = max(slack, 2 * hint // factor)
-        window = _Window(recording, dm, sample, factor, rows, slack)
-        widths = boxcar_widths(rows)
         with suppress(NoSamplesError):
-            found = window.best(widths, window.near)
-            is_clear = is_expected or found.snr >= _UNEXPECTED_SNR
-            if is_clear and (factor == 1 or not _is_a_neighbour(window, found, widths)):
+            found = _Window(series, sample, factor, rows, slack).best(boxcar_widths(rows))
+            if is_expected or found.snr >= _CLEAR_SNR:
                 yield found
         narrowest = _WIDEST_ROWS * factor
-        factor *= _LADDER_STEP
+        factor *= _SCALE_STEP
 
 
-def _is_a_neighbour(window: _Window, found: Boxcar, widths: list[int]) -> bool:
-    """Whether a wide boxcar is bright only because it reaches to a pulse at another time."""
-    first, last = window.rows_of(window.best(widths, window.rows_of(found)))
-    earliest, latest = window.near
-    return last < earliest or first > latest
-
-
-def _fitted(recording: Recording, dm: float, boxcar: Boxcar) -> Boxcar:
-    """The same pulse, on the rows that suit its width."""
-    if boxcar.factor == 1 and boxcar.rows < _ROWS_ACROSS_PULSE:
-        return boxcar
+def _fitted(series: _Series, boxcar: Boxcar) -> Boxcar:
+    """The brightest pulse that `boxcar` holds, on the rows that suit that pulse's width."""
     for _ in range(_MOST_FITS):
         factor = _factor_for(boxcar.samples)
-        rows = min(2 * _WIDEST_ROWS, max(recording.nsamples // (STRETCHES * factor), _WIDEST_ROWS))
+        room = series.recording.nsamples // (STRETCHES * factor)
+        rows = min(2 * _WIDEST_ROWS, max(room, _WIDEST_ROWS))
         middle = boxcar.sample + boxcar.samples // 2
-        window = _Window(recording, dm, middle, factor, rows, _FINE_SLACK_ROWS)
+        slack = boxcar.samples // (2 * factor)
         try:
-            fitted = window.best(boxcar_widths(rows), window.near)
+            fitted = _Window(series, middle, factor, rows, slack).best(boxcar_widths(rows))
         except NoSamplesError:
             break
         if fitted._replace(snr=boxcar.snr) == boxcar:

@@ -75,3 +75,28 @@ def test_every_header_gives_its_position_in_degrees(run, tmp_path, rng):
     documents = list(map(json.loads, output_of(sys.executable, *command, "--json").splitlines()))
     assert [(item["ra"], item["dec"]) for item in documents] == [(82.9945833, -0.1479167)] * 3
     assert len({item["snr1"] for item in documents}) == 1
+
+
+@pytest.mark.parametrize("sample_s", [1.3e-3, 6.4e-5])
+@pytest.mark.parametrize(("apart_s", "other_width_s"), [(0.07, 0.03), (-0.07, 0.004), (0.09, 0.01)])
+def test_a_wide_burst_is_not_replaced_by_a_brighter_neighbour(
+    run, tmp_path, rng, sample_s, apart_s, other_width_s
+):
+    data = rng.standard_normal((round(4 / sample_s), 32), dtype=np.float32)
+    for start_s, width_s, snr in ((2, 0.03, 14), (2 + apart_s, other_width_s, 60)):
+        start = round(start_s / sample_s)
+        width = round(width_s / sample_s)
+        data[start : start + width] += snr / np.sqrt(32 * width)
+    write_filterbank(tmp_path / "a.fil", data, nchans=32, tsamp=sample_s)
+    (tmp_path / "a.csv").write_text("time,dm,width_ms\n2,0,30\n")
+    (document,) = run("score", "a.csv", "--json").documents
+    assert document["candtime"] == pytest.approx(2, abs=0.006)
+    assert document["snr1"] == pytest.approx(14, abs=4)
+
+
+@pytest.mark.parametrize(("late_s", "is_found"), [(0.017, True), (0.04, False)])
+def test_a_lone_pulse_may_lie_a_little_off_its_time(run, tmp_path, rng, late_s, is_found):
+    write_filterbank(tmp_path / "a.fil", add_burst(rng.normal(size=(3000, 336)), 1500, 100, 40))
+    time_s = 1500 * SAMPLE_S - late_s
+    (document,) = run("score", "a.fil", "--dm", 100, "--time", time_s, "--json").documents
+    assert (document["snr1"] > 30) == is_found
