@@ -19,6 +19,7 @@ from .thumbnail import thumbnail
 from .vicinity import with_vicinity
 
 _FEWEST_OFF_SAMPLES = 6  # from fewer, a channel's deviation may be wrong by a factor of three
+_FEWEST_OFF_STRETCHES = 2  # one alone is its own baseline, and so shows no noise
 _MOST_NEIGHBOURS = 512  # enough for a deviation good to 3%
 # A level measured from the spectrum itself errs with it, which cancels some of the error. This
 # factor on its degrees of freedom is what `rfkalman study calibration` finds to hold.
@@ -64,7 +65,7 @@ def cut_burst(
         return weights @ samples.reshape(before + after, width, -1)
 
     clear = _nearest(off_pulse(profile_of(binned(normalised(window))), before), before)
-    if clear.sum() * width < _FEWEST_OFF_SAMPLES:
+    if clear.sum() < _FEWEST_OFF_STRETCHES or clear.sum() * width < _FEWEST_OFF_SAMPLES:
         clear[:] = False  # which gives the status no_noise
     off = np.repeat(clear, width)
     z = normalised(window, off)

@@ -100,3 +100,10 @@ def test_a_lone_pulse_may_lie_a_little_off_its_time(run, tmp_path, rng, late_s, 
     time_s = 1500 * SAMPLE_S - late_s
     (document,) = run("score", "a.fil", "--dm", 100, "--time", time_s, "--json").documents
     assert (document["snr1"] > 30) == is_found
+
+
+def test_one_stretch_beside_a_wide_pulse_is_no_measure_of_the_noise(run, tmp_path, rng):
+    data = add_burst(rng.normal(size=(900, 336)), 40, 0, 20, width=79)
+    write_filterbank(tmp_path / "a.fil", data[:355])
+    (document,) = run("score", "a.fil", "--dm", 0, "--time", 0.05, "--json").documents
+    assert document["kalman_status"] == "no_noise"
