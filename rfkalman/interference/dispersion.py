@@ -75,11 +75,11 @@ _NARROW_FRACTION = 0.03
 _NARROW_SHARE = 0.1
 _NARROW_SHARE_IMAGED = 0.04  # an image is itself evidence, so it gets more benefit of the doubt
 # A signal in less of the band than this is suspect if it has a crowd of specks around it, in so
-# many other columns. It is suspect too if it lasts this long, and so many times its own boxcar.
+# many other columns. It is suspect too if it lasts this long, and more than so many rows.
 _SPARSE_SHARE = 0.3
 _CROWD = 2
 _LONGEST_MS = 75.0
-_BOXCARS = 2
+_UNRESOLVED_ROWS = 2
 _ROOM_PARTS = 2  # a pulse needs its duration over this of data on each side, to be seen to end
 
 # With no DM on record, slants are tried from a few rows across the band to this many pictures.
@@ -240,7 +240,7 @@ def _is_lined_up_by_chance(vicinity: Vicinity, image: Floats, fit: Fit) -> bool:
 
 def _outlasts_bursts(vicinity: Vicinity, fit: Fit) -> bool:
     rows = fit.stop - fit.start
-    lasting = rows * (vicinity.row_ms or 0) > _LONGEST_MS and rows > _BOXCARS * vicinity.width
+    lasting = rows * (vicinity.row_ms or 0) > _LONGEST_MS and rows > _UNRESOLVED_ROWS
     return lasting and _share_of_band(vicinity, fit) < _SPARSE_SHARE
 
 

@@ -176,6 +176,13 @@ def test_a_long_block_in_part_of_the_band_is_interference(tmp_path, noise):
     assert "lasts longer than bursts do" in document["kalman_reason"]
 
 
+def test_a_wide_burst_in_part_of_the_band_is_not_taken_for_such_a_block(tmp_path, noise):
+    add_burst(noise, 600, 600, 25, width=80, band=(0.5, 0.75))
+    document = at(tmp_path, noise, 600, 600 * SAMPLE_S)
+    assert document["canddt"] == pytest.approx(0.1, rel=0.15)
+    assert document["kalman_flags"] == []
+
+
 def test_a_slow_smooth_blob_is_seen_to_have_no_sweep(tmp_path, noise):
     blob = np.outer(
         *(np.exp(-0.5 * x**2) for x in ((np.arange(2400) - 900) / 9, (FREQS - 1350) / 25))
