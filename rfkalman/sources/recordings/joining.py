@@ -13,6 +13,7 @@ import numpy as np
 from ...model.arrays import Floats
 from ...spectra.dedisperse import Recording
 from ..base import SECONDS_PER_DAY
+from .steps import without_steps
 
 _LONGEST_GAP_S = 3600.0  # files that are further apart are different observations
 
@@ -66,11 +67,11 @@ def joined(parts: Sequence[Recording]) -> Recording:
     stretches = []
     inner_gaps = []
     end = 0
-    for part in parts:
+    for part, read in zip(parts, without_steps(parts), strict=True):
         offset = _offset(first, part)
         start = max(offset, end)
         end = offset + part.nsamples
-        stretches.append(Stretch(range(start, end), part.read, skipped=start - offset))
+        stretches.append(Stretch(range(start, end), read, skipped=start - offset))
         inner_gaps += [range(offset + gap.start, offset + gap.stop) for gap in part.gaps]
     whole = spliced(first, stretches)
     return replace(whole, gaps=(*whole.gaps, *inner_gaps))

@@ -106,3 +106,15 @@ def test_files_of_other_beams_or_bands_are_not_joined(tmp_path, whole):
         for number, header in enumerate(headers)
     ]
     assert len(observations_in(paths)) == 4
+
+
+@pytest.mark.parametrize(("gain", "offset"), [(1, 10), (0.5, 30), (1.5, -64)])
+def test_a_step_in_level_between_files_does_not_hide_a_burst(run, tmp_path, whole, gain, offset):
+    stepped = np.rint(gain * whole.astype(float) + offset).astype(np.uint8)
+    pieces = ((whole, 0, 1000), (stepped, 1000, 2000), (whole, 2000, 3000))
+    parts = [write_part(tmp_path, "tstart", a, data[a:b], a) for data, a, b in pieces]
+    (tmp_path / "a.csv").write_text(f"time,dm\n{950 * SAMPLE_S},300\n")
+    for command in (("score", "a.csv"), ("search", "--max-dm", 400)):
+        (document,) = run(*command, *parts, "--json").documents
+        assert (document["integration"], document["kalman_flags"]) == (950, [])
+        assert document["snr1"] == pytest.approx(20, abs=3)
