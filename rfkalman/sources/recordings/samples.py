@@ -17,6 +17,7 @@ _FEWEST_TEST_SPECTRA = 8
 # Noise with a deviation of a quarter of the range jumps 0.7 times as far when it is read rightly.
 _CLEARLY_SMALLER = 0.8
 _MANY_NEGATIVE = 0.05
+_FEWEST_NEGATIVE = 8
 
 
 def unpack_bits(
@@ -75,8 +76,15 @@ def is_signed(spectra: np.ndarray, declared: bool) -> bool:
     if declared:
         return unsigned_jump >= _CLEARLY_SMALLER * signed_jump
     # Unsigned samples that saturate read as -1, and so are no evidence.
-    has_negatives = bool(np.mean(signed < -1) > _MANY_NEGATIVE)
-    return has_negatives and signed_jump < _CLEARLY_SMALLER * unsigned_jump
+    negatives = signed[signed < -1]
+    if negatives.size > _MANY_NEGATIVE * signed.size:
+        return signed_jump < _CLEARLY_SMALLER * unsigned_jump
+    if negatives.size < _FEWEST_NEGATIVE:
+        return False
+    # A few that lie just below zero are the noise's tail. Interference would lie all over.
+    noise_reach = 1 + 2 * signed_jump / signed.size
+    is_tail = -negatives.mean() < min(noise_reach, np.iinfo(signed.dtype).max / 4)
+    return bool(is_tail and signed_jump < unsigned_jump)
 
 
 def places_to_test(nsamples: int, spectrum_values: int) -> list[range]:

@@ -70,7 +70,18 @@ def test_the_one_bit_file_follows_the_eight_bit_file_of_the_same_observation(dat
 
 
 @pytest.mark.parametrize(
-    ("dtype", "level", "spread"), [("i1", 0, 40), ("i1", 10, 12), ("<i2", 0, 900), ("u1", 6, 2)]
+    ("dtype", "level", "spread"),
+    [
+        ("i1", 0, 40),
+        ("i1", 10, 12),
+        ("<i2", 0, 900),
+        ("u1", 6, 2),
+        ("i1", 14, 8),
+        ("i1", 0, 0.7),
+        ("<i2", 1700, 900),
+        ("i1", 40, 16),
+        ("u1", 30, 16),
+    ],
 )
 def test_without_the_signed_key_the_samples_decide(tmp_path, rng, dtype, level, spread):
     limits = np.iinfo(dtype)
