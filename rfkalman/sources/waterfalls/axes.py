@@ -8,17 +8,18 @@ import numpy as np
 
 from ...errors import SourceError, logger_of
 from ...model.arrays import Floats
-from ...spectra.pulse import FEWEST_SAMPLES, NoSamplesError, find_pulse
+from ...spectra.pulse import FEWEST_SAMPLES, NoSamplesError, Pulse, find_pulse
 from ..widths import trial_widths
 from .labels import FREQ_FIRST, TIME_FIRST, Labels
 
 logger = logger_of(__name__)
 
 # Read the other way round, a channel of interference is a pulse, and can hide the real one. So the
-# data settle the order only if there is a clear pulse along the longer axis, and nothing at all
-# along the other. Gaussian noise passes the first S/N about once in 10¹² trials.
+# data settle the order only if there is one clear pulse along the longer axis, and nothing else
+# along either. Gaussian noise passes the first S/N about once in 10¹² trials.
 _PULSE_SNR = 7.0
 _NOTHING_SNR = 5.5
+_WING_WIDTHS = 4  # what lies this close to a pulse is part of it
 
 
 def axes_of(path: Path, values: Floats, labels: Labels) -> str:
@@ -61,13 +62,19 @@ def axes_of(path: Path, values: Floats, labels: Labels) -> str:
 def _order_with_pulse(values: Floats) -> str | None:
     is_long_first = len(values) > values.shape[1]
     lengthwise = values if is_long_first else values.T
-    if _peak_snr(lengthwise) > _PULSE_SNR and _peak_snr(lengthwise.T) < _NOTHING_SNR:
-        return TIME_FIRST if is_long_first else FREQ_FIRST
-    return None
+    pulse = _brightest(lengthwise)
+    if pulse.snr <= _PULSE_SNR or _brightest(lengthwise.T).snr >= _NOTHING_SNR:
+        return None
+    rest = lengthwise.astype(float)
+    wings = _WING_WIDTHS * pulse.width
+    rest[max(pulse.start - wings, 0) : pulse.start + pulse.width + wings] = np.nan
+    if _brightest(rest).snr > _PULSE_SNR:
+        return None
+    return TIME_FIRST if is_long_first else FREQ_FIRST
 
 
-def _peak_snr(values: Floats) -> float:
+def _brightest(values: Floats) -> Pulse:
     try:
-        return find_pulse(np.ascontiguousarray(values), trial_widths(len(values))).snr
+        return find_pulse(np.ascontiguousarray(values), trial_widths(len(values)))
     except NoSamplesError:
-        return 0.0
+        return Pulse(start=0, width=1, snr=0.0)

@@ -152,10 +152,12 @@ def _from_duration(
     duration = number(values, "duration")
     if duration is None or duration <= 0:
         return stated_s
+    if stated_s:
+        readings_s = (duration, duration * _unit(values, "time_unit", "s"))
+        if any(math.isclose(stated_s * ntime, x, rel_tol=_ROUNDED_DURATION) for x in readings_s):
+            return stated_s
     if duration > _LONGEST_DURATION_S:
         duration *= _unit(values, "time_unit", "s")
-    if stated_s and math.isclose(stated_s, duration / ntime, rel_tol=_ROUNDED_DURATION):
-        return stated_s
     return duration / ntime
 
 

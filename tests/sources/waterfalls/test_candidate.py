@@ -135,3 +135,10 @@ def test_no_code_in_fitbursts_metadata_is_run(run, tmp_path, waterfall):
     np.savez("a.npz", data_full=waterfall.T, metadata={"bad_chans": MakesFolder()})
     assert run("score", "a.npz").failed(1, "refused", "mkdir")
     assert not (tmp_path / "made").exists()
+
+
+def test_several_bad_channels_are_not_taken_for_pulses(run, rng):
+    values = rng.normal(size=(256, 1024))
+    values[:, [100, 400, 900]] += [5, 3, 2]
+    np.save("a.npy", values)
+    assert run("score", "a.npy").failed(1, "ambiguous", "--axes")
