@@ -4,7 +4,8 @@ A column holds one of these quantities:
 
 - ``snr`` and ``dm``; ``beam``, or a ``beam_name`` that ends in its number;
 - ``file``, the recording, and ``files``, how many files that is in;
-- the time, as ``time`` in seconds into the recording, ``time_ms``, ``sample`` or ``mjd``;
+- the time, as ``time`` in seconds into the recording, ``time_ms``, ``time_us``, ``sample`` or
+  ``mjd``;
 - the width, as ``samples``, their ``log2``, a ``boxcar`` that counts from 0, or in ``seconds``,
   ``ms`` or ``us``;
 - ``bin``, the time's sample in a series that may have been downsampled.

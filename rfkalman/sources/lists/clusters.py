@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from ...errors import SourceError, cause_of, logger_of
 from ...model.dialects import DIALECTS, PRESTO
-from ..base import MAX_LIST_BYTES, ReadOptions, check_size
+from ..base import ReadOptions
 from ..recordings.observations import Observation
 from . import presto
-from .cells import decoded
 from .data_files import DataFiles, of_beam
+from .files import text_of
 from .peaks import Peak, peaks_of, time_in
 from .text import Detection, Listing, parse
 
@@ -61,7 +61,13 @@ def clusters_of(path: Path, options: ReadOptions) -> tuple[list[Clusters], list[
 
 
 def _listing(path: Path, options: ReadOptions) -> Listing:
-    listing = _one_listing(path, options)
+    """The rows of the list at `path` and of those read with it. A bad list costs only itself."""
+    try:
+        listing = _one_listing(path, options)
+    except (SourceError, OSError) as error:
+        if not options.along:
+            raise
+        listing = Listing(PRESTO, problems=[cause_of(error)])  # only its lists are read together
     for other in options.along:
         try:
             more = _one_listing(other, options)
@@ -74,9 +80,8 @@ def _listing(path: Path, options: ReadOptions) -> Listing:
 
 
 def _one_listing(path: Path, options: ReadOptions) -> Listing:
-    check_size("bytes", path.stat().st_size, MAX_LIST_BYTES)
     chosen = DIALECTS[options.list_format] if options.list_format else None
-    listing = parse(decoded(path.read_bytes()), chosen)
+    listing = parse(text_of(path), chosen)
     if listing.dialect is PRESTO and (inf := presto.inf_beside(path)):
         listing.detections = presto.with_inf(listing.detections, inf)
     return listing

@@ -87,9 +87,17 @@ def of_beam(
         numbers = _numbers_that_differ([each.paths[0] for each in observations])
         if listed_beams.isdisjoint(numbers):
             return observations
+    if 0 in numbers and _count_from_one(listed_beams, numbers):
+        numbers = [None if number is None else number + 1 for number in numbers]
     if own := [each for each, number in zip(observations, numbers, strict=True) if number == beam]:
         return own
     raise SourceError(f"it has rows of beam {beam}, whose data file was not given; see --data")
+
+
+def _count_from_one(listed_beams: set[int | None], numbers: list[int | None]) -> bool:
+    """Whether a list's beams fit the files' only if each is one higher, as Heimdall's may be."""
+    lowered = {beam - 1 for beam in listed_beams if beam is not None}
+    return not listed_beams <= {*numbers, None} and lowered <= set(numbers)
 
 
 def _numbers_that_differ(paths: list[Path]) -> list[int | None]:

@@ -27,6 +27,7 @@ _NAMES_AND_UNITS = (
 # These units change the quantity.
 _ONLY_WITH_UNITS = (
     ("time_ms", _TIME, "ms msec"),
+    ("time_us", _TIME, "us"),
     ("mjd", _TIME, "mjd"),
     ("sample", _TIME, "sample samples"),
     ("seconds", _WIDTH, _SECONDS),
@@ -40,6 +41,8 @@ _WITH_UNIT = {
     for name in names.split()
     for unit in units.split()
 }
+# Words that may stand before or after a name, as in peak_snr or dm_opt, without changing it.
+_QUALIFIER = re.compile(r"^(peak|best|max|opt|burst|pulse|cand)|(peak|best|max|opt)")
 
 
 def headings_in(cells: list[str]) -> list[str]:
@@ -59,7 +62,7 @@ def columns_of(headings: list[str], special: Mapping[str, str | None]) -> dict[s
     """Where each quantity is, counting from 0.
 
     A dialect's `special` headings come first, and then those with a unit, since a bare ``dm``
-    beside ``dm_pccm3`` is an index.
+    beside ``dm_pccm3`` is an index. Those with a qualifier, such as ``peak_snr``, come last.
     """
     columns: dict[str, int] = {}
     for meanings in (special, _WITH_UNIT, _BARE):
@@ -67,4 +70,9 @@ def columns_of(headings: list[str], special: Mapping[str, str | None]) -> dict[s
             quantity = meanings.get(heading)
             if quantity and (meanings is special or heading not in special):
                 columns.setdefault(quantity, place)
+    for place, heading in enumerate(headings):
+        plain = _QUALIFIER.sub("", heading, count=1)
+        quantity = _WITH_UNIT.get(plain) or _BARE.get(plain)
+        if quantity and heading not in (*special, *_WITH_UNIT, *_BARE):
+            columns.setdefault(quantity, place)
     return columns

@@ -10,7 +10,7 @@ from ...model.dialects import DIALECTS, NAMED, Dialect
 from .cells import is_number
 from .headings import columns_of, headings_in
 
-TIMES = ("time", "time_ms", "mjd", "sample")  # in order of preference
+TIMES = ("time", "time_ms", "time_us", "mjd", "sample")  # in order of preference
 MJDS = (15_000.0, 100_000.0)  # from 1900 to 2132
 
 _UNUSED = ("i", "n", "day", "word", "_")

@@ -71,7 +71,7 @@ def _by_family(jobs: dict[Path, ReadOptions]) -> dict[Path, ReadOptions]:
     """Make one job of each observation's lists for each DM. Those that are empty add nothing."""
     families = defaultdict(list)
     for path in jobs:
-        if path.suffix == ".singlepulse":
+        if ".singlepulse" in path.suffixes:
             from .presto import family_of
 
             if family := family_of(path):

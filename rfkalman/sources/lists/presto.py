@@ -11,9 +11,10 @@ from ...model.arrays import Floats
 from ..base import SECONDS_PER_DAY
 from ..units import sexagesimal_position
 from .cells import decoded, is_number
+from .files import unzipped_name
 from .text import Detection
 
-_DM_IN_NAME = re.compile(r"_DM\d+\.\d+(?=.*\.singlepulse$)")
+_DM_IN_NAME = re.compile(r"_DM\d+(\.\d+)?(?=.*\.singlepulse$)")
 _MOST_INF_BYTES = 1 << 16
 _LIGHT_KM_S = 299_792.458
 _TIMES_EVALUATED = 16  # the Earth's path is so smooth that these do for a day's observation
@@ -21,13 +22,13 @@ _TIMES_EVALUATED = 16  # the Earth's path is so smooth that these do for a day's
 
 def family_of(path: Path) -> Path | None:
     """What one observation's lists for each DM have in common, or None if it is no such list."""
-    name, replaced = _DM_IN_NAME.subn("", path.name)
+    name, replaced = _DM_IN_NAME.subn("", unzipped_name(path).name)
     return path.absolute().with_name(name) if replaced else None
 
 
 def inf_beside(path: Path) -> Path | None:
     """The ``.inf`` of the series that the list at `path` is from, if it lies beside it."""
-    inf = path.with_suffix(".inf")
+    inf = unzipped_name(path).with_suffix(".inf")
     return inf if inf.is_file() else None
 
 

@@ -18,9 +18,9 @@ from ..base import Batch, FileVersion, ReadOptions, raise_first, version_of
 from ..recordings.candidates import candidate_at
 from ..recordings.observations import observations_in
 from . import presto
-from .cells import decoded
 from .clusters import Clusters, clusters_of
 from .data_files import default_files
+from .files import start_of_text, unzipped_name
 from .layouts import UnclearListError
 from .peaks import Peak
 from .text import UnknownTableError, parse
@@ -53,10 +53,10 @@ _recent: dict[tuple[Path, FileVersion, ReadOptions], _Worked] = {}
 
 def recognises(head: bytes, path: Path) -> bool:
     """Whether the file looks like a list. If it does, but cannot be read, that is then reported."""
-    suffix = path.suffix.lower()
+    suffix = unzipped_name(path).suffix.lower()
     if suffix in _LIST_SUFFIXES:
         return True
-    text = decoded(head)
+    text = start_of_text(head)
     if "kalman_status" in text:  # one of our own exports
         return False
     is_named_so = _LIST_LIKE_NAME.search(path.name) is not None

@@ -80,6 +80,7 @@ def parse(text: str, chosen: Dialect | None = None) -> Listing:
     detections: list[Detection] = []
     problems = []
     layout = None
+    has_numeric_rows = False
     title: list[str] = []  # the last line of words, which may be a header that is not understood
     for row in rows_in(text):
         cells = _without_units(row.cells)
@@ -91,8 +92,9 @@ def parse(text: str, chosen: Dialect | None = None) -> Listing:
         if not numbers and not detections:
             title = cells
             continue
-        if row.is_comment:
+        if row.is_comment or _counts_columns(cells):
             continue
+        has_numeric_rows = has_numeric_rows or numbers == len(cells) > 1
         if layout is None:
             layout = _headerless_layout(text, row, title, chosen)
             if layout is None:
@@ -102,8 +104,15 @@ def parse(text: str, chosen: Dialect | None = None) -> Listing:
         except ValueError as error:
             problems.append(f"line {row.number}: {error}")
     if layout is None:
+        if has_numeric_rows:
+            raise UnknownTableError("it has too few columns to tell; add a header of time and dm")
         raise SourceError("it has no header that names time and dm, and no row of numbers")
     return Listing(layout.dialect, detections, problems)
+
+
+def _counts_columns(cells: list[str]) -> bool:
+    """Whether it is 0, 1, 2, ..., which is what pandas writes for a table with no header."""
+    return len(cells) > _FEWEST_NUMBERS and cells == [str(place) for place in range(len(cells))]
 
 
 def _without_units(cells: list[str]) -> list[str]:
@@ -155,7 +164,7 @@ def _detection(cells: list[str], layout: Layout) -> Detection:
     snr = number("snr")
     time = next(quantity for quantity in layouts.TIMES if quantity in layout.columns)
     value = number(time, is_needed=True) or 0.0
-    time_s = {"time": value, "time_ms": value / 1e3}.get(time)
+    time_s = {"time": value, "time_ms": value / 1e3, "time_us": value / 1e6}.get(time)
     samples = number("samples") or (number("boxcar") or 0.0) + 1
     if "log2" in layout.columns:
         samples = 2 ** min(number("log2") or 0.0, _MAX_LOG2_WIDTH)

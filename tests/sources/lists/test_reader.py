@@ -1,3 +1,5 @@
+import gzip
+
 import numpy as np
 import pytest
 
@@ -78,6 +80,8 @@ def test_a_burst_that_does_not_come_back_is_flagged_counted_and_stays_so(run, tm
         ("found.csv", "sigma,arrival,dispersion\n9,2.5,300\n", True),
         ("cands.txt", "9.1 2.5 300.2 4.5 1.5 7.5\n", True),
         ("found.txt", "9.1 2.5 300.2 4.5 1.5 7.5 a.fil\n", True),
+        ("cands.txt", "2.5 300.2\n3.5 120.0\n", True),
+        ("found.csv", "tpeak,best_dm,peak_snr\n2.5,300,9\n", True),
         ("found.dat", "a.fil 20 1.5 12 1\n", True),
         ("bandpass.txt", "1400.5 1.1 0.2\n1401.5 1.2 0.2\n", False),
         ("notes.txt", "The DM and S/N are to follow.\nAsk on 3 May.\n", False),
@@ -160,3 +164,28 @@ def test_unrelated_recordings_serve_only_a_list_of_mjds(run, tmp_path):
     (document,) = run("score", "a.csv", "x.fil", "y.fil", "--json").documents
     assert (document["datasetId"], document["integration"]) == ("y.fil", 1200)
     assert run("score", "b.csv", "x.fil", "y.fil").failed(1, "not parts of one observation")
+
+
+def test_lists_for_each_dm_may_be_compressed_and_the_first_damaged(run, tmp_path):
+    recording(tmp_path / "obs.fil")
+    (tmp_path / "obs_DM099.singlepulse").write_text("disk full\n")
+    for dm, snr in ((100, 20), (105, 9)):
+        plain = tmp_path / "list"
+        presto_list(plain, (dm, snr, 1200 * SAMPLE_S))
+        (tmp_path / f"obs_DM{dm}.singlepulse.gz").write_bytes(gzip.compress(plain.read_bytes()))
+        plain.unlink()
+    result = run("reprocess", ".", "--store", "a.sqlite", "--json")
+    assert [item["canddm"] for item in result.documents] == [100]
+    assert result.status == 1
+    assert "obs_DM099.singlepulse" in result.err
+
+
+def test_a_list_may_count_its_beams_from_one_and_the_headers_from_zero(run, tmp_path):
+    paths = [
+        recording(tmp_path / f"{name}.fil", beam, [(1000 + 500 * beam, 100, 20)], ibeam=beam)
+        for beam, name in enumerate("ab")
+    ]
+    rows = f"time,dm,beam\n{1000 * SAMPLE_S},100,1\n{1500 * SAMPLE_S},100,2\n"
+    (tmp_path / "all.csv").write_text(rows)
+    documents = run("score", "all.csv", *paths, "--json").documents
+    assert [item["integration"] for item in documents if item["snr1"] > 15] == [1000, 1500]

@@ -100,3 +100,17 @@ def test_a_damaged_first_row_or_a_shifted_one_costs_only_itself():
     for name, old, new in (("heimdall.cand", "16.8", "nan"), ("craco.txt", "1075", "1 075")):
         listing = parse(LISTS[name].replace(old, new))
         assert (len(listing.detections), len(listing.problems)) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "tpeak,best_dm,peak_snr\n2.5,300,9\n",
+        "Time (us),DM_opt,SNR_max\n2500000,300,9\n",
+        "max_dm,peak_time_ms,dm,snr\n1000,2500,300,9\n",
+        "0,1,2,3,4,5,6,7,8\n9,1974,2.5,1,80,300,5,1970,1980\n",
+    ],
+)
+def test_headings_may_have_qualifiers_or_only_count_the_columns(text):
+    (row,) = parse(text).detections
+    assert (row.time_s, row.dm, row.snr) == (2.5, 300, 9)
