@@ -61,7 +61,9 @@ def scored(
     "--max-dm", type=options.NOT_NEGATIVE, default=1000.0, show_default=True, help="In pc/cm3."
 )
 @click.option(
-    "--max-width", type=click.IntRange(1, 65536), default=32, show_default=True, help="In samples."
+    "--max-width",
+    type=click.IntRange(1, 65536),
+    help="In samples. [default: about 128 ms, and at least 32]",
 )
 @click.option(
     "--coarse", type=options.POSITIVE, default=3.0, show_default=True, help="S/N that step 1 keeps."
@@ -93,6 +95,7 @@ def search(
     Files that follow one another are searched as one recording.
     """
     from ..search import Search, SearchOptions
+    from ..search.options import usual_max_width
     from ..sources import naming
     from ..sources.recordings.formats import open_recording
     from ..sources.recordings.observations import observations_in
@@ -102,8 +105,12 @@ def search(
             open_recording(path)
     if not choices["tree_q"]:  # click gives (), which would replace the default
         del choices["tree_q"]
+    max_width = choices.pop("max_width")
     observations = observations_in(file)
-    jobs = [Search(each.recording, SearchOptions(**choices), config) for each in observations]
+    jobs = []
+    for _, recording in observations:
+        widest = max_width or usual_max_width(recording.sample_s)
+        jobs.append(Search(recording, SearchOptions(max_width=widest, **choices), config))
     batches = (records for job in jobs for records in job.run(progress))
     failed = _store_and_print(batches, config, as_json)
     for observation, job in zip(observations, jobs, strict=True):

@@ -56,6 +56,8 @@ class Block:
 def blocks(recording: Recording, level: Level, mask_sigma: int) -> Iterator[Block]:
     """The blocks whose cores cover `recording` at one `level`, read one at a time.
 
+    Those that lie wholly in a gap are left out.
+
     A channel is masked in a block where the modified Z-score of one of its moments is above
     `mask_sigma`. 0 masks none.
     """
@@ -66,6 +68,8 @@ def blocks(recording: Recording, level: Level, mask_sigma: int) -> Iterator[Bloc
         # The last block reaches back, to have as many samples as any to measure its noise with.
         start = max(min(first - _MARGIN_ROWS, stop - _CORE_ROWS), 0)
         sample = start * level.factor
+        if any(sample in gap and stop * level.factor <= gap.stop for gap in recording.gaps):
+            continue
         rows = (stop - start) * level.fine_rows
         raw = dedispersed(recording, recording.reference_dm, sample, rows, level.fine_factor)
         data = np.ascontiguousarray(raw.T)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+
+from ..spectra.locating import WIDEST_S
 
 
 @dataclass(frozen=True)
@@ -35,3 +38,9 @@ class SearchOptions:
     def soft(self) -> bool:
         """Whether the method is the soft trigger."""
         return self.method == "soft"
+
+
+def usual_max_width(sample_s: float) -> int:
+    """The command's `max_width` if it is given none: the power of 2 that is nearest to 128 ms."""
+    doublings = round(math.log2(WIDEST_S / sample_s))
+    return max(2**doublings, SearchOptions.max_width)

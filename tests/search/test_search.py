@@ -109,3 +109,11 @@ def test_impossible_requests_are_named(run, tmp_path, rng):
     write_filterbank(tmp_path / "a.fil", noise(rng, 100))
     assert run("search", "a.fil", "--min-dm", 500).failed(1, "no whole sweep")
     assert run("search", "a.fil", "--min-dm", 50, "--max-dm", 5).failed(2, "--min-dm")
+
+
+def test_the_command_finds_a_pulse_of_100_ms_by_default(run, tmp_path, rng):
+    data = rng.standard_normal((24000, 32), dtype=np.float32)
+    data[10000:10400] += 14 / np.sqrt(32 * 400)
+    write_filterbank(tmp_path / "a.fil", data, nchans=32, tsamp=2.5e-4)
+    (document,) = run("search", "a.fil", "--max-dm", 50, "--json").documents
+    assert document["canddt"] == pytest.approx(0.1, rel=0.3)
