@@ -72,11 +72,10 @@ export function drawWaterfall(answer, inFull) {
     hovertemplate: "A signal with no sweep<extra></extra>",
     showlegend: false,
   };
-  const band = picture.band.map((edge) => edge.toFixed(0)).join("–");
   const traces = [
     heatMap(times, rows, picture.waterfall, picture.colour_range, WATERFALL_SHARE),
     undispersed,
-    profileTrace(`Its own band, ${band}`, times, picture.band_profile, ORANGE),
+    profileTrace("Its own band", times, picture.band_profile, ORANGE),
     profileTrace("Whole band", times, picture.profile, BLUE),
   ];
   const whole = { x0: 0, x1: 1, y0: 0, y1: 1, xref: "x domain", yref: "y domain" };
