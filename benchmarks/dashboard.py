@@ -38,7 +38,7 @@ VIEWS = (
     "sort=snr1&min_dm=500",
     "unlabelled=1",
     "label=rfi",
-    "min_dec=33&max_dec=33.01",
+    "min_ra=10&max_ra=10.1",
     # Each test passes many, and together they pass none: the worst cases.
     "min_snr1=7&max_snr=6.5",
     "min_gain=0.98&max_snr1=6.6&max_snr=6.4",

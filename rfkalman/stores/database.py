@@ -58,6 +58,7 @@ CREATE TABLE IF NOT EXISTS labels (
     row INTEGER NOT NULL, user TEXT NOT NULL, label TEXT NOT NULL, entry TEXT NOT NULL,
     PRIMARY KEY (row, user)
 ) WITHOUT ROWID;
+CREATE INDEX IF NOT EXISTS by_ra ON documents (json_extract(document, '$.ra'));
 CREATE INDEX IF NOT EXISTS by_dec ON documents (json_extract(document, '$.dec'))
 """
 _ADVICE = {
@@ -225,9 +226,14 @@ class Database:
 
 
 def is_complete(connection: sqlite3.Connection) -> bool:
-    """Whether the file has the table of labels and the index of positions."""
-    select = "SELECT count(*) = 2 FROM sqlite_master WHERE name IN ('labels', 'by_dec')"
-    return bool(connection.execute(select).fetchone()[0])
+    """Whether the file has the table of labels and the indexes of positions."""
+    return all(holds(connection, name) for name in ("labels", "by_ra", "by_dec"))
+
+
+def holds(connection: sqlite3.Connection, name: str) -> bool:
+    """Whether the file has a table or an index of this name."""
+    select = "SELECT count(*) FROM sqlite_master WHERE name = ?"
+    return bool(connection.execute(select, (name,)).fetchone()[0])
 
 
 def _primary_code(error: Exception) -> str:

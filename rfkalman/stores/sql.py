@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import random
 import sqlite3
-from collections.abc import Sequence
+from array import array
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from ..model.labels import LABELLED_BY, LABELS_FIELD
-from .database import is_complete
+from .database import holds, is_complete
 from .query import POSITIONS, RANGES, TEXTS, Condition, Query
 
 # Ways to reach the rows: through the table itself, or an index of database.py's schema.
@@ -26,12 +28,14 @@ _ELSEWHERE = {
     **{name: ("documents", f"json_extract(document, '$.{name}')") for name in POSITIONS},
 }
 # Those of them whose matches can be listed quickly.
-_LISTABLE = (LABELS_FIELD, LABELLED_BY, "dec")
+_LISTABLE = (LABELS_FIELD, LABELLED_BY, *POSITIONS)
 # Comes before a statement that reads labels, in a file that has no table of them yet.
 _NO_LABELS = "WITH labels (row, user, label, entry) AS (SELECT 0, '', '', '' WHERE 0) "
 
-# Matches are rare if fewer than 8 of 400 sampled rows pass, which is 2%.
-_SAMPLE = 400
+_NO_LIMIT = -1
+
+# Matches are rare if fewer than 8 of 800 sampled rows pass, which is 1%.
+_SAMPLE = 800
 _RARE = 8
 # What a row costs, in steps along a narrow index: to fetch it from the table, to pass it in a
 # scan, and to pass it in the index of ``kalman_snr``, which holds these fields.
@@ -39,6 +43,8 @@ _FETCH_COST = 12.0
 _SCAN_COST = 2.0
 _WIDE_COST = 1.5
 _IN_WIDE_INDEX = (*RANGES.values(), "kalman_flags")
+# A walk down the ranking is given up after this many of SQLite's instructions, or about 30 ms.
+_WALK_INSTRUCTIONS = 500_000
 
 
 class Clause(NamedTuple):
@@ -61,9 +67,38 @@ def matching(connection: sqlite3.Connection, query: Query, access: str) -> Claus
         The way to reach the rows if matches are plentiful, such as `SCAN` or `by_index`'s.
     """
     tests = query.conditions()
-    start = _best_start(connection, tests, access) if tests else _start(access)
-    where = _where(tests)
-    return Clause(f"FROM candidates {start.text} AND {where.text}", start.values + where.values)
+    if tests:
+        sample = _Sample(connection, tests)
+        if sample.passing(tests) < _RARE:
+            scan = BY_HEALTH if access == BY_HEALTH else SCAN
+            return _source(sample.cheapest_start() or _start(scan), tests)
+    return _source(_start(access), tests)
+
+
+def ranked_rows(connection: sqlite3.Connection, query: Query) -> array[int]:
+    """The row numbers of a query's matches, in its order.
+
+    Walking down the ranking soon fills a page, unless the matches are rare or lie at its far end.
+    Then they are gathered in the cheapest way, and sorted.
+    """
+    tests = query.conditions()
+    in_order = _start(by_index(query.sort))
+
+    def rows_from(start: Clause) -> array[int]:
+        source = _source(start, tests)
+        limit = _NO_LIMIT if query.limit is None else query.limit
+        statement = f"SELECT row {source.text} ORDER BY {_order(query)} LIMIT ? OFFSET ?"
+        found = select(connection, statement, [*source.values, limit, query.offset])
+        return array("q", (row for (row,) in found))
+
+    if not tests:
+        return rows_from(in_order)
+    sample = _Sample(connection, tests)
+    are_plentiful = sample.passing(tests) >= _RARE
+    if are_plentiful and query.limit is not None:
+        with _given_up_after(connection, _WALK_INSTRUCTIONS):
+            return rows_from(in_order)
+    return rows_from(sample.cheapest_start() or (in_order if are_plentiful else _start(SCAN)))
 
 
 def select(
@@ -75,7 +110,7 @@ def select(
 
 def prologue(connection: sqlite3.Connection) -> str:
     """What `select` puts before a statement."""
-    return "" if is_complete(connection) else _NO_LABELS
+    return "" if holds(connection, "labels") else _NO_LABELS
 
 
 def is_scan(source: Clause) -> bool:
@@ -97,6 +132,30 @@ def last_row(connection: sqlite3.Connection) -> int:
     """The highest row number, or 0 for an empty store. Rows are numbered from 1."""
     (row,) = connection.execute("SELECT coalesce(max(row), 0) FROM candidates").fetchone()
     return row
+
+
+@contextmanager
+def _given_up_after(connection: sqlite3.Connection, instructions: int) -> Iterator[None]:
+    """Leave the block, without an error, if one of its statements runs for that long."""
+    connection.set_progress_handler(lambda: True, instructions)
+    try:
+        yield
+    except sqlite3.OperationalError as error:
+        if str(error) != "interrupted":
+            raise
+    finally:
+        connection.set_progress_handler(None, 0)
+
+
+def _order(query: Query) -> str:
+    direction = "ASC" if query.ascending else "DESC"
+    ties = [f"{name} {direction}" for name in ("kalman_snr", "candId") if name != query.sort]
+    return ", ".join([f"{query.sort} {direction} NULLS LAST", *ties])
+
+
+def _source(start: Clause, tests: list[Condition]) -> Clause:
+    where = _where(tests)
+    return Clause(f"FROM candidates {start.text} AND {where.text}", start.values + where.values)
 
 
 def _where(tests: list[Condition]) -> Clause:
@@ -140,39 +199,49 @@ def _listed_start(tests: list[Condition]) -> Clause:
     return Clause(f"{SCAN} WHERE row IN (SELECT row FROM {table} WHERE {where})", values)
 
 
-def _best_start(connection: sqlite3.Connection, tests: list[Condition], usual: str) -> Clause:
-    """Choose how to reach the rows, by trying the tests on a sample of them.
+class _Sample:
+    """Some of the rows, on which a query's `tests` are tried in order to choose an index.
 
     Left to itself, SQLite would take any range for a narrow one.
     """
-    rows = last_row(connection)
-    sample = random.Random(0).sample(range(1, rows + 1), min(rows, _SAMPLE))
-    in_sample = f"row IN ({','.join(map(str, sample))})"
 
-    def passing(some: list[Condition]) -> int:
-        where = _where(some)
-        statement = f"SELECT count(*) FROM candidates {SCAN} WHERE {in_sample} AND {where.text}"
-        (count,) = select(connection, statement, where.values).fetchone()
+    def __init__(self, connection: sqlite3.Connection, tests: list[Condition]) -> None:
+        self._connection = connection
+        self._tests = tests
+        rows = last_row(connection)
+        self._rows = random.Random(0).sample(range(1, rows + 1), min(rows, _SAMPLE))
+
+    def passing(self, tests: list[Condition]) -> int:
+        """How many of the rows pass these tests."""
+        source = _source(_start(SCAN), tests)
+        statement = f"SELECT count(*) {source.text} AND row IN ({','.join(map(str, self._rows))})"
+        (count,) = select(self._connection, statement, source.values).fetchone()
         return count
 
-    def on(field: str) -> list[Condition]:
-        return [test for test in tests if test.field == field and test.operator != "lacks"]
+    def cheapest_start(self) -> Clause | None:
+        """The quickest way to reach all the matches, or None if that is to scan the table."""
+        fields = (*INDEXED_FIELDS, *_LISTABLE) if is_complete(self._connection) else INDEXED_FIELDS
+        costs = {
+            name: self._cost(name) for name in fields if self._on(name) or name == "kalman_snr"
+        }
+        cheapest = min(costs, key=costs.__getitem__)
+        if costs[cheapest] > len(self._rows) * _SCAN_COST:
+            return None
+        if cheapest in _LISTABLE:
+            return _listed_start(self._on(cheapest))
+        return _start(by_index(cheapest))
 
-    def cost(field: str) -> float:
-        """Of walking the index of `field`, and fetching the rows that it cannot rule out."""
-        walked = passing(on(field))
+    def _on(self, field: str) -> list[Condition]:
+        return [test for test in self._tests if test.field == field and test.operator != "lacks"]
+
+    def _cost(self, field: str) -> float:
+        """Of walking the index of `field`, and fetching the rows that it cannot judge."""
+        walked = self.passing(self._on(field))
         if field in _LISTABLE:
             return walked * _FETCH_COST
-        is_wide = field == "kalman_snr"
-        held = _IN_WIDE_INDEX if is_wide else (field, "kalman_snr")
-        fetched = passing([test for test in tests if test.field in held])
-        return walked * (_WIDE_COST if is_wide else 1) + fetched * _FETCH_COST
-
-    if passing(tests) >= _RARE:
-        return _start(usual)
-    fields = (*INDEXED_FIELDS, *_LISTABLE) if is_complete(connection) else INDEXED_FIELDS
-    costs = {field: cost(field) for field in fields if on(field) or field == "kalman_snr"}
-    cheapest = min(costs, key=costs.__getitem__)
-    if costs[cheapest] > len(sample) * _SCAN_COST:
-        return _start(usual if usual == BY_HEALTH else SCAN)
-    return _listed_start(on(cheapest)) if cheapest in _LISTABLE else _start(by_index(cheapest))
+        if field != "kalman_snr":
+            held = [test for test in self._tests if test.field in (field, "kalman_snr")]
+            return walked + self.passing(held) * _FETCH_COST
+        held = [test for test in self._tests if test.field in _IN_WIDE_INDEX]
+        fetched = 0 if held == self._tests else self.passing(held)
+        return walked * _WIDE_COST + fetched * _FETCH_COST

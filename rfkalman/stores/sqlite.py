@@ -47,7 +47,6 @@ WHERE row = (SELECT row FROM candidates WHERE row = ? AND precedence = ? AND {_U
 _ORPHANS = "FROM spectra WHERE row NOT IN (SELECT row FROM candidates JOIN documents USING (row))"
 _HEALTH_FIELDS = ("kalman_status", "kalman_flags", METHOD)  # all that `sql.BY_HEALTH` holds
 _ROWS_AT_ONCE = 1 << 16  # one thread's share of a scan
-_NO_LIMIT = -1
 _PAGE = 2000  # rows in one transaction
 
 # A document, and its labels by user, as JSON.
@@ -94,7 +93,7 @@ class SqliteStore(Store):
         # No lock is held while the caller works, so past the first page a document may be newer
         # than its place in the order.
         def first_page(connection: sqlite3.Connection) -> tuple[array[int], list[_Texts]]:
-            rows = _rows(connection, query)
+            rows = sql.ranked_rows(connection, query)
             return rows, _texts(connection, rows[:_PAGE])
 
         rows, texts = self._database.read(first_page)
@@ -183,15 +182,6 @@ class SqliteStore(Store):
         )
 
 
-def _rows(connection: sqlite3.Connection, query: Query) -> array[int]:
-    """The row numbers of the matches, in order."""
-    limit = _NO_LIMIT if query.limit is None else query.limit
-    source = sql.matching(connection, query, sql.by_index(query.sort))
-    select = f"SELECT row {source.text} ORDER BY {_order(query)} LIMIT ? OFFSET ?"
-    found = sql.select(connection, select, [*source.values, limit, query.offset])
-    return array("q", (row for (row,) in found))
-
-
 def _texts(connection: sqlite3.Connection, rows: Sequence[int]) -> list[_Texts]:
     select = f"{sql.prologue(connection)}{_DOCUMENT} WHERE row = ?"
     return [texts for row in rows for texts in connection.execute(select, (row,))]
@@ -215,12 +205,6 @@ def _chosen(choice: Choice) -> tuple[str, list[float | str]]:
         terms.append("coalesce(kalman_snr, snr1) < ?")
         values.append(choice.below_snr)
     return " AND ".join(terms) or "0", values
-
-
-def _order(query: Query) -> str:
-    direction = "ASC" if query.ascending else "DESC"
-    ties = [f"{name} {direction}" for name in ("kalman_snr", "candId") if name != query.sort]
-    return ", ".join([f"{query.sort} {direction} NULLS LAST", *ties])
 
 
 def _merge(connection: sqlite3.Connection, record: Record) -> Written:

@@ -9,9 +9,11 @@ import pytest
 
 from rfkalman import Query, open_store
 from rfkalman.errors import StoreError
+from rfkalman.stores import sql
 
 from ..formats.generate import FOLDER
 from ..support import ROOT
+from ..support.makers import record
 
 _WRITER = """
 import sys
@@ -88,3 +90,11 @@ def test_spectra_of_format_1_are_stale_and_rescore_as_untested(run, tmp_path):
         new = after[old["candId"]]
         assert (new["kalman_version"], new["kalman_dispersion"]) == (2, "untested")
         assert new["kalman_logp"] == pytest.approx(old["kalman_logp"], rel=1e-6)
+
+
+def test_matches_at_the_far_end_of_the_ranking_come_in_order(tmp_path, monkeypatch):
+    monkeypatch.setattr(sql, "_WALK_INSTRUCTIONS", 1000)  # so that the walk is given up
+    store = open_store(str(tmp_path / "a.sqlite"))
+    store.put([record(f"c{i}", snr1=float(i), canddm=float(i)) for i in range(2000)])
+    found = store.find(Query(sort="snr1", max_dm=500, limit=3, offset=1))
+    assert [document["candId"] for document in found] == ["c499", "c498", "c497"]
