@@ -57,7 +57,7 @@ async def dask_teardown(worker: Worker) -> None:
 
 
 async def _start(config: ConfigLike) -> None:
-    try:  # in a thread, as compiling would stop the worker's heartbeat
+    try:  # in a thread, as loading the kernels would stop the worker's heartbeat
         await asyncio.to_thread(register, config)
     except Exception as error:
         logger.error("rfkalman is off on this worker, whose search goes on: %s", cause_of(error))

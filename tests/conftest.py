@@ -188,4 +188,5 @@ def host_python(request):
         request.param,
         "no rfpipe: set RFKALMAN_TEST_HOSTS to the python of an environment that has it",
     )
+    output_of(request.param, "-m", "rfkalman", "compile")  # so that the hook scores at once
     return request.param

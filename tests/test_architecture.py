@@ -27,6 +27,7 @@ ALLOWED = {
     "stores": BASE,
     "output": SCIENCE | {"stores"},
     **dict.fromkeys(DRIVERS, LIBRARY),
+    "hooks": LIBRARY | {"archive.spooled"},  # while its kernels compile, the hook spools
     "studies": LIBRARY | {"search"},
     "dask_plugin": BASE | {"hooks"},
 }

@@ -53,6 +53,7 @@ for _command in (
     labels.label,
     reading.dashboard,
     live.run,
+    live.compile_now,
     live.tap,
     live.watch,
     upkeep.sync,

@@ -42,6 +42,15 @@ def run(script: Path, arguments: tuple[str, ...], config: Config) -> Callable[[]
     return start  # for `main` to call, outside its handling of errors
 
 
+@click.command("compile")
+def compile_now() -> None:
+    """Compile the scoring code now, so that the first search after an install need not."""
+    from ..hooks.warm_up import compile_kernels
+
+    compile_kernels(Config())
+    say("The scoring code is compiled.")
+
+
 @click.command()
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 @click.option(

@@ -25,6 +25,7 @@ from ..config import Config, ConfigLike, load_config
 from ..errors import cause_of, logger_of
 from ..sources.rfpipe import host
 from ..stores import is_url
+from .cold_start import Event
 from .live import LiveScorer
 
 logger = logger_of(__name__)
@@ -73,7 +74,7 @@ def register(config: ConfigLike = None) -> None:
         previous = _live
         _live = LiveScorer(settings)
         if previous is not None:
-            previous.courier.close()
+            previous.close()
         for name in _HOOKS:
             if name in sys.modules:
                 _attach(sys.modules[name])
@@ -87,7 +88,10 @@ def register(config: ConfigLike = None) -> None:
 
 
 def unregister() -> None:
-    """Undo `register`, after a last, bounded attempt to deliver the scores."""
+    """Undo `register`, after a last, bounded attempt to deliver the scores.
+
+    In a new install this first waits for the kernels, if any candidate is waiting for them.
+    """
     global _live
     with _lock:
         live = _live
@@ -98,7 +102,7 @@ def unregister() -> None:
                 setattr(module, name, patch.original)
                 del _patches[module, name]
     if live is not None:
-        live.courier.close()
+        live.close()
 
 
 def _anchored(config: Config) -> Config:
@@ -136,12 +140,14 @@ def _followed_by(
     original: Callable[_Arguments, _Result],
     after: Callable[Concatenate[LiveScorer, _Result, _Arguments], _Result | None],
     *wanted: str,
+    event: Event | None = None,
 ) -> Callable[_Arguments, _Result]:
     """Wrap `original` so that `after` runs whenever it returns, and can never make it fail.
 
     `after` gets the scorer, the result, and the call's leading arguments by position, however the
     host passed them. It gets the `wanted` arguments by name too, if the call has them. If it
-    returns anything, the host gets that in place of the result.
+    returns anything, the host gets that in place of the result. While the kernels compile, a call
+    that is an `event` may go to `ColdStart` instead.
     """
     follow: Callable[..., _Result | None] = after
 
@@ -154,6 +160,8 @@ def _followed_by(
         try:
             call = inspect.signature(original).bind(*args, **kwargs)
             call.apply_defaults()
+            if event and live.cold_start.takes(event, result, call):
+                return result
             given = call.arguments | call.kwargs
             named = {name: given[name] for name in wanted if name in given}
             replacement = follow(live, result, *call.args, **named)
@@ -171,7 +179,7 @@ def _wrap_get_uvw(original: host.GetUvwSegment) -> host.GetUvwSegment:
     def after(live: LiveScorer, uvw: host.Uvw, state: host.State, segment: int, *_: object) -> None:
         live.baselines_made(uvw, state, segment)
 
-    return _followed_by(original, after)
+    return _followed_by(original, after, event="baselines_made")
 
 
 def _wrap_search(original: host.DedisperseSearch) -> host.DedisperseSearch:
@@ -185,14 +193,14 @@ def _wrap_search(original: host.DedisperseSearch) -> host.DedisperseSearch:
     ) -> None:
         live.searched(state, segment, data)
 
-    return _followed_by(original, after)
+    return _followed_by(original, after, event="searched")
 
 
 def _wrap_cd_to_cc(original: host.CdToCc) -> host.CdToCc:
     def after(live: LiveScorer, made: host.CandCollection, data: host.CandData, *_: object) -> None:
         live.candidate_made(made, data)
 
-    return _followed_by(original, after)
+    return _followed_by(original, after, event="candidate_made")
 
 
 def _wrap_reproduce(original: host.ReproduceCandcollection) -> host.ReproduceCandcollection:
@@ -227,7 +235,7 @@ def _wrap_save_cands(original: host.SaveCands) -> host.SaveCands:
     ) -> None:
         live.segment_ended(state, saved)
 
-    return _followed_by(original, after)
+    return _followed_by(original, after, event="segment_ended")
 
 
 def _wrap_indexcands(original: host.IndexCands) -> host.IndexCands:
@@ -241,7 +249,7 @@ def _wrap_indexcands(original: host.IndexCands) -> host.IndexCands:
     ) -> None:
         live.indexed(indexed, scan_id, indexprefix)
 
-    return _followed_by(original, after, "indexprefix")
+    return _followed_by(original, after, "indexprefix", event="indexed")
 
 
 # The host's modules, their functions, and what wraps each.

@@ -23,7 +23,7 @@ from ..stores.courier import Courier
 from ..stores.handover import Handover, tag_of
 from . import screening
 from .advice import advice_for
-from .warm_up import compile_kernels
+from .cold_start import ColdStart
 
 logger = logger_of(__name__)
 
@@ -73,7 +73,12 @@ class LiveScorer:
         self._progress = _Progress()
         self._advised = False
         self._in_realfast = False
-        compile_kernels(config)
+        self.cold_start = ColdStart(config)
+
+    def close(self) -> None:
+        """Make a last, bounded attempt to deliver the scores."""
+        self.cold_start.close()
+        self.courier.close()
 
     def beside_realfast(self) -> None:
         """From now on the documents are realfast's, and exist only once it has indexed them."""
@@ -102,7 +107,10 @@ class LiveScorer:
         """
         segment = self._segment_of(triggers, data)
         threshold = self.config.keep_above
-        if threshold is None or segment is None:
+        if threshold is None or not rows_of(triggers):
+            return triggers
+        self.cold_start.wait()
+        if segment is None:
             return triggers
         rejected = []
         for rows in screening.clusters_of(triggers):

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import hashlib
 import re
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -18,6 +19,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numba
+from numba.core import event
 
 # Sums may be reordered to fill the vector lanes, but NaN keeps its meaning: a masked channel.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
@@ -41,6 +43,34 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(**_OPTIONS)(function)
     _use_quick_cache(compiled)
     return compiled
+
+
+def is_cached(work: Callable[[], object]) -> bool:
+    """Do `work` as far as that needs no compiling, and say whether that was all of it."""
+    try:
+        with event.install_listener("numba:compile", _Refusal()):
+            work()
+    except _WouldCompile:
+        return False
+    return True
+
+
+class _WouldCompile(BaseException):
+    """Not an `Exception`, which scoring would catch and store as a candidate's status."""
+
+
+class _Refusal(event.Listener):
+    """Stops the thread that made it from compiling. Other threads may be the host's."""
+
+    def __init__(self) -> None:
+        self._thread = threading.current_thread()
+
+    def on_start(self, _event: object) -> None:
+        if threading.current_thread() is self._thread:
+            raise _WouldCompile
+
+    def on_end(self, _event: object) -> None:
+        pass
 
 
 class _Source(NamedTuple):

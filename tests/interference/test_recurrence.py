@@ -81,7 +81,7 @@ def test_the_live_hook_stores_what_reprocessing_gives(monkeypatch, rng, count):
     for candidate in events:
         scorer.candidate_made([candidate], None)
     scorer.segment_ended(None, [])
-    scorer.courier.close()
+    scorer.close()
     with open_store("a.sqlite") as store:
         stored = list(store.find(Query(sort="canddm", ascending=True)))
     assert stored == [record.document for record in records_of(events, Config())]

@@ -119,6 +119,10 @@ class Follower(threading.local):
             self.send()
             self._deliver(parcel)
 
+    def is_gathering(self) -> bool:
+        """Whether it holds candidates of a segment that has not ended."""
+        return self._parcel is not None
+
     def send(self) -> None:
         """Spool what has been gathered, and forget the segment."""
         parcel = self._parcel
