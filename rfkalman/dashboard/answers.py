@@ -104,6 +104,7 @@ def health(store: Store, config: Config, backlog: Backlog) -> Answer:
         "statuses": _with_meanings(statuses, STATUSES),
         "flags": _with_meanings(flags, FLAGS),
         "stale": store.count(Query(stale_against=config.scoring.fingerprint)),
+        "rescued": store.count(Query(rescued=config.threshold)),
         "kept": store.count(Query(kept=True)),
         "outbox": {
             "waiting": backlog.waiting,

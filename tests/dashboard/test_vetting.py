@@ -165,3 +165,49 @@ def test_another_sites_page_cannot_label(browser, on_sqlite, tmp_path):
         assert stored_labels(on_sqlite) == {}
         own.evaluate(attempts, f"{own.url}api/labels")
         assert stored_labels(on_sqlite) == {"linked": {"ana": "rfi"}}
+
+
+@pytest.mark.parametrize(
+    "keys", ["jjjjrua", ["j", "j", "j", "j", "Enter", "r", "Escape", "u", "a"]]
+)
+def test_undo_returns_to_its_candidate_when_that_has_left_the_page(browser, on_sqlite, keys):
+    order = ranked(on_sqlite)
+    with opened(browser, on_sqlite, *LABELLING, address="?unlabelled=1&limit=4") as (page, _):
+        expect(page.locator("#ranking tbody tr")).to_have_count(4)
+        press(page, keys)
+        expect(page.locator("#said")).to_contain_text("astrophysical")
+        wait_until_saved(page)
+    assert stored_labels(on_sqlite) == {order[3]: {"ana": "astrophysical"}}
+
+
+def test_no_other_candidate_slips_under_the_cursor(browser, on_sqlite):
+    order = ranked(on_sqlite)
+    with opened(browser, on_sqlite, *LABELLING, address="?unlabelled=1") as (page, _):
+        expect(page.locator("#ranking tbody tr")).to_have_count(50)
+        press(page, "jj")
+        expect(page.locator("#ranking tr.current")).to_contain_text(order[1])
+        open_store(config=on_sqlite).label([order[1]], "rfi", "bo")
+        expect(page.locator("#said")).to_contain_text("has left this page")
+        press(page, "a")
+        expect(page.locator("#said")).to_contain_text("Choose a candidate")
+
+
+def test_the_queue_passes_over_what_a_colleague_has_labelled_meanwhile(browser, on_sqlite):
+    order = ranked(on_sqlite)
+    with opened(browser, on_sqlite, *LABELLING) as (page, _):
+        expect(page.locator("#ranking tbody tr")).to_have_count(50)
+        press(page, "v")
+        expect(page.locator("#place")).to_contain_text("1 of")
+        open_store(config=on_sqlite).label(order[4:12], "rfi", "bo")
+        press(page, "nnnn")
+        expect(page.locator("#candidate-id")).to_have_text(order[12])
+
+
+def test_a_selection_lasts_from_page_to_page_and_shows_the_portals_tags(browser, on_sqlite):
+    order = ranked(on_sqlite)
+    with opened(browser, on_sqlite, *LABELLING, address="?limit=3") as (page, _):
+        expect(page.locator("#ranking .badge.portal")).to_have_text([MARKUP])
+        press(page, "jx.xr")
+        expect(page.locator("#said")).to_have_text("rfi: 2 candidates")
+        wait_until_saved(page)
+    assert set(stored_labels(on_sqlite)) == {order[0], order[3]}

@@ -1,9 +1,10 @@
 // What the keys do, in a list and on a candidate's page.
 
 import { currentView, go, isGallery, linkTo, parameters } from "./address.js";
+import { answerFor } from "./candidate.js";
 import { current, listedIds, moveTo, select, selectedIds, toggleSelected } from "./cursor.js";
 import { counted } from "./fields.js";
-import { giveLabel, undoLabel } from "./labels.js";
+import { giveLabel, isDoneByOthers, undoLabel } from "./labels.js";
 import { byId, say } from "./page.js";
 import { step } from "./walk.js";
 
@@ -14,18 +15,32 @@ const show = (id) => go(linkTo({ id }), { replace: onCandidate() });
 
 const named = (ids) => (ids.length === 1 ? ids[0] : `${counted(ids.length)} candidates`);
 
+/** The candidate after `id`, passing over those that others have labelled in the meantime. */
+async function nextToDo(id) {
+  const next = await step(id, 1);
+  if (next === undefined) return undefined;
+  await answerFor(next).catch(() => {}); // its page reports a failure
+  return isDoneByOthers(next) ? nextToDo(next) : next;
+}
+
+/** Go to the next page of a list, or to the previous. Resolves to whether there is one. */
+async function turned(steps) {
+  const link = byId(steps > 0 ? "next" : "previous");
+  if (link) await go(link.getAttribute("href"));
+  return Boolean(link);
+}
+
 /** Go `steps` on, which is 1 or -1. Resolves to whether there was anywhere to go. */
 async function moved(steps) {
   if (onCandidate()) {
-    const id = await step(parameters().get("id"), steps);
+    const shown = parameters().get("id");
+    const id = await (steps > 0 ? nextToDo(shown) : step(shown, steps));
     if (id !== undefined) await show(id);
     return id !== undefined;
   }
   const ids = listedIds();
   const id = current() === null ? ids[0] : ids[ids.indexOf(current()) + steps];
-  const otherPage = byId(steps > 0 ? "next" : "previous");
-  if (id === undefined && !otherPage) return false;
-  if (id === undefined) await go(otherPage.getAttribute("href"));
+  if (id === undefined && !(await turned(steps))) return false;
   moveTo(id ?? listedIds().at(steps > 0 ? 0 : -1) ?? null);
   return true;
 }
@@ -33,6 +48,11 @@ async function moved(steps) {
 export async function move(steps) {
   if (await moved(steps)) say("");
   else say(steps > 0 ? "This is the last one." : "This is the first one.");
+}
+
+export async function turnPage(steps) {
+  if (await turned(steps)) moveTo(listedIds()[0] ?? null);
+  else say(steps > 0 ? "This is the last page." : "This is the first page.");
 }
 
 /** Label the selection, or else the candidate at hand and go on to the next. */
@@ -51,12 +71,15 @@ export async function label(name) {
   if (name && !selection.length && !(await moved(1))) say(`That was the last one. ${done}`);
 }
 
+/** Take back the last label, and return to its candidate, so that the next key corrects it. */
 export async function undo() {
-  const ids = undoLabel();
+  const { ids, list } = undoLabel();
   say(ids.length ? `Undone: ${named(ids)}` : "There is nothing to undo.");
-  if (ids.length !== 1) return;
-  if (onCandidate()) await show(ids[0]);
-  else if (listedIds().includes(ids[0])) moveTo(ids[0]);
+  if (!ids.length) return;
+  const isListed = () => !onCandidate() && listedIds().includes(ids[0]);
+  if (!onCandidate() && !isListed()) await go(list, { replace: true });
+  if (isListed()) moveTo(ids[0]);
+  else if (ids.length === 1) await show(ids[0]);
 }
 
 export async function open() {
@@ -89,7 +112,8 @@ export function selectCurrent() {
 }
 
 export function selectAllOrNone() {
-  select(listedIds(), selectedIds().length < listedIds().length);
+  const isAnyLeft = listedIds().some((id) => !selectedIds().includes(id));
+  select(listedIds(), isAnyLeft);
   say(`${counted(selectedIds().length)} selected`);
 }
 

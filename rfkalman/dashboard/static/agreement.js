@@ -9,31 +9,32 @@ const CAVEAT =
   "To measure false rescues, label all that are rescued.";
 
 const namesOf = (verdict) =>
-  about.labels
-    .filter((label) => label.verdict === verdict)
-    .map(({ name }) => name)
-    .join(", ");
+  new Intl.ListFormat("en-GB", { type: "disjunction" }).format(
+    about.labels.filter((label) => label.verdict === verdict).map(({ name }) => name),
+  );
 
 function share(part, whole) {
-  if (!whole) return "none labelled yet";
+  if (!whole) return "Not known yet";
   return `${counted(part)} of ${counted(whole)} (${((100 * part) / whole).toFixed(1)}%)`;
 }
 
-function rates({ real, false: unreal, disputed }, threshold) {
+function rates({ real, false: unreal, disputed }, rescued, threshold) {
+  const judged = unreal.rescued + real.rescued;
   const entries = [
     [
-      "False rescues",
-      share(unreal.rescued, unreal.rescued + real.rescued),
-      `of those rescued at S/N ${threshold} are labelled ${namesOf("false")}.`,
+      "Rescues judged",
+      share(judged, rescued),
+      `Those rescued at S/N ${threshold} that are labelled as real or as false.`,
     ],
+    ["False rescues", share(unreal.rescued, judged), `Those of them labelled ${namesOf("false")}.`],
     [
       "Bursts flagged",
       share(real.interference, real.count),
-      `of those labelled ${namesOf("real")} are flagged as interference.`,
+      `Those labelled ${namesOf("real")} that are flagged as interference.`,
     ],
   ];
   if (disputed.count) {
-    const meaning = "have labels of both kinds, and are left out.";
+    const meaning = "Those labelled both as real and as false, which are left out.";
     entries.push(["Disputed", counted(disputed.count), meaning]);
   }
   const rows = entries.map(([name, value, meaning]) =>
@@ -41,7 +42,7 @@ function rates({ real, false: unreal, disputed }, threshold) {
       "tr",
       {},
       element("th", { scope: "row" }, name),
-      element("td", {}, element("strong", {}, value), " ", meaning),
+      element("td", {}, element("strong", {}, value), element("div", {}, meaning)),
     ),
   );
   return element("table", { id: "rates" }, rows);
@@ -73,12 +74,12 @@ function matrix(byLabel) {
   return element("div", { class: "scroll" }, element("table", { id: "matrix" }, head, rows));
 }
 
-export function agreementSection({ labels, threshold }) {
+export function agreementSection({ labels, rescued, threshold }) {
   const title = element("h2", {}, "Labels against flags");
   const section = element("section", { class: "card tally" }, title);
   if (Object.values(labels.by_label).some((group) => group.count)) {
     const caveat = element("p", { class: "note" }, CAVEAT);
-    section.append(rates(labels.by_verdict, threshold), matrix(labels.by_label), caveat);
+    section.append(rates(labels.by_verdict, rescued, threshold), matrix(labels.by_label), caveat);
   } else {
     section.append(element("p", { class: "empty" }, "No candidate has a label yet."));
   }

@@ -18,7 +18,8 @@ const fetched = new Map();
 let shownAnswer;
 let inFullResolution = false;
 
-function answerFor(id) {
+/** The API's answer on a candidate, whose labels are then known. */
+export function answerFor(id) {
   const now = performance.now();
   for (const [path, { askedAt }] of fetched) if (now - askedAt > FRESH_MS) fetched.delete(path);
   const threshold = parameters().get("threshold") ?? "";
@@ -37,7 +38,9 @@ function answerFor(id) {
 async function showPlaceAndFetchAhead(id) {
   const { number, count, more, nearby } = await placeOf(id);
   if (id !== parameters().get("id")) return;
-  byId("place").textContent = `${counted(number)} of ${counted(count)}${more ? "+" : ""}`;
+  if (number !== null) {
+    byId("place").textContent = `${counted(number)} of ${counted(count)}${more ? "+" : ""}`;
+  }
   for (const other of nearby) await answerFor(other);
 }
 

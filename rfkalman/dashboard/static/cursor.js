@@ -35,12 +35,9 @@ export function moveTo(id, reveal = true) {
   item.scrollIntoView({ block: "nearest" });
 }
 
-/** After a redraw. If the current candidate has gone, the one that took its place is current. */
+/** After a redraw. No other candidate takes the place of one that has gone, lest it get its label. */
 export function restoreCursor() {
-  const ids = listedIds();
-  for (const id of selected) if (!ids.includes(id)) selected.delete(id);
-  const hasGone = currentId !== null && !ids.includes(currentId);
-  moveTo(hasGone ? (ids[currentIndex] ?? ids.at(-1) ?? null) : currentId, false);
+  moveTo(listedIds().includes(currentId) ? currentId : null, false);
 }
 
 export function select(ids, on) {

@@ -150,7 +150,7 @@ function drawCurve(dmTime) {
 export function drawDispersion({ dm_time: dmTime, no_dm_time: whyNot }) {
   byId("no-plane").textContent = whyNot;
   byId("no-plane").hidden = Boolean(dmTime);
-  for (const id of ["plot-plane", "plot-curve"]) byId(id).hidden = !dmTime;
+  for (const id of ["plot-plane", "plot-curve", "curve-note"]) byId(id).hidden = !dmTime;
   const band = dmTime?.in_band ? "its own band" : "the whole band";
   caption("dispersion", dmTime ? `DM against time, in ${band}` : "DM against time");
   if (!dmTime) return;

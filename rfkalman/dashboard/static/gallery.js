@@ -2,9 +2,8 @@
 
 import { selectionBox } from "./cursor.js";
 import { shownValue } from "./fields.js";
-import { labelBadges } from "./labels.js";
-import { badgesOf, byId, element } from "./page.js";
-import { openLink, sortLinks } from "./table.js";
+import { byId, element } from "./page.js";
+import { listedBadges, openLink, sortLinks } from "./table.js";
 import { thumbnailCanvas } from "./thumbnail.js";
 
 function card(candidate, thumbnail, rescued) {
@@ -22,7 +21,7 @@ function card(candidate, thumbnail, rescued) {
     { class: rescued ? "rescued" : null, "data-id": id },
     link,
     element("div", { class: "name" }, selectionBox(id), snrs, `DM ${value("canddm")}`),
-    element("div", {}, labelBadges(id), badgesOf(candidate, rescued)),
+    element("div", {}, listedBadges(candidate, rescued)),
     element("div", { class: "id" }, id),
   );
 }

@@ -31,11 +31,13 @@ function allCommands() {
     { title: "No label", keys: ["0"], minor: true, act: () => actions.label(null) },
     { title: "Undo", keys: ["u", "z"], act: actions.undo },
     { title: "Select", keys: ["x"], views: LIST, minor: true, act: actions.selectCurrent },
-    { title: "All", keys: ["*"], views: LIST, minor: true, act: actions.selectAllOrNone },
+    { title: "All", keys: ["*"], views: LIST, act: actions.selectAllOrNone },
     { keys: ["Escape"], views: LIST, act: actions.selectNone },
     { title: "Vet", keys: ["v"], views: LIST, minor: true, act: actions.vetUnlabelled },
   ];
   const viewing = [
+    { title: "Next page", keys: ["."], views: LIST, minor: true, act: () => actions.turnPage(1) },
+    { keys: [","], views: LIST, act: () => actions.turnPage(-1) },
     { title: "Open", keys: ["Enter", "o"], views: LIST, minor: true, act: actions.open },
     { title: "Gallery or table", keys: ["g"], views: LIST, minor: true, act: actions.switchLayout },
     { title: "Full resolution", keys: ["f"], views: ONE, minor: true, act: switchResolution },

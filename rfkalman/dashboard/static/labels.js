@@ -1,6 +1,6 @@
 // Labels: what each candidate has, changing that at once on the page, and undoing it.
 
-import { isSwitchedOn, parameters } from "./address.js";
+import { isSwitchedOn, linkTo, parameters } from "./address.js";
 import { about } from "./api.js";
 import { byId, element } from "./page.js";
 import { save } from "./saving.js";
@@ -9,7 +9,7 @@ const USER_KEY = "rfkalman user";
 
 // For each id: its labels `byUser`, how many changes are `unsaved`, and the last's `savedAt`.
 const known = new Map();
-// What each change replaced: its `user`, and by id the label that it had `before`.
+// Each change's `user`, by id the label that it had `before`, and the `list` that it was made in.
 const changes = [];
 let lastChangeAt = -Infinity;
 
@@ -57,6 +57,9 @@ export function stillMatches(id) {
   return given.length > 0 || !(user || isSwitchedOn("labelled"));
 }
 
+/** Whether someone else's label has taken the candidate out of the list. */
+export const isDoneByOthers = (id) => !stillMatches(id) && !labelsOf(id).has(currentUser());
+
 function paint(holder) {
   const badges = [...labelsOf(holder.dataset.labelsOf)].map(([user, label]) => {
     const text = about.labelling && user === currentUser() ? label : `${label} (${user})`;
@@ -102,18 +105,19 @@ async function change(ids, label, user) {
 /** Give the candidates a label in the user's name. null takes that user's label away. */
 export function giveLabel(ids, label) {
   const user = currentUser();
-  changes.push({ user, before: new Map(ids.map((id) => [id, labelsOf(id).get(user) ?? null])) });
+  const before = new Map(ids.map((id) => [id, labelsOf(id).get(user) ?? null]));
+  changes.push({ user, before, list: linkTo({ id: null }) });
   change(ids, label, user);
 }
 
-/** Take back the last change, and return the ids that it was made to. */
+/** Take back the last change, and return the `ids` and the `list` that it was made to. */
 export function undoLabel() {
-  if (!changes.length) return [];
-  const { user, before } = changes.pop();
+  if (!changes.length) return { ids: [] };
+  const { user, before, list } = changes.pop();
   const ids = [...before.keys()];
   for (const label of new Set(before.values())) {
     const own = ids.filter((id) => before.get(id) === label);
     change(own, label, user);
   }
-  return ids;
+  return { ids, list };
 }

@@ -44,8 +44,8 @@ async function refresh(refreshing) {
   const started = performance.now();
   const failure = await failureOf(() => VIEWS[view](refreshing));
   if (address !== location.search) return; // a later call has taken over
-  if (failure || !refreshing) report(failure);
-  if (view === "candidate") return;
+  if (failure || !refreshing || view === "candidate") report(failure);
+  if (view === "candidate" && !failure) return; // only a failure is tried again
   const rest = view === "ranking" && !failure ? failureOf(showOverview) : Promise.resolve(failure);
   rest.then((lastFailure) => {
     if (address !== location.search) return;

@@ -47,6 +47,16 @@ export function badgesOf(candidate, rescued) {
   return [...badges, ...(candidate.kalman_flags ?? []).map(flagBadge)];
 }
 
+/** What realfast's portal says of a candidate: each person's tags, and its classifier's verdict. */
+export function portalBadges(candidate) {
+  const badges = Object.entries(candidate)
+    .filter(([name, tags]) => /(^|_)tags$/.test(name) && tags)
+    .map(([name, tags]) => badge(String(tags), "portal", `In realfast's portal: ${name}`));
+  if (typeof candidate.frbprob !== "number") return badges;
+  const probability = `frbprob ${candidate.frbprob.toFixed(2)}`;
+  return [...badges, badge(probability, "portal", about.fields.frbprob.meaning)];
+}
+
 /** Tell the user, beside the keys, what has just been done. */
 export function say(text) {
   byId("said").textContent = text;

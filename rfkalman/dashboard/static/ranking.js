@@ -11,12 +11,12 @@ import {
   pageSize,
 } from "./address.js";
 import { api } from "./api.js";
-import { listedIds, restoreCursor, selectedIds } from "./cursor.js";
+import { current, listedIds, restoreCursor, select, selectedIds } from "./cursor.js";
 import { counted } from "./fields.js";
 import { clearGallery, drawGallery } from "./gallery.js";
 import { learn, msSinceLastChange, stillMatches } from "./labels.js";
 import { drawOverview } from "./overview.js";
-import { byId, element } from "./page.js";
+import { byId, element, say } from "./page.js";
 import { saved } from "./saving.js";
 import { clearTable, drawTable } from "./table.js";
 
@@ -25,6 +25,7 @@ const HOLD_MS = 30_000;
 
 const shownStates = {};
 let hasMore = false;
+let shownFilters;
 
 function pageButton(id, title, offset) {
   const href = linkTo({ offset: offset > 0 ? offset : null });
@@ -59,6 +60,10 @@ function drawList(answer, askedAt) {
       : "The store has no candidates yet. They will appear here as they are scored.";
   hasMore = answer.more;
   drawPager();
+  // A selection lasts from page to page, but not into another list.
+  const filters = String(apiParameters(ORDER_PARAMETERS));
+  if (filters !== shownFilters) select(selectedIds(), false);
+  shownFilters = filters;
   restoreCursor();
   // The links are new, so someone on a keyboard would otherwise lose their place.
   if (focusedId) byId(focusedId)?.focus({ preventScroll: true });
@@ -79,7 +84,9 @@ async function update(part, path, redraw) {
 /** Show the list. One that is only `refreshing` stays as it is while the user works on it. */
 export async function showList(refreshing) {
   if (refreshing && (selectedIds().length || msSinceLastChange() < HOLD_MS)) return;
+  const atHand = current();
   await update("list", `${isGallery() ? "gallery" : "candidates"}?${apiParameters()}`, drawList);
+  if (refreshing && atHand !== null && current() === null) say(`${atHand} has left this page.`);
 }
 
 export const showOverview = () =>

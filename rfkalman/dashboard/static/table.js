@@ -4,7 +4,7 @@ import { isSwitchedOn, linkTo, parameters } from "./address.js";
 import { selectionBox } from "./cursor.js";
 import { meaningOf, shownLabel, shownValue, titleOf } from "./fields.js";
 import { labelBadges } from "./labels.js";
-import { badgesOf, byId, element } from "./page.js";
+import { badgesOf, byId, element, portalBadges } from "./page.js";
 
 // Each column's field and CSS classes. A refined position is shown in place of the search's.
 const COLUMNS = [
@@ -34,6 +34,12 @@ export const sortLinks = () =>
 export const openLink = (id, ...content) =>
   element("a", { id: `open-${id}`, class: "open", href: linkTo({ id }) }, content);
 
+export const listedBadges = (candidate, rescued) => [
+  labelBadges(candidate.candId),
+  ...badgesOf(candidate, rescued),
+  ...portalBadges(candidate),
+];
+
 function columnHeading({ field, classes, sortable }) {
   const link = sortable ? sortLink(field) : null;
   const attributes = { scope: "col", class: classes, title: meaningOf(field) };
@@ -48,7 +54,7 @@ function candidateRow(candidate, rescued) {
     return element("td", { class: classes }, value);
   });
   const name = element("div", { class: "name" }, selectionBox(id), openLink(id, id));
-  const badges = element("div", {}, labelBadges(id), badgesOf(candidate, rescued));
+  const badges = element("div", {}, listedBadges(candidate, rescued));
   const attributes = { class: rescued ? "rescued" : null, "data-id": id };
   return element("tr", attributes, element("td", { class: "id" }, name, badges), cells);
 }

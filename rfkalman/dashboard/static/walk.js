@@ -46,22 +46,26 @@ async function walkThrough(id) {
   if (walk?.selection !== selection()) {
     const start = Math.max(pageOffset() - BEHIND, 0);
     walk = { selection: selection(), start, ids: [], more: true, growth: null, last: null };
+    walk.strays = new Set();
   }
   const own = walk;
   if (!own.ids.length) await growing(own, pageOffset() - own.start + pageSize() + AHEAD);
-  if (!own.ids.includes(id)) own.ids.splice(own.ids.indexOf(own.last) + 1, 0, id);
+  if (!own.ids.includes(id)) {
+    own.ids.splice(own.ids.indexOf(own.last) + 1, 0, id);
+    own.strays.add(id);
+  }
   own.last = id;
   return own;
 }
 
-/** Where `id` is in the walk, and the ids that come next and just before. */
+/** Where `id` is in the list, or null if that is not known, and the ids that come next and just before. */
 export async function placeOf(id) {
   const own = await walkThrough(id);
   const index = own.ids.indexOf(id);
   // If this fails, `step` tries again.
   if (own.more && index + NEAR_END >= own.ids.length) growing(own).catch(() => {});
   return {
-    number: own.start + index + 1,
+    number: own.strays.has(id) ? null : own.start + index + 1,
     count: own.start + own.ids.length,
     more: own.more,
     nearby: [1, 2, 3, -1].map((step) => own.ids[index + step]).filter(Boolean),
