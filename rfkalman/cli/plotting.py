@@ -125,6 +125,8 @@ def _from_store(store: Store, cand_ids: tuple[str, ...], query: Query) -> _Chose
         return _Chosen(documents, subjects_of(store, documents), store.count(query), store)
     found = store.get(cand_ids)
     for cand_id in cand_ids:
+        if cand_id not in found and os.path.exists(cand_id):  # noqa: PTH110 (an id may be too long)
+            raise ConfigError(f"{cand_id} is a file; give either files or stored ids, not both")
         if cand_id not in found:
             raise StoreError(
                 f"the store has no candidate {cand_id}, and it is not a file; "

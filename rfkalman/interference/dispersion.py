@@ -119,7 +119,10 @@ def explain(document: Document, settings: ScoringConfig) -> Explanation:
     unswept = document.get("kalman_undispersed_snr")
     snrs = ""
     if path is not None and unswept is not None:
-        snrs = f" S/N {path:.1f} as found, and {unswept:.1f} with no sweep."
+        snrs = (
+            f" Its S/N is {path:.1f} along the sweep, and {unswept:.1f} for the best undispersed"
+            " pulse in any part of the band."
+        )
     if answer == SHOWN:
         return Explanation("passed", f"It follows the sweep of its DM.{snrs}")
     if answer == ABSENT:

@@ -81,7 +81,7 @@ def test_the_vlas_one_integration_is_drawn_at_its_true_width_and_its_q_is_explai
     assert dossier.no_dm_time.startswith("Only one sample")
     spectrum = dossier.spectrum
     assert spectrum.q[spectrum.paper_sigmas.argmax()] == dossier.subject.document["kalman_q"] == 3
-    assert "peaks at 0.01, as it limits" in spectrum.q_note
+    assert "peaks at 0.01. The two can differ" in spectrum.q_note
 
 
 def test_spectra_of_the_first_release_have_a_plane_too(tmp_path):

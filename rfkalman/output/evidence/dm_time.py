@@ -25,6 +25,10 @@ _SWEEP_ROWS = 40  # across the band, at the plane's furthest DM
 # The plane is stretched by up to this factor if that brings DM 0 into it, with this much to spare.
 _STRETCH = 2.0
 _PAST_ZERO = 1.1
+# Where the DM's own sweep is short, the plane shrinks to so many times the DM either side, so that
+# DM 0 stays apart from it. It keeps a sweep of at least so many rows, for the bow tie.
+_MOST_DMS = 3.0
+_LEAST_SWEEP_ROWS = 8
 # Noise lets some part of the band beat the whole by up to about this much in S/N².
 _BAND_LEAD = 12.0
 _FEWEST_GROUPS = 4  # fewer cannot show a sweep
@@ -108,10 +112,10 @@ def dm_time_of(burst: Burst, picture: Picture, document: Document) -> DmTime | N
     own_snr, whole_snr = (snrs(chosen, np.zeros(1)).max() for chosen in (own, whole))
     in_band = bool(own_snr**2 > whole_snr**2 + _BAND_LEAD)
     summed = own if in_band else whole
-    reach = _SWEEP_ROWS / float(np.ptp(groups.rows_per_dm(pivot_mhz)[summed]))
+    rows_per_dm = float(np.ptp(groups.rows_per_dm(pivot_mhz)[summed]))
+    reach = _reach_in_dm(dm, rows_per_dm)
+    near &= np.abs(groups.times_ms) <= reach * rows_per_dm * groups.row_ms
     to_zero = _PAST_ZERO * abs(dm or 0)
-    if to_zero < _STRETCH * reach:
-        reach = max(reach, to_zero)
     fine = np.linspace(-reach, reach, _TRIALS)
     coarse = np.linspace(-to_zero, to_zero, _TRIALS)
     offsets = np.unique([*fine, *coarse[np.abs(coarse) > reach], -(dm or 0)])
@@ -127,6 +131,17 @@ def dm_time_of(burst: Burst, picture: Picture, document: Document) -> DmTime | N
         snrs=snrs(whole, offsets).max(axis=1),
         band_snrs=snrs(own, offsets).max(axis=1),
     )
+
+
+def _reach_in_dm(dm: float | None, rows_per_dm: float) -> float:
+    """How far the plane reaches either side of `dm`, if a unit of DM sweeps over so many rows."""
+    reach = _SWEEP_ROWS / rows_per_dm
+    if dm is None:
+        return reach
+    to_zero = _PAST_ZERO * abs(dm)
+    if reach < to_zero < _STRETCH * reach:
+        return to_zero
+    return min(reach, max(_MOST_DMS * abs(dm), _LEAST_SWEEP_ROWS / rows_per_dm))
 
 
 def why_no_dm_time(burst: Burst, picture: Picture | None) -> str:

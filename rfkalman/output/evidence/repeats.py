@@ -55,8 +55,10 @@ def repeats_in(others: Store | Iterable[Document], document: Document, sky: Sky)
     """
     dm = number_in(document, "canddm")
     position = found_position(document) or refined_position(document)
-    if dm is None or not (position or document.get("source")):
-        return Repeats("Repeats cannot be looked for without a DM, and a position or a source.")
+    if dm is None:
+        return Repeats("Repeats cannot be looked for without a DM.")
+    if not (position or document.get("source")):
+        return Repeats("Repeats cannot be looked for without a position or a source's name.")
     dm_reach = max(_DM_SHARE * abs(dm), _DM_IN_AN_IMAGE if is_imaged(document) else _DM_IN_A_BEAM)
     query = Query(min_dm=dm - dm_reach, max_dm=dm + dm_reach, limit=_MOST_READ)
     radius = _radius_arcsec(document, sky)

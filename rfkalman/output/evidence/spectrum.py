@@ -95,8 +95,8 @@ def _q_note(assessment: Assessment, document: Document, settings: ScoringConfig)
     note = f"kalman_q is {stored:g}, the best by the paper's plain recipe."
     if ours != stored:
         note += (
-            f" kalman_snr's curve peaks at {ours:g}, as it limits how much any one channel can add,"
-            " and allows for errors in the noise."
+            f" kalman_snr's curve peaks at {ours:g}. The two can differ, as it weighs channels by"
+            " S/N, limits what any one can add, and allows for errors in the noise."
         )
     return note
 

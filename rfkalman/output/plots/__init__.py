@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -34,16 +36,24 @@ def new_figure(width: float, height: float, layout: str = "constrained") -> Figu
 def save(figure: Figure, path: Path) -> None:
     """Write `figure` in the format that the name's ending gives."""
     file_format = path.suffix.removeprefix(".").lower()
-    with replacing(path) as partial:
+    with replacing(path) as partial, _with_any_script():
         figure.savefig(partial, dpi=_DOTS_PER_INCH, format=file_format)
 
 
 def save_pages(figures: Iterable[Figure], path: Path) -> None:
     """Write a PDF with a page for each figure. Only one is in memory at a time."""
     backend = require("matplotlib.backends.backend_pdf", "plot")
-    with replacing(path) as partial, backend.PdfPages(partial) as pages:
+    with replacing(path) as partial, backend.PdfPages(partial) as pages, _with_any_script():
         for figure in figures:
             pages.savefig(figure, dpi=_DOTS_PER_INCH)
+
+
+@contextmanager
+def _with_any_script() -> Iterator[None]:
+    """Let a letter that the font lacks be drawn as a box, without a warning for each."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from", UserWarning)
+        yield
 
 
 def check_format(path: Path) -> None:

@@ -54,7 +54,8 @@ def candidate_figure(dossier: Dossier) -> Figure:
     _draw_dispersion(figure, dossier)
     panels.draw_significance(_axes(figure, "q"), spectrum)
     write(_axes(figure, "q note"), [Paragraph(spectrum.q_note, GREY)], columns=160, most_lines=2)
-    panels.draw_neighbours(_axes(figure, "neighbours"), spectrum)
+    if len(spectrum.neighbour_sigmas):
+        panels.draw_neighbours(_axes(figure, "neighbours"), spectrum)
     if dossier.sky.offset_arcsec:
         panels.draw_sky(_axes(figure, "sky"), dossier.sky)
     return figure

@@ -63,6 +63,8 @@ def draw_dm_curve(axis: Axes, dm_time: DmTime) -> None:
     if dm_time.dm is not None:
         axis.axvline(0, color=RED, ls="--", lw=1, label="DM 0")
     axis.set(xlabel=dm_title(dm_time), ylabel="S/N", ylim=(0, None))
+    axis.locator_params(axis="x", nbins=5)
+    axis.set_title("A lower bound, far from its DM", size="x-small", color=GREY, loc="right", pad=2)
     axis.legend(fontsize="small", loc="upper right")
 
 
@@ -107,8 +109,7 @@ def draw_significance(axis: Axes, spectrum: Spectrum) -> None:
 def draw_neighbours(axis: Axes, spectrum: Spectrum) -> None:
     """The structure in the spectra near the candidate, beside its own."""
     sigmas = spectrum.neighbour_sigmas
-    label = "Neighbours" if len(sigmas) else "No neighbours to test"
-    axis.plot(sigmas, ".", color=GREY, label=label)
+    axis.plot(sigmas, ".", color=GREY, label="Neighbours")
     axis.axhline(np.fmax.reduce(spectrum.sigmas), color=BLUE, label="This candidate")
     axis.set(xlabel="Nearby spectra, in time order", ylabel="Structure (σ)")
     axis.legend(fontsize="small")

@@ -68,7 +68,8 @@ def findings(dossier: Dossier) -> Iterator[Paragraph]:
     yield from map(Paragraph, dossier.sky.lines)
 
     said = [f"Labelled {label} by {user}" for user, label in labels_of(document).items()]
-    said += [f"Portal tags ({who}): {tags}" for who, tags in tags_of(document).items()]
+    for who, tags in tags_of(document).items():
+        said.append(f"Agreed tags: {tags}" if who == "tags" else f"Tagged by {who}: {tags}")
     if "frbprob" in document:
         said.append(fact(document, "frbprob"))
     if url := host_plot_url(document):
