@@ -90,7 +90,7 @@ def test_spectra_are_kept_when_the_host_saves_none(scenarios, run):
     live = stored(scenarios, "production")
     assert len(open_store(store).packed([item["candId"] for item in live])) == 2
     again = run("reprocess", scenarios.folder / "production.pkl", "--store", store)
-    assert "2 no_spectrum" in again.out
+    assert "0 new, 0 replaced, 2 left out" in again.out
     assert stored(scenarios, "production") == live
 
 
