@@ -39,7 +39,7 @@ function allCommands() {
     { title: "Next page", keys: ["."], views: LIST, minor: true, act: () => actions.turnPage(1) },
     { keys: [","], views: LIST, act: () => actions.turnPage(-1) },
     { title: "Open", keys: ["Enter", "o"], views: LIST, minor: true, act: actions.open },
-    { title: "Gallery or table", keys: ["g"], views: LIST, minor: true, act: actions.switchLayout },
+    { title: "Layout", keys: ["g"], views: LIST, minor: true, act: actions.switchLayout },
     { title: "Full resolution", keys: ["f"], views: ONE, minor: true, act: switchResolution },
     { title: "List", keys: ["Escape"], views: ONE, minor: true, act: actions.backToList },
   ];
