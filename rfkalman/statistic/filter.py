@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.arrays import Floats
 from .jit import kernel
-from .lanes import LANES, load, splat, store
+from .lanes import LANES, Lanes, load, splat, store
 from .pattern import Pattern
 
 # Spectra filtered at once. Each step of the recursion waits for the last, so one spectrum alone
 # would leave the CPU idle. `_forms` is written out for this number.
-TOGETHER = 4
+TOGETHER = 6
 
 # For each channel, the table of gains has these two groups of lanes.
 _GAIN = 0
@@ -99,6 +100,22 @@ def _project(z: Floats, direction: Floats, sigma: Floats, flux: Floats) -> float
     return power
 
 
+class _Estimate(NamedTuple):
+    """The walk's `level` so far, E, and the `misfit` that it leaves, Σ (I - E)² / (V + σ²)."""
+
+    level: Lanes
+    misfit: Lanes
+
+
+@kernel
+def _updated(estimate: _Estimate, flux: float, gain: Lanes, precision: Lanes) -> _Estimate:
+    """Take in one channel: E[f+1] = E + V / (V + σ²) (I - E)."""
+    residual = flux - estimate.level
+    return _Estimate(
+        estimate.level + gain * residual, estimate.misfit + precision * residual * residual
+    )
+
+
 @kernel
 def _forms(z: Floats, direction: Floats, sigma: Floats, table: Floats) -> Floats:
     count, nchan = z.shape
@@ -112,30 +129,19 @@ def _forms(z: Floats, direction: Floats, sigma: Floats, table: Floats) -> Floats
             power[j] = _project(z[first + j], direction, sigma, flux[j])
         for group in range(groups):
             rows = table[group]
-            # Unrolled over the spectra, as variables stay in registers and an array would not.
-            level0 = level1 = level2 = level3 = splat(0.0)
-            misfit0 = misfit1 = misfit2 = misfit3 = splat(0.0)
+            # One variable for each spectrum, as variables stay in registers and an array would not.
+            a = b = c = d = e = f = _Estimate(splat(0.0), splat(0.0))
             for i in range(nchan):
                 gain = load(rows, 2 * i + _GAIN)
                 precision = load(rows, 2 * i + _PRECISION)
-                residual0 = flux[0, i] - level0
-                residual1 = flux[1, i] - level1
-                residual2 = flux[2, i] - level2
-                residual3 = flux[3, i] - level3
-                # E[f+1] = E + V / (V + σ²) (I - E)
-                level0 += gain * residual0
-                level1 += gain * residual1
-                level2 += gain * residual2
-                level3 += gain * residual3
-                # Σ (I - E)² / (V + σ²)
-                misfit0 += precision * residual0 * residual0
-                misfit1 += precision * residual1 * residual1
-                misfit2 += precision * residual2 * residual2
-                misfit3 += precision * residual3 * residual3
-            store(forms, first * groups + group, power[0] - misfit0)
-            store(forms, (first + 1) * groups + group, power[1] - misfit1)
-            store(forms, (first + 2) * groups + group, power[2] - misfit2)
-            store(forms, (first + 3) * groups + group, power[3] - misfit3)
+                a = _updated(a, flux[0, i], gain, precision)
+                b = _updated(b, flux[1, i], gain, precision)
+                c = _updated(c, flux[2, i], gain, precision)
+                d = _updated(d, flux[3, i], gain, precision)
+                e = _updated(e, flux[4, i], gain, precision)
+                f = _updated(f, flux[5, i], gain, precision)
+            for j, estimate in enumerate((a, b, c, d, e, f)):
+                store(forms, (first + j) * groups + group, power[j] - estimate.misfit)
     return forms[:count]
 
 

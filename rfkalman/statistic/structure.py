@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..model.arrays import Floats
@@ -16,6 +18,11 @@ from .trials import LEVELS, bank_trials
 # The bank of q and the sub-band templates often fire on the same noise, so together they are worth
 # less than two trials. `rfkalman study calibration` checks the resulting rates.
 _FAMILY_TRIALS = 1.7
+_RARE_SIGMA = 30.0  # soon after this, the chance that noise stays below rounds to 1
+
+# The columns of `_best_of`.
+_SIGMA = 0
+_TRIALS = 1
 
 
 class StructureTest:
@@ -62,31 +69,46 @@ class StructureTest:
         template_snrs : (nspectra,)
             From `measure`.
         """
-        of_bank = _best_of(np.ascontiguousarray(sigmas), LEVELS, self._trials)
+        of_bank = _best_of(np.ascontiguousarray(sigmas), self._trials)
         if self._subbands is None:
-            return of_bank
-        of_templates = _best_of(template_snrs.reshape(-1, 1), LEVELS, self._subbands.trials)
-        return _repeat_each(np.minimum(of_bank, of_templates), _FAMILY_TRIALS)
+            return _log_p(of_bank, of_bank, 1.0)
+        of_templates = _best_of(template_snrs.reshape(-1, 1), self._subbands.trials)
+        return _log_p(of_bank, of_templates, _FAMILY_TRIALS)
 
 
 @kernel
-def _repeat_each(log_p: Floats, trials: float) -> Floats:
-    for i in range(len(log_p)):
-        log_p[i] = repeated(log_p[i], trials)
-    return log_p
-
-
-@kernel
-def _best_of(sigmas: Floats, levels: Floats, trials: Floats) -> Floats:
-    """ln p of each row's highest value, given the `trials` that a row is worth at `levels`."""
-    log_p = np.empty(len(sigmas))
+def _best_of(sigmas: Floats, trials: Floats) -> Floats:
+    """Each row's highest value, and the trials that it is worth, given those at `LEVELS`."""
+    best = np.empty((len(sigmas), 2))
     for row in range(len(sigmas)):
-        best = sigmas[row, 0]
+        highest = sigmas[row, 0]
         for k in range(1, sigmas.shape[1]):
-            best = max(best, sigmas[row, k])
+            highest = max(highest, sigmas[row, k])
         i = 0
-        while i < len(levels) - 2 and best > levels[i + 1]:
-            i += 1
-        share = min(max((best - levels[i]) / (levels[i + 1] - levels[i]), 0.0), 1.0)
-        log_p[row] = repeated(log_sf(best), trials[i] + share * (trials[i + 1] - trials[i]))
+        for k in range(1, len(LEVELS) - 1):
+            i += highest > LEVELS[k]
+        share = min(max((highest - LEVELS[i]) / (LEVELS[i + 1] - LEVELS[i]), 0.0), 1.0)
+        best[row, _SIGMA] = highest
+        best[row, _TRIALS] = trials[i] + share * (trials[i + 1] - trials[i])
+    return best
+
+
+@kernel
+def _log_p(one: Floats, other: Floats, families: float) -> Floats:
+    """ln p of the rarer of two results of `_best_of`, as the best of so many `families`."""
+    log_p = np.empty(len(one))
+    for row in range(len(one)):
+        if max(one[row, _SIGMA], other[row, _SIGMA]) > _RARE_SIGMA:
+            rarer = min(
+                repeated(log_sf(one[row, _SIGMA]), one[row, _TRIALS]),
+                repeated(log_sf(other[row, _SIGMA]), other[row, _TRIALS]),
+            )
+            log_p[row] = repeated(rarer, families)
+        else:
+            # The same, but quicker: over trials, the chance that noise stays below multiplies.
+            log_below = max(
+                log_sf(-one[row, _SIGMA]) * one[row, _TRIALS],
+                log_sf(-other[row, _SIGMA]) * other[row, _TRIALS],
+            )
+            log_p[row] = math.log(-math.expm1(families * log_below))
     return log_p

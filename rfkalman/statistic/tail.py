@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..model.arrays import Floats
 from .cumulants import FIRST, SECOND, VALUE, derivatives, derivatives_at_ends
@@ -23,12 +24,12 @@ from .pattern import Pattern
 
 # Many forms are interpolated in a table. Fewer spectra than this are quicker solved one by one.
 _TABLE_FROM = 256
-_TABLE_NODES = 224
+_TABLE_NODES = 160
 # The table runs in ln(form / mean), from this many relative deviations below 0 to this far above.
 _TABLE_DEVIATIONS_BELOW = 8
 _TABLE_LOG_ABOVE = 9
-# Its nodes are evenly spaced within a relative deviation of the mean, or within this if less.
-_TABLE_WIDEST_CORE = 0.3
+# Turns values at -1, 0, 1 and 2 into the coefficients of the cubic through them (Lagrange).
+_CUBIC = np.array([[0, -2, 3, -1], [6, -3, -6, 3], [0, 6, 3, -3], [0, -1, 0, 1]]) / 6
 
 _MAX_ITERATIONS = 60
 _TOLERANCE = 1e-6  # of D'(s), in units of √-D''(s)
@@ -42,12 +43,21 @@ _NEAR_MEAN_SIGMA = 0.02
 
 
 class _Table(NamedTuple):
-    """`sigmas` (nq, node), at the forms where arcsinh(ln(form / mean) / width) = low + n·step."""
+    """The significances at nodes that are evenly spaced in the eighth root of the form.
 
-    width: Floats
+    That root spreads them almost as a logarithm would, and is much quicker to take.
+
+    Attributes
+    ----------
+    low, density : (nq,)
+        The root at which the first interval starts, and the intervals in one unit of it.
+    cubics : (nq, interval, 4)
+        The coefficients of each interval's cubic, in the share of the way across it.
+    """
+
     low: Floats
-    step: Floats
-    sigmas: Floats
+    density: Floats
+    cubics: Floats
 
 
 class Tail:
@@ -76,16 +86,7 @@ class Tail:
         """For forms (nspectra, nq), the Gaussian values with the same tail. NaN stays NaN."""
         if len(forms) < _TABLE_FROM:
             return self._solved(forms)
-        table = self._table
-        # In place, since fresh memory for each step would cost as much as the arithmetic.
-        place = np.maximum(forms, 1e-300)
-        place /= self.mean
-        np.log(place, out=place)
-        place /= table.width
-        np.arcsinh(place, out=place)
-        place -= table.low
-        place /= table.step
-        sigmas = _interpolate(table.sigmas, place)
+        sigmas = _interpolate(np.ascontiguousarray(forms), *self._table)
         if np.isnan(sigmas.sum()):
             beyond = np.isnan(sigmas).any(axis=1)
             sigmas[beyond] = self._solved(forms[beyond])
@@ -101,16 +102,14 @@ class Tail:
 
     @cached_property
     def _table(self) -> _Table:
-        """Nodes that are dense around the mean and reach e⁹ times it."""
         spread = np.sqrt(self.variance) / self.mean
-        width = np.minimum(spread, _TABLE_WIDEST_CORE)
-        low = -np.arcsinh(_TABLE_DEVIATIONS_BELOW * spread / width)
-        high = np.arcsinh(_TABLE_LOG_ABOVE / width)
-        step = (high - low) / (_TABLE_NODES - 1)
+        low = np.exp(-_TABLE_DEVIATIONS_BELOW * spread / 8)
+        step = (math.exp(_TABLE_LOG_ABOVE / 8) - low) / _TABLE_NODES
         # Half a step keeps every node off the mean, where the saddlepoint formula is 0/0.
-        low = (np.floor(low / step) + 0.5) * step
-        nodes = self.mean * np.exp(width * np.sinh(low + step * np.arange(_TABLE_NODES)[:, None]))
-        return _Table(width, low, step, np.ascontiguousarray(self._solved(nodes).T))
+        low = 1 - (np.ceil((1 - low) / step) + 0.5) * step
+        roots = self.mean ** (1 / 8) * (low + step * np.arange(_TABLE_NODES)[:, None])
+        fours = sliding_window_view(self._solved(roots**8).T, 4, axis=1)
+        return _Table(roots[1], 1 / (roots[2] - roots[1]), np.ascontiguousarray(fours @ _CUBIC))
 
 
 @kernel
@@ -123,19 +122,23 @@ def log_sf_each(sigmas: Floats) -> Floats:
 
 
 @kernel
-def _interpolate(table: Floats, place: Floats) -> Floats:
-    """Four-point Lagrange interpolation, NaN outside the table."""
-    values = np.empty(place.shape)
-    for row in range(len(place)):
-        for k in range(place.shape[1]):
-            if not 1 <= place[row, k] < table.shape[1] - 2:
+def _interpolate(forms: Floats, low: Floats, density: Floats, cubics: Floats) -> Floats:
+    """Look `forms` up in a `_Table`. What lies outside it gets NaN."""
+    values = np.empty(forms.shape)
+    # The roots are taken first, in a flat loop that vectorises.
+    roots = values.reshape(-1)
+    for i, form in enumerate(forms.reshape(-1)):
+        roots[i] = math.sqrt(math.sqrt(math.sqrt(form)))
+    for k in range(forms.shape[1]):
+        for row in range(len(forms)):
+            place = (values[row, k] - low[k]) * density[k]
+            if 0 <= place < cubics.shape[1]:
+                i = np.uintp(int(place))
+                share = place - math.floor(place)
+                curve = cubics[k, i, 2] + share * cubics[k, i, 3]
+                values[row, k] = cubics[k, i, 0] + share * (cubics[k, i, 1] + share * curve)
+            else:
                 values[row, k] = np.nan
-                continue
-            i = int(place[row, k])
-            f = place[row, k] - i
-            outer = ((f + 1) * table[k, i + 2] - (f - 2) * table[k, i - 1]) * f * (f - 1) * (1 / 6)
-            inner = ((f - 1) * table[k, i] - f * table[k, i + 1]) * (f + 1) * (f - 2) * 0.5
-            values[row, k] = outer + inner
     return values
 
 
