@@ -11,7 +11,9 @@ from ..model.arrays import Floats
 from ..model.candidate import Document
 from ..model.flags import FLAGS
 from ..statistic.jit import kernel
+from ..statistic.lanes import LANES, larger, load, splat
 from ..statistic.paper import chunks
+from ..statistic.tiles import dot, fill, new_tile, put
 from .suspects import TURNED_OFF, Explanation, Suspects, Verdict
 
 TITLE = "Narrow features"
@@ -58,15 +60,20 @@ def _strongest_feature(z: Floats) -> Floats:
     """The S/N of each spectrum's strongest narrow feature, of either sign."""
     count, nchan = z.shape
     widest = min(max(nchan // _BANDS_PER_FEATURE, _NARROWEST), _WIDEST)
-    best = np.zeros(count)
-    sums = np.zeros(nchan + 1)
-    for row in range(count):
-        for i in range(nchan):
-            sums[i + 1] = sums[i] + z[row, i]
+    channels = np.arange(nchan)
+    unscaled = np.ones(nchan)
+    best = np.empty(count)
+    tile = new_tile(nchan)
+    for first in range(0, count, LANES):
+        fill(tile, z, first, channels, unscaled)
+        mean = dot(tile, unscaled) / nchan
+        strongest = splat(0.0)
         for width in range(_NARROWEST, widest + 1):
-            level = width * sums[nchan] / nchan
-            highest = 0.0
-            for i in range(nchan - width + 1):
-                highest = max(highest, abs(sums[i + width] - sums[i] - level))
-            best[row] = max(best[row], highest / math.sqrt(width))
+            for start in range(nchan - width + 1):
+                excess = mean * -width
+                for i in range(start, start + width):
+                    excess += load(tile, i)
+                snr = excess * (1 / math.sqrt(width))
+                strongest = larger(strongest, larger(snr, 0.0 - snr))
+        put(best, first, strongest)
     return best

@@ -61,6 +61,8 @@ class Channels:
         The noise with the scatter of its estimates smoothed away: the best guess at the truth.
     trigger
         The unit vector along which the trigger measured a whitened spectrum.
+    are_plain
+        Whether a spectrum over its noise is already what the test assumes, but for any spikes.
     pattern, paper_pattern
         The scored channels as the calibrated test models them, and as the paper does.
     """
@@ -90,6 +92,9 @@ class Channels:
             self.trigger = unit(self.steady_std)
         else:
             self.trigger = unit(self.steady_std * weights[self.present])
+
+        is_masked = self._scored_among_present is not None
+        self.are_plain = self.dof is None and not noise.correlation and not is_masked
 
         steps = steps_between(walked, self.scored)
         self.pattern = Pattern.whitened(self.only_scored(self.trigger), steps)

@@ -7,12 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..config import ScoringConfig
-from ..model.arrays import Floats
-from ..spectra.spikes import Spikes
-from ..statistic.filter import Filter
+from ..model.arrays import Floats, Ints
+from ..spectra.spikes import Spikes, may_have_spikes
+from ..statistic.filter import Filter, filter_tile
+from ..statistic.jit import kernel
+from ..statistic.lanes import LANES
 from ..statistic.paper import chunks
 from ..statistic.structure import StructureTest
+from ..statistic.subbands import Subbands, best_template
 from ..statistic.tail import Tail
+from ..statistic.tiles import dot, fill, new_tile, put
 from .channels import Channels
 from .whitening import clean, over_noise
 
@@ -41,22 +45,34 @@ class Instrument:
         self.q = np.array(settings.q)
         self.test = StructureTest(channels.pattern, self.q, settings.subbands)
         self.paper_tail = Tail(channels.paper_pattern, self.q)
-        self._paper_filter = Filter(channels.paper_pattern, self.q)
+        self._paper_filter = Filter.of(channels.paper_pattern, self.q)
 
     def measure(self, spectra: Floats) -> Measurements:
-        """Measure `spectra` (nspectra, nchan), a few at a time so that they stay in the cache."""
-        if len(spectra) == 1:
-            return self._measure(spectra)
-        parts = [
-            self._measure(spectra[part])
-            for part in chunks(len(spectra), len(self.channels.present))
-        ]
-        responses, spikes, paper_forms = zip(*parts, strict=True)
-        return Measurements(
-            Responses(*map(np.concatenate, zip(*responses, strict=True))),
-            Spikes(*map(np.concatenate, zip(*spikes, strict=True))),
-            np.concatenate(paper_forms),
-        )
+        """Measure `spectra` (nspectra, nchan).
+
+        One pass measures them as they are. Those that cleaning may change are measured again.
+        """
+        channels = self.channels
+        inverse_std = channels.only_scored(channels.inverse_std)
+        responses, paper_forms, extremes = self._survey(spectra, channels.scored, inverse_std)
+        spikes = Spikes.none(len(spectra))
+        if channels.are_plain:
+            doubtful = may_have_spikes(extremes, self.settings.spike_sigma)
+        else:
+            doubtful = np.arange(len(spectra))
+        for part in chunks(len(doubtful), len(channels.present)):
+            rows = doubtful[part]
+            z, found = clean(
+                over_noise(spectra[rows], channels), channels, self.settings.spike_sigma
+            )
+            for column, values in zip(spikes, found, strict=True):
+                column[rows] = values
+            if channels.are_plain:
+                rows = rows[found.removed]
+                z = z[found.removed]
+            if len(rows):
+                responses.forms[rows], responses.template_snrs[rows] = self.responses(z)
+        return Measurements(responses, spikes, paper_forms)
 
     def cleaned_from_sigmas(self, raw: Floats) -> Floats:
         """`whitening.clean`, for spectra that are already over their noise."""
@@ -69,10 +85,46 @@ class Instrument:
 
     def responses(self, z: Floats) -> Responses:
         """The calibrated test's responses to cleaned spectra."""
-        return Responses(*self.test.measure(z))
+        nchan = z.shape[1]
+        responses, _, _ = self._survey(z, np.arange(nchan), np.ones(nchan))
+        return responses
 
-    def _measure(self, spectra: Floats) -> Measurements:
-        raw = over_noise(spectra, self.channels)
-        paper_forms = self._paper_filter.forms(self.channels.only_scored(raw))
-        z, spikes = clean(raw, self.channels, self.settings.spike_sigma)
-        return Measurements(self.responses(z), spikes, paper_forms)
+    def _survey(
+        self, spectra: Floats, channels: Ints, inverse_std: Floats
+    ) -> tuple[Responses, Floats, Floats]:
+        """The responses, the paper's forms, and how far in σ a channel lies from the mean."""
+        test = self.test
+        forms, template_snrs, paper_forms, extremes = _survey(
+            np.ascontiguousarray(spectra),
+            channels,
+            inverse_std,
+            test.filter,
+            test.subbands,
+            self._paper_filter,
+        )
+        return Responses(forms.T, template_snrs), paper_forms.T, extremes
+
+
+@kernel
+def _survey(
+    spectra: Floats,
+    channels: Ints,
+    inverse_std: Floats,
+    bank: Filter,
+    templates: Subbands | None,
+    paper_bank: Filter,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    count = len(spectra)
+    forms = np.empty((bank.nq, count))
+    paper_forms = np.empty((bank.nq, count))
+    template_snrs = np.zeros(count)
+    extremes = np.empty(count)
+    tile = new_tile(spectra.shape[1])
+    for first in range(0, count, LANES):
+        put(extremes, first, fill(tile, spectra, first, channels, inverse_std))
+        filter_tile(tile, dot(tile, paper_bank.direction), paper_bank, spectra, first, paper_forms)
+        along = dot(tile, bank.direction)
+        filter_tile(tile, along, bank, spectra, first, forms)
+        if templates is not None:
+            put(template_snrs, first, best_template(tile, along, templates))
+    return forms, template_snrs, paper_forms, extremes

@@ -31,29 +31,32 @@ def most_significant_q(
 ) -> PaperResult:
     """Choose among the paper's `forms` (nspectra, nq), by the tail that the settings name."""
     log_det = instrument.paper_tail.log_det
-    scores = forms - log_det
-    scores *= 0.5
     sigmas = instrument.paper_tail.sigmas(forms)
     if settings.tail == "exact":
-        best_sigmas, score, q = _at_highest(sigmas, scores, instrument.q)
+        best_sigmas, score, q = _at_highest(sigmas.T, forms.T, log_det, instrument.q)
         return PaperResult(log_sf_each(best_sigmas), score, q, sigmas)
     fit = montecarlo.fit(instrument.channels.paper_pattern, instrument.q, settings.seed)
-    surprise, score, q = _at_highest(-fit.log_tail(scores), scores, instrument.q)
+    surprises = -fit.log_tail(0.5 * (forms - log_det))
+    surprise, score, q = _at_highest(surprises.T, forms.T, log_det, instrument.q)
     return PaperResult(-surprise, score, q, sigmas)
 
 
 @kernel
-def _at_highest(merits: Floats, scores: Floats, q: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each spectrum's highest merit, with the score and the q that have it."""
-    best_merit = np.empty(len(merits))
-    best_score = np.empty(len(merits))
-    best_q = np.empty(len(merits))
-    for row in range(len(merits)):
+def _at_highest(
+    merits: Floats, forms: Floats, log_det: Floats, q: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The highest of each spectrum's `merits` (nq, nspectra), with its score and its q."""
+    count = merits.shape[1]
+    best_merit = np.empty(count)
+    best_score = np.empty(count)
+    best_q = np.empty(count)
+    for row in range(count):
         best = 0
+        highest = merits[0, row]
         for k in range(1, len(q)):
-            if merits[row, k] > merits[row, best]:
-                best = k
-        best_merit[row] = merits[row, best]
-        best_score[row] = scores[row, best]
+            best = k if merits[k, row] > highest else best
+            highest = max(highest, merits[k, row])
+        best_merit[row] = highest
+        best_score[row] = 0.5 * (forms[best, row] - log_det[best])
         best_q[row] = q[best]
     return best_merit, best_score, best_q

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.arrays import Floats
 from ..statistic.jit import kernel
-from ..statistic.lanes import LANES, load, load_singles, splat, store
+from ..statistic.lanes import LANES, load, load_from, splat, store
 from .coarse import Triggers
 
 # What the finer grid multiplies the coarse grid's false alarms by; see `rfkalman study refinement`.
@@ -28,8 +28,8 @@ def _series(data: Floats, lags: Floats, sweep: float, start: int, series: Floats
     for i in range(len(data)):
         first = start + int(sweep * lags[i] + 0.5)
         if 0 <= first <= ntime - _ROWS:
-            early += load_singles(data, i * ntime + first)
-            late += load_singles(data, i * ntime + first + LANES)
+            early += load_from(data, i * ntime + first)
+            late += load_from(data, i * ntime + first + LANES)
         else:  # at an end of the file
             for t in range(_ROWS):
                 series[t] = data[i, first + t] if 0 <= first + t < ntime else 0.0

@@ -73,7 +73,7 @@ def with_environment(
     whole = share >= _FEWEST_PRESENT
     if whole.sum() < _FEWEST_NEIGHBOURS:
         return replace(noise, correlation=correlation)
-    ratios = Filter(pattern, _Q).forms(z)[whole] / (tail.mean * share[whole, None])
+    ratios = Filter.of(pattern, _Q).forms(z)[whole] / (tail.mean * share[whole, None])
     middle = len(ratios) // 2 if place is None else int(whole[:place].sum())
 
     levels = [_mean_level(ratios, spread)]

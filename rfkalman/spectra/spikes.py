@@ -53,6 +53,18 @@ class Spikes(NamedTuple):
     crowded: Bools
     borrowed: Floats
 
+    @classmethod
+    def none(cls, count: int) -> Spikes:
+        """For so many spectra, in which nothing has been found yet."""
+        found = np.zeros(count, dtype=np.int64)
+        return cls(found, np.zeros(count, dtype=bool), np.zeros(count, dtype=bool), np.zeros(count))
+
+
+def may_have_spikes(extremes: Floats, sigma: float) -> Ints:
+    """Which spectra to look at, given how far each one's furthest channel is from its mean."""
+    (rows,) = (extremes > _SCREEN * (sigma or np.inf)).nonzero()
+    return rows
+
 
 def without_spikes(z: Floats, raw: Floats, trigger: Floats, sigma: float) -> tuple[Floats, Spikes]:
     """Replace spikes by the running median of seven channels.

@@ -7,18 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.arrays import Floats, Ints
 from .jit import kernel
-from .lanes import LANES, Lanes, load, splat, store
+from .lanes import LANES, Lanes, load, registers, splat, store
 from .pattern import Pattern
+from .tiles import dot, fill, look_ahead, new_tile, put
 
-# Spectra filtered at once. Each step of the recursion waits for the last, so one spectrum alone
-# would leave the CPU idle. `_forms` is written out for this number.
-TOGETHER = 6
-
-# For each channel, the table of gains has these two groups of lanes.
-_GAIN = 0
-_PRECISION = 1
+# For each channel, the table has these two groups of lanes.
+_GAIN = 0  # V / (V + σ²)
+_PRECISION = 1  # 1 / (V + σ²)
 
 
 def in_lanes(values: Floats) -> Floats:
@@ -29,26 +26,36 @@ def in_lanes(values: Floats) -> Floats:
     return np.ascontiguousarray(values)
 
 
-class Filter:
-    """The filter for one noise pattern and a bank of q.
+class Filter(NamedTuple):
+    """The filter for one noise pattern and a bank of `nq` values of q.
 
     The gains depend on the noise alone, so they are worked out once, and the loop over spectra
     needs no division or logarithm.
 
-    Parameters
+    Attributes
     ----------
-    pattern
-        The noise of the unmasked channels.
-    q : (nq,)
-        The variance of one step of the walk, over that of the median noise.
+    sigma, direction
+        Those of the `Pattern`.
+    is_even
+        Whether `sigma` is 1 throughout, which saves a third of the work.
+    table : (group of q, channel, `_GAIN` or `_PRECISION`, lane)
     """
 
-    def __init__(self, pattern: Pattern, q: Floats) -> None:
-        self._pattern = pattern
-        self._nq = len(q)
-        self._table = _gains(pattern.sigma, pattern.steps, in_lanes(q))
+    sigma: Floats
+    direction: Floats
+    is_even: bool
+    table: Floats
+    nq: int
 
-    def forms(self, z: Floats) -> Floats:
+    @classmethod
+    def of(cls, pattern: Pattern, q: Floats) -> Filter:
+        """`q` (nq,) is the variance of one step of the walk, over that of the median noise."""
+        table, is_even = _gains(pattern.sigma, pattern.steps, in_lanes(q))
+        return cls(pattern.sigma, pattern.direction, is_even, table, len(q))
+
+    def forms(
+        self, spectra: Floats, channels: Ints | None = None, inverse_std: Floats | None = None
+    ) -> Floats:
         """How much of each spectrum's power the walk explains.
 
         This is the quadratic form X = zᵀPWPz, where P projects out the pattern's direction and W
@@ -56,21 +63,26 @@ class Filter:
 
         Parameters
         ----------
-        z : (nspectra, nchan)
-            The pattern's channels, each over its noise.
+        spectra : (nspectra, nchan)
+            Contiguous, and by default just the pattern's channels, each over its noise.
+        channels, inverse_std
+            Otherwise, which are the pattern's, and one over the noise of each.
 
         Returns
         -------
         (nspectra, nq)
         """
-        padded = _forms(z, self._pattern.direction, self._pattern.sigma, self._table)
-        return padded[:, : self._nq]
+        if channels is None:
+            channels = np.arange(len(self.sigma))
+            inverse_std = np.ones(len(self.sigma))
+        return _forms(spectra, channels, inverse_std, self).T
 
 
 @kernel
-def _gains(sigma: Floats, steps: Floats, q: Floats) -> Floats:
-    """V / (V + σ²) and 1 / (V + σ²), as (group of q, channel, which of the two, lane)."""
+def _gains(sigma: Floats, steps: Floats, q: Floats) -> tuple[Floats, bool]:
+    """`Filter.table` and `Filter.is_even`."""
     table = np.empty((len(q) // LANES, len(sigma), 2, LANES))
+    is_even = True
     for group in range(len(table)):
         rows = table[group]
         rate = load(q, group)
@@ -79,70 +91,60 @@ def _gains(sigma: Floats, steps: Floats, q: Floats) -> Floats:
             # V[f+1] = σ_η² + V σ² / (V + σ²), with one σ_η² for each step
             variance = variance + rate * steps[i]
             precision = 1.0 / (variance + sigma[i] ** 2)
-            gain = variance * precision
-            store(rows, 2 * i + _GAIN, gain)
+            store(rows, 2 * i + _GAIN, variance * precision)
             store(rows, 2 * i + _PRECISION, precision)
-            variance = gain * sigma[i] ** 2
-    return table
+            variance = variance * sigma[i] ** 2 * precision
+            is_even &= sigma[i] == 1
+    return table, is_even
 
 
 @kernel
-def _project(z: Floats, direction: Floats, sigma: Floats, flux: Floats) -> float:
-    """Write Pz into `flux`, in units of the median noise, and return |Pz|²."""
-    along = 0.0
-    for i in range(len(z)):
-        along += z[i] * direction[i]
-    power = 0.0
-    for i in range(len(z)):
-        rest = z[i] - along * direction[i]
-        power += rest * rest
-        flux[i] = rest * sigma[i]
-    return power
-
-
-class _Estimate(NamedTuple):
-    """The walk's `level` so far, E, and the `misfit` that it leaves, Σ (I - E)² / (V + σ²)."""
-
-    level: Lanes
-    misfit: Lanes
+def _forms(spectra: Floats, channels: Ints, inverse_std: Floats, bank: Filter) -> Floats:
+    forms = np.empty((bank.nq, len(spectra)))
+    tile = new_tile(spectra.shape[1])
+    for first in range(0, len(spectra), LANES):
+        fill(tile, spectra, first, channels, inverse_std)
+        filter_tile(tile, dot(tile, bank.direction), bank, spectra, first, forms)
+    return forms
 
 
 @kernel
-def _updated(estimate: _Estimate, flux: float, gain: Lanes, precision: Lanes) -> _Estimate:
-    """Take in one channel: E[f+1] = E + V / (V + σ²) (I - E)."""
-    residual = flux - estimate.level
-    return _Estimate(
-        estimate.level + gain * residual, estimate.misfit + precision * residual * residual
-    )
+def filter_tile(
+    tile: Floats, along: Lanes, bank: Filter, spectra: Floats, first: int, forms: Floats
+) -> None:
+    """Write the forms of a whitened tile, made of `spectra` from `first` on, into `forms` (nq, n).
 
-
-@kernel
-def _forms(z: Floats, direction: Floats, sigma: Floats, table: Floats) -> Floats:
-    count, nchan = z.shape
-    groups = len(table)
-    # The spare rows take the results of a last batch that is not full.
-    forms = np.empty((count + TOGETHER, groups * LANES))
-    flux = np.zeros((TOGETHER, nchan))
-    power = np.zeros(TOGETHER)
-    for first in range(0, count, TOGETHER):
-        for j in range(min(TOGETHER, count - first)):
-            power[j] = _project(z[first + j], direction, sigma, flux[j])
-        for group in range(groups):
-            rows = table[group]
-            # One variable for each spectrum, as variables stay in registers and an array would not.
-            a = b = c = d = e = f = _Estimate(splat(0.0), splat(0.0))
-            for i in range(nchan):
-                gain = load(rows, 2 * i + _GAIN)
-                precision = load(rows, 2 * i + _PRECISION)
-                a = _updated(a, flux[0, i], gain, precision)
-                b = _updated(b, flux[1, i], gain, precision)
-                c = _updated(c, flux[2, i], gain, precision)
-                d = _updated(d, flux[3, i], gain, precision)
-                e = _updated(e, flux[4, i], gain, precision)
-                f = _updated(f, flux[5, i], gain, precision)
-            for j, estimate in enumerate((a, b, c, d, e, f)):
-                store(forms, (first + j) * groups + group, power[j] - estimate.misfit)
-    return forms[:count]
+    `along` is each spectrum's part along the filter's direction.
+    """
+    for group in range(len(bank.table)):
+        table = bank.table[group]
+        estimates = registers()
+        misfits = registers()  # Σ (I - E)² / (V + σ²)
+        power = previous = splat(0.0)
+        for i in range(len(table)):
+            look_ahead(spectra, first, i)
+            z = load(tile, i) - along * bank.direction[i]
+            power += z * z
+            if bank.is_even:
+                # With σ = 1, I - E after the update is (I - E) / (V + σ²). That is what is carried.
+                rise = z - previous
+                previous = z
+                for k in range(LANES):
+                    residual = load(estimates, k) + rise
+                    left = residual * table[i, _PRECISION, k]
+                    store(estimates, k, left)
+                    store(misfits, k, load(misfits, k) + residual * left)
+            else:
+                flux = z * bank.sigma[i]
+                for k in range(LANES):
+                    # E[f+1] = E + V / (V + σ²) (I - E)
+                    residual = flux - load(estimates, k)
+                    store(estimates, k, load(estimates, k) + residual * table[i, _GAIN, k])
+                    weighted = residual * table[i, _PRECISION, k]
+                    store(misfits, k, load(misfits, k) + residual * weighted)
+        for k in range(LANES):
+            if group * LANES + k < len(forms):
+                put(forms[group * LANES + k], first, power - load(misfits, k))
 
 
 @kernel

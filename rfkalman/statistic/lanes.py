@@ -1,8 +1,9 @@
 """Eight doubles that kernels treat as one number.
 
-The Kalman recursion is serial along frequency, so LLVM cannot vectorise it unaided. The values of
-q are independent, though, and this type puts eight of them in one register (or as few as the CPU
-needs). Lanes can be added, subtracted, multiplied and divided, by each other or by a number.
+The Kalman recursion is serial along frequency, so LLVM cannot vectorise it unaided. Spectra are
+independent, though, as are the values of q, and this type puts eight of either in one register (or
+as few as the CPU needs). Lanes can be added, subtracted, multiplied and divided, by each other or
+by a number.
 
 This uses only `numba.extending`, numba's public interface for new types. Each intrinsic is called
 with the *types* of its arguments, and returns a signature and a function that generates the code,
@@ -17,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 if TYPE_CHECKING:
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INT = ir.IntType(32)
 
 Lanes = Any  # exists only in compiled code
 _Values = Sequence[ir.Value]
@@ -51,9 +54,18 @@ def _vector(
     if numba_type == _lanes:
         return value
     scalar = context.cast(builder, value, numba_type, types.float64)
-    first = builder.insert_element(_VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
-    all_from_lane_zero = ir.VectorType(ir.IntType(32), LANES)(None)
+    first = builder.insert_element(_VECTOR(ir.Undefined), scalar, _INT(0))
+    all_from_lane_zero = ir.VectorType(_INT, LANES)(None)
     return builder.shuffle_vector(first, first, all_from_lane_zero)
+
+
+def _data(
+    context: BaseContext, builder: ir.IRBuilder, array_type: types.Type, array: ir.Value
+) -> ir.Value:
+    """Where an array starts, or what `registers` has given."""
+    if isinstance(array_type, types.CPointer):
+        return array
+    return context.make_array(array_type)(context, builder, array).data
 
 
 def _address(
@@ -61,12 +73,14 @@ def _address(
 ) -> ir.Value:
     """Where a group of lanes starts, given `args` that begin with an array and a group's number."""
     array, group, *_ = args
-    data = context.make_array(array_type)(context, builder, array).data
+    data = _data(context, builder, array_type, array)
     start = builder.gep(data, [builder.mul(group, group.type(LANES))])
     return builder.bitcast(start, _VECTOR.as_pointer())
 
 
 def _is_contiguous(array: types.Type, dtype: types.Type) -> bool:
+    if isinstance(array, types.CPointer):
+        return array.dtype == dtype
     return isinstance(array, types.Array) and array.dtype == dtype and array.layout == "C"
 
 
@@ -94,18 +108,84 @@ def load(_typing: object, array: types.Type, _group: types.Type) -> _Definition:
 
 
 @intrinsic
-def load_singles(_typing: object, array: types.Type, _start: types.Type) -> _Definition:
-    """Eight values of a contiguous float32 array, from any flat index."""
-    if not _is_contiguous(array, types.float32):
+def load_from(_typing: object, array: types.Type, _start: types.Type) -> _Definition:
+    """Eight values of a contiguous float32 or float64 array, from any flat index."""
+    is_single = _is_contiguous(array, types.float32)
+    if not is_single and not _is_contiguous(array, types.float64):
         return None
 
     def generate(context: BaseContext, builder: ir.IRBuilder, _: object, args: _Values) -> ir.Value:
         values, index = args
-        start = builder.gep(context.make_array(array)(context, builder, values).data, [index])
-        singles = builder.bitcast(start, ir.VectorType(ir.FloatType(), LANES).as_pointer())
-        return builder.fpext(builder.load(singles, align=4), _VECTOR)
+        start = builder.gep(_data(context, builder, array, values), [index])
+        stored = ir.VectorType(ir.FloatType(), LANES) if is_single else _VECTOR
+        loaded = builder.load(builder.bitcast(start, stored.as_pointer()), align=4)
+        return builder.fpext(loaded, _VECTOR) if is_single else loaded
 
     return _lanes(array, types.intp), generate
+
+
+@intrinsic
+def transpose(_typing: object, square: types.Type) -> _Definition:
+    """Swap the groups and the lanes of what `registers` has given."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: object, args: _Values) -> None:
+        half = LANES // 2
+        riffles = [
+            ir.VectorType(_INT, LANES)([start + k // 2 + k % 2 * LANES for k in range(LANES)])
+            for start in (0, half)
+        ]
+        places = [_address(context, builder, square, (*args, _INT(k))) for k in range(LANES)]
+        groups = [builder.load(place) for place in places]
+        for _round in range(3):  # three perfect shuffles of 64 values transpose them
+            pairs = zip(groups[:half], groups[half:], strict=True)
+            groups = [builder.shuffle_vector(*pair, riffle) for pair in pairs for riffle in riffles]
+        for group, place in zip(groups, places, strict=True):
+            builder.store(group, place)
+
+    return types.void(square), generate
+
+
+@intrinsic
+def prefetch(_typing: object, array: types.Type, _index: types.Type) -> _Definition:
+    """Ask for the memory at a flat index, to be read soon. Beyond the array this does no harm."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: object, args: _Values) -> None:
+        values, index = args
+        place = builder.gep(_data(context, builder, array, values), [index])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        ask = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0i8")
+        to_read, second_cache, is_data = map(_INT, (0, 2, 1))
+        builder.call(
+            ask, [builder.bitcast(place, cgutils.voidptr_t), to_read, second_cache, is_data]
+        )
+
+    return types.void(array, types.intp), generate
+
+
+@intrinsic
+def registers(_typing: object) -> _Definition:
+    """Eight groups of lanes that are zero, for `load` and `store` until the kernel returns.
+
+    In a loop of fixed length LLVM keeps them in registers, as it never would an array.
+    """
+
+    def generate(_context: object, builder: ir.IRBuilder, _: object, _args: _Values) -> ir.Value:
+        room = cgutils.alloca_once(builder, ir.ArrayType(_VECTOR, LANES))
+        for group in range(LANES):
+            builder.store(_VECTOR(None), builder.gep(room, [_INT(0), _INT(group)]))
+        return builder.bitcast(room, ir.DoubleType().as_pointer())
+
+    return types.CPointer(types.float64)(), generate
+
+
+@intrinsic
+def lane(_typing: object, _values: types.Type, _number: types.Type) -> _Definition:
+    """The value in one lane."""
+
+    def generate(_context: object, builder: ir.IRBuilder, _: object, args: _Values) -> ir.Value:
+        return builder.extract_element(*args)
+
+    return types.float64(_lanes, types.intp), generate
 
 
 @intrinsic

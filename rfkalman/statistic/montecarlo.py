@@ -42,7 +42,7 @@ def fit(pattern: Pattern, q: Floats, seed: int) -> TailFit:
 def _fit(sigma: bytes, steps: bytes, bank: bytes, seed: int) -> TailFit:
     pattern = Pattern.of_paper(np.frombuffer(sigma), np.frombuffer(steps).copy())
     q = np.frombuffer(bank).copy()
-    kalman = Filter(pattern, q)
+    kalman = Filter.of(pattern, q)
     rng = np.random.default_rng(seed)
     shape = (_CHUNK, len(pattern.sigma))
     forms = np.concatenate(

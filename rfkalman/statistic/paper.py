@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from ..model.arrays import Bools, Floats, Ints
 from ..model.method import DEFAULT_Q
 from . import montecarlo
-from .filter import TOGETHER, Filter, log_determinants
+from .filter import Filter, log_determinants
+from .lanes import LANES
 from .pattern import (
     Pattern,
     as_bank,
@@ -19,7 +20,6 @@ from .pattern import (
     positions,
     steps_between,
     usable,
-    whiten,
 )
 from .tail import Tail
 
@@ -136,8 +136,7 @@ def fit_tail(
 
 def chunks(count: int, nchan: int) -> Iterator[slice]:
     """Slices over `count` spectra, each small enough to stay in the CPU's cache."""
-    batches = max(1, _CACHED_VALUES // nchan // TOGETHER)
-    size = batches * TOGETHER
+    size = max(1, _CACHED_VALUES // nchan // LANES) * LANES
     return (slice(start, start + size) for start in range(0, count, size))
 
 
@@ -186,12 +185,11 @@ def _pattern(std: ArrayLike, freqs: ArrayLike | None, process_noise: ArrayLike |
 
 def _scores(rows: Floats, std: Floats, walked: Floats, channels: Ints, q: Floats) -> Floats:
     pattern = Pattern.of_paper(std[channels], steps_between(walked, channels))
-    kalman = Filter(pattern, q)
+    kalman = Filter.of(pattern, q)
     inverse_std = 1 / std[channels]
     forms = np.empty((len(rows), len(q)))
     for part in chunks(len(rows), len(channels)):
-        z = whiten(np.ascontiguousarray(rows[part]), channels, inverse_std)
-        forms[part] = kalman.forms(z)
+        forms[part] = kalman.forms(np.ascontiguousarray(rows[part]), channels, inverse_std)
     forms -= log_determinants(pattern.sigma, pattern.steps, q)
     forms *= 0.5
     return forms

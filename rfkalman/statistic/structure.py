@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,10 +21,6 @@ from .trials import LEVELS, bank_trials
 _FAMILY_TRIALS = 1.7
 _RARE_SIGMA = 30.0  # soon after this, the chance that noise stays below rounds to 1
 
-# The columns of `_best_of`.
-_SIGMA = 0
-_TRIALS = 1
-
 
 class StructureTest:
     """The chance that unit Gaussian noise shows as much structure, with every trial counted.
@@ -39,25 +36,10 @@ class StructureTest:
     """
 
     def __init__(self, pattern: Pattern, q: Floats, subbands: bool) -> None:
-        self._filter = Filter(pattern, q)
+        self.filter = Filter.of(pattern, q)
         self.tail = Tail(pattern, q)
-        self._subbands = Subbands(pattern.direction) if subbands else None
+        self.subbands = Subbands.of(pattern.direction) if subbands else None
         self._trials = bank_trials(q, pattern.steps)
-
-    def measure(self, z: Floats) -> tuple[Floats, Floats]:
-        """Measure the structure of whitened spectra `z` (nspectra, nchan).
-
-        Returns
-        -------
-        forms : (nspectra, nq)
-            As `Filter.forms` gives them. ``tail.sigmas`` turns them into significances.
-        template_snrs : (nspectra,)
-            The best sub-band template's S/N, or 0 if the test has no templates.
-        """
-        forms = self._filter.forms(z)
-        if self._subbands is None:
-            return forms, np.zeros(len(z))
-        return forms, self._subbands.best(z)
 
     def log_p(self, sigmas: Floats, template_snrs: Floats) -> Floats:
         """ln of the chance that noise does as well in any q or any template.
@@ -67,48 +49,53 @@ class StructureTest:
         sigmas : (nspectra, nq)
             Each q's significance.
         template_snrs : (nspectra,)
-            From `measure`.
+            The best sub-band template's S/N, if the test has templates.
         """
-        of_bank = _best_of(np.ascontiguousarray(sigmas), self._trials)
-        if self._subbands is None:
-            return _log_p(of_bank, of_bank, 1.0)
-        of_templates = _best_of(template_snrs.reshape(-1, 1), self._subbands.trials)
-        return _log_p(of_bank, of_templates, _FAMILY_TRIALS)
+        of_templates = None if self.subbands is None else self.subbands.trials
+        return _log_p(np.ascontiguousarray(sigmas.T), self._trials, template_snrs, of_templates)
+
+
+class _Best(NamedTuple):
+    """The highest significance among a family's tests, and how many trials they are worth."""
+
+    sigma: float
+    trials: float
 
 
 @kernel
-def _best_of(sigmas: Floats, trials: Floats) -> Floats:
-    """Each row's highest value, and the trials that it is worth, given those at `LEVELS`."""
-    best = np.empty((len(sigmas), 2))
-    for row in range(len(sigmas)):
-        highest = sigmas[row, 0]
-        for k in range(1, sigmas.shape[1]):
-            highest = max(highest, sigmas[row, k])
-        i = 0
-        for k in range(1, len(LEVELS) - 1):
-            i += highest > LEVELS[k]
-        share = min(max((highest - LEVELS[i]) / (LEVELS[i + 1] - LEVELS[i]), 0.0), 1.0)
-        best[row, _SIGMA] = highest
-        best[row, _TRIALS] = trials[i] + share * (trials[i + 1] - trials[i])
-    return best
+def _best(sigma: float, trials: Floats) -> _Best:
+    """`trials` are those at `LEVELS`."""
+    i = 0
+    for k in range(1, len(LEVELS) - 1):
+        i += sigma > LEVELS[k]
+    share = min(max((sigma - LEVELS[i]) / (LEVELS[i + 1] - LEVELS[i]), 0.0), 1.0)
+    return _Best(sigma, trials[i] + share * (trials[i + 1] - trials[i]))
 
 
 @kernel
-def _log_p(one: Floats, other: Floats, families: float) -> Floats:
-    """ln p of the rarer of two results of `_best_of`, as the best of so many `families`."""
-    log_p = np.empty(len(one))
-    for row in range(len(one)):
-        if max(one[row, _SIGMA], other[row, _SIGMA]) > _RARE_SIGMA:
-            rarer = min(
-                repeated(log_sf(one[row, _SIGMA]), one[row, _TRIALS]),
-                repeated(log_sf(other[row, _SIGMA]), other[row, _TRIALS]),
-            )
-            log_p[row] = repeated(rarer, families)
+def _log_p(
+    sigmas: Floats, bank_trials: Floats, template_snrs: Floats, template_trials: Floats | None
+) -> Floats:
+    """`StructureTest.log_p`, for `sigmas` (nq, nspectra)."""
+    log_p = sigmas[0].copy()  # holds the highest sigma at first
+    for k in range(1, len(sigmas)):
+        for row in range(len(log_p)):
+            log_p[row] = max(log_p[row], sigmas[k, row])
+    for row in range(len(log_p)):
+        of_bank = _best(log_p[row], bank_trials)
+        if template_trials is None:
+            log_p[row] = _rarer(of_bank, of_bank, 1.0)
         else:
-            # The same, but quicker: over trials, the chance that noise stays below multiplies.
-            log_below = max(
-                log_sf(-one[row, _SIGMA]) * one[row, _TRIALS],
-                log_sf(-other[row, _SIGMA]) * other[row, _TRIALS],
-            )
-            log_p[row] = math.log(-math.expm1(families * log_below))
+            log_p[row] = _rarer(of_bank, _best(template_snrs[row], template_trials), _FAMILY_TRIALS)
     return log_p
+
+
+@kernel
+def _rarer(one: _Best, other: _Best, trials: float) -> float:
+    """ln p of the rarer of two families' results, which together are worth so many `trials`."""
+    if max(one.sigma, other.sigma) > _RARE_SIGMA:
+        log_p = repeated(log_sf(one.sigma), one.trials)
+        return repeated(min(log_p, repeated(log_sf(other.sigma), other.trials)), trials)
+    # The same, but quicker: over trials, the chance that noise stays below multiplies.
+    log_below = max(log_sf(-one.sigma) * one.trials, log_sf(-other.sigma) * other.trials)
+    return math.log(-math.expm1(trials * log_below))

@@ -86,7 +86,7 @@ class Tail:
         """For forms (nspectra, nq), the Gaussian values with the same tail. NaN stays NaN."""
         if len(forms) < _TABLE_FROM:
             return self._solved(forms)
-        sigmas = _interpolate(np.ascontiguousarray(forms), *self._table)
+        sigmas = _interpolate(np.ascontiguousarray(forms.T), *self._table).T
         if np.isnan(sigmas.sum()):
             beyond = np.isnan(sigmas).any(axis=1)
             sigmas[beyond] = self._solved(forms[beyond])
@@ -123,22 +123,19 @@ def log_sf_each(sigmas: Floats) -> Floats:
 
 @kernel
 def _interpolate(forms: Floats, low: Floats, density: Floats, cubics: Floats) -> Floats:
-    """Look `forms` up in a `_Table`. What lies outside it gets NaN."""
+    """Look `forms` (nq, nspectra) up in a `_Table`. What lies outside it gets NaN."""
     values = np.empty(forms.shape)
-    # The roots are taken first, in a flat loop that vectorises.
-    roots = values.reshape(-1)
-    for i, form in enumerate(forms.reshape(-1)):
-        roots[i] = math.sqrt(math.sqrt(math.sqrt(form)))
-    for k in range(forms.shape[1]):
-        for row in range(len(forms)):
-            place = (values[row, k] - low[k]) * density[k]
+    for k in range(len(forms)):
+        places = values[k]  # in a loop of their own, which vectorises
+        for row in range(len(places)):
+            places[row] = (math.sqrt(math.sqrt(math.sqrt(forms[k, row]))) - low[k]) * density[k]
+        for row, place in enumerate(places):
             if 0 <= place < cubics.shape[1]:
-                i = np.uintp(int(place))
-                share = place - math.floor(place)
-                curve = cubics[k, i, 2] + share * cubics[k, i, 3]
-                values[row, k] = cubics[k, i, 0] + share * (cubics[k, i, 1] + share * curve)
+                a, b, c, d = cubics[k, np.uintp(int(place))]
+                share = place - int(place)
+                values[k, row] = a + share * (b + share * (c + share * d))
             else:
-                values[row, k] = np.nan
+                values[k, row] = np.nan
     return values
 
 

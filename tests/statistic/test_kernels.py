@@ -4,12 +4,18 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from rfkalman.config import ScoringConfig
+from rfkalman.model.burst import Noise
 from rfkalman.model.method import DEFAULT_Q
+from rfkalman.scoring.channels import Channels
+from rfkalman.scoring.measuring import Instrument
 from rfkalman.statistic import gaussian, subbands
 from rfkalman.statistic.combine import calibrated_snr, paper_snr
 from rfkalman.statistic.describe import smooth
 from rfkalman.statistic.pattern import unit
 from rfkalman.statistic.trials import LEVELS, bank_trials
+
+SETTINGS = ScoringConfig()
 
 
 @pytest.mark.parametrize(
@@ -61,7 +67,11 @@ def test_the_best_template_equals_a_plain_projection(rng, nchan):
     )
     templates = templates - np.outer(direction, direction @ templates)
     expected = (z @ templates / np.linalg.norm(templates, axis=0)).max(axis=1)
-    np.testing.assert_allclose(subbands.Subbands(direction).best(z), expected)
+    channels = Channels(
+        Noise(direction), np.ones(nchan, bool), np.arange(nchan) + 0.0, None, SETTINGS
+    )
+    found = Instrument(channels, SETTINGS).responses(z).template_snrs
+    np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
 def test_the_smoother_solves_the_penalised_least_squares(rng):
