@@ -12,14 +12,12 @@ import numpy as np
 
 from ..model.arrays import Floats
 from .jit import kernel
-from .lanes import LANES, Lanes, larger, load, splat, store
+from .lanes import LANES, Lanes, any_above, lane, larger, load, splat, store
 
 # The rows of a table of derivatives.
 VALUE = 0  # D(s)
 FIRST = 1  # D'(s) = Σ 1/(s + ν)
 SECOND = 2  # -D''(s) = Σ 1/(s + ν)²
-# Single lanes can be read only from memory, so this row is borrowed until the result fills it.
-_SCRATCH = FIRST
 
 # The determinant grows with each channel. Logarithms are slow, so it is looked at only every few
 # channels, and moved into the logarithm only once it is on its way to overflowing.
@@ -28,7 +26,7 @@ _RESCALE_ABOVE = 1e60
 
 
 class _Jet(NamedTuple):
-    """A value and its first two derivatives in s."""
+    """A value, and the next two coefficients of its Taylor series in s."""
 
     value: Lanes
     first: Lanes
@@ -44,8 +42,11 @@ def _plus(a: _Jet, factor: Lanes, b: _Jet) -> _Jet:
 
 
 @kernel
-def _times_s(s: Lanes, a: _Jet) -> _Jet:
-    return _Jet(s * a.value, a.value + s * a.first, 2.0 * a.first + s * a.second)
+def _plus_s_times(a: _Jet, factor: Lanes, s: Lanes, b: _Jet) -> _Jet:
+    """a + factor · s · b."""
+    return _plus(
+        _Jet(a.value, a.first + factor * b.value, a.second + factor * b.first), factor * s, b
+    )
 
 
 @kernel
@@ -68,43 +69,34 @@ def derivatives(
     store(out, VALUE, zero)
     for i in range(len(sigma)):
         step = q * steps[i]
-        precision = 1 / sigma[i] ** 2
-        datum = direction[i] / sigma[i]
+        inverse = 1 / sigma[i]
+        precision = inverse * inverse
+        datum = direction[i] * inverse
         # The walk takes a step.
         variance = _plus(variance, step, det)
         minor = _plus(minor, step, form)
         # The channel is measured.
-        form = _plus(form, precision, _times_s(s, minor))
-        form = _plus(form, datum * datum, variance)
         form = _plus(form, 2 * datum, estimate)
+        form = _plus(form, datum * datum, variance)
+        form = _plus_s_times(form, precision, s, minor)
         estimate = _plus(estimate, datum, variance)
-        det = _plus(det, precision, _times_s(s, variance))
-        if i % _CHECK_EVERY == _CHECK_EVERY - 1:
-            store(out, _SCRATCH, larger(det.value, splat(1.0)))
-            if _highest_scratch(out) > _RESCALE_ABOVE:
-                for k in range(LANES):
-                    out[VALUE, k] += math.log(out[_SCRATCH, k])
-                scale = 1.0 / load(out, _SCRATCH)
-                det = _plus(nothing, scale, det)
-                variance = _plus(nothing, scale, variance)
-                estimate = _plus(nothing, scale, estimate)
-                form = _plus(nothing, scale, form)
-                minor = _plus(nothing, scale, minor)
-    total = _plus(_plus(det, 1.0, form), -1.0, _times_s(s, form))
-    store(out, _SCRATCH, total.value)
+        det = _plus_s_times(det, precision, s, variance)
+        if i % _CHECK_EVERY == _CHECK_EVERY - 1 and any_above(det.value, _RESCALE_ABOVE):
+            size = larger(det.value, splat(1.0))
+            for k in range(LANES):
+                out[VALUE, k] += math.log(lane(size, k))
+            scale = 1.0 / size
+            det = _plus(nothing, scale, det)
+            variance = _plus(nothing, scale, variance)
+            estimate = _plus(nothing, scale, estimate)
+            form = _plus(nothing, scale, form)
+            minor = _plus(nothing, scale, minor)
+    total = _plus_s_times(_plus(det, 1.0, form), -1.0, s, form)
     for k in range(LANES):
-        out[VALUE, k] += math.log(out[_SCRATCH, k])
+        out[VALUE, k] += math.log(lane(total.value, k))
     slope = total.first / total.value
     store(out, FIRST, slope)
-    store(out, SECOND, slope * slope - total.second / total.value)
-
-
-@kernel
-def _highest_scratch(out: Floats) -> float:
-    highest = 0.0
-    for k in range(LANES):
-        highest = max(highest, out[_SCRATCH, k])
-    return highest
+    store(out, SECOND, slope * slope - 2.0 * total.second / total.value)
 
 
 @kernel

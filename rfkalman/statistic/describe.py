@@ -18,16 +18,17 @@ def smooth(flux: Floats, sigma: Floats, steps: Floats, q: float) -> Floats:
     """
     nchan = len(flux)
     level = np.empty(nchan)
-    spread = np.empty(nchan)
-    level[0] = flux[0]
-    spread[0] = sigma[0] ** 2
+    pull = np.empty(nchan)  # of each channel's level on the one before it
+    estimate = level[0] = flux[0]
+    spread = sigma[0] ** 2
     for i in range(1, nchan):
-        prior = spread[i - 1] + q * steps[i]
+        prior = spread + q * steps[i]
+        pull[i] = spread / prior
         gain = prior / (prior + sigma[i] ** 2)
-        level[i] = level[i - 1] + gain * (flux[i] - level[i - 1])
-        spread[i] = gain * sigma[i] ** 2
+        estimate = level[i] = estimate + gain * (flux[i] - estimate)
+        spread = gain * sigma[i] ** 2
     for i in range(nchan - 2, -1, -1):
-        level[i] += spread[i] / (spread[i] + q * steps[i + 1]) * (level[i + 1] - level[i])
+        estimate = level[i] = level[i] + pull[i + 1] * (estimate - level[i])
     return level
 
 
@@ -59,17 +60,20 @@ def describe(
     nchan = len(flux)
     smoothed = smooth(flux, sigma, steps, q)
     peak = 0.0
-    mean = 0.0
     for i in range(nchan):
         peak = max(peak, smoothed[i])
-        mean += flux[i] / nchan
-    low = nchan
-    high = -1
+    low = 0
+    high = nchan - 1 if peak > 0 else -1
+    while low < high and smoothed[low] < 0.5 * peak:
+        low += 1
+    while low < high and smoothed[high] < 0.5 * peak:
+        high -= 1
+    total = 0.0
+    for i in range(nchan):
+        total += flux[i]
+    mean = total / nchan
     excess = 0.0
     for i in range(nchan):
-        if smoothed[i] >= 0.5 * peak > 0:
-            low = min(low, i)
-            high = i
         excess += (flux[i] / mean - 1) ** 2 - (std[i] / mean) ** 2
     modulation = math.sqrt(max(excess, 0.0) / nchan) if mean > 0 else np.nan
     return smoothed, low, high, modulation

@@ -214,6 +214,19 @@ def larger(_typing: object, _left: types.Type, _right: types.Type) -> _Definitio
     return _lanes(_lanes, _lanes), generate
 
 
+@intrinsic
+def any_above(_typing: object, _values: types.Type, _limit: types.Type) -> _Definition:
+    """Whether any lane is above a limit."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, _: object, args: _Values) -> ir.Value:
+        values, limit = args
+        above = builder.fcmp_ordered(">", values, _vector(context, builder, limit, types.float64))
+        bits = builder.bitcast(above, ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(_lanes, types.float64), generate
+
+
 def _define(python_operator: Callable[..., object], instruction: str) -> None:
     """Make an operator compile to an LLVM instruction when either operand is lanes."""
 

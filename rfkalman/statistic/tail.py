@@ -32,7 +32,7 @@ _TABLE_LOG_ABOVE = 9
 _CUBIC = np.array([[0, -2, 3, -1], [6, -3, -6, 3], [0, 6, 3, -3], [0, -1, 0, 1]]) / 6
 
 _MAX_ITERATIONS = 60
-_TOLERANCE = 1e-6  # of D'(s), in units of √-D''(s)
+_TOLERANCE = 1e-4  # of D'(s), in units of √-D''(s)
 
 # The saddlepoint formula is 0/0 at the mean, and loses its precision near it and very far from it.
 # Forms are solved within these limits, and the result is carried on from there.
