@@ -120,4 +120,4 @@ def _flags(burst: Burst, findings: Findings) -> tuple[str, ...]:
         raised.append("pooled_noise")
     if burst.binned:
         raised.append("binned_spectrum")
-    return tuple(sorted(set(raised), key=place_of))
+    return tuple(sorted(set(raised), key=place_of)) if raised else ()

@@ -15,7 +15,7 @@ from ..statistic.paper import mask_groups
 from .channels import Channels, enough, present_channels
 from .steps import Findings, Scorer
 
-_BATCH = 8192  # spectra whose intermediate results are held at a time
+_BATCH = 16384  # spectra whose intermediate results are held at a time
 
 
 def score_batch(

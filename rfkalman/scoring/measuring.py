@@ -13,6 +13,7 @@ from ..statistic.filter import Filter, filter_tile
 from ..statistic.jit import kernel
 from ..statistic.lanes import LANES
 from ..statistic.paper import chunks
+from ..statistic.pattern import ones
 from ..statistic.structure import StructureTest
 from ..statistic.subbands import Subbands, best_template
 from ..statistic.tail import Tail
@@ -55,16 +56,15 @@ class Instrument:
         channels = self.channels
         inverse_std = channels.only_scored(channels.inverse_std)
         responses, paper_forms, extremes = self._survey(spectra, channels.scored, inverse_std)
+        spike_sigma = self.settings.spike_sigma
         spikes = Spikes.none(len(spectra))
         if channels.are_plain:
-            doubtful = may_have_spikes(extremes, self.settings.spike_sigma)
+            doubtful = may_have_spikes(extremes, spike_sigma)
         else:
             doubtful = np.arange(len(spectra))
         for part in chunks(len(doubtful), len(channels.present)):
             rows = doubtful[part]
-            z, found = clean(
-                over_noise(spectra[rows], channels), channels, self.settings.spike_sigma
-            )
+            z, found = clean(over_noise(spectra[rows], channels), channels, spike_sigma)
             for column, values in zip(spikes, found, strict=True):
                 column[rows] = values
             if channels.are_plain:
@@ -86,7 +86,7 @@ class Instrument:
     def responses(self, z: Floats) -> Responses:
         """The calibrated test's responses to cleaned spectra."""
         nchan = z.shape[1]
-        responses, _, _ = self._survey(z, np.arange(nchan), np.ones(nchan))
+        responses, _, _ = self._survey(z, np.arange(nchan), ones(nchan))
         return responses
 
     def _survey(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from ..model.candidate import Document
 from ..model.flags import FLAGS, is_interference
 
 
-@dataclass(frozen=True)
-class Ruling:
+class Ruling(NamedTuple):
     """The verdicts that stand. The other attributes are for a single spectrum only."""
 
     verdicts: list[Verdict]

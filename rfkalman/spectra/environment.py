@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -61,7 +62,7 @@ def with_environment(
     if len(block) < _FEWEST_NEIGHBOURS or len(channels) < _FEWEST_CHANNELS:
         return noise
     pattern = Pattern.whitened(trigger[channels], steps_between(walked, channels))
-    z = _standardised(block, baseline, channels)
+    z, share = _standardised(block, baseline, channels)
     z, _ = without_spikes(z, z, pattern.direction, SPIKE_SIGMA)
     correlation = adjacent_correlation(z, pattern.steps)
     if correlation:
@@ -69,9 +70,8 @@ def with_environment(
     tail = Tail(pattern, _Q)
     spread = np.sqrt(tail.variance) / tail.mean
     # A missing sample adds nothing to a form, so each row is measured by the samples that it has.
-    share = np.isfinite(block[:, channels]).mean(axis=1)
     whole = share >= _FEWEST_PRESENT
-    if whole.sum() < _FEWEST_NEIGHBOURS:
+    if np.count_nonzero(whole) < _FEWEST_NEIGHBOURS:
         return replace(noise, correlation=correlation)
     ratios = Filter.of(pattern, _Q).forms(z)[whole] / (tail.mean * share[whole, None])
     middle = len(ratios) // 2 if place is None else int(whole[:place].sum())
@@ -80,14 +80,14 @@ def with_environment(
     if place is not None and len(ratios) > _NEAREST:
         levels.append(_median_level(_around(ratios, middle, _NEAREST), spread))
     excess = [level.ratio for level in levels if level.significance.max() > level.discount_sigma]
-    clear = [level.significance > _FLAG_SIGMA for level in levels]
-    disturbances = [(level.ratio - 1) / spread for level in levels]
+    clear = np.array([level.significance for level in levels]) > _FLAG_SIGMA
+    disturbances = (np.array([level.ratio for level in levels]) - 1) / spread
     return replace(
         noise,
         correlation=correlation,
         excess=np.max(excess, axis=0, initial=1.0) if excess else None,
-        disturbed=bool((np.array(clear) & (np.array(disturbances) > DISTURBED)).any()),
-        disturbance=float(np.max(disturbances)),
+        disturbed=bool((clear & (disturbances > DISTURBED)).any()),
+        disturbance=float(disturbances.max()),
         neighbour_sigmas=_sigmas(_around(ratios, middle, _SHOWN), spread).max(axis=1),
     )
 
@@ -132,23 +132,32 @@ def excess_at(noise: Noise, q: Floats) -> Floats:
 
 
 @kernel
-def _standardised(block: Floats, baseline: Floats, channels: Ints) -> Floats:
-    """The chosen channels with unit mean square, and 0 where a sample is missing."""
+def _standardised(block: Floats, baseline: Floats, channels: Ints) -> tuple[Floats, Floats]:
+    """The chosen channels with unit mean square, and the share of them that each row has.
+
+    A sample that is missing becomes 0.
+    """
     z = np.empty((len(block), len(channels)))
+    share = np.empty(len(block))
     power = np.zeros(len(channels))
     count = np.zeros(len(channels))
+    zero = baseline[channels]
     for row in range(len(block)):
+        for i in range(len(channels)):  # picked out first, so that the rest vectorises
+            z[row, i] = block[row, np.uintp(channels[i])]
+        present = 0.0
         for i in range(len(channels)):
-            channel = np.uintp(channels[i])
-            deviation = block[row, channel] - baseline[channel]
-            z[row, i] = deviation if abs(deviation) < np.inf else 0.0
-            count[i] += abs(deviation) < np.inf
-        for i in range(len(channels)):
+            deviation = z[row, i] - zero[i]
+            is_present = abs(deviation) < np.inf
+            z[row, i] = deviation if is_present else 0.0
             power[i] += z[row, i] ** 2
+            count[i] += is_present
+            present += is_present
+        share[row] = present / len(channels)
     scale = np.empty(len(channels))
     for i in range(len(channels)):
-        scale[i] = (count[i] / power[i]) ** 0.5 if power[i] > 0 else 0.0
+        scale[i] = math.sqrt(count[i] / power[i]) if power[i] > 0 else 0.0
     for row in range(len(block)):
         for i in range(len(channels)):
             z[row, i] *= scale[i]
-    return z
+    return z, share

@@ -43,9 +43,11 @@ def _moments(block: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     cubes = np.zeros(nchan)
     fourths = np.zeros(nchan)
     origin = np.zeros(nchan)  # a sample of the channel itself, so a constant leaves no rounding
-    for row in range(ntime):
-        for i in range(nchan):
-            origin[i] = block[row, i] if abs(block[row, i]) < np.inf else origin[i]
+    for i in range(nchan):
+        for row in range(ntime - 1, -1, -1):
+            if abs(block[row, i]) < np.inf:
+                origin[i] = block[row, i]
+                break
     for row in range(ntime):
         for i in range(nchan):
             present = abs(block[row, i]) < np.inf

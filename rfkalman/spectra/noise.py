@@ -59,7 +59,7 @@ def estimate(
         dof = stats.counts - 1
         margin = 1 + 1 / np.maximum(stats.counts, 1)  # the baseline's error adds to the spectrum's
     live = squares > 0
-    per_channel = float(dof[live].mean()) if live.any() else 0.0
+    per_channel = float(dof @ live) / max(int(np.count_nonzero(live)), 1)
     pooled = 0 < per_channel < FEWEST_UNPOOLED - 1
     if pooled:
         squares = _pooled(squares, live, per_channel)

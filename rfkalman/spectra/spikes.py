@@ -56,8 +56,9 @@ class Spikes(NamedTuple):
     @classmethod
     def none(cls, count: int) -> Spikes:
         """For so many spectra, in which nothing has been found yet."""
-        found = np.zeros(count, dtype=np.int64)
-        return cls(found, np.zeros(count, dtype=bool), np.zeros(count, dtype=bool), np.zeros(count))
+        return cls(
+            np.zeros(count, int), np.zeros(count, bool), np.zeros(count, bool), np.zeros(count)
+        )
 
 
 def may_have_spikes(extremes: Floats, sigma: float) -> Ints:

@@ -100,7 +100,9 @@ def derivatives(
 
 
 @kernel
-def derivatives_at_ends(sigma: Floats, steps: Floats, direction: Floats, q: Floats) -> Floats:
+def derivatives_at_ends(
+    sigma: Floats, steps: Floats, direction: Floats, q: Floats
+) -> tuple[Floats, Floats]:
     """D and its derivatives at s = 1 and at s = 0.
 
     Parameters
@@ -112,7 +114,7 @@ def derivatives_at_ends(sigma: Floats, steps: Floats, direction: Floats, q: Floa
 
     Returns
     -------
-    (2, 3, nq)
+    (3, nq), (3, nq)
         The table at s = 1, and then at s = 0.
     """
     tables = np.empty((2, 3, len(q)))
@@ -122,4 +124,4 @@ def derivatives_at_ends(sigma: Floats, steps: Floats, direction: Floats, q: Floa
             derivatives(sigma, steps, direction, load(q, group), splat(1.0 - end), at_s)
             for order in range(3):
                 store(tables[end, order], group, load(at_s, order))
-    return tables
+    return tables[0], tables[1]

@@ -10,7 +10,7 @@ import numpy as np
 from ..model.arrays import Floats, Ints
 from .jit import kernel
 from .lanes import LANES, Lanes, load, registers, splat, store
-from .pattern import Pattern
+from .pattern import Pattern, ones
 from .tiles import dot, fill, look_ahead, new_tile, put
 
 # For each channel, the table has these two groups of lanes.
@@ -74,7 +74,7 @@ class Filter(NamedTuple):
         """
         if channels is None:
             channels = np.arange(len(self.sigma))
-            inverse_std = np.ones(len(self.sigma))
+            inverse_std = ones(len(self.sigma))
         return _forms(spectra, channels, inverse_std, self).T
 
 

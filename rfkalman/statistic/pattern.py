@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +17,7 @@ from .jit import kernel
 _SPACING_TOLERANCE = 0.01
 
 
-@dataclass(frozen=True)
-class Pattern:
+class Pattern(NamedTuple):
     """The unmasked channels of a spectrum, in units of their median noise m.
 
     Attributes
@@ -42,10 +41,10 @@ class Pattern:
 
         `std` is the noise of the unmasked channels, and `steps` is from `steps_between`.
         """
-        ordered = np.sort(std)  # quicker than np.median for one short array
-        median = 0.5 * ordered[len(std) // 2] + 0.5 * ordered[(len(std) - 1) // 2]
-        sigma = std / median
-        return cls(sigma, steps, unit(1 / sigma))
+        ordered = std.copy()
+        ordered.sort()  # quicker than np.median for one short array
+        sigma, direction = _over_median(std, ordered)
+        return cls(sigma, steps, direction)
 
     @classmethod
     def whitened(cls, trigger: Floats, steps: Floats) -> Pattern:
@@ -53,7 +52,25 @@ class Pattern:
 
         `trigger` is the weight that the trigger gave each whitened channel, on any scale.
         """
-        return cls(np.ones(len(steps)), steps, unit(trigger))
+        return cls(ones(len(steps)), steps, unit(trigger))
+
+
+@lru_cache(maxsize=256)
+def ones(nchan: int) -> Floats:
+    """An array of ones that is shared, and so must not be changed."""
+    return np.ones(nchan)
+
+
+@kernel
+def _over_median(std: Floats, ordered: Floats) -> tuple[Floats, Floats]:
+    """The `sigma` and `direction` of the paper's `Pattern`."""
+    median = 0.5 * ordered[len(std) // 2] + 0.5 * ordered[(len(std) - 1) // 2]
+    sigma = np.empty(len(std))
+    inverse = np.empty(len(std))
+    for i in range(len(std)):
+        sigma[i] = std[i] / median
+        inverse[i] = median / std[i]
+    return sigma, unit(inverse)
 
 
 @kernel
@@ -79,6 +96,8 @@ def as_floats(values: ArrayLike, name: str) -> Floats:
 
     Raises ValueError, which calls the argument `name`, unless the values are real numbers.
     """
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values
     array = np.asanyarray(values)
     if array.dtype.kind not in "fiub":
         raise ValueError(f"{name} must hold real numbers, not {array.dtype}")

@@ -24,7 +24,7 @@ from .pattern import Pattern
 
 # Many forms are interpolated in a table. Fewer spectra than this are quicker solved one by one.
 _TABLE_FROM = 256
-_TABLE_NODES = 160
+_TABLE_NODES = 128
 # The table runs in ln(form / mean), from this many relative deviations below 0 to this far above.
 _TABLE_DEVIATIONS_BELOW = 8
 _TABLE_LOG_ABOVE = 9
@@ -70,8 +70,8 @@ class Tail:
 
     Attributes
     ----------
-    log_det, mean, variance
-        ln det(I + B), and the moments of X under noise, for each q.
+    log_det
+        ln det(I + B), for each q.
     """
 
     def __init__(self, pattern: Pattern, q: Floats) -> None:
@@ -79,8 +79,16 @@ class Tail:
         self._model = (pattern.sigma, pattern.steps, pattern.direction, in_lanes(q))
         self._at_one, self._at_zero = derivatives_at_ends(*self._model)
         self.log_det = self._at_one[VALUE, : self._nq]
-        self.mean = self._at_one[FIRST, : self._nq]
-        self.variance = 2 * self._at_one[SECOND, : self._nq]
+
+    @property
+    def mean(self) -> Floats:
+        """That of X under noise, for each q."""
+        return self._at_one[FIRST, : self._nq]
+
+    @property
+    def variance(self) -> Floats:
+        """That of X under noise, for each q."""
+        return 2 * self._at_one[SECOND, : self._nq]
 
     def sigmas(self, forms: Floats) -> Floats:
         """For forms (nspectra, nq), the Gaussian values with the same tail. NaN stays NaN."""
@@ -97,8 +105,7 @@ class Tail:
         return log_sf_each(self.sigmas(forms).ravel()).reshape(forms.shape)
 
     def _solved(self, forms: Floats) -> Floats:
-        padded = _solve(in_lanes(forms), self._at_one, self._at_zero, *self._model)
-        return padded[:, : self._nq]
+        return _solve(np.ascontiguousarray(forms), self._at_one, self._at_zero, *self._model)
 
     @cached_property
     def _table(self) -> _Table:
@@ -192,6 +199,7 @@ def _solve(
     q: Floats,
 ) -> Floats:
     """The significance of each form, finding the saddlepoints of a group of q together."""
+    nq = forms.shape[1]
     sigmas = np.empty(forms.shape)
     at_s = np.empty((3, LANES))
     s = np.empty(LANES)
@@ -203,7 +211,7 @@ def _solve(
             zero = at_zero[:, start:]
             # Start from s = 0 or s = 1, where the derivatives are known.
             for k in range(LANES):
-                form = forms[row, start + k]
+                form = forms[row, min(start + k, nq - 1)]  # as `q` is padded
                 target[k] = _reachable(
                     form, one[FIRST, k], one[SECOND, k], zero[FIRST, k], len(sigma)
                 )
@@ -227,7 +235,7 @@ def _solve(
                     unsettled |= miss > _TOLERANCE * math.sqrt(at_s[SECOND, k])
                 if not unsettled:
                     break
-            for k in range(LANES):
+            for k in range(min(LANES, nq - start)):
                 form = forms[row, start + k]
                 rise = at_s[VALUE, k] - one[VALUE, k]
                 r = _barndorff_nielsen(max(form, 0.0), s[k], rise, at_s[FIRST, k], at_s[SECOND, k])
