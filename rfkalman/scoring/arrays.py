@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import fields
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
@@ -86,6 +87,7 @@ def score_many(
     freqs: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     config: ConfigLike = None,
+    threads: int = 1,
 ) -> Scores:
     """Score many spectra that share one known noise pattern.
 
@@ -99,6 +101,8 @@ def score_many(
         The S/N at which each triggered, or one number for them all.
     std, freqs, weights, config
         As for `score`.
+    threads
+        How many cores to use. The results are the same for any number.
 
     Returns
     -------
@@ -107,6 +111,8 @@ def score_many(
     """
     values = as_floats(spectra, "spectra")
     settings = settings_of(config)
+    if not isinstance(threads, Integral) or threads < 1:
+        raise ValueError(f"threads must be a whole number of at least 1, not {threads!r}")
     if values.ndim < 2:
         raise ValueError(f"spectra has shape {values.shape}, but it must be (nspectra, nchan)")
     shape = values.shape[:-1]
@@ -119,7 +125,7 @@ def score_many(
     noise = Noise(per_channel(std, nchan, "std")[band.order])
     rows = values.reshape(len(triggers), nchan)[:, band.order]
     walked = positions(nchan, band.freqs)
-    scores = score_batch(rows, triggers, noise, walked, band.weights, settings)
+    scores = score_batch(rows, triggers, noise, walked, band.weights, settings, threads)
     return Scores(*(getattr(scores, column.name).reshape(shape) for column in fields(scores)))
 
 

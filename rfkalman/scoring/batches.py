@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ..config import ScoringConfig
-from ..model.arrays import Floats, Ints
+from ..model.arrays import Bools, Floats, Ints
 from ..model.burst import Noise
 from ..model.flags import FLAGS, place_of
 from ..model.score import Scores
@@ -15,7 +20,10 @@ from ..statistic.paper import mask_groups
 from .channels import Channels, enough, present_channels
 from .steps import Findings, Scorer
 
-_BATCH = 16384  # spectra whose intermediate results are held at a time
+_BATCH = 12_800  # spectra whose intermediate results a thread holds at a time
+_QUEUED_PER_THREAD = 64  # batches, of which there may be one for each spectrum
+
+_Item = TypeVar("_Item")
 
 
 def score_batch(
@@ -25,21 +33,44 @@ def score_batch(
     walked: Floats,
     weights: Floats | None,
     settings: ScoringConfig,
+    threads: int,
 ) -> Scores:
-    """Score `spectra` (nspectra, nchan), lowest frequency first. The rest is as for `Channels`."""
+    """Score `spectra` (nspectra, nchan), lowest frequency first, on so many `threads`.
+
+    The rest is as for `Channels`. The batches, and so the results, do not depend on the threads.
+    """
+
+    def scorer_of(channels: Bools) -> Scorer:
+        return Scorer(Channels(noise, channels, walked, weights, settings), settings)
+
     results = _Results(len(spectra))
     present = present_channels(noise, weights)
     if enough(present, settings):
-        scorer = Scorer(Channels(noise, present, walked, weights, settings), settings)
-        for start in range(0, len(spectra), _BATCH):
-            part = slice(start, start + _BATCH)
-            results.keep(part, scorer.score(spectra[part], snrs[part]))
-        # A spectrum that masks channels of its own came out as NaN, and needs its own pattern.
-        for rows, own in mask_groups(spectra, results.unscored(), present):
+        shared = scorer_of(present)
+
+        def score_rows(rows: slice | Ints, scorer: Scorer = shared) -> None:
+            results.keep(rows, scorer.score(spectra[rows], snrs[rows]))
+
+        def score_group(group: tuple[Ints, Bools]) -> None:
+            rows, own = group
             if enough(own, settings):
-                scorer = Scorer(Channels(noise, own, walked, weights, settings), settings)
-                results.keep(rows, scorer.score(spectra[rows], snrs[rows]))
+                score_rows(rows, scorer_of(own))
+
+        starts = range(0, len(spectra), _BATCH)
+        _for_each((slice(start, start + _BATCH) for start in starts), score_rows, threads)
+        # A spectrum that masks channels of its own came out as NaN, and needs its own pattern.
+        _for_each(mask_groups(spectra, results.unscored(), present), score_group, threads)
     return results.finished(no_snr=np.flatnonzero(~np.isfinite(snrs)))
+
+
+def _for_each(items: Iterator[_Item], work: Callable[[_Item], None], threads: int) -> None:
+    if threads == 1:
+        for item in items:
+            work(item)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        while some := list(islice(items, _QUEUED_PER_THREAD * threads)):
+            list(pool.map(work, some))  # which raises what a thread has raised
 
 
 class _Results:

@@ -22,7 +22,7 @@ _ASYMPTOTIC_FROM_SIGMA = 1e3
 _RARE_LOG_P = -30
 
 # erfc and log take most of the time of combining scores. So where most values lie, the tail comes
-# from its Taylor series about the nearest of some nodes, which is good to one part in 10¹².
+# from its Taylor series about the nearest of some nodes, which is good to one part in 10¹¹.
 _NODES = np.arange(-5, 16.01, 1 / 16)
 _TERMS = 8
 

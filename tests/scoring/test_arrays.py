@@ -203,3 +203,33 @@ def test_correlated_channels_do_not_raise_the_false_alarm_rate(rng):
     results = [score(correlated(1)[0], 7, noise=correlated(60)) for _ in range(400)]
     assert 0.05 < np.mean([result.logp < np.log(0.1) for result in results]) < 0.15
     assert np.mean([bool(result.flags) for result in results]) < 0.03
+
+
+def test_threads_change_no_result(rng):
+    spectra = rng.normal(size=(30_000, 24))
+    spectra[::997, :8] += 4
+    spectra[::1013, 5] = np.nan
+    spectra[::2003, 9] += 30
+    alone = score_many(spectra, 7, 1.0)
+    together = score_many(spectra, 7, 1.0, threads=3)
+    np.testing.assert_array_equal(numbers(together), numbers(alone))
+    assert list(together.flags) == list(alone.flags)
+    assert ("narrowband_spike",) in list(alone.flags)
+
+
+@pytest.mark.parametrize("threads", [0, -1, 1.5, "2", None])
+def test_a_senseless_number_of_threads_is_refused(threads):
+    with pytest.raises(ValueError, match="threads must be"):
+        score_many(np.zeros((2, 20)), 7, 1.0, threads=threads)
+
+
+@pytest.mark.parametrize("nchan", [8, 47, 336])
+def test_the_table_of_tails_agrees_with_solving_each_at_any_brightness(rng, nchan):
+    std = np.exp(rng.normal(size=nchan))
+    z = rng.normal(size=(300, nchan))
+    z[:, : nchan // 3] += np.geomspace(0.01, 300, len(z))[:, None]
+    many = score_many(z * std, 7, std)
+    each = [score(spectrum, 7, std=std) for spectrum in z * std]
+    for name in ("snr", "logp", "snr_pk"):
+        expected = [getattr(one, name) for one in each]
+        np.testing.assert_allclose(getattr(many, name), expected, rtol=0, atol=0.005)

@@ -19,9 +19,9 @@ print(round(log_sf(0.0), 3), len(log_sf.stats.cache_hits), log_sf.targetoptions[
 _SCORE = """
 import json, numpy
 from rfkalman import kalman_score
-from rfkalman.statistic.pattern import whiten
+from rfkalman.statistic.filter import _forms
 score = kalman_score(numpy.sin(numpy.arange(20.0)), numpy.ones(20), [0.1])[0]
-print(json.dumps([score, len(whiten.stats.cache_hits)]))
+print(json.dumps([score, len(_forms.stats.cache_hits)]))
 """
 
 # Each leaves numba working, as a later release would, but not as rfkalman expects it.

@@ -28,6 +28,13 @@ def test_gaussian_tails_equal_scipys(sigma):
     )
 
 
+def test_the_series_of_the_gaussian_tail_equals_scipys_between_its_nodes():
+    sigmas = np.linspace(-5.5, 16.5, 4001)
+    log_p = special.log_ndtr(-sigmas)
+    np.testing.assert_allclose([gaussian.log_sf(sigma) for sigma in sigmas], log_p, rtol=1e-11)
+    np.testing.assert_allclose([gaussian.sigma_of(each) for each in log_p], sigmas, atol=1e-8)
+
+
 @pytest.mark.parametrize("dof", [3.0, 14.0, 58.0, 500.0])
 def test_students_t_maps_to_the_gaussian_of_equal_tail(dof):
     for t in (-7.0, -1.0, 0.2, 3.0, 13.0):
