@@ -17,6 +17,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..model.candidate import Indexing, Record
+from .encoding import json_of, json_of_bytes
 
 SUFFIX = ".v1.jsonl"
 PATTERN = f"*{SUFFIX}"
@@ -109,16 +110,18 @@ def write(directory: Path, stem: str, lines: list[bytes], hold_s: float, mark: s
 
 def line_of(record: Record, reason: str | None = None) -> bytes:
     """A record as one line. One that is set aside carries the `reason`."""
-    entry = {
-        "document": record.document,
+    rest = {
         "scored_us": record.scored_us,
-        "packed": base64.b64encode(record.packed).decode() if record.packed else None,
         "reason": reason,
-        "indexing": record.indexing,
+        "indexing": record.indexing and tuple(record.indexing),
         "provisional": record.provisional,
         "forced": record.forced,
     }
-    return json.dumps(entry).encode()
+    return b'{"document":%b,"packed":%b,%b' % (
+        json_of(record.document),
+        json_of_bytes(record.packed),
+        json_of({name: value for name, value in rest.items() if value is not None})[1:],
+    )
 
 
 def record_in(line: bytes) -> Record | None:

@@ -18,6 +18,8 @@ class _Tolerance(NamedTuple):
     relative: float = 1e-3
 
 
+_NUMBERS = (int, float)
+
 # Wide enough for 32-bit floats, and for a DM that realfast has rounded to one decimal.
 _BESIDE_REALFAST = {
     "snr1": _Tolerance(0.0),
@@ -83,4 +85,4 @@ def _differences(one: Document, other: Document, tolerances: dict[str, _Toleranc
 
 
 def _is_number(value: object) -> TypeGuard[float]:
-    return isinstance(value, int | float) and math.isfinite(value)
+    return isinstance(value, _NUMBERS) and math.isfinite(value)

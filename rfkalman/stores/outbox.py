@@ -9,7 +9,7 @@ from __future__ import annotations
 import os
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -30,13 +30,21 @@ _AT_ONCE = 3  # requests, so that the server works while the next is prepared
 
 # Is told what became of each line of a file, in their order. A damaged one has no outcome.
 Observer = Callable[[Path, list[Outcome | None]], None]
+# Some files, and the records that they hold.
+Batches = Mapping[Path, Sequence[Record]]
 
 
 class _Entry(NamedTuple):
-    """A line of a batch file, and its record unless it is damaged."""
+    """A line of a batch file if it has been read, and its record unless it is damaged."""
 
-    line: bytes
+    read_line: bytes | None
     record: Record | None
+
+    @property
+    def line(self) -> bytes:
+        if self.read_line is None and self.record is not None:
+            return batch_files.line_of(self.record)
+        return self.read_line or b""
 
 
 @dataclass
@@ -95,12 +103,17 @@ class Outbox:
         list of Path
             The new files. If they cannot be written, `StoreError` is raised.
         """
-        paths = []
+        return list(self.add_batches(records, hold_s, tag))
+
+    def add_batches(self, records: Sequence[Record], hold_s: float, tag: str) -> Batches:
+        """As `add`, with the records of each file, which spare `deliver` reading them back."""
+        paths = {}
         try:
             for start in range(0, len(records), _BATCH):
-                lines = [batch_files.line_of(record) for record in records[start : start + _BATCH]]
+                batch = records[start : start + _BATCH]
+                lines = [batch_files.line_of(record) for record in batch]
                 stem = batch_files.new_stem() + tag
-                paths.append(batch_files.write(self.directory, stem, lines, hold_s))
+                paths[batch_files.write(self.directory, stem, lines, hold_s)] = batch
         except OSError as error:
             raise StoreError(
                 f"the outbox {self.directory} cannot be written: {cause_of(error)}"
@@ -132,15 +145,20 @@ class Outbox:
         return False
 
     def deliver(
-        self, store: Store, paths: Iterable[Path], observe: Observer | None = None
+        self,
+        store: Store,
+        paths: Iterable[Path],
+        observe: Observer | None = None,
+        known: Batches | None = None,
     ) -> Delivery:
         """Send the files to `store`, removing what it takes and setting aside what it never will.
 
         If the store fails as a whole, that is raised, and the remaining files stay as they are.
+        Those whose records are `known` are not read.
         """
 
         def deliver_group(group: list[Path]) -> Delivery:
-            return self._deliver_group(store, group, observe)
+            return self._deliver_group(store, self._claim(group, known or {}), observe)
 
         requests = groups(paths)
         # The first goes alone, as it may have to connect and map.
@@ -186,8 +204,9 @@ class Outbox:
         """What is waiting now, and what has been set aside; see `backlog_in`."""
         return backlog_in(self.folders.all(), most_read)
 
-    def _deliver_group(self, store: Store, paths: list[Path], observe: Observer | None) -> Delivery:
-        contents = self._claim(paths)
+    def _deliver_group(
+        self, store: Store, contents: dict[Path, list[_Entry]], observe: Observer | None
+    ) -> Delivery:
         records = [
             entry.record for entries in contents.values() for entry in entries if entry.record
         ]
@@ -200,13 +219,16 @@ class Outbox:
                 observe(path, outcomes)
         return total
 
-    def _claim(self, paths: list[Path]) -> dict[Path, list[_Entry]]:
+    def _claim(self, paths: list[Path], known: Batches) -> dict[Path, list[_Entry]]:
         """Read the files, and postpone them so that other processes leave them alone meanwhile."""
         contents = {}
         for path in paths:
             with suppress(FileNotFoundError):  # another process has delivered it
-                lines = path.read_bytes().splitlines()
-                contents[path] = [_Entry(line, batch_files.record_in(line)) for line in lines]
+                if path in known:
+                    contents[path] = [_Entry(None, record) for record in known[path]]
+                else:
+                    lines = path.read_bytes().splitlines()
+                    contents[path] = [_Entry(line, batch_files.record_in(line)) for line in lines]
                 batch_files.postpone(path, self._settings.retry_s)
         return contents
 

@@ -162,9 +162,7 @@ def _serialised(header: Document, arrays: Arrays) -> bytes:
     layout = {name: (values.dtype.str, values.shape) for name, values in arrays.items()}
     line = json.dumps(header | {"arrays": layout}).encode()
     body = b"".join(values.tobytes() for values in arrays.values())
-    # Noise hardly compresses, so a small spectrum is not worth the time.
-    level = zlib.Z_BEST_SPEED if len(body) > MAX_BYTES // 3 else zlib.Z_NO_COMPRESSION
-    return _MAGIC + zlib.compress(line + b"\n" + body, level)
+    return _MAGIC + zlib.compress(line + b"\n" + body, zlib.Z_BEST_SPEED)
 
 
 def _deserialised(compressed: bytes) -> tuple[Document, Arrays]:

@@ -12,8 +12,8 @@ from ..errors import StoreError, logger_of
 from ..model.candidate import Record
 from . import is_url, open_store
 from .backlog import EARLY
-from .batch_files import count_of, mark_of, stem_of
-from .outbox import Delivery, Observer, Outbox
+from .batch_files import mark_of, stem_of
+from .outbox import Batches, Delivery, Observer, Outbox
 from .protocol import Outcome, Undelivered, Written
 from .sweeper import Sweeper
 from .tally import Tally
@@ -138,7 +138,7 @@ class Writer:
     def _queue(self, records: Sequence[Record], hold_s: float, tag: str) -> list[Outcome]:
         """Put records in the outbox, and deliver them unless they are to be held."""
         try:
-            paths = self.outbox.add(records, hold_s, tag or ("" if hold_s else _TAG))
+            batches = self.outbox.add_batches(records, hold_s, tag or ("" if hold_s else _TAG))
         except StoreError:
             # With no room for the outbox, they are safe only if the store takes every one now.
             outcomes = self.store.write(records)
@@ -147,11 +147,11 @@ class Writer:
             self._count(outcomes)
             return outcomes
         self._written += len(records) if self._remote else 0
-        self._stems.update(map(stem_of, paths))
+        self._stems.update(map(stem_of, batches))
         by_file: dict[Path, list[Outcome | None]]
-        by_file = {path: [None] * count_of(path) for path in paths}
+        by_file = {path: [None] * len(batch) for path, batch in batches.items()}
         if not hold_s:
-            self._deliver(paths, by_file.__setitem__)
+            self._deliver(list(batches), by_file.__setitem__, batches)
         known = chain.from_iterable(by_file.values())
         return [
             outcome or Undelivered(record, "busy", self.reason)
@@ -164,7 +164,9 @@ class Writer:
                 self.tally.count(outcome)
                 self._unwarned.count(outcome)
 
-    def _deliver(self, paths: list[Path], observe: Observer | None = None) -> Delivery | None:
+    def _deliver(
+        self, paths: list[Path], observe: Observer | None = None, known: Batches | None = None
+    ) -> Delivery | None:
         """None means that the store is failing. With no files, this tries whether it is back."""
         if time.monotonic() < self._quiet_until:
             return None
@@ -173,7 +175,7 @@ class Writer:
                 if self.trouble:
                     self.store.write([])
                 return Delivery()
-            delivery = self.outbox.deliver(self.store, paths, observe)
+            delivery = self.outbox.deliver(self.store, paths, observe, known)
         except StoreError as error:
             self.reason = self.trouble = str(error)
             self._quiet_until = time.monotonic() + self._retry_s

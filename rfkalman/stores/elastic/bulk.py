@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import json
 from http import HTTPStatus
 from typing import NamedTuple
 
 from ...errors import StoreError
 from ...model.candidate import Record
+from ..encoding import json_of
 from ..protocol import Undelivered
 from .connection import FIRST_FAILURE_STATUS, Connection, Json, ServerError, describe
 from .indices import Index
@@ -48,10 +48,10 @@ def target_of(index: Index, document_id: str) -> Json:
     return target
 
 
-def action_of(record: Record, command: Json, body: Json) -> Action:
-    """Encode one write. A value that JSON lacks, such as NaN, raises `ValueError`."""
-    lines = f"{json.dumps(command)}\n{json.dumps(body, allow_nan=False)}\n"
-    return Action(record, lines.encode())
+def action_of(record: Record, command: Json, body: Json | bytes) -> Action:
+    """Encode one write, unless its `body` is bytes. NaN, which JSON lacks, raises `ValueError`."""
+    encoded = body if isinstance(body, bytes) else json_of(body, allow_nan=False)
+    return Action(record, b"%b\n%b\n" % (json_of(command), encoded))
 
 
 def send(connection: Connection, actions: list[Action]) -> list[Refusal]:

@@ -16,6 +16,8 @@ SPECTRUM = KEY_PREFIX + "spectrum"  # its id among the saved spectra; if absent,
 _COPIED = ("candId", "scanId", "datasetId", "source", "snr1", "canddm", "canddt", "candmjd")
 _KEYS: dict[str, str] = {name: FIELDS[name].kind for name in _COPIED}
 _KEYS[METHOD] = "keyword"
+_KEY_OF = {name: KEY_PREFIX + name for name in _COPIED}
+_METHOD_KEY = KEY_PREFIX + METHOD
 
 # The type of each field that rfkalman writes, whoever made the document.
 OUR_FIELDS: dict[str, str] = {
@@ -36,9 +38,9 @@ def searchable(field: str) -> str:
 
 def with_keys(record: Record) -> Document:
     """The record's document with the fields that only queries use."""
-    values = record.document | {METHOD: method_of(record.document)}
-    keys = {KEY_PREFIX + name: values[name] for name in _KEYS if name in values}
-    return record.document | keys | {PRECEDENCE: record.precedence}
+    document = record.document
+    keys = {key: document[name] for name, key in _KEY_OF.items() if name in document}
+    return {**document, **keys, _METHOD_KEY: method_of(document), PRECEDENCE: record.precedence}
 
 
 def without_keys(source: Document) -> Document:

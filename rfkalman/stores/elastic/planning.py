@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from ...config import Config
 from ...model.candidate import Document, Record
@@ -96,7 +97,7 @@ class Planner:
             changes: Document = {}
             if kind in ("added", "replaced"):
                 changes = self._replacing(record, copy)
-                _save_spectrum(plan, record.document | changes)
+                _save_spectrum(plan, changes)
             elif kind == "present":  # an earlier try may have stopped short of the spectrum
                 _save_spectrum(plan, copy.document)
             # Even a record that has lost marks the document, for the search's own score to find it.
@@ -137,7 +138,9 @@ def _without_document(record: Record, place: Place) -> Undelivered:
 
 
 def _stored_form(record: Record, index: Index, old: Document) -> Document:
-    return mapping.with_keys(record) | {mapping.SPECTRUM: next_spectrum_id(record, index, old)}
+    stored = mapping.with_keys(record)
+    stored[mapping.SPECTRUM] = next_spectrum_id(record, index, old)
+    return stored
 
 
 def _save_spectrum(plan: Plan, stored: Document) -> None:
@@ -146,4 +149,12 @@ def _save_spectrum(plan: Plan, stored: Document) -> None:
 
 
 def _ours(document: Document) -> Document:
-    return {name: value for name, value in document.items() if name.startswith(PREFIX)}
+    ours = dict(document)
+    for name in _not_ours(tuple(document)):
+        del ours[name]
+    return ours
+
+
+@lru_cache(maxsize=256)  # a search's documents have much the same fields
+def _not_ours(names: tuple[str, ...]) -> list[str]:
+    return [name for name in names if not name.startswith(PREFIX)]

@@ -10,6 +10,7 @@ from ...config import ElasticConfig
 from ...config.hashing import short_hash
 from ...errors import StoreError
 from ...model.candidate import Document, Record
+from ..encoding import json_of_bytes
 from ..protocol import Undelivered
 from . import bulk
 from .connection import Connection, ServerError, describe
@@ -75,5 +76,5 @@ def read_spectra(
 def _action(index: Index, name: str, record: Record) -> bulk.Action:
     # With its precedence as the version, the server itself refuses an older spectrum.
     version = {"version": record.precedence, "version_type": "external"}
-    body = {"packed": base64.b64encode(record.packed or b"").decode()}
+    body = b'{"packed":%b}' % json_of_bytes(record.packed)
     return bulk.action_of(record, {"index": bulk.target_of(index, name) | version}, body)

@@ -110,23 +110,35 @@ class BulkWriter:
         if by_settings and not placer.has_index():
             raise StoreError(indices.no_index(self._connection, self._settings))
         planner = Planner(placer, self._config)
-        standalone = self._settings.mode == "standalone"
-        if not standalone:  # realfast's documents have the ids that their search gave them
-            records = [under_id(record, _key(record)) for record in records]
-        claims = [Claim(record) for record in records]
-        while claims:
-            reason = f"its id is empty or over {_MAX_ID_BYTES} bytes long"
-            for claim in claims:
-                if not _is_usable(claim.id):  # one such id would fail the whole request
-                    yield Plan(Undelivered(claim.record, "rejected", reason))
-            asking = [claim for claim in claims if _is_usable(claim.id)]
-            places = placer.places([claim.record for claim in asking])
-            claims = []
-            for claim, place in zip(asking, places, strict=True):
-                if not standalone or place.trouble or claim.settles(_holder(claim.record, place)):
-                    yield planner.plan(claim.record, place)
-                else:
-                    claims.append(claim)
+        if self._settings.mode == "standalone":
+            yield from _claiming(records, placer, planner)
+            return
+        # realfast's documents have the ids that their search gave them.
+        records = [under_id(record, _key(record)) for record in records]
+        yield from (_unusable(record) for record in records if not _is_usable(record.id))
+        usable = [record for record in records if _is_usable(record.id)]
+        yield from map(planner.plan, usable, placer.places(usable))
+
+
+def _claiming(records: list[Record], placer: Placer, planner: Planner) -> Iterator[Plan]:
+    """Plans for an index of our own, where a record looks on until it finds an id for itself."""
+    claims = [Claim(record) for record in records]
+    while claims:
+        yield from (_unusable(claim.record) for claim in claims if not _is_usable(claim.id))
+        asking = [claim for claim in claims if _is_usable(claim.id)]
+        places = placer.places([claim.record for claim in asking])
+        claims = []
+        for claim, place in zip(asking, places, strict=True):
+            if place.trouble or claim.settles(_holder(claim.record, place)):
+                yield planner.plan(claim.record, place)
+            else:
+                claims.append(claim)
+
+
+def _unusable(record: Record) -> Plan:
+    """One such id would fail the whole request."""
+    reason = f"its id is empty or over {_MAX_ID_BYTES} bytes long"
+    return Plan(Undelivered(record, "rejected", reason))
 
 
 def _waves(records: Sequence[Record]) -> Iterator[list[int]]:
