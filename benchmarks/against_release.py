@@ -22,7 +22,7 @@ from rfkalman.studies.templates import load_recordings
 from rfkalman.studies.trials import MAX_DM, searched, snr_on, unflagged
 from tests.support.makers import write_filterbank
 
-from .common import ONE_THREAD, report
+from .common import ONE_THREAD, report, unpack_release
 
 EVENTS = 25  # of each kind, in each setting
 SEED = 1  # not the study's own
@@ -37,9 +37,7 @@ for path in sys.stdin:
 
 
 def start_release(commit: str, folder: Path) -> subprocess.Popen[str]:
-    repository = Path(__file__).parents[1]
-    archive = subprocess.check_output(["git", "archive", commit, "rfkalman"], cwd=repository)
-    subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+    unpack_release(commit, folder)
     return subprocess.Popen(
         [sys.executable, "-c", WORKER],
         cwd=folder,  # which comes first on its path

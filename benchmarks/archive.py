@@ -6,14 +6,16 @@ It needs 14 GB of scratch space.
 from __future__ import annotations
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from tests.support.makers import FREQS, SAMPLE_S, add_burst, filterbank_header, write_archive
 
-from .common import COMMAND, Cost, report, run_process
+from .common import COMMAND, ROUNDS, Cost, in_turn, ratio, report, run_process, spread
 
+CANDIDATES = 20_000
 SEGMENTS_PER_SCAN = 20
 CANDIDATES_PER_SEGMENT = 5
 
@@ -24,29 +26,29 @@ BURST_SNR = 15
 HUGE_BYTES = 10**10
 
 
-def reprocess(folder: Path, store: Path, workers: int) -> Cost:
-    return run_process([*COMMAND, "reprocess", folder, "--store", store, "--workers", workers])
+def reprocess(folder: Path, workers: int) -> Cost:
+    with tempfile.TemporaryDirectory() as scratch:
+        store = Path(scratch, "scores.sqlite")
+        return run_process([*COMMAND, "reprocess", folder, "--store", store, "--workers", workers])
 
 
 def pickles(scratch: Path) -> None:
-    warm = write_archive(scratch / "warm", 1, 1, CANDIDATES_PER_SEGMENT)
-    reprocess(warm, scratch / "warm.sqlite", 1)  # compiles the kernels
-    for count in (2000, 20_000):
-        scans = count // (SEGMENTS_PER_SCAN * CANDIDATES_PER_SEGMENT)
-        folder = write_archive(
-            scratch / str(count), scans, SEGMENTS_PER_SCAN, CANDIDATES_PER_SEGMENT
-        )
-        costs = {
-            workers: reprocess(folder, scratch / f"{count}-{workers}.sqlite", workers)
-            for workers in (1, 2)
-        }
-        for workers, cost in costs.items():
-            speedup = costs[1].seconds / cost.seconds
-            report(
-                f"{count:,} candidates, {workers} worker(s), start-up included",
-                f"{cost.seconds:.1f} s, {count / cost.seconds:.0f} /s, {speedup:.2f}×, "
-                f"{cost.megabytes:.0f} MB",
-            )
+    reprocess(write_archive(scratch / "warm", 1, 10, CANDIDATES_PER_SEGMENT), 1)  # compiles
+    scans = CANDIDATES // (SEGMENTS_PER_SCAN * CANDIDATES_PER_SEGMENT)
+    folder = write_archive(scratch / "archive", scans, SEGMENTS_PER_SCAN, CANDIDATES_PER_SEGMENT)
+    megabytes = []
+
+    def seconds_with(workers: int) -> float:
+        cost = reprocess(folder, workers)
+        megabytes.append(cost.megabytes)
+        return cost.seconds
+
+    rounds = in_turn({"one": partial(seconds_with, 1), "two": partial(seconds_with, 2)})
+    for name, seconds in rounds.items():
+        rate = spread([CANDIDATES / each for each in seconds], unit=" /s")
+        report(f"{CANDIDATES:,} candidates, {name} worker(s), start-up included", rate)
+    report("two workers over one (target 1.8×)", ratio(rounds["one"], rounds["two"], 2))
+    report("the largest process", f"{max(megabytes):.0f} MB")
 
 
 def as_bytes(samples: np.ndarray) -> bytes:
@@ -66,14 +68,19 @@ def filterbanks(scratch: Path) -> None:
             file.write(burst)
         time_s = (plain_blocks * BLOCK_SAMPLES + BURST_SAMPLE) * SAMPLE_S
         command = [*COMMAND, "score", path, "--dm", BURST_DM, "--time", time_s]
-        cost = min(run_process(command) for _ in range(5))
+        run_process(command)  # compiles
+        costs = [run_process(command) for _ in range(ROUNDS)]
         report(
             f"one candidate from a filterbank of {path.stat().st_size / 1e9:.3f} GB",
-            f"{cost.seconds:.2f} s, {cost.megabytes:.0f} MB",
+            f"{spread([cost.seconds for cost in costs], 2, ' s')}, {max(costs).megabytes:.0f} MB",
         )
 
 
-if __name__ == "__main__":
+def main() -> None:
     with tempfile.TemporaryDirectory() as temporary:
         pickles(Path(temporary))
         filterbanks(Path(temporary))
+
+
+if __name__ == "__main__":
+    main()

@@ -3,14 +3,28 @@
 from __future__ import annotations
 
 import os
+import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 COMMAND = [sys.executable, "-m", "rfkalman"]
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+ROUNDS = 5
+
+# A process inherits its parent's peak memory, so a small one starts it. Linux counts that in kB.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)
+"""
+
+# The seconds that each way of working took, round by round.
+Rounds = dict[str, list[float]]
 
 
 class Cost(NamedTuple):
@@ -20,15 +34,47 @@ class Cost(NamedTuple):
     megabytes: float
 
 
+def seconds_of(work: Callable[[], object]) -> float:
+    """The wall time of one call."""
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def in_turn(ways: Mapping[str, Callable[[], float]], count: int = ROUNDS) -> Rounds:
+    """Call each of the `ways`, which returns its own time, once in each of `count` rounds.
+
+    A machine's speed drifts, so only the times of one round are ever divided by each other.
+    """
+    rounds: Rounds = {name: [] for name in ways}
+    for _ in range(count):
+        for name, way in ways.items():
+            rounds[name].append(way())
+    return rounds
+
+
+def spread(values: Sequence[float], digits: int = 0, unit: str = "") -> str:
+    """The median, and in brackets the lowest and the highest."""
+    median, low, high = (f"{each(values):,.{digits}f}" for each in (statistics.median, min, max))
+    return f"{median}{unit} ({low} to {high})"
+
+
+def ratio(slower: Sequence[float], quicker: Sequence[float], digits: int = 0) -> str:
+    """The `spread` of each round's ratio."""
+    return spread([one / other for one, other in zip(slower, quicker, strict=True)], digits, "×")
+
+
+def unpack_release(commit: str, folder: Path) -> None:
+    """Put an earlier rfkalman in `folder`. A Python that starts there imports that one."""
+    repository = Path(__file__).parents[1]
+    archive = subprocess.check_output(["git", "archive", commit, "rfkalman"], cwd=repository)
+    subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+
+
 def best_of(work: Callable[[], object], repeats: int = 5) -> float:
     """The shortest of several timings in seconds, after a run that compiles and fills caches."""
     work()
-    timings = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        timings.append(time.perf_counter() - start)
-    return min(timings)
+    return min(seconds_of(work) for _ in range(repeats))
 
 
 def timed(function: Callable[..., object], timings: list[float]) -> Callable[..., object]:
@@ -43,16 +89,19 @@ def timed(function: Callable[..., object], timings: list[float]) -> Callable[...
     return wrapper
 
 
-def run_process(command: Sequence[object]) -> Cost:
+def run_process(command: Sequence[object], folder: Path | None = None) -> Cost:
     """Run `command` with one thread for linear algebra, and raise RuntimeError if it fails."""
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        [str(part) for part in command], stdout=subprocess.DEVNULL, env=os.environ | ONE_THREAD
+    finished = subprocess.run(
+        [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)],
+        capture_output=True,
+        text=True,
+        cwd=folder,
+        env=os.environ | ONE_THREAD,
+        check=False,
     )
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
-    return Cost(time.perf_counter() - start, usage.ru_maxrss / 1024)  # Linux counts in kB
+    if finished.returncode:
+        raise RuntimeError(f"{command} failed: {finished.stderr}")
+    return Cost(*map(float, finished.stdout.split()))
 
 
 def report(what: str, value: str) -> None:

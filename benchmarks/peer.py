@@ -1,9 +1,8 @@
 """kalman-detector's side of `speed`, which runs this with the peer's own Python.
 
-For each line read, it times the peer once and prints the seconds for one spectrum as JSON.
+For each line read, it times the work of that name and prints the seconds for one spectrum.
 """
 
-import json
 import sys
 import time
 
@@ -12,36 +11,41 @@ from kalman_detector.core import kalman_filter
 from kalman_detector.main import KalmanDetector
 
 NCHAN = 336
-SPECTRA = 1000
+SPECTRA = 2000
+
+rng = np.random.default_rng(0)
+std = 1 + rng.random(NCHAN)
+spectra = rng.standard_normal((SPECTRA, NCHAN)) * std
+prepared = KalmanDetector(std)
+prepared.prepare_fits()  # which also compiles
 
 
-def timings(rng: np.random.Generator) -> dict[str, float]:
-    std = 1 + rng.random(NCHAN)
-    spectra = rng.standard_normal((SPECTRA, NCHAN)) * std
-
-    start = time.perf_counter()
-    detector = KalmanDetector(std)
+def new_pattern() -> int:
+    detector = KalmanDetector(1 + rng.random(NCHAN))
     detector.prepare_fits()
     detector.get_best_significance(spectra[0])
-    new_pattern = time.perf_counter() - start
+    return 1
 
-    start = time.perf_counter()
+
+def same_pattern() -> int:
     for spectrum in spectra:
-        detector.get_best_significance(spectrum)
-    same_pattern = (time.perf_counter() - start) / SPECTRA
+        prepared.get_best_significance(spectrum)
+    return SPECTRA
 
-    start = time.perf_counter()
-    mask = detector.mask
-    steps = detector.transit_sigmas.tolist()
+
+def bare_score() -> int:
+    mask = prepared.mask
+    steps = prepared.transit_sigmas.tolist()
     for spectrum in spectra:
         for step in steps:
             kalman_filter(spectrum, std, step, chan_mask=mask)
-    bare_score = (time.perf_counter() - start) / SPECTRA
-    return {"new_pattern": new_pattern, "same_pattern": same_pattern, "bare_score": bare_score}
+    return SPECTRA
 
 
 if __name__ == "__main__":
-    generator = np.random.default_rng(0)
-    KalmanDetector(np.ones(NCHAN)).prepare_fits(100)  # compiles
-    for _ in sys.stdin:
-        print(json.dumps(timings(generator)), flush=True)
+    works = {work.__name__: work for work in (new_pattern, same_pattern, bare_score)}
+    bare_score()
+    for line in sys.stdin:
+        start = time.perf_counter()
+        count = works[line.strip()]()
+        print((time.perf_counter() - start) / count, flush=True)

@@ -1,8 +1,9 @@
-"""The search against real time, and the Kalman tree beside the plain FDMT, on one core."""
+"""The search against real time and against the release that had no tests for interference."""
 
 from __future__ import annotations
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +12,14 @@ from rfkalman.search import fdmt
 from rfkalman.search.kalman_fdmt import kalman_transform
 from tests.support.makers import FREQS, SAMPLE_S, write_filterbank
 
-from .common import COMMAND, best_of, report, run_process
+from .common import COMMAND, in_turn, ratio, report, run_process, seconds_of, spread, unpack_release
 
 SAMPLES = 47_000  # a minute
 SWEEP = 1040  # DM 1000
 BLOCK_ROWS = 2048
 Q = 0.01
+UNTESTED_RELEASE = "a370e70"
+WIDEST_BOXCAR = 32  # samples, which was that release's default
 
 
 def transforms(rng: np.random.Generator) -> None:
@@ -24,27 +27,63 @@ def transforms(rng: np.random.Generator) -> None:
     band = fdmt.plan(FREQS, SWEEP)
     good = np.ones(len(FREQS), dtype=bool)
     walked = np.arange(len(FREQS), dtype=float)
-    plain = best_of(lambda: fdmt.transform(band, block))
-    tree = best_of(lambda: kalman_transform(band, block, good, walked, Q))
+    works = {
+        "plain": lambda: fdmt.transform(band, block),
+        "tree": lambda: kalman_transform(band, block, good, walked, Q),
+    }
+    ways = {name: partial(seconds_of, work) for name, work in works.items()}
+    in_turn(ways, 1)  # compiles
+    rounds = in_turn(ways)
     report(
-        "one block: Kalman tree for one q, over the plain FDMT",
-        f"{1e3 * tree:.0f} ms / {1e3 * plain:.1f} ms = {tree / plain:.1f}× (aim 10×)",
+        "the Kalman tree for one q, over the plain FDMT", ratio(rounds["tree"], rounds["plain"], 1)
     )
 
 
+def with_interference(noise: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """`noise` with an undispersed impulse each second, of S/N 15 to 40 in its part of the band."""
+    data = noise.copy()
+    nchan = len(FREQS)
+    for second in range(int(SAMPLES * SAMPLE_S)):
+        start = int((second + rng.uniform(0.1, 0.9)) / SAMPLE_S)
+        duration = int(rng.choice([1, 2, 4, 8]))
+        width = int(rng.choice([nchan // 20, nchan // 5, nchan // 2, nchan]))
+        low = rng.integers(nchan - width + 1)
+        height = rng.uniform(15, 40) / np.sqrt(duration * width)
+        data[start : start + duration, low : low + width] += height
+    return data
+
+
 def searches(rng: np.random.Generator, scratch: Path) -> None:
-    noise = rng.normal(128, 16, (SAMPLES, len(FREQS))).astype(np.uint8)
-    path = write_filterbank(scratch / "noise.fil", noise, nbits=8)
-    for method in ("soft", "tree"):
-        cost = min(run_process([*COMMAND, "search", path, "--method", method]) for _ in range(2))
-        report(
-            f"--method {method}, start-up included",
-            f"{SAMPLES * SAMPLE_S / cost.seconds:.1f}× real time, {cost.megabytes:.0f} MB",
-        )
+    noise = rng.standard_normal((SAMPLES, len(FREQS)))
+    skies = {"noise": noise, "an event each second": with_interference(noise, rng)}
+    unpack_release(UNTESTED_RELEASE, scratch)
+    for sky, data in skies.items():
+        samples = np.clip(128 + 16 * data, 0, 255).astype(np.uint8)
+        path = write_filterbank(scratch / "sky.fil", samples, nbits=8)
+        for method in ("soft", "tree"):
+            command = [*COMMAND, "search", path, "--method", method, "--max-width", WIDEST_BOXCAR]
+            run_process(command, scratch)  # compiles
+            megabytes = run_process(command).megabytes
+            rounds = in_turn(
+                {
+                    "before": lambda command=command: run_process(command, scratch).seconds,
+                    "now": lambda command=command: run_process(command).seconds,
+                }
+            )
+            rate = spread([SAMPLES * SAMPLE_S / each for each in rounds["now"]], 1, "× real time")
+            report(f"search --method {method}, {sky}", f"{rate}, {megabytes:.0f} MB")
+            report(
+                "  its cost over that without the tests (target 1.5×)",
+                ratio(rounds["now"], rounds["before"], 2),
+            )
 
 
-if __name__ == "__main__":
+def main() -> None:
     generator = np.random.default_rng(0)
     transforms(generator)
     with tempfile.TemporaryDirectory() as temporary:
         searches(generator, Path(temporary))
+
+
+if __name__ == "__main__":
+    main()

@@ -5,13 +5,11 @@ That package breaks rfpipe, so it gets an environment of its own.
 
 from __future__ import annotations
 
-import json
 import subprocess
 import sys
 import tempfile
 import tracemalloc
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -21,14 +19,15 @@ import numpy as np
 from rfkalman import kalman_score, score, score_many
 from tests.support.makers import segment_pickle
 
-from .common import COMMAND, best_of, report, run_process
+from .common import COMMAND, best_of, in_turn, ratio, report, run_process, seconds_of, spread
 
 NCHAN = 336
 SPECTRA = 100_000  # scored in bulk
 SINGLES = 200  # scored one at a time
 NOISE_SPECTRA = 60
 SNR = 7
-ROUNDS = 3
+ROUNDS = 9
+REPEATS = 5  # of our work in a round, which is far shorter than the peer's
 rng = np.random.default_rng(0)
 
 
@@ -69,51 +68,48 @@ def races(spectra: np.ndarray, std: np.ndarray) -> list[Race]:
     calibrated = partial(score_many, spectra, SNR, std)
     bare = partial(kalman_score, spectra, std)
     return [
-        Race("new known pattern", known_noise, SINGLES, "new_pattern", target=10_000),
-        Race("60-spectrum noise block", estimated_noise, SINGLES, "new_pattern", target=2500),
-        Race("one pattern in bulk, to kalman_snr", calibrated, SPECTRA, "same_pattern", target=100),
+        Race("new known pattern", known_noise, SINGLES, "new_pattern", target=30_000),
+        Race("60-spectrum noise block", estimated_noise, SINGLES, "new_pattern", target=5000),
+        Race("one pattern in bulk, to kalman_snr", calibrated, SPECTRA, "same_pattern", target=200),
         Race("the bare score in bulk", bare, SPECTRA, "bare_score", target=40),
     ]
 
 
 def against_the_peer(spectra: np.ndarray, std: np.ndarray) -> None:
-    """Turn about with the peer, so that both meet the same load on the machine."""
-    entries = races(spectra, std)
-    their_rounds = []
-    our_rounds = []
     command = [peer_python(), Path(__file__).with_name("peer.py")]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as peer:
-        for _ in range(ROUNDS):
-            print(file=peer.stdin, flush=True)
-            their_rounds.append(json.loads(peer.stdout.readline()))
-            our_rounds.append({race.name: best_of(race.work, 1) / race.count for race in entries})
-    for race in entries:
-        ours = min(seconds[race.name] for seconds in our_rounds)
-        theirs = min(seconds[race.rival] for seconds in their_rounds)
-        report(
-            race.name,
-            f"{1e6 * ours:,.1f} µs against {1e6 * theirs:,.0f}: "
-            f"{theirs / ours:,.0f}× (target {race.target:,}×)",
-        )
+
+        def theirs(race: Race) -> float:
+            print(race.rival, file=peer.stdin, flush=True)
+            return float(peer.stdout.readline())
+
+        def ours(race: Race) -> float:
+            return sum(seconds_of(race.work) for _ in range(REPEATS)) / REPEATS / race.count
+
+        for race in races(spectra, std):
+            race.work()  # compiles
+            rounds = in_turn({"theirs": partial(theirs, race), "ours": partial(ours, race)}, ROUNDS)
+            our_us, their_us = (1e6 * np.median(rounds[side]) for side in ("ours", "theirs"))
+            report(
+                race.name,
+                f"{our_us:,.2f} µs against {their_us:,.0f}: "
+                f"{ratio(rounds['theirs'], rounds['ours'])}, target {race.target:,}×",
+            )
 
 
 def hardware(spectra: np.ndarray, std: np.ndarray) -> None:
-    reading = best_of(lambda: spectra.view(np.int64).sum())  # the least work that reads them all
     works = {
-        "kalman_score": lambda part: kalman_score(part, std),
-        "score_many": lambda part: score_many(part, SNR, std),
+        "reading": lambda: spectra.view(np.int64).sum(),  # the least work that reads them all
+        "one": partial(score_many, spectra, SNR, std),
+        "two": partial(score_many, spectra, SNR, std, threads=2),
     }
-    for name, work in works.items():
-        alone = best_of(partial(work, spectra))
-        with ThreadPoolExecutor(2) as pool:
-            together = best_of(lambda work=work: list(pool.map(work, np.split(spectra, 2))))
-        report(
-            f"{name}: share of one core's memory bandwidth",
-            f"{reading / alone:.0%} of {spectra.nbytes / reading / 1e9:.1f} GB/s",
-        )
-        report(f"{name}: gain from a second thread", f"{alone / together:.2f}×")
+    rounds = in_turn({name: partial(seconds_of, work) for name, work in works.items()}, ROUNDS)
+    report(
+        "score_many, over merely reading the spectra", ratio(rounds["one"], rounds["reading"], 1)
+    )
+    report("score_many, two threads over one", ratio(rounds["one"], rounds["two"], 2))
 
 
 def scaling() -> None:
@@ -136,23 +132,31 @@ def scaling() -> None:
 
 def start_up() -> None:
     importing = [sys.executable, "-c", "import numba, scipy.special"]
-    imports = ours = np.inf
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "cands.pkl")
         path.write_bytes(segment_pickle(0, 0, 10))
-        for _ in range(7):
-            imports = min(imports, run_process(importing).seconds)
-            ours = min(ours, run_process([*COMMAND, "score", path]).seconds)
+        scoring = [*COMMAND, "score", path]
+        run_process(scoring)  # compiles
+        rounds = in_turn(
+            {
+                "importing": lambda: run_process(importing).seconds,
+                "scoring": lambda: run_process(scoring).seconds,
+            }
+        )
     report(
-        "a warm rfkalman score, over importing numba and scipy.special",
-        f"{ours:.2f} s / {imports:.2f} s = {ours / imports:.2f}× (target 2×)",
+        "rfkalman score of a pickle, over importing numba and scipy",
+        f"{spread(rounds['scoring'], 2, ' s')}: {ratio(rounds['scoring'], rounds['importing'], 2)}",
     )
 
 
-if __name__ == "__main__":
+def main() -> None:
     noise = 1 + rng.random(NCHAN)
     bulk = rng.standard_normal((SPECTRA, NCHAN)) * noise
     against_the_peer(bulk, noise)
     hardware(bulk, noise)
     scaling()
     start_up()
+
+
+if __name__ == "__main__":
+    main()
