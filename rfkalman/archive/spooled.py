@@ -94,6 +94,16 @@ class SpoolScorer:
         return None
 
 
+def score_files(paths: list[Path], config: Config) -> None:
+    """Score some files of a spool. What the store does not take at once is left in the outbox."""
+    writer = Writer(config)
+    scorer = SpoolScorer(config, writer, emit=lambda _records: None)
+    for path in paths:
+        scorer.take(path)
+    writer.warn()
+    writer.store.close()
+
+
 def abandoned_in(folder: Path) -> list[Path]:
     """The files of a spool that killed workers left half written."""
     return abandoned(folder.glob(f".*{spooling.PARTIAL_SUFFIX}"))

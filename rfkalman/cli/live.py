@@ -45,9 +45,9 @@ def run(script: Path, arguments: tuple[str, ...], config: Config) -> Callable[[]
 @click.command("compile")
 def compile_now() -> None:
     """Compile the scoring code now, so that the first search after an install need not."""
-    from ..hooks.warm_up import compile_kernels
+    from ..hooks.warm_up import compile_for_any_settings
 
-    compile_kernels(Config())
+    compile_for_any_settings()
     say("The scoring code is compiled.")
 
 

@@ -33,6 +33,8 @@ def sync(parked: bool, config: Config) -> None:
 
     config.required_store()
     outbox = Outbox(config)
+    if outbox.folders.spool.is_dir():
+        _score_spool(outbox.folders.spool, config)
     if parked:
         outbox.unpark()
     nothing_to_send = not outbox.batches()
@@ -54,6 +56,15 @@ def sync(parked: bool, config: Config) -> None:
     if backlog.waiting or aside:
         reason = delivery.reason or next(iter(backlog.parked), "they arrived during this run")
         raise StoreError(f"not all were delivered: {reason}; they are kept in {outbox.directory}")
+
+
+def _score_spool(folder: Path, config: Config) -> None:
+    from ..archive.spooled import score_files
+    from ..sources.rfpipe.spool import files_in
+
+    if paths := files_in(folder):
+        score_files(paths, config)
+        say(f"Scored {len(paths)} files that a search had left in {folder}")
 
 
 @click.command()

@@ -25,7 +25,7 @@ from ..config import Config, ConfigLike, load_config
 from ..errors import cause_of, logger_of
 from ..sources.rfpipe import host
 from ..stores import is_url
-from .cold_start import Event
+from .cold_start import ColdStart, Event
 from .live import LiveScorer
 
 logger = logger_of(__name__)
@@ -46,6 +46,7 @@ class _Patch(NamedTuple):
 _lock = threading.RLock()
 _live: LiveScorer | None = None  # while it is None, any wrapper that remains does nothing
 _patches: dict[tuple[ModuleType, str], _Patch] = {}
+_replaced: list[ColdStart] = []  # those of earlier settings, which may still have work
 _awaited: set[str] = set()  # the host's modules that will be patched when they are imported
 
 
@@ -74,7 +75,8 @@ def register(config: ConfigLike = None) -> None:
         previous = _live
         _live = LiveScorer(settings)
         if previous is not None:
-            previous.close()
+            previous.courier.close()
+            _replaced.append(previous.cold_start)
         for name in _HOOKS:
             if name in sys.modules:
                 _attach(sys.modules[name])
@@ -101,6 +103,8 @@ def unregister() -> None:
             if getattr(module, name) is patch.wrapper:
                 setattr(module, name, patch.original)
                 del _patches[module, name]
+    while _replaced:
+        _replaced.pop().close()
     if live is not None:
         live.close()
 
@@ -160,7 +164,7 @@ def _followed_by(
         try:
             call = inspect.signature(original).bind(*args, **kwargs)
             call.apply_defaults()
-            if event and live.cold_start.takes(event, result, call):
+            if event and live.cold_start.divert(event, result, call):
                 return result
             given = call.arguments | call.kwargs
             named = {name: given[name] for name in wanted if name in given}

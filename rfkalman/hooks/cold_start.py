@@ -7,21 +7,23 @@ kernel. Another process compiles, so that the search keeps the GIL and numba's l
 from __future__ import annotations
 
 import inspect
+import multiprocessing.util
 import os
+import shutil
 import subprocess
 import sys
 import threading
 from contextlib import suppress
 from typing import Literal
 
-from ..archive.spooled import SpoolScorer
+from ..archive.spooled import score_files
 from ..config import Config
 from ..errors import cause_of, logger_of
-from ..sources.rfpipe.tap import spooling
+from ..sources.rfpipe.spool import files_in
 from ..sources.rfpipe.tap.following import Follower
+from ..sources.rfpipe.tap.spooling import Parcel, Spool
 from ..statistic.jit import is_cached
 from ..stores.outbox_folders import OutboxFolders
-from ..stores.writer import Writer
 from .warm_up import compile_kernels
 
 logger = logger_of(__name__)
@@ -30,10 +32,16 @@ logger = logger_of(__name__)
 Event = Literal["baselines_made", "searched", "candidate_made", "segment_ended", "indexed"]
 _WITHOUT_KERNELS = ("baselines_made", "searched")
 
-_SPOOL = "spool"  # in the outbox
 _SPOOL_BYTES = 1e10
+_LEAST_ROOM_BYTES = 3e8  # what the tap may make of one segment
 _NICENESS = 10  # the search comes first
 _LONGEST_WAIT_S = 600.0  # ten times what compiling takes on one slow core
+
+# A child that is forked while another thread holds numba's lock could never compile again.
+_loading = threading.Lock()
+os.register_at_fork(
+    before=_loading.acquire, after_in_parent=_loading.release, after_in_child=_loading.release
+)
 
 
 class ColdStart:
@@ -44,15 +52,18 @@ class ColdStart:
 
     def __init__(self, config: Config) -> None:
         self._config = config
-        self._folder = OutboxFolders(config).own / _SPOOL
-        self._spool = spooling.Spool(self._folder, _SPOOL_BYTES)
+        self._folder = OutboxFolders(config).spool
+        self._spool = Spool(self._folder, _SPOOL_BYTES)
         self._follower = Follower(self._deliver)
-        self._start(is_ready=is_cached(lambda: compile_kernels(config)))
+        with _loading:
+            is_ready = is_cached(lambda: compile_kernels(config))
+        self._start(is_ready)
 
     def _start(self, is_ready: bool) -> None:
         self._pid = os.getpid()
         self._ready = threading.Event()
         self._wanted = threading.Event()  # the spool may hold something new
+        self._unfinished: dict[int, Parcel] = {}  # each searching thread's segment, by its id
         self._closing = False
         self._compiler: subprocess.Popen[bytes] | None = None
         self._thread = threading.Thread(target=self._run, name="rfkalman-cold-start", daemon=True)
@@ -61,61 +72,76 @@ class ColdStart:
         else:
             logger.info("compiling; until that is done, candidates wait in %s", self._folder)
             self._compiler = _start_compiler()
-        if not is_ready or self._spooled():
+        if not is_ready or files_in(self._folder):
             self._thread.start()
+            # A child of multiprocessing runs this at its exit, and not atexit.
+            multiprocessing.util.Finalize(None, self.close, exitpriority=1)
 
-    def takes(self, event: Event, result: object, call: inspect.BoundArguments) -> bool:
-        """Whether the candidates of one of the host's calls have gone to the spool.
+    def divert(self, event: Event, result: object, call: inspect.BoundArguments) -> bool:
+        """Spool the candidates of one of the host's calls if need be, and say whether it did.
 
-        A segment that was begun there ends there, so that its candidates can be compared.
+        A segment that was begun in the spool ends there, so that its candidates can be compared.
         """
-        if self._is_ready() and not self._follower.is_gathering():
-            return False
+        self._restart_after_fork()
+        has_candidates = event not in _WITHOUT_KERNELS
+        if self._follower.gathered() is None:
+            if has_candidates and not self._ready.is_set() and not self._has_room():
+                self.wait(f"{self._folder} cannot be written")
+            if self._ready.is_set():
+                return False
         getattr(self._follower, event)(result, call)
-        return event not in _WITHOUT_KERNELS
+        if (parcel := self._follower.gathered()) is not None:
+            self._unfinished[id(parcel)] = parcel
+        return has_candidates
 
-    def wait(self) -> None:
+    def wait(self, reason: str) -> None:
         """Wait for the kernels, where the search cannot go on without a score."""
-        if not self._is_ready():
-            logger.warning("keep_above must wait for the compiler; run rfkalman compile beforehand")
+        self._restart_after_fork()
+        if not self._ready.is_set():
+            logger.warning(
+                "the search waits for the compiler, as %s; run rfkalman compile beforehand", reason
+            )
             self._ready.wait(_LONGEST_WAIT_S)
 
     def close(self) -> None:
         """Score what is in the spool, waiting for the kernels only if it holds something."""
-        if self._pid != os.getpid() or not self._thread.is_alive():
+        if self._pid != os.getpid() or self._closing or not self._thread.is_alive():
             return
-        self._follower.send()
+        for parcel in list(self._unfinished.values()):
+            self._deliver(parcel)
         self._spool.finish()
         self._closing = True
         self._wanted.set()
-        if self._compiler is not None and not self._spooled():
+        if self._compiler is not None and not files_in(self._folder):
             self._compiler.kill()  # what it has finished stays in the cache
         self._thread.join(_LONGEST_WAIT_S)
-        if self._spooled():
-            logger.warning("candidates wait in %s; rfkalman watch scores them", self._folder)
+        if files_in(self._folder):
+            logger.warning("candidates wait in %s; rfkalman sync scores them", self._folder)
 
-    def _is_ready(self) -> bool:
-        if not self._ready.is_set() and self._pid != os.getpid():  # a forked child has no thread
+    def _restart_after_fork(self) -> None:
+        if not self._ready.is_set() and self._pid != os.getpid():  # a child inherits no thread
             self._start(is_ready=False)
-        return self._ready.is_set()
 
-    def _deliver(self, parcel: spooling.Parcel) -> None:
+    def _has_room(self) -> bool:
+        with suppress(OSError):
+            self._folder.mkdir(parents=True, exist_ok=True)
+            is_writable = os.access(self._folder, os.W_OK)
+            return is_writable and shutil.disk_usage(self._folder).free > _LEAST_ROOM_BYTES
+        return False
+
+    def _deliver(self, parcel: Parcel) -> None:
+        self._unfinished.pop(id(parcel), None)
         self._spool.send(parcel)
         self._wanted.set()
-
-    def _spooled(self) -> list[str]:
-        """The spool's files. Their names sort by time, which puts a segment before its receipt."""
-        with suppress(OSError):
-            return sorted(path.name for path in self._folder.glob(f"*{spooling.SUFFIX}"))
-        return []
 
     def _run(self) -> None:
         if self._compiler is not None:
             self._compiler.wait()
-        if self._closing and not self._spooled():
+        if self._closing and not files_in(self._folder):
             return
         try:
-            compile_kernels(self._config)  # from the cache, unless the compiler could write none
+            with _loading:
+                compile_kernels(self._config)  # from the cache, unless none could be written
         finally:
             self._ready.set()
         while True:
@@ -130,15 +156,9 @@ class ColdStart:
     def _score_spool(self) -> bool:
         """False if some of it has to be tried again."""
         is_whole = self._spool.wait(self._config.outbox.retry_s)
-        if not (names := self._spooled()):
-            return is_whole
         try:
-            writer = Writer(self._config)
-            scorer = SpoolScorer(self._config, writer, emit=lambda _records: None)
-            for name in names:
-                scorer.take(self._folder / name)
-            writer.warn()
-            writer.store.close()
+            if paths := files_in(self._folder):
+                score_files(paths, self._config)
         except Exception as error:
             logger.error("candidates wait in %s: %s", self._folder, cause_of(error))
             return False

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ..config import SECRET_VARIABLES, Config, variables
 from ..errors import RfkalmanError, StoreError, cause_of
+from ..sources.rfpipe.spool import files_in
 from ..sources.rfpipe.tap import spooling
 from ..stores import batch_files, is_url, open_store
 from ..stores.backlog import Backlog
@@ -213,6 +214,11 @@ def _backlog(outbox: Outbox, backlog: Backlog) -> Iterator[Finding]:
         yield Finding(level, "outbox", f"{waited} in {folders}; run rfkalman sync")
     else:
         yield Finding("ok", "outbox", "no score is waiting for the store under this name")
+    if spooled := files_in(outbox.folders.spool):
+        unscored = (
+            f"{len(spooled)} files of candidates in {outbox.folders.spool} are not scored yet"
+        )
+        yield Finding("note", "outbox", f"{unscored}; if their search has ended, run rfkalman sync")
     for reason, count in Counter(backlog.parked).most_common(_MOST_REASONS_SHOWN):
         parked = f"{count} scores were set aside because {reason}"
         yield Finding("problem", "outbox", f"{parked}; mend that and run rfkalman sync --parked")

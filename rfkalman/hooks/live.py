@@ -109,7 +109,7 @@ class LiveScorer:
         threshold = self.config.keep_above
         if threshold is None or not rows_of(triggers):
             return triggers
-        self.cold_start.wait()
+        self.cold_start.wait("keep_above needs the scores")
         if segment is None:
             return triggers
         rejected = []

@@ -2,15 +2,28 @@
 
 from __future__ import annotations
 
+import fcntl
+from contextlib import suppress
+from pathlib import Path
+
 import numpy as np
 
-from ..config import Config
+from ..config import Config, ScoringConfig
 from ..model.candidate import Candidate
 from ..scoring.records import record_of
 from ..sources.rfpipe.segment import averaged
 from ..spectra.phased import phased_burst
 from ..spectra.visibilities.burst import visibility_burst
 from ..spectra.visibilities.phasing import samples_of
+
+
+def compile_for_any_settings() -> None:
+    """Fill the cache. Processes that share an install take turns, so only the first has work."""
+    with Path(__file__).open("rb") as own_source:
+        with suppress(OSError):  # some network file systems have no locks
+            fcntl.flock(own_source, fcntl.LOCK_EX)
+        for scoring in (ScoringConfig(), ScoringConfig(subbands=False, tail="monte_carlo")):
+            compile_kernels(Config(scoring=scoring))
 
 
 def compile_kernels(config: Config) -> None:

@@ -122,9 +122,10 @@ def _survey(
     tile = new_tile(spectra.shape[1])
     for first in range(0, count, LANES):
         put(extremes, first, fill(tile, spectra, first, channels, inverse_std))
+        # Both filters take the same whitened spectra, and differ in what they make of the noise.
         filter_tile(tile, dot(tile, paper_bank.direction), paper_bank, spectra, first, paper_forms)
         along = dot(tile, bank.direction)
         filter_tile(tile, along, bank, spectra, first, forms)
-        if templates is not None:
+        if templates is not None:  # last, as this overwrites the tile
             put(template_snrs, first, best_template(tile, along, templates))
     return forms, template_snrs, paper_forms, extremes

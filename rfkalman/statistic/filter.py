@@ -114,11 +114,12 @@ def filter_tile(
 ) -> None:
     """Write the forms of a whitened tile, made of `spectra` from `first` on, into `forms` (nq, n).
 
-    `along` is each spectrum's part along the filter's direction.
+    `along` is each spectrum's part along the filter's direction. The `spectra` serve only to
+    fetch the next tile meanwhile.
     """
     for group in range(len(bank.table)):
         table = bank.table[group]
-        estimates = registers()
+        carried = registers()
         misfits = registers()  # Σ (I - E)² / (V + σ²)
         power = previous = splat(0.0)
         for i in range(len(table)):
@@ -126,25 +127,35 @@ def filter_tile(
             z = load(tile, i) - along * bank.direction[i]
             power += z * z
             if bank.is_even:
-                # With σ = 1, I - E after the update is (I - E) / (V + σ²). That is what is carried.
-                rise = z - previous
-                previous = z
-                for k in range(LANES):
-                    residual = load(estimates, k) + rise
-                    left = residual * table[i, _PRECISION, k]
-                    store(estimates, k, left)
-                    store(misfits, k, load(misfits, k) + residual * left)
+                _even_step(z - previous, table, i, carried, misfits)
             else:
-                flux = z * bank.sigma[i]
-                for k in range(LANES):
-                    # E[f+1] = E + V / (V + σ²) (I - E)
-                    residual = flux - load(estimates, k)
-                    store(estimates, k, load(estimates, k) + residual * table[i, _GAIN, k])
-                    weighted = residual * table[i, _PRECISION, k]
-                    store(misfits, k, load(misfits, k) + residual * weighted)
+                _step(z * bank.sigma[i], table, i, carried, misfits)
+            previous = z
         for k in range(LANES):
             if group * LANES + k < len(forms):
                 put(forms[group * LANES + k], first, power - load(misfits, k))
+
+
+@kernel
+def _step(flux: Lanes, table: Floats, i: int, levels: Floats, misfits: Floats) -> None:
+    """Take in channel `i` for each q: E[f+1] = E + V / (V + σ²) (I - E)."""
+    for k in range(LANES):
+        residual = flux - load(levels, k)
+        store(levels, k, load(levels, k) + residual * table[i, _GAIN, k])
+        store(misfits, k, load(misfits, k) + residual * (residual * table[i, _PRECISION, k]))
+
+
+@kernel
+def _even_step(rise: Lanes, table: Floats, i: int, leftovers: Floats, misfits: Floats) -> None:
+    """`_step` for σ = 1, given how far the flux has risen since the last channel.
+
+    What the update leaves of I - E is then (I - E) / (V + σ²), which the misfit needs too.
+    Carrying that in place of E saves a multiplication.
+    """
+    for k in range(LANES):
+        residual = load(leftovers, k) + rise
+        store(leftovers, k, residual * table[i, _PRECISION, k])
+        store(misfits, k, load(misfits, k) + residual * load(leftovers, k))
 
 
 @kernel

@@ -117,6 +117,7 @@ def line_of(record: Record, reason: str | None = None) -> bytes:
         "provisional": record.provisional,
         "forced": record.forced,
     }
+    # The two large fields are encoded apart, and the rest follow without their opening brace.
     return b'{"document":%b,"packed":%b,%b' % (
         json_of(record.document),
         json_of_bytes(record.packed),

@@ -25,6 +25,8 @@ class OutboxFolders:
     ----------
     own
         The one that new scores go to.
+    spool
+        Where the hook keeps candidates while its kernels compile.
     """
 
     def __init__(self, config: Config) -> None:
@@ -36,6 +38,7 @@ class OutboxFolders:
             base = Path(config.outbox.directory or Path(state_home, "rfkalman"))
             self._base = base.expanduser().absolute()
         self.own = self._folder_of(self._spellings[0])
+        self.spool = self.own / "spool"
 
     def all(self) -> list[Path]:
         """`own`, and any that were filled under other spellings of the store's name."""

@@ -25,7 +25,9 @@ def cold(host_python, tmp_path):
 
 
 @pytest.mark.parametrize("ending", ["exits", "killed"])
-def test_the_search_goes_on_without_the_compiler_and_loses_no_score(cold, site, tmp_path, ending):
+def test_the_search_goes_on_without_the_compiler_and_loses_no_score(
+    cold, site, tmp_path, run, ending
+):
     new, _ = indices_of(site)
     new.push(host_document(BURST_ID, snr1=None, canddm=300, candmjd=58000.000006))
     settings = settings_file(site)
@@ -33,7 +35,8 @@ def test_the_search_goes_on_without_the_compiler_and_loses_no_score(cold, site, 
     cold(HOST_SCRIPTS / "cold.py", settings, tmp_path, ending)
     if ending == "killed":
         assert "kalman_status" not in new.get(BURST_ID)
-        cold("-c", f"import rfkalman; rfkalman.register({str(settings)!r})")
+        assert "2 files of candidates" in run("doctor", "--config", settings).out
+        assert run("sync", "--config", settings).status == 0
     scored = new.get(BURST_ID)
     assert scored["kalman_basis"] == "visibilities"
     assert scored["kalman_snr"] > 20

@@ -6,6 +6,7 @@ import io
 import json
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
@@ -68,6 +69,13 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
     if spooled.indexing is not None:
         raise NoCandidatesError("it is the tap's receipt for candidates that are in another file")
     yield Batch(spooled.candidates, 1)
+
+
+def files_in(folder: Path) -> list[Path]:
+    """A spool's files by name, which is by time and so puts a segment before its receipt."""
+    with suppress(OSError):
+        return sorted(folder.glob(f"*{spooling.SUFFIX}"))
+    return []
 
 
 def load(path: Path) -> Spooled:

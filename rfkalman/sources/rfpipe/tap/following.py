@@ -119,9 +119,9 @@ class Follower(threading.local):
             self.send()
             self._deliver(parcel)
 
-    def is_gathering(self) -> bool:
-        """Whether it holds candidates of a segment that has not ended."""
-        return self._parcel is not None
+    def gathered(self) -> Optional[Parcel]:
+        """The candidates that it holds of a segment that has not ended."""
+        return self._parcel
 
     def send(self) -> None:
         """Spool what has been gathered, and forget the segment."""
