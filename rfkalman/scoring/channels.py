@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..config import ScoringConfig
-from ..model.arrays import Bools, Floats
+from ..model.arrays import Bools, Floats, Ints
 from ..model.burst import Noise
 from ..spectra.moments import steadied
-from ..statistic.pattern import Pattern, steps_between, unit, usable
+from ..statistic.jit import kernel
+from ..statistic.pattern import Pattern, ones, steps_between, unit, usable
 
 # A few channels will do if they are most of the band. The remnant of a flagged band needs more.
 _REMNANT_SHARE = 0.1
@@ -76,7 +77,7 @@ class Channels:
         settings: ScoringConfig,
     ) -> None:
         self.noise = noise
-        (self.present,) = present.nonzero()
+        self.present, std, self.inverse_std = _picked(present, noise.std)
         self.scored = self.present
         self._scored_among_present = None
         kept = unmasked(noise, present, settings)
@@ -84,8 +85,6 @@ class Channels:
             self.scored = np.flatnonzero(kept)
             self._scored_among_present = np.flatnonzero(kept[present])
 
-        std = noise.std[self.present]
-        self.inverse_std = 1 / std
         self.dof = None if noise.dof is None else noise.dof[self.present]
         self.steady_std = std if self.dof is None or noise.pooled else steadied(std, self.dof)
         if weights is None:
@@ -97,7 +96,8 @@ class Channels:
         self.are_plain = self.dof is None and not noise.correlation and not is_masked
 
         steps = steps_between(walked, self.scored)
-        self.pattern = Pattern.whitened(self.only_scored(self.trigger), steps)
+        direction = unit(self.only_scored(self.trigger)) if is_masked else self.trigger
+        self.pattern = Pattern(ones(len(steps)), steps, direction)
         self.paper_pattern = Pattern.of_paper(self.only_scored(std), steps)
 
     def only_scored(self, values: Floats) -> Floats:
@@ -105,3 +105,16 @@ class Channels:
         if self._scored_among_present is None:
             return values
         return values.take(self._scored_among_present, axis=-1)
+
+
+@kernel
+def _picked(present: Bools, std: Floats) -> tuple[Ints, Floats, Floats]:
+    """The numbers of the `present` channels, their noise, and one over it."""
+    numbers = np.empty(len(present), dtype=np.int64)
+    picked = np.empty(len(present))
+    count = 0
+    for i in range(len(present)):
+        numbers[count] = i
+        picked[count] = std[i]
+        count += present[i]
+    return numbers[:count], picked[:count], 1 / picked[:count]

@@ -9,13 +9,13 @@ import numpy as np
 from ..config import ScoringConfig
 from ..model.arrays import Floats, Ints
 from ..spectra.spikes import Spikes, may_have_spikes
-from ..statistic.filter import Filter, filter_tile
+from ..statistic.filter import filter_for, filter_tile
 from ..statistic.jit import kernel
 from ..statistic.lanes import LANES
 from ..statistic.paper import chunks
-from ..statistic.pattern import ones
+from ..statistic.pattern import Pattern, ones
 from ..statistic.structure import StructureTest
-from ..statistic.subbands import Subbands, best_template
+from ..statistic.subbands import Templates, best_template, subbands_for
 from ..statistic.tail import Tail
 from ..statistic.tiles import dot, fill, new_tile, put
 from .channels import Channels
@@ -38,7 +38,7 @@ class Measurements(NamedTuple):
 
 
 class Instrument:
-    """The filters and tails for one noise pattern, which are costly to make and cheap to use."""
+    """The filters and tails for one noise pattern."""
 
     def __init__(self, channels: Channels, settings: ScoringConfig) -> None:
         self.channels = channels
@@ -46,7 +46,6 @@ class Instrument:
         self.q = np.array(settings.q)
         self.test = StructureTest(channels.pattern, self.q, settings.subbands)
         self.paper_tail = Tail(channels.paper_pattern, self.q)
-        self._paper_filter = Filter.of(channels.paper_pattern, self.q)
 
     def measure(self, spectra: Floats) -> Measurements:
         """Measure `spectra` (nspectra, nchan).
@@ -93,14 +92,14 @@ class Instrument:
         self, spectra: Floats, channels: Ints, inverse_std: Floats
     ) -> tuple[Responses, Floats, Floats]:
         """The responses, the paper's forms, and how far in σ a channel lies from the mean."""
-        test = self.test
         forms, template_snrs, paper_forms, extremes = _survey(
             np.ascontiguousarray(spectra),
             channels,
             inverse_std,
-            test.filter,
-            test.subbands,
-            self._paper_filter,
+            self.channels.pattern,
+            self.channels.paper_pattern,
+            self.q,
+            self.test.templates,
         )
         return Responses(forms.T, template_snrs), paper_forms.T, extremes
 
@@ -110,13 +109,18 @@ def _survey(
     spectra: Floats,
     channels: Ints,
     inverse_std: Floats,
-    bank: Filter,
-    templates: Subbands | None,
-    paper_bank: Filter,
+    pattern: Pattern,
+    paper_pattern: Pattern,
+    q: Floats,
+    templates: Templates | None,
 ) -> tuple[Floats, Floats, Floats, Floats]:
+    bank = filter_for(pattern, q)
+    paper_bank = filter_for(paper_pattern, q)
+    if templates is not None:
+        subbands = subbands_for(templates, pattern.direction)
     count = len(spectra)
-    forms = np.empty((bank.nq, count))
-    paper_forms = np.empty((bank.nq, count))
+    forms = np.empty((len(q), count))
+    paper_forms = np.empty((len(q), count))
     template_snrs = np.zeros(count)
     extremes = np.empty(count)
     tile = new_tile(spectra.shape[1])
@@ -127,5 +131,5 @@ def _survey(
         along = dot(tile, bank.direction)
         filter_tile(tile, along, bank, spectra, first, forms)
         if templates is not None:  # last, as this overwrites the tile
-            put(template_snrs, first, best_template(tile, along, templates))
+            put(template_snrs, first, best_template(tile, along, subbands))
     return forms, template_snrs, paper_forms, extremes

@@ -11,7 +11,7 @@ import numpy as np
 from ..model.arrays import Floats, Ints
 from ..model.burst import Noise
 from ..model.method import DEFAULT_Q, MASK_SIGMA, SPIKE_SIGMA
-from ..statistic.filter import Filter
+from ..statistic.filter import forms_of
 from ..statistic.jit import kernel
 from ..statistic.pattern import Pattern, steps_between, usable
 from ..statistic.tail import Tail
@@ -73,7 +73,7 @@ def with_environment(
     whole = share >= _FEWEST_PRESENT
     if np.count_nonzero(whole) < _FEWEST_NEIGHBOURS:
         return replace(noise, correlation=correlation)
-    ratios = Filter.of(pattern, _Q).forms(z)[whole] / (tail.mean * share[whole, None])
+    ratios = forms_of(z, pattern, _Q)[whole] / (tail.mean * share[whole, None])
     middle = len(ratios) // 2 if place is None else int(whole[:place].sum())
 
     levels = [_mean_level(ratios, spread)]

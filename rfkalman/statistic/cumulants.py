@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Floats
+from .filter import in_lanes
 from .jit import kernel
 from .lanes import LANES, Lanes, any_above, lane, larger, load, splat, store
 
@@ -100,9 +101,7 @@ def derivatives(
 
 
 @kernel
-def derivatives_at_ends(
-    sigma: Floats, steps: Floats, direction: Floats, q: Floats
-) -> tuple[Floats, Floats]:
+def derivatives_at_ends(sigma: Floats, steps: Floats, direction: Floats, q: Floats) -> Floats:
     """D and its derivatives at s = 1 and at s = 0.
 
     Parameters
@@ -110,13 +109,13 @@ def derivatives_at_ends(
     sigma, steps, direction : (nchan,)
         Those of a `Pattern`.
     q : (nq,)
-        In whole groups of lanes.
 
     Returns
     -------
-    (3, nq), (3, nq)
+    (2, 3, nq in whole groups of lanes)
         The table at s = 1, and then at s = 0.
     """
+    q = in_lanes(q)
     tables = np.empty((2, 3, len(q)))
     at_s = np.empty((3, LANES))
     for group in range(len(q) // LANES):
@@ -124,4 +123,4 @@ def derivatives_at_ends(
             derivatives(sigma, steps, direction, load(q, group), splat(1.0 - end), at_s)
             for order in range(3):
                 store(tables[end, order], group, load(at_s, order))
-    return tables[0], tables[1]
+    return tables

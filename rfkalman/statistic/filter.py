@@ -18,16 +18,17 @@ _GAIN = 0  # V / (V + σ²)
 _PRECISION = 1  # 1 / (V + σ²)
 
 
-def in_lanes(values: Floats) -> Floats:
-    """`values` padded along the last axis to whole groups of lanes, by repeating the last one."""
-    missing = -values.shape[-1] % LANES
-    if missing:
-        values = np.concatenate((values, np.repeat(values[..., -1:], missing, axis=-1)), axis=-1)
-    return np.ascontiguousarray(values)
+@kernel
+def in_lanes(q: Floats) -> Floats:
+    """`q` padded to whole groups of lanes, by repeating the last one."""
+    padded = np.empty(len(q) + -len(q) % LANES)
+    for k in range(len(padded)):
+        padded[k] = q[min(k, len(q) - 1)]
+    return padded
 
 
 class Filter(NamedTuple):
-    """The filter for one noise pattern and a bank of `nq` values of q.
+    """The filter for one noise pattern and a bank of q, as kernels use it.
 
     The gains depend on the noise alone, so they are worked out once, and the loop over spectra
     needs no division or logarithm.
@@ -45,47 +46,49 @@ class Filter(NamedTuple):
     direction: Floats
     is_even: bool
     table: Floats
-    nq: int
 
-    @classmethod
-    def of(cls, pattern: Pattern, q: Floats) -> Filter:
-        """`q` (nq,) is the variance of one step of the walk, over that of the median noise."""
-        table, is_even = _gains(pattern.sigma, pattern.steps, in_lanes(q))
-        return cls(pattern.sigma, pattern.direction, is_even, table, len(q))
 
-    def forms(
-        self, spectra: Floats, channels: Ints | None = None, inverse_std: Floats | None = None
-    ) -> Floats:
-        """How much of each spectrum's power the walk explains.
+def forms_of(
+    spectra: Floats,
+    pattern: Pattern,
+    q: Floats,
+    channels: Ints | None = None,
+    inverse_std: Floats | None = None,
+) -> Floats:
+    """How much of each spectrum's power the walk explains.
 
-        This is the quadratic form X = zᵀPWPz, where P projects out the pattern's direction and W
-        is the walk's smoother. The paper's score is (X - ln det) / 2; see `log_determinants`.
+    This is the quadratic form X = zᵀPWPz, where P projects out the pattern's direction and W is
+    the walk's smoother. The paper's score is (X - ln det) / 2; see `log_determinants`.
 
-        Parameters
-        ----------
-        spectra : (nspectra, nchan)
-            Contiguous, and by default just the pattern's channels, each over its noise.
-        channels, inverse_std
-            Otherwise, which are the pattern's, and one over the noise of each.
+    Parameters
+    ----------
+    spectra : (nspectra, nchan)
+        Contiguous, and by default just the `pattern`'s channels, each over its noise.
+    q : (nq,)
+        The variance of one step of the walk, over that of the median noise.
+    channels, inverse_std
+        Otherwise, which channels are the pattern's, and one over the noise of each.
 
-        Returns
-        -------
-        (nspectra, nq)
-        """
-        if channels is None:
-            channels = np.arange(len(self.sigma))
-            inverse_std = ones(len(self.sigma))
-        return _forms(spectra, channels, inverse_std, self).T
+    Returns
+    -------
+    (nspectra, nq)
+    """
+    if channels is None:
+        channels = np.arange(len(pattern.sigma))
+        inverse_std = ones(len(pattern.sigma))
+    return _forms(spectra, channels, inverse_std, pattern, q).T
 
 
 @kernel
-def _gains(sigma: Floats, steps: Floats, q: Floats) -> tuple[Floats, bool]:
-    """`Filter.table` and `Filter.is_even`."""
-    table = np.empty((len(q) // LANES, len(sigma), 2, LANES))
+def filter_for(pattern: Pattern, q: Floats) -> Filter:
+    """Work out the gains."""
+    sigma, steps, direction = pattern
+    rates = in_lanes(q)
+    table = np.empty((len(rates) // LANES, len(sigma), 2, LANES))
     is_even = True
     for group in range(len(table)):
         rows = table[group]
-        rate = load(q, group)
+        rate = load(rates, group)
         variance = splat(1.0)
         for i in range(len(sigma)):
             # V[f+1] = σ_η² + V σ² / (V + σ²), with one σ_η² for each step
@@ -95,12 +98,15 @@ def _gains(sigma: Floats, steps: Floats, q: Floats) -> tuple[Floats, bool]:
             store(rows, 2 * i + _PRECISION, precision)
             variance = variance * sigma[i] ** 2 * precision
             is_even &= sigma[i] == 1
-    return table, is_even
+    return Filter(sigma, direction, is_even, table)
 
 
 @kernel
-def _forms(spectra: Floats, channels: Ints, inverse_std: Floats, bank: Filter) -> Floats:
-    forms = np.empty((bank.nq, len(spectra)))
+def _forms(
+    spectra: Floats, channels: Ints, inverse_std: Floats, pattern: Pattern, q: Floats
+) -> Floats:
+    bank = filter_for(pattern, q)
+    forms = np.empty((len(q), len(spectra)))
     tile = new_tile(spectra.shape[1])
     for first in range(0, len(spectra), LANES):
         fill(tile, spectra, first, channels, inverse_std)

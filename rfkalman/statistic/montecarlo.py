@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..model.arrays import Floats
-from .filter import Filter, log_determinants
+from .filter import forms_of, log_determinants
 from .pattern import Pattern
 
 _DRAWS = 10_000  # as in the paper
@@ -42,11 +42,10 @@ def fit(pattern: Pattern, q: Floats, seed: int) -> TailFit:
 def _fit(sigma: bytes, steps: bytes, bank: bytes, seed: int) -> TailFit:
     pattern = Pattern.of_paper(np.frombuffer(sigma), np.frombuffer(steps).copy())
     q = np.frombuffer(bank).copy()
-    kalman = Filter.of(pattern, q)
     rng = np.random.default_rng(seed)
     shape = (_CHUNK, len(pattern.sigma))
     forms = np.concatenate(
-        [kalman.forms(rng.standard_normal(shape)) for _ in range(_DRAWS // _CHUNK)]
+        [forms_of(rng.standard_normal(shape), pattern, q) for _ in range(_DRAWS // _CHUNK)]
     )
     scores = 0.5 * (forms - log_determinants(pattern.sigma, pattern.steps, q))
     quantiles = np.quantile(scores, 1 - 2.0**-_BITS, axis=0)

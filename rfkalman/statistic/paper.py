@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..model.arrays import Bools, Floats, Ints
 from ..model.method import DEFAULT_Q
 from . import montecarlo
-from .filter import Filter, log_determinants
+from .filter import forms_of, log_determinants
 from .lanes import LANES
 from .pattern import (
     Pattern,
@@ -24,7 +24,7 @@ from .pattern import (
 from .tail import Tail
 
 _CACHED_VALUES = 1 << 16  # whitened values worked on at a time, which keeps them in the CPU's cache
-_GROUP_ROWS = 4096  # picking out a group's spectra copies them, so this bounds the memory
+_GROUP_ROWS = 4096  # picking out spectra may copy them, so this bounds the memory
 _LARGEST_FORM = 1e300  # an infinite score is taken as this, to keep its ln p finite
 
 
@@ -185,11 +185,11 @@ def _pattern(std: ArrayLike, freqs: ArrayLike | None, process_noise: ArrayLike |
 
 def _scores(rows: Floats, std: Floats, walked: Floats, channels: Ints, q: Floats) -> Floats:
     pattern = Pattern.of_paper(std[channels], steps_between(walked, channels))
-    kalman = Filter.of(pattern, q)
     inverse_std = 1 / std[channels]
     forms = np.empty((len(rows), len(q)))
-    for part in chunks(len(rows), len(channels)):
-        forms[part] = kalman.forms(np.ascontiguousarray(rows[part]), channels, inverse_std)
+    for start in range(0, len(rows), _GROUP_ROWS):
+        part = np.ascontiguousarray(rows[start : start + _GROUP_ROWS])
+        forms[start : start + _GROUP_ROWS] = forms_of(part, pattern, q, channels, inverse_std)
     forms -= log_determinants(pattern.sigma, pattern.steps, q)
     forms *= 0.5
     return forms

@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Floats
-from .filter import Filter
 from .gaussian import log_sf, repeated
 from .jit import kernel
 from .pattern import Pattern
-from .subbands import Subbands
+from .subbands import templates_for
 from .tail import Tail
 from .trials import LEVELS, bank_trials
 
@@ -36,9 +35,8 @@ class StructureTest:
     """
 
     def __init__(self, pattern: Pattern, q: Floats, subbands: bool) -> None:
-        self.filter = Filter.of(pattern, q)
         self.tail = Tail(pattern, q)
-        self.subbands = Subbands.of(pattern.direction) if subbands else None
+        self.templates = templates_for(len(pattern.steps)) if subbands else None
         self._trials = bank_trials(q, pattern.steps)
 
     def log_p(self, sigmas: Floats, template_snrs: Floats) -> Floats:
@@ -51,7 +49,7 @@ class StructureTest:
         template_snrs : (nspectra,)
             The best sub-band template's S/N, if the test has templates.
         """
-        of_templates = None if self.subbands is None else self.subbands.trials
+        of_templates = None if self.templates is None else self.templates.trials
         return _log_p(np.ascontiguousarray(sigmas.T), self._trials, template_snrs, of_templates)
 
 

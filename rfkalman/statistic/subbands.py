@@ -29,40 +29,48 @@ _BINS = 48
 _LEAST_SQUARED_LENGTH = 1e-6
 
 
+class Templates(NamedTuple):
+    """Gaussian templates over a number of bins.
+
+    Attributes
+    ----------
+    shapes : (nbins, ntemplates)
+    spans : (ntemplates / `_TOGETHER`, 2)
+        The bins [start, stop) that each group of templates covers.
+    trials
+        What the best template is worth at each of `trials.LEVELS`.
+    """
+
+    shapes: Floats
+    spans: Ints
+    trials: Floats
+
+
 class Subbands(NamedTuple):
-    """Gaussian templates over the unmasked channels, less the trigger's direction.
+    """`Templates` laid over the unmasked channels, less the trigger's direction.
 
     Attributes
     ----------
     edges : (nbins + 1,)
         The first channel of each bin.
-    shapes : (nbins, ntemplates)
-    spans : (ntemplates / `_TOGETHER`, 2)
-        The bins [start, stop) that each group of templates covers.
     overlaps, scales : (ntemplates,)
         Each template's part along the trigger's direction, and one over its length without that.
-    trials
-        What the best template is worth at each of `trials.LEVELS`.
     """
 
-    edges: Ints
     shapes: Floats
     spans: Ints
+    edges: Ints
     overlaps: Floats
     scales: Floats
-    trials: Floats
 
-    @classmethod
-    def of(cls, direction: Floats) -> Subbands:
-        """The templates for a trigger with this unit `direction`."""
-        shapes, spans, trials = _templates(min(len(direction), _BINS))
-        edges, overlaps, scales = _fitted(direction, shapes)
-        return cls(edges, shapes, spans, overlaps, scales, trials)
+
+def templates_for(nchan: int) -> Templates:
+    """The templates for so many unmasked channels."""
+    return _templates(min(nchan, _BINS))
 
 
 @lru_cache(maxsize=_BINS)
-def _templates(bins: int) -> tuple[Floats, Ints, Floats]:
-    """The `shapes`, `spans` and `trials` of `Subbands`."""
+def _templates(bins: int) -> Templates:
     place = (np.arange(bins) + 0.5) / bins
     # The widest are always kept, and the others where their FWHM covers two bins.
     resolved = [parts for parts in _PARTS if parts == min(_PARTS) or bins >= 2 * parts]
@@ -77,7 +85,7 @@ def _templates(bins: int) -> tuple[Floats, Ints, Floats]:
     links = _spanning_tree(np.corrcoef(shapes))
     covered = padded.reshape(-1, _TOGETHER, bins).max(axis=1) > _NEGLIGIBLE
     spans = np.column_stack((covered.argmax(axis=1), bins - covered[:, ::-1].argmax(axis=1)))
-    return np.ascontiguousarray(padded.T), spans, tree_trials(links[:, None])
+    return Templates(np.ascontiguousarray(padded.T), spans, tree_trials(links[:, None]))
 
 
 def _spanning_tree(correlation: Floats) -> Floats:
@@ -97,8 +105,9 @@ def _spanning_tree(correlation: Floats) -> Floats:
 
 
 @kernel
-def _fitted(direction: Floats, shapes: Floats) -> tuple[Ints, Floats, Floats]:
-    """The `edges`, `overlaps` and `scales` of `Subbands`."""
+def subbands_for(templates: Templates, direction: Floats) -> Subbands:
+    """Fit the templates to a trigger with this unit `direction`."""
+    shapes = templates.shapes
     edges = np.zeros(len(shapes) + 1, dtype=np.int64)
     overlaps = np.zeros(_TEMPLATES)
     scales = np.zeros(_TEMPLATES)  # holds the squared lengths at first
@@ -114,16 +123,16 @@ def _fitted(direction: Floats, shapes: Floats) -> tuple[Ints, Floats, Floats]:
     for template in range(_TEMPLATES):
         squared_length = scales[template] - overlaps[template] ** 2
         scales[template] = 1 / math.sqrt(max(squared_length, _LEAST_SQUARED_LENGTH))
-    return edges, overlaps, scales
+    return Subbands(shapes, templates.spans, edges, overlaps, scales)
 
 
 @kernel
-def best_template(tile: Floats, along: Lanes, templates: Subbands) -> Lanes:
+def best_template(tile: Floats, along: Lanes, subbands: Subbands) -> Lanes:
     """The highest template S/N of each spectrum in a whitened tile, which this overwrites.
 
     `along` is each spectrum's part along the trigger's direction.
     """
-    edges, shapes, spans, overlaps, scales, _ = templates
+    shapes, spans, edges, overlaps, scales = subbands
     for k in range(len(shapes)):
         total = splat(0.0)
         for i in range(edges[k], edges[k + 1]):

@@ -66,29 +66,28 @@ class Tail:
     Parameters
     ----------
     pattern, q
-        As given to the `Filter` that makes the forms.
-
-    Attributes
-    ----------
-    log_det
-        ln det(I + B), for each q.
+        As given to `filter.forms_of`.
     """
 
     def __init__(self, pattern: Pattern, q: Floats) -> None:
         self._nq = len(q)
-        self._model = (pattern.sigma, pattern.steps, pattern.direction, in_lanes(q))
-        self._at_one, self._at_zero = derivatives_at_ends(*self._model)
-        self.log_det = self._at_one[VALUE, : self._nq]
+        self._model = (pattern.sigma, pattern.steps, pattern.direction, q)
+        self._at_ends = derivatives_at_ends(*self._model)
+
+    @property
+    def log_det(self) -> Floats:
+        """ln det(I + B), for each q."""
+        return self._at_ends[0, VALUE, : self._nq]
 
     @property
     def mean(self) -> Floats:
         """That of X under noise, for each q."""
-        return self._at_one[FIRST, : self._nq]
+        return self._at_ends[0, FIRST, : self._nq]
 
     @property
     def variance(self) -> Floats:
         """That of X under noise, for each q."""
-        return 2 * self._at_one[SECOND, : self._nq]
+        return 2 * self._at_ends[0, SECOND, : self._nq]
 
     def sigmas(self, forms: Floats) -> Floats:
         """For forms (nspectra, nq), the Gaussian values with the same tail. NaN stays NaN."""
@@ -105,7 +104,7 @@ class Tail:
         return log_sf_each(self.sigmas(forms).ravel()).reshape(forms.shape)
 
     def _solved(self, forms: Floats) -> Floats:
-        return _solve(np.ascontiguousarray(forms), self._at_one, self._at_zero, *self._model)
+        return _solve(np.ascontiguousarray(forms), self._at_ends, *self._model)
 
     @cached_property
     def _table(self) -> _Table:
@@ -191,15 +190,17 @@ def _barndorff_nielsen(form: float, s: float, rise: float, first: float, second:
 @kernel
 def _solve(
     forms: Floats,
-    at_one: Floats,
-    at_zero: Floats,
+    at_ends: Floats,
     sigma: Floats,
     steps: Floats,
     direction: Floats,
     q: Floats,
 ) -> Floats:
     """The significance of each form, finding the saddlepoints of a group of q together."""
-    nq = forms.shape[1]
+    at_one = at_ends[0]
+    at_zero = at_ends[1]
+    nq = len(q)
+    q = in_lanes(q)
     sigmas = np.empty(forms.shape)
     at_s = np.empty((3, LANES))
     s = np.empty(LANES)

@@ -70,7 +70,7 @@ def test_the_best_template_equals_a_plain_projection(rng, nchan):
     z = rng.normal(size=(9, nchan))
     bins = min(nchan, 48)
     templates = np.repeat(
-        subbands._templates(bins)[0], np.diff(np.arange(bins + 1) * nchan // bins), axis=0
+        subbands.templates_for(bins).shapes, np.diff(np.arange(bins + 1) * nchan // bins), axis=0
     )
     templates = templates - np.outer(direction, direction @ templates)
     expected = (z @ templates / np.linalg.norm(templates, axis=0)).max(axis=1)
