@@ -112,9 +112,12 @@ def _picked(present: Bools, std: Floats) -> tuple[Ints, Floats, Floats]:
     """The numbers of the `present` channels, their noise, and one over it."""
     numbers = np.empty(len(present), dtype=np.int64)
     picked = np.empty(len(present))
+    inverse = np.empty(len(present))
     count = 0
     for i in range(len(present)):
         numbers[count] = i
         picked[count] = std[i]
         count += present[i]
-    return numbers[:count], picked[:count], 1 / picked[:count]
+    for i in range(count):
+        inverse[i] = 1 / picked[i]
+    return numbers[:count], picked[:count], inverse[:count]
