@@ -16,7 +16,7 @@ import pytest
 from rfkalman.cli import main
 from rfkalman.config import load_config
 
-from .support import HOST_SCRIPTS, ROOT, SHARED, need, output_of
+from .support import COMMAND, HOST_SCRIPTS, ROOT, SHARED, need, output_of
 from .support.hostindex import indices_of
 from .support.server import Server, call
 
@@ -28,6 +28,12 @@ _HOSTS = os.environ.get("RFKALMAN_TEST_HOSTS", "").split()
 
 # A shell starts background jobs with Ctrl-C ignored, which the commands under test would inherit.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_sessionstart(session):
+    """Compile once, so that every process of the run loads the same machine code."""
+    if not hasattr(session.config, "workerinput"):
+        output_of(*COMMAND, "compile")
 
 
 @pytest.fixture(autouse=True)

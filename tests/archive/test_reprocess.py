@@ -13,6 +13,7 @@ from rfkalman import Query, open_store
 from rfkalman.archive import tasks
 from rfkalman.errors import SourceError, StoreError
 from rfkalman.sources.lists import clusters, reader
+from rfkalman.stores.packing import unpack
 
 from ..support import COMMAND, eventually, settings_file
 from ..support.makers import segment_pickle, write_archive, write_filterbank
@@ -25,7 +26,14 @@ TOTAL = 12 * 20 * 5
 def contents(name="a.sqlite"):
     store = open_store(name, read_only=True)
     documents = list(store.find(Query()))
-    return documents, store.packed([document["candId"] for document in documents])
+    packed = store.packed([document["candId"] for document in documents])
+    spectra = {name: unpack(saved).spectrum.tobytes() for name, saved in packed.items()}
+    return [{name: rounded(value) for name, value in item.items()} for item in documents], spectra
+
+
+def rounded(value):
+    """Processes that compiled the kernels for themselves can differ in the last bits."""
+    return float(f"{value:.6g}") if isinstance(value, float) and abs(value) < 1e4 else value
 
 
 def count(name="a.sqlite"):

@@ -26,8 +26,7 @@ def index_segment(segment, prefix):
 
 
 @pytest.fixture
-def patient(site, standin, run):
-    run("compile")  # so that the hook scores at once
+def patient(site, standin):
     indices_of(site)[0].push(host_document("earlier"))
     return replace(site, outbox=replace(site.outbox, max_wait_s=60))
 
