@@ -188,7 +188,7 @@ def test_a_server_takes_the_same_documents_and_a_new_index_is_filled_again(site,
     for _ in range(2):
         assert "2 scored" in run("reprocess", folder, *flags).out
         assert "2 already done" in run("reprocess", folder, *flags).out
-        assert run("query", "--json", *flags).documents == contents()[0]
+        assert run("query", "--json", *flags).documents == run("query", "--json", *STORE).documents
         assert len(run("reprocess", "--stale", "--force", "--json", *flags).documents) == 8
         call(f"{site.store}/{site.elastic.index}", "DELETE")
 
