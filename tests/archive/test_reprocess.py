@@ -3,6 +3,7 @@ import signal
 import sqlite3
 import subprocess
 from contextlib import closing, contextmanager
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from rfkalman import Query, open_store
 from rfkalman.archive import tasks
 from rfkalman.errors import SourceError, StoreError
 from rfkalman.sources.lists import clusters, reader
-from rfkalman.stores.packing import unpack
+from rfkalman.stores.packing import pack, unpack
 
 from ..support import COMMAND, eventually, settings_file
 from ..support.makers import segment_pickle, write_archive, write_filterbank
@@ -27,8 +28,15 @@ def contents(name="a.sqlite"):
     store = open_store(name, read_only=True)
     documents = list(store.find(Query()))
     packed = store.packed([document["candId"] for document in documents])
-    spectra = {name: unpack(saved).spectrum.tobytes() for name, saved in packed.items()}
+    spectra = {name: without_environment(saved) for name, saved in packed.items()}
     return [{name: rounded(value) for name, value in item.items()} for item in documents], spectra
+
+
+def without_environment(saved):
+    """A saved spectrum, less what the filter made of its neighbours, for the reason below."""
+    burst = unpack(saved)
+    noise = replace(burst.noise, disturbance=None, excess=None, neighbour_sigmas=None)
+    return pack(replace(burst, noise=noise))
 
 
 def rounded(value):
