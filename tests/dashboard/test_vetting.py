@@ -4,7 +4,7 @@ import functools
 import http.server
 import threading
 from itertools import cycle, islice
-from urllib.parse import urlsplit
+from urllib.parse import parse_qs, urlsplit
 
 import pytest
 from playwright.sync_api import expect
@@ -118,13 +118,36 @@ def test_going_back_keeps_the_place_and_follows_a_walk_onto_the_next_page(browse
         scrolled = page.evaluate("scrollY")
         link.click()
         expect(page.locator("#place")).to_have_text("49 of 132")
-        press(page, "rkj")  # it is read-only, so the first does nothing
+        press(page, "rk")  # it is read-only, so the first does nothing
+        expect(page.locator("#place")).to_have_text("48 of 132")
+        press(page, "j")
+        expect(page.locator("#place")).to_have_text("49 of 132")
         page.go_back()
         expect(link).to_be_focused()
         assert page.evaluate("scrollY") == pytest.approx(scrolled, abs=60) != 0
         press(page, ["Enter", "j", "j", "j", "Escape"])
         expect(page.locator("#ranking tr.current")).to_contain_text(order[51])
         assert page.url.endswith("offset=50")
+    assert stored_labels(on_sqlite) == {}
+
+
+def test_keys_that_still_wait_at_the_browsers_back_do_nothing_to_the_list(browser, on_sqlite):
+    order = ranked(on_sqlite)
+    held = []
+
+    def is_the_second(url):
+        return parse_qs(urlsplit(url).query).get("id") == [order[1]]
+
+    with opened(browser, on_sqlite, *LABELLING) as (page, _):
+        page.route(is_the_second, lambda route: held.append(route))
+        page.locator("#ranking a.open").first.click()
+        expect(page.locator("#place")).to_have_text("1 of 132")
+        press(page, "jr")  # meant for the second, whose answer has not come
+        page.go_back()
+        expect(page.locator("#ranking a.open").first).to_be_focused()
+        held[0].continue_()
+        expect(page.get_by_text("The last keys were not used.")).to_be_visible()
+        expect(page.locator("#ranking")).to_be_visible()
     assert stored_labels(on_sqlite) == {}
 
 

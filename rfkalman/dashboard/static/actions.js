@@ -1,6 +1,6 @@
 // What the keys do, in a list and on a candidate's page.
 
-import { currentView, go, isGallery, linkTo, parameters } from "./address.js";
+import { currentView, go, goBack, isGallery, linkTo, parameters } from "./address.js";
 import { answerFor } from "./candidate.js";
 import { current, listedIds, moveTo, select, selectedIds, toggleSelected } from "./cursor.js";
 import { counted } from "./fields.js";
@@ -35,7 +35,8 @@ async function moved(steps) {
   if (onCandidate()) {
     const shown = parameters().get("id");
     const id = await (steps > 0 ? nextToDo(shown) : step(shown, steps));
-    if (id !== undefined) await show(id);
+    const isStillShown = parameters().get("id") === shown; // not after the browser's Back
+    if (id !== undefined && isStillShown) await show(id);
     return id !== undefined;
   }
   const ids = listedIds();
@@ -91,9 +92,7 @@ export async function backToList() {
   const cameFrom = history.state?.cameFrom;
   const list = linkTo({ id: null });
   if (cameFrom === undefined || (cameFrom || "?") !== list) return go(list);
-  const shown = new Promise((resolve) => addEventListener("shown", resolve, { once: true }));
-  history.back();
-  return shown;
+  return goBack();
 }
 
 export const switchLayout = () => go(linkTo({ view: isGallery() ? null : "gallery" }));

@@ -41,11 +41,28 @@ export function linkTo(changes) {
 }
 
 let follow;
+let isOwnStepBack = false;
+let jumps = 0;
+
+/** How often the browser's own Back and Forward have taken the page elsewhere. */
+export const jumpCount = () => jumps;
 
 /** Have `show` called whenever the address changes. */
 export function onAddress(show) {
   follow = show;
-  addEventListener("popstate", show);
+  addEventListener("popstate", () => {
+    if (!isOwnStepBack) jumps += 1;
+    isOwnStepBack = false;
+    show();
+  });
+}
+
+/** Go one step back in the history. Resolves once shown. */
+export function goBack() {
+  const shown = new Promise((resolve) => addEventListener("shown", resolve, { once: true }));
+  isOwnStepBack = true;
+  history.back();
+  return shown;
 }
 
 /** Go to `address`, as a new step in the history or in place of this one. Resolves once shown. */

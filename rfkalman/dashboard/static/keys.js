@@ -1,7 +1,7 @@
 // The keys, and the bar that shows them as buttons.
 
 import * as actions from "./actions.js";
-import { currentView } from "./address.js";
+import { currentView, jumpCount } from "./address.js";
 import { about } from "./api.js";
 import { switchResolution } from "./candidate.js";
 import { byId, element, say } from "./page.js";
@@ -47,9 +47,16 @@ function allCommands() {
   return all.map((command) => ({ views: BOTH, ...command }));
 }
 
-/** One at a time, so that each key meets the page that the one before it has left. */
+/**
+ * One at a time, so that each key meets the page that the one before it has left.
+ * Those still waiting at the browser's Back are dropped, as they would meet another candidate.
+ */
 export function inTurn(act) {
-  lastCommand = lastCommand.then(act).catch((error) => say(error.message));
+  const jumpsBefore = jumpCount();
+  lastCommand = lastCommand
+    .then(() => (jumpCount() === jumpsBefore ? act() : say("The last keys were not used.")))
+    .catch((error) => say(error.message));
+  return lastCommand;
 }
 
 const commandFor = (key) =>
@@ -68,13 +75,7 @@ function onKey(event) {
   event.preventDefault();
   if (event.repeat && (!command.repeats || byId("bar").dataset.busy)) return;
   byId("bar").dataset.busy = "yes";
-  inTurn(async () => {
-    try {
-      await commandFor(key)?.act();
-    } finally {
-      delete byId("bar").dataset.busy;
-    }
-  });
+  inTurn(() => commandFor(key)?.act()).then(() => delete byId("bar").dataset.busy);
 }
 
 function button({ title, keys, meaning, verdict, minor, act }) {
