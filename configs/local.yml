@@ -7,8 +7,8 @@ store: rfkalman.sqlite
 save_spectra: true
 # The survey's S/N threshold: what "rescued" means, and what rfkalman search keeps.
 threshold: 8
-# If set, the live hook screens the host's triggers, and removes those under this in both snr1 and kalman_snr.
-# This is the only setting that changes what the host returns or saves.
+# If set, the live hook screens rfpipe's triggers, and removes those under this in both snr1 and kalman_snr.
+# This is the only setting that changes what rfpipe returns or saves.
 keep_above: null
 # Whose labels rfkalman label and the dashboard give. By default, the name of the account.
 user: null
@@ -37,7 +37,7 @@ scoring:
 
 # For a store that is a URL. Secrets come only from RFKALMAN_ELASTIC_PASSWORD or RFKALMAN_ELASTIC_API_KEY.
 elastic:
-  # realfast only adds kalman_* fields to the host's documents. standalone creates whole documents.
+  # realfast only adds kalman_* fields to realfast's documents. standalone creates whole documents.
   mode: realfast
   index: newcands
   moved_to: [finalcands]  # where realfast may move a document
@@ -54,7 +54,7 @@ outbox:
   max_wait_s: 1
   # How often waiting scores are tried.
   retry_s: 5
-  # Beside realfast, how long a late score is held, so that it does not meet the host's own updates.
+  # Beside realfast, how long a late score is held, so that it does not meet realfast's own updates.
   settle_s: 60
   # A score whose document realfast has made, but which cannot be found, is set aside after this long.
   give_up_s: 604800

@@ -18,6 +18,7 @@ import click
 from .. import __version__
 from ..errors import ConfigError, RfkalmanError, cause_of, logger_of
 from . import archive, backfill, files, labels, live, plotting, reading, studies, upkeep
+from .help import Program
 from .printing import complain, start_logging
 
 logger = logger_of(__name__)
@@ -33,35 +34,37 @@ _REPEAT_S = 0.05  # by when the destructor that swallowed a Ctrl-C has ended
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+_SECTIONS = {
+    "Start here": (files.demo,),
+    "Score files and archives": (files.score, archive.reprocess, files.search, backfill.backfill),
+    "Score a live search": (live.run, live.tap, live.watch, live.compile_now),
+    "Look at the scores": (
+        reading.dashboard,
+        reading.query,
+        reading.export,
+        plotting.plot,
+        labels.label,
+    ),
+    "Look after a store": (upkeep.doctor, upkeep.sync, upkeep.prune),
+    "Check the method": (studies.study,),
+}
+
+
+@click.group(
+    cls=Program,
+    sections=_SECTIONS,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="rfkalman COMMAND --help gives a command's flags, with an example.",
+)
 @click.version_option(__version__, prog_name="rfkalman")
 @click.option("-v", "--verbose", count=True, help="Say more; twice to show tracebacks.")
 def cli(verbose: int) -> None:
-    """Kalman scores and calibrated significance for fast-radio-burst candidates."""
+    """Find the fast radio bursts that an average over the band misses.
+
+    A candidate's S/N (snr1) is combined with the structure in its spectrum, as kalman_snr. Scores
+    are kept in a store, which is a SQLite file or an Elasticsearch server.
+    """
     start_logging(verbose)
-
-
-for _command in (
-    files.demo,
-    files.score,
-    files.search,
-    archive.reprocess,
-    backfill.backfill,
-    reading.query,
-    reading.export,
-    plotting.plot,
-    labels.label,
-    reading.dashboard,
-    live.run,
-    live.compile_now,
-    live.tap,
-    live.watch,
-    upkeep.sync,
-    upkeep.doctor,
-    upkeep.prune,
-    studies.study,
-):
-    cli.add_command(_command)
 
 
 def console() -> int:

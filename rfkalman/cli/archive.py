@@ -12,6 +12,7 @@ import click
 from ..config import Config
 from ..errors import ConfigError, RfkalmanError
 from . import options
+from .help import Command
 from .printing import complain, doubt_lines, print_candidates, print_json, say
 
 if TYPE_CHECKING:
@@ -33,12 +34,18 @@ class _Work(NamedTuple):
     rescore_own: bool
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    examples=[
+        "rfkalman reprocess 'practice*.cand' --store scores.sqlite",
+        "rfkalman reprocess --stale --store scores.sqlite",
+    ],
+)
 @click.argument("paths", nargs=-1)
 @click.option(
     "--stale",
     is_flag=True,
-    help="Also rescore the store's stale candidates from their saved spectra.",
+    help="Also renew the store's scores from an older method or other settings.",
 )
 @options.parallel
 @click.option(
@@ -62,7 +69,11 @@ def reprocess(
     progress: bool | None,
     as_json: bool,
 ) -> int:
-    """Score the files, folders and patterns in PATHS into a store. Run it again to carry on."""
+    """Score whole folders of files into a store.
+
+    PATHS are files, folders or quoted patterns, of any kind that rfkalman score reads. After an
+    interruption, run the same command to carry on.
+    """
     from ..stores import open_store
 
     own_store = Path(config.required_store()).expanduser().resolve()

@@ -14,6 +14,7 @@ from ..config import Config, ElasticConfig
 from ..errors import ConfigError
 from . import options
 from .archive import engine_of, finish, run_of
+from .help import Command
 from .options import Keywords
 from .printing import say
 from .reading import query_of
@@ -25,7 +26,7 @@ _FOLDER_FLAGS = ("--sdms", "--gains", "--bdfs")
 _EXISTING = click.Path(exists=True, path_type=Path)
 
 
-class _ManyFolders(click.Command):
+class _ManyFolders(Command):
     """A command whose `_FOLDER_FLAGS` each take all the words up to the next flag."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
@@ -47,12 +48,17 @@ def _folders(flag: str, text: str, required: bool = True) -> options.Decorator:
     )
 
 
-@click.command(cls=_ManyFolders)
-@_folders("--sdms", "Where the cut-outs are, at any depth.")
+@click.command(
+    cls=_ManyFolders,
+    examples=["rfkalman backfill --store http://localhost:9200 --sdms sdms/ --gains telcal/"],
+)
+@_folders("--sdms", "Where the cut-out SDMs are, at any depth.")
 @_folders("--gains", "Where the gain files are, at any depth.")
 @_folders("--bdfs", "Where the cut-outs' BDFs are, if not under --sdms.", required=False)
 @options.parallel
-@click.option("--force", is_flag=True, help="Also take those that are scored, or were tried.")
+@click.option(
+    "--force", is_flag=True, help="Also take candidates that have a score, or were tried before."
+)
 @click.option("--dry-run", is_flag=True, help="Count what is and is not on disk, and stop.")
 @options.filters
 @options.settings
@@ -70,9 +76,10 @@ def backfill(
     progress: bool | None,
     as_json: bool,
 ) -> int:
-    """Score the documents in realfast's index that have no current score, from their cut-outs.
+    """Score realfast's archive from its cut-outs and gains.
 
-    Run it again to carry on.
+    It takes the candidates in realfast's index that have no current score, and needs rfpipe. After
+    an interruption, run the same command to carry on.
     """
     from ..archive.backfill import Folders, plan_backfill
     from ..sources import ReadOptions

@@ -14,6 +14,7 @@ from ..config import Config, load_config
 from ..errors import RfkalmanError, SourceError
 from ..model.statuses import ERROR
 from . import options
+from .help import Command
 from .printing import complain, doubt_lines, print_candidates, print_json, say
 
 if TYPE_CHECKING:
@@ -21,15 +22,30 @@ if TYPE_CHECKING:
     from ..sources import ReadOptions
 
 _DEMO_ROWS = 15
+_PRACTICE_STEM = Path("practice")
 
 
-@click.command()
+def _number(flag: str, default: float, text: str, kind: click.ParamType) -> options.Decorator:
+    return click.option(flag, type=kind, default=default, show_default=True, help=text)
+
+
+@click.command(
+    cls=Command,
+    examples=[
+        "rfkalman score practice.fil --dm 300 --time 4.496",
+        "rfkalman score practice.cand --store scores.sqlite",
+    ],
+)
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path, readable=False))
 @options.reading
 @options.settings
 @options.as_json
 def score(files: tuple[Path, ...], options: ReadOptions, config: Config, as_json: bool) -> int:
-    """Score the candidates in FILES, and store them if a store is named."""
+    """Score the candidates in a few files, and print them.
+
+    FILES may be rfpipe's pickles, dedispersed waterfalls, a search program's candidate lists, or
+    filterbank and PSRFITS files with --dm and --time. With --store, the scores are kept too.
+    """
     failures: list[SourceError] = []
     scoring_failed = _store_and_print(scored(files, options, config, failures), config, as_json)
     return scoring_failed or bool(failures)
@@ -52,37 +68,33 @@ def scored(
             complain(str(error))
 
 
-@click.command()
+@click.command(
+    cls=Command, examples=["rfkalman search practice.fil --max-dm 600 --store scores.sqlite"]
+)
 @click.argument("file", nargs=-1, required=True, type=click.Path(path_type=Path, readable=False))
-@click.option(
-    "--min-dm", type=options.NOT_NEGATIVE, default=0.0, show_default=True, help="In pc/cm3."
-)
-@click.option(
-    "--max-dm", type=options.NOT_NEGATIVE, default=1000.0, show_default=True, help="In pc/cm3."
-)
+@_number("--min-dm", 0.0, "The lowest DM to try, in pc/cm3.", options.NOT_NEGATIVE)
+@_number("--max-dm", 1000.0, "The highest DM to try.", options.NOT_NEGATIVE)
 @click.option(
     "--max-width",
     type=click.IntRange(1, 65536),
-    help="In samples. [default: about 128 ms, and at least 32]",
+    metavar="SAMPLES",
+    help="The widest pulse to try. [default: about 128 ms, and at least 32 samples]",
 )
+@_number("--coarse", 3.0, "Look more closely at peaks over this S/N.", options.POSITIVE)
+@_number("--refined", 4.0, "Score the spectra of those that then pass this S/N.", options.POSITIVE)
 @click.option(
-    "--coarse", type=options.POSITIVE, default=3.0, show_default=True, help="S/N that step 1 keeps."
-)
-@click.option(
-    "--refined",
-    type=options.POSITIVE,
-    default=4.0,
+    "--method",
+    type=click.Choice(["soft", "tree"]),
+    default="soft",
     show_default=True,
-    help="S/N that step 2 keeps.",
-)
-@click.option(
-    "--method", type=click.Choice(["soft", "tree"]), default="soft", help="tree needs no trigger."
+    help="soft scores the peaks in S/N. tree scores every DM and time, which is slower and finds "
+    "narrower bursts.",
 )
 @click.option(
     "--tree-q",
     type=options.NumberRange(1e-6, 1e3),
     multiple=True,
-    help="The tree's q. [default: 0.01]",
+    help="The structure that tree looks for: larger is finer. Repeat it for more. [default: 0.01]",
 )
 @options.settings
 @options.progress
@@ -90,9 +102,10 @@ def scored(
 def search(
     file: tuple[Path, ...], config: Config, progress: bool | None, as_json: bool, **choices: Any
 ) -> int:
-    """Search a filterbank or PSRFITS FILE for bursts whose kalman_snr passes the threshold.
+    """Search filterbank or PSRFITS files for bursts.
 
-    Files that follow one another are searched as one recording.
+    It prints those whose kalman_snr passes --threshold. Files that follow one another in time are
+    searched as one recording.
     """
     from ..search import Search, SearchOptions
     from ..search.options import usual_max_width
@@ -121,26 +134,44 @@ def search(
     return failed
 
 
-@click.command()
+@click.command(cls=Command, examples=["rfkalman demo", "rfkalman demo --practice-files"])
 @click.option(
-    "--store", default="rfkalman-demo.sqlite", show_default=True, help="Where to store the scores."
+    "--store",
+    metavar="STORE",
+    default="rfkalman-demo.sqlite",
+    show_default=True,
+    help="Where to store the scores.",
 )
-@click.option("--picture", type=options.OUTPUT, default="rfkalman-demo.png", show_default=True)
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
-def demo(store: str, picture: Path, seed: int) -> int:
-    """Simulate a small observation, score it, store it, and draw it."""
+@click.option(
+    "--picture",
+    type=options.OUTPUT,
+    default="rfkalman-demo.png",
+    show_default=True,
+    help="Where to draw them.",
+)
+@click.option(
+    "--practice-files",
+    is_flag=True,
+    help="Also write a simulated recording, practice.fil, and its candidate list, practice.cand.",
+)
+@options.seed
+def demo(store: str, picture: Path, practice_files: bool, seed: int) -> int:
+    """Simulate a small VLA observation, and score it.
+
+    It makes a store for the dashboard and the other commands to read, and a picture.
+    """
     from ..model.flags import is_interference
     from ..model.rescue import is_rescued
     from ..output.plots import check_format, save
     from ..output.plots.overview import overview_figure
     from ..scoring.records import records_of
     from ..studies.demo import demo_candidates
+    from ..studies.practice import write_practice_files
 
     check_format(picture)
+    practice = write_practice_files(_PRACTICE_STEM, seed) if practice_files else []
     config = load_config(store=store)
-    click.echo(
-        "Scoring a simulated observation; the first run also compiles the kernels.", err=True
-    )
+    say("Scoring a simulated observation. The first run takes up to a minute more.", aside=True)
     records = records_of(demo_candidates(seed), config)
     documents: list[Document] = []
     failed = _store([records], config, documents.extend)
@@ -166,6 +197,8 @@ def demo(store: str, picture: Path, seed: int) -> int:
     else:
         save(figure, picture)
         say(f"Picture: {picture}")
+    if practice:
+        say(f"To practise on: {', '.join(map(str, practice))}")
     say(f"Next: rfkalman dashboard --store {store}")
     return failed
 

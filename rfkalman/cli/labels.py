@@ -12,22 +12,31 @@ from ..config import Config
 from ..errors import ConfigError
 from ..model.labels import LABELS
 from . import options
+from .help import Command
 from .printing import complain, say
 
 _NO_LABEL = "none"
 _STANDARD_INPUT = "-"
+_CHOICES = {name: label.meaning for name, label in LABELS.items()}
+_CHOICES[_NO_LABEL] = "Take your label away."
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    examples=[
+        "rfkalman label demo.2.1_seg46-i30-dm21-dt0 astrophysical --store rfkalman-demo.sqlite"
+    ],
+    choices=_CHOICES,
+)
 @click.argument("cand_ids", metavar="ID...", nargs=-1, required=True)
-@click.argument("name", metavar="LABEL", type=click.Choice([*LABELS, _NO_LABEL], False))
+@click.argument("name", metavar="LABEL", type=click.Choice(list(_CHOICES), False))
 @click.option("--user", metavar="NAME", help="Whose label it is. [default: this account's name]")
 @options.settings
 def label(cand_ids: tuple[str, ...], name: str, user: str | None, config: Config) -> int:
-    """Label the stored candidates ID... as astrophysical, interesting, rfi, noise, bad or mock.
+    """Record what you judge stored candidates to be.
 
-    It replaces the user's own earlier label, and "none" takes that away. With - for ID, the ids
-    come from standard input: one a line, or as rfkalman query --json prints them.
+    LABEL replaces your own earlier one. With - for ID, the ids come from standard input: one a
+    line, or as rfkalman query --json prints them.
     """
     from ..stores import open_existing
     from ..stores.labelling import chosen_user

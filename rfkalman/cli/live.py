@@ -15,6 +15,7 @@ import click
 from ..config import Config
 from ..errors import logger_of
 from . import options
+from .help import Command
 from .printing import print_candidates, print_json, say
 
 if TYPE_CHECKING:
@@ -23,13 +24,18 @@ if TYPE_CHECKING:
 logger = logger_of(__name__)
 
 
-@click.command(context_settings={"allow_interspersed_args": False})
+@click.command(
+    context_settings={"allow_interspersed_args": False},
+    cls=Command,
+    examples=["rfkalman run --store scores.sqlite my_search.py"],
+)
 @options.settings
 @click.argument("script", type=options.FILE)
 @click.argument("arguments", nargs=-1, type=click.UNPROCESSED)
 def run(script: Path, arguments: tuple[str, ...], config: Config) -> Callable[[], None]:
-    """Run an unchanged Python SCRIPT with the hook registered. What follows SCRIPT is the
-    script's.
+    """Run an rfpipe script unchanged, and score what it finds.
+
+    rfkalman's flags go before SCRIPT. Whatever follows it is passed to the script.
     """
     from ..hooks.attach import register
 
@@ -42,16 +48,19 @@ def run(script: Path, arguments: tuple[str, ...], config: Config) -> Callable[[]
     return start  # for `main` to call, outside its handling of errors
 
 
-@click.command("compile")
+@click.command("compile", cls=Command, examples=["rfkalman compile"])
 def compile_now() -> None:
-    """Compile the scoring code now, so that the first search after an install need not."""
+    """Compile the scoring code, so that no search has to wait for it.
+
+    This takes under a minute, once for each install or upgrade.
+    """
     from ..hooks.warm_up import compile_for_any_settings
 
     compile_for_any_settings()
     say("The scoring code is compiled.")
 
 
-@click.command()
+@click.command(cls=Command, examples=["rfkalman tap tap/ --spool spool/"])
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
 @click.option(
     "--spool",
@@ -63,10 +72,14 @@ def compile_now() -> None:
     type=options.POSITIVE,
     default=10_000,
     show_default=True,
-    help="The most that the spool may hold.",
+    help="The most that the spool may hold, in megabytes.",
 )
 def tap(folder: Path, spool: Path | None, max_mb: float) -> None:
-    """Write FOLDER/rfkalman_tap.py, which spools candidates from a host on Python 3.6 or later."""
+    """Write the add-on that lets a search on Python 3.6 be scored.
+
+    FOLDER/rfkalman_tap.py runs inside the search and copies each candidate to a folder, the spool.
+    rfkalman watch scores them from there.
+    """
     from ..hooks.tap_file import write_tap
 
     spool = (spool or folder / "spool").absolute()
@@ -77,19 +90,22 @@ def tap(folder: Path, spool: Path | None, max_mb: float) -> None:
     say(f"Score what it spools with: rfkalman watch {shlex.quote(str(spool))} --store STORE")
 
 
-@click.command()
+@click.command(cls=Command, examples=["rfkalman watch spool/ --store scores.sqlite"])
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option(
     "--interval",
     type=options.POSITIVE,
     default=1.0,
     show_default=True,
-    help="Seconds between looks.",
+    help="Seconds between looks at the folder.",
 )
 @options.settings
 @options.as_json
 def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
-    """Score the tap's spool, or a running search's pickles, under FOLDER until interrupted."""
+    """Score candidates as a running search writes them to a folder.
+
+    FOLDER is the tap's spool, or holds rfpipe's pickles. It runs until Ctrl-C.
+    """
     from ..archive.engines import Engine
     from ..archive.run import Run
     from ..archive.watch import Watcher

@@ -14,7 +14,11 @@ import click
 from ..config import Config, load_config
 from ..errors import ConfigError
 from ..model.dialects import DIALECTS
+from ..model.flags import FLAGS
 from ..model.labels import LABELS
+from ..model.statuses import STATUSES
+from ..stores.query import SORT_FIELDS
+from .help import Flag
 
 if TYPE_CHECKING:
     from ..sources import ReadOptions
@@ -74,15 +78,23 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 OUTPUT = click.Path(dir_okay=False, path_type=Path)
 
 as_json = click.option(
-    "--json", "as_json", is_flag=True, help="One document a line, and nothing else."
+    "--json", "as_json", is_flag=True, help="Print each candidate in full, as one line of JSON."
+)
+seed = click.option(
+    "--seed",
+    type=click.IntRange(0),
+    default=0,
+    show_default=True,
+    metavar="N",
+    help="Another number gives another simulation.",
 )
 progress = click.option(
-    "--progress/--no-progress", default=None, help="Show a bar. [default: on a terminal]"
+    "--progress/--no-progress", default=None, help="Show a progress bar. [default: on a terminal]"
 )
 
 
 def _grouped(
-    name: str, build: Callable[[Keywords], object], **flags: Keywords
+    name: str, build: Callable[[Keywords], object], sections: dict[str, dict[str, Keywords]]
 ) -> Callable[[Command], Command]:
     """Make a decorator that adds several flags to a command, and hands them over as one argument.
 
@@ -92,9 +104,15 @@ def _grouped(
         The command's argument.
     build
         Makes that argument from the flags' values, by name. A flag that was not given is None.
-    **flags
-        What `click.option` needs for each. ``min_dm`` becomes ``--min-dm``.
+    sections
+        Under each heading of ``--help``, what `click.option` needs for each flag. ``min_dm``
+        becomes ``--min-dm``, unless its details have other ``spellings``.
     """
+    flags = {
+        flag: {"cls": Flag, "heading": heading, **details}
+        for heading, section in sections.items()
+        for flag, details in section.items()
+    }
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
@@ -105,7 +123,9 @@ def _grouped(
 
         # Decorators apply from the bottom up, so this keeps the flags' order in --help.
         for flag, details in reversed(flags.items()):
-            click.option("--" + flag.replace("_", "-"), flag, **details)(gathered)
+            spellings = details.get("spellings", ["--" + flag.replace("_", "-")])
+            for_click = {key: value for key, value in details.items() if key != "spellings"}
+            click.option(*spellings, flag, **for_click)(gathered)
         return gathered
 
     return decorate
@@ -123,19 +143,32 @@ def _config(values: Keywords) -> Config:
     )
 
 
-settings = _grouped(
-    "config",
-    _config,
-    store={"metavar": "STORE", "help": "A SQLite file or an http(s):// URL."},
-    config={"metavar": "FILE", "help": "YAML settings; the host's realfast.yml will do."},
-    mode={
-        "type": click.Choice(["realfast", "standalone"]),
-        "help": "Whose documents the server holds.",
+_SETTINGS_FLAGS: dict[str, Keywords] = {
+    "store": {
+        "metavar": "STORE",
+        "help": "Where the scores are kept: a SQLite file, or a server's http(s):// URL.",
     },
-    index={"help": "The server's candidate index. [default: newcands]"},
-    threshold={"type": NUMBER, "help": "The survey's S/N threshold. [default: 8]"},
-    tail={"type": click.Choice(["exact", "monte_carlo"]), "help": "The tail behind S/N(P+K)."},
-)
+    "config": {
+        "metavar": "FILE",
+        "help": "A YAML file of settings. realfast.yml will do, with an rfkalman section.",
+    },
+    "threshold": {
+        "type": NUMBER,
+        "help": "The S/N at which your survey counts a detection. [default: 8]",
+    },
+    "index": {"metavar": "NAME", "help": "On a server, the candidates' index. [default: newcands]"},
+    "mode": {
+        "type": click.Choice(["realfast", "standalone"]),
+        "help": "On a server, add scores to realfast's candidates, or keep whole candidates in an "
+        "index of rfkalman's own. [default: realfast]",
+    },
+    "tail": {
+        "type": click.Choice(["exact", "monte_carlo"]),
+        "help": "How the paper's S/N(P+K) is worked out. monte_carlo reproduces published values. "
+        "[default: exact]",
+    },
+}
+settings = _grouped("config", _config, {"Store and settings": _SETTINGS_FLAGS})
 
 
 class Parallel(NamedTuple):
@@ -151,12 +184,15 @@ def _parallel(values: Keywords) -> Parallel:
     return Parallel(**values)
 
 
-parallel = _grouped(
-    "parallel",
-    _parallel,
-    workers={"type": click.IntRange(1, 1024), "help": "Processes on this machine. [default: 1]"},
-    scheduler={"metavar": "ADDRESS", "help": "An existing Dask cluster."},
-)
+_PARALLEL_FLAGS: dict[str, Keywords] = {
+    "workers": {
+        "type": click.IntRange(1, 1024),
+        "metavar": "N",
+        "help": "Use N processes on this machine. [default: 1]",
+    },
+    "scheduler": {"metavar": "ADDRESS", "help": "Use the Dask cluster at this address instead."},
+}
+parallel = _grouped("parallel", _parallel, {"Working in parallel": _PARALLEL_FLAGS})
 
 
 def _read_options(values: Keywords) -> ReadOptions:
@@ -176,91 +212,157 @@ def _read_options(values: Keywords) -> ReadOptions:
     return ReadOptions(**given, working_folder=Path.cwd())
 
 
-_READING_FLAGS: dict[str, Keywords] = {
+_PULSE_FLAGS: dict[str, Keywords] = {
     "dm": {"type": NUMBER, "help": "The pulse's DM, in pc/cm3."},
     "time": {
         "type": NOT_NEGATIVE,
         "metavar": "SECONDS",
-        "help": "Its time in the file, at the top of the band.",
+        "help": "When it reaches the top of the band, counted from the file's start.",
     },
     "width": {
         "type": click.IntRange(1),
         "metavar": "SAMPLES",
-        "help": "Its width. [default: the best boxcar]",
+        "help": "Its width. [default: the one with the best S/N]",
     },
     "axes": {
         "type": click.Choice(["time,freq", "freq,time"]),
-        "help": "The order of a waterfall's axes.",
+        "help": "The order of a waterfall's axes, if its file does not say.",
     },
+}
+_LIST_FLAGS: dict[str, Keywords] = {
     "data": {
         "type": FILE,
         "multiple": True,
-        "help": "The filterbank or PSRFITS that the lists refer to. Repeat it for more files.",
+        "help": "The filterbank or PSRFITS file that was searched. Repeat it for more files.",
     },
     "list_format": {
         "type": click.Choice(list(DIALECTS), case_sensitive=False),
-        "help": "The program that wrote the lists. [default: told from each list]",
+        "metavar": "PROGRAM",
+        "help": f"What wrote the lists: {', '.join(DIALECTS)}. [default: told from each list]",
     },
     "link_time": {
         "type": NOT_NEGATIVE,
-        "help": "Seconds within which rows cluster. [default: 0.05]",
+        "metavar": "SECONDS",
+        "help": "Rows this close in time, and within --link-dm, are one event. [default: 0.05]",
     },
-    "link_dm": {"type": POSITIVE, "help": "DM within which rows cluster. [default: 20]"},
-    "sdm": {"type": FOLDER, "help": "Make missing spectra from this observation or cut-out."},
-    "gains": {"type": FILE, "help": "The SDM's gain file."},
-    "bdfs": {"type": FOLDER, "help": "Where the SDM's BDFs are, if not inside it."},
+    "link_dm": {"type": POSITIVE, "metavar": "DM", "help": "The same, in DM. [default: 20]"},
+}
+_LIST_LIMITS: dict[str, Keywords] = {
+    "min_snr": {
+        "type": NUMBER,
+        "spellings": ["--min-listed-snr", "--min-snr"],
+        "help": "Leave out events that the list gives a lower S/N.",
+    },
+    "min_dm": {"type": NUMBER, "help": "Leave out events under this DM."},
+    "max_dm": {"type": NUMBER, "help": "Leave out events over this DM."},
+}
+_VLA_FLAGS: dict[str, Keywords] = {
+    "sdm": {
+        "type": FOLDER,
+        "help": "The observation or cut-out, for pickles that have no spectra.",
+    },
+    "gains": {"type": FILE, "help": "Its gain file, DATASETID.GN."},
+    "bdfs": {"type": FOLDER, "help": "Where its BDF files are, if not inside it."},
     "ra": {
         "type": Angle(hours=True),
-        "help": "In a cut-out, the burst's RA: degrees, or HH:MM:SS.",
+        "help": "To score a cut-out by hand, the burst's RA: degrees, or HH:MM:SS.",
     },
     "dec": {"type": Angle(hours=False), "help": "Its declination: degrees, or DD:MM:SS."},
-    "mjd": {"type": POSITIVE, "help": "Its MJD at the top of the band, in place of --time."},
+    "mjd": {
+        "type": POSITIVE,
+        "metavar": "MJD",
+        "help": "Its time at the top of the band, in place of --time.",
+    },
 }
+
+
+def _reading(list_limits: dict[str, Keywords]) -> Callable[[Command], Command]:
+    sections = {
+        "For one pulse in a data file": _PULSE_FLAGS,
+        "For a search program's candidate list": _LIST_FLAGS | list_limits,
+        "For VLA visibilities, which need rfpipe": _VLA_FLAGS,
+    }
+    return _grouped("options", _read_options, sections)
+
+
+reading = _reading(_LIST_LIMITS)
 # For a command that also has `filters`, whose flags of the same names serve instead.
-reading_unfiltered = _grouped("options", _read_options, **_READING_FLAGS)
-reading = _grouped(
-    "options",
-    _read_options,
-    **_READING_FLAGS,
-    min_snr={"type": NUMBER, "help": "Leave out a list's clusters under this S/N."},
-    min_dm={"type": NUMBER, "help": "Leave out those under this DM."},
-    max_dm={"type": NUMBER, "help": "Leave out those over this DM."},
-)
+reading_unfiltered = _reading({})
 
 
-def _bounds(word: str, quantity: str) -> dict[str, Keywords]:
+def _bounds(word: str, quantity: str, clearer_word: str | None = None) -> dict[str, Keywords]:
+    """--min-WORD and --max-WORD, each also spelt with a `clearer_word` if there is one."""
+    words = [clearer_word, word] if clearer_word else [word]
     return {
-        f"min_{word}": {"type": NUMBER, "help": f"The lowest {quantity}."},
-        f"max_{word}": {"type": NUMBER, "help": f"The highest {quantity}."},
+        f"{end}_{word}": {
+            "type": NUMBER,
+            "spellings": [f"--{end}-{each}" for each in words],
+            "help": f"The {extreme} {quantity}.",
+        }
+        for end, extreme in (("min", "lowest"), ("max", "highest"))
     }
 
 
-filters = _grouped(
-    "filters",
-    dict,
-    **_bounds("snr", "kalman_snr"),
-    **_bounds("snr1", "snr1"),
-    **_bounds("gain", "gain"),
-    **_bounds("dm", "DM"),
-    **_bounds("width", "width in s"),
+_KIND_FILTERS: dict[str, Keywords] = {
+    "rescued": {
+        "is_flag": True,
+        "help": "Those that the search missed: under --threshold in snr1, over it in kalman_snr.",
+    },
+    "hide_interference": {"is_flag": True, "help": "Leave out those flagged as interference."},
+    "flag": {"metavar": "FLAG", "help": f"Those with this flag, one of: {', '.join(FLAGS)}."},
+    "status": {
+        "metavar": "STATUS",
+        "help": f"Those with this status, one of: {', '.join(STATUSES)}.",
+    },
+    "source": {"metavar": "NAME", "help": "Those from this source, spelt exactly."},
+    "scan": {"metavar": "ID", "help": "Those from this scan (scanId)."},
+    "dataset": {"metavar": "ID", "help": "Those from this observation (datasetId)."},
+    "stale": {"is_flag": True, "help": "Those scored by an older method, or with other settings."},
+    "kept": {"is_flag": True, "help": "Old scores that reprocess --stale could not renew."},
+}
+_RANGE_FILTERS = {
+    **_bounds("snr", "kalman_snr, which is the S/N with the spectrum", "kalman-snr"),
+    **_bounds("snr1", "snr1, which is the search's own S/N"),
+    **_bounds("gain", "kalman_snr / snr1"),
+    **_bounds("dm", "DM, in pc/cm3"),
+    **_bounds("width", "width, in seconds"),
     **_bounds("mjd", "MJD"),
     **_bounds("ra", "right ascension, in degrees"),
     **_bounds("dec", "declination, in degrees"),
-    source={"help": "Exactly this source."},
-    scan={"help": "Exactly this scanId."},
-    dataset={"help": "Exactly this datasetId."},
-    status={"help": "This kalman_status."},
-    flag={"help": "Those with this flag."},
-    rescued={"is_flag": True, "help": "Under the threshold in snr1, and over it in kalman_snr."},
-    hide_interference={"is_flag": True, "help": "Leave out those flagged as interference."},
-    stale={"is_flag": True, "help": "Those scored by another method version or other settings."},
-    kept={"is_flag": True, "help": "Stale scores that reprocess --stale had to keep."},
-    label={"type": click.Choice(list(LABELS)), "help": "Those with this label."},
-    labelled={"is_flag": True, "help": "Those with any label."},
-    unlabelled={"is_flag": True, "help": "Those with no label."},
-    user={"metavar": "NAME", "help": "Go by this user's labels alone. [default: anyone's]"},
-    sort={"default": "kalman_snr", "show_default": True, "help": "The field to sort by."},
-    ascending={"is_flag": True, "help": "Lowest first."},
-    limit={"type": click.IntRange(0), "help": "At most so many."},
-    offset={"type": click.IntRange(0), "default": 0, "help": "Pass over so many first."},
+}
+_LABEL_FILTERS: dict[str, Keywords] = {
+    "label": {
+        "type": click.Choice(list(LABELS)),
+        "metavar": "LABEL",
+        "help": f"Those with this label, one of: {', '.join(LABELS)}.",
+    },
+    "labelled": {"is_flag": True, "help": "Those with any label."},
+    "unlabelled": {"is_flag": True, "help": "Those with no label."},
+    "user": {"metavar": "NAME", "help": "Go by this user's labels alone. [default: anyone's]"},
+}
+_ORDER_FLAGS: dict[str, Keywords] = {
+    "sort": {
+        "metavar": "FIELD",
+        "default": "kalman_snr",
+        "show_default": True,
+        "help": f"What to rank by, highest first: {', '.join(SORT_FIELDS)}.",
+    },
+    "ascending": {"is_flag": True, "help": "Put the lowest first."},
+    "limit": {"type": click.IntRange(0), "metavar": "N", "help": "Take at most N."},
+    "offset": {
+        "type": click.IntRange(0),
+        "metavar": "N",
+        "default": 0,
+        "help": "Pass over the first N.",
+    },
+}
+filters = _grouped(
+    "filters",
+    dict,
+    {
+        "Choosing candidates": _KIND_FILTERS,
+        "Choosing by value": _RANGE_FILTERS,
+        "Choosing by label": _LABEL_FILTERS,
+        "Order and number": _ORDER_FLAGS,
+    },
 )

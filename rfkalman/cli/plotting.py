@@ -15,6 +15,7 @@ import click
 from ..config import Config
 from ..errors import ConfigError, RfkalmanError, SourceError, StoreError
 from . import options
+from .help import Command
 from .options import Keywords
 from .printing import say
 from .reading import query_of
@@ -40,7 +41,13 @@ class _Chosen(NamedTuple):
     others: Store | list[Document]
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    examples=[
+        "rfkalman plot --store rfkalman-demo.sqlite --rescued -o rescued.png",
+        "rfkalman plot practice.fil --dm 300 --time 4.496 -o burst.png",
+    ],
+)
 @click.argument("cand_id", metavar="[ID... | FILE...]", nargs=-1)
 @click.option(
     "-o",
@@ -48,7 +55,9 @@ class _Chosen(NamedTuple):
     type=options.OUTPUT,
     help="A .png, .pdf or .svg file. [default: ID.png, or candidates.png]",
 )
-@click.option("--sheet", is_flag=True, help="Draw a contact sheet, even of one or in a PDF.")
+@click.option(
+    "--sheet", is_flag=True, help="Draw a contact sheet, even of one candidate or in a PDF."
+)
 @options.filters
 @options.reading_unfiltered
 @options.settings
@@ -60,10 +69,11 @@ def plot(
     options: ReadOptions,
     config: Config,
 ) -> int:
-    """Draw stored candidates by ID, those in data FILEs, or those that the filters match.
+    """Draw candidates as a page of evidence or a contact sheet.
 
-    One candidate gets a page. Several get a contact sheet or, in a PDF, a page each. Of files and
-    of a query, the best 50 are drawn unless --limit says otherwise.
+    Give stored candidates' IDs, data FILEs to score, or only filters. One candidate gets a page.
+    Several get a contact sheet or, in a PDF, a page each. Of files and of a query, the best 50 are
+    drawn unless --limit says otherwise.
     """
     from ..output.evidence.dossier import dossier_of
     from ..output.plots import book, check_format

@@ -11,6 +11,7 @@ import click
 from ..config import Config
 from ..errors import ConfigError
 from . import options
+from .help import Command
 from .options import Keywords
 from .printing import print_candidates, print_json, say
 
@@ -21,12 +22,15 @@ if TYPE_CHECKING:
 _TABLE_ROWS = 50
 
 
-@click.command()
+@click.command(cls=Command, examples=["rfkalman query --store rfkalman-demo.sqlite --rescued"])
 @options.filters
 @options.settings
 @options.as_json
 def query(filters: Keywords, config: Config, as_json: bool) -> None:
-    """List stored candidates, best first: the top 50 as a table, or all of them as JSON."""
+    """List stored candidates, best first.
+
+    The table has the first 50 unless --limit says otherwise. --json prints all of them.
+    """
     wanted = query_of(filters, config)
     with _opened(config) as store:
         if as_json:
@@ -42,16 +46,24 @@ def query(filters: Keywords, config: Config, as_json: bool) -> None:
         click.echo(f"{len(documents)} of {total} matches; see --limit", err=True)
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    examples=["rfkalman export best.fits --store rfkalman-demo.sqlite --min-kalman-snr 8"],
+)
 @click.argument("output", type=options.OUTPUT)
-@click.option("--format", "file_format", type=click.Choice(["csv", "ecsv", "fits", "votable"]))
+@click.option(
+    "--format",
+    "file_format",
+    type=click.Choice(["csv", "ecsv", "fits", "votable"]),
+    help="The file's format. [default: told from the end of its name]",
+)
 @click.option("--force", is_flag=True, help="Replace OUTPUT if it exists.")
 @options.filters
 @options.settings
 def export(
     output: Path, file_format: str | None, force: bool, filters: Keywords, config: Config
 ) -> None:
-    """Write the matches to OUTPUT, in the format that its name ends in."""
+    """Write stored candidates to a CSV, ECSV, FITS or VOTable file."""
     from ..output.export import SUFFIXES
     from ..output.export import export as write
 
@@ -66,23 +78,26 @@ def export(
     say(f"Wrote {count} candidates to {output}", aside=True)
 
 
-@click.command()
+@click.command(
+    cls=Command, examples=["rfkalman dashboard --store rfkalman-demo.sqlite --allow-labels"]
+)
 @click.option(
     "--port",
     type=click.IntRange(0, 65535),
     default=8050,
     show_default=True,
-    help="0 picks a free one.",
+    help="The port to listen on. 0 picks a free one.",
 )
 @click.option(
     "--host",
+    metavar="ADDRESS",
     default="127.0.0.1",
     show_default=True,
-    help="The address to listen on. There is no login.",
+    help="The address to listen on. There is no login, so whoever reaches it sees everything.",
 )
 @click.option("--allow-labels", is_flag=True, help="Let the page label candidates.")
 @click.option(
-    "--user", metavar="NAME", help="Whose labels they are, until the page is told another name."
+    "--user", metavar="NAME", help="Whose labels they are, at first. [default: this account's name]"
 )
 @click.option(
     "--known-as",
@@ -99,7 +114,10 @@ def dashboard(
     known_as: tuple[str, ...],
     config: Config,
 ) -> None:
-    """Serve a web page and JSON API over the store. It is read-only without --allow-labels."""
+    """Rank, inspect and label stored candidates in a web browser.
+
+    It serves a page and a JSON API until Ctrl-C, and changes nothing without --allow-labels.
+    """
     from ..dashboard import serve
     from ..stores.labelling import chosen_user
 

@@ -11,46 +11,49 @@ import click
 from ..errors import ConfigError
 from ..output.table import TextTable
 from . import options
+from .help import Command
 from .printing import print_table
 
 if TYPE_CHECKING:
     from ..sources import ReadOptions
 
 # Each is a module of `rfkalman.studies` with a function ``run``.
-_STUDIES = (
-    "calibration",
-    "sensitivity",
-    "null",
-    "efficiency",
-    "gain",
-    "refinement",
-    "interference",
-    "imaging",
-)
+_STUDIES = {
+    "calibration": "Does noise pass kalman_snr as rarely as it should?",
+    "sensitivity": "How faint a burst does each method find?",
+    "interference": "How much interference passes, and how many bursts are lost?",
+    "imaging": "What does a lower trigger gain in rfpipe? It needs rfpipe.",
+    "null": "How is the score of pure noise distributed?",
+    "efficiency": "How near does it come to a perfect matched filter?",
+    "gain": "How much S/N does a population of bursts gain?",
+    "refinement": "How many false alarms does rfkalman search's refining add?",
+}
 _SIMULATED_ONLY = ("sensitivity", "refinement", "imaging")
 
 
-@click.command()
-@click.argument("name", type=click.Choice(_STUDIES))
+@click.command(cls=Command, examples=["rfkalman study efficiency --quick"], choices=_STUDIES)
+@click.argument("name", metavar="NAME", type=click.Choice(list(_STUDIES)))
 @click.argument("bursts", nargs=-1, type=click.Path(path_type=Path, readable=False))
 @click.option(
     "-o",
     "--output",
     type=click.Path(file_okay=False, path_type=Path),
     default=".",
-    help="A folder.",
+    help="The folder to write to. [default: this one]",
 )
-@click.option("--seed", type=click.IntRange(0), default=0, show_default=True)
-@click.option("--quick", is_flag=True, help="Fewer draws: seconds instead of minutes.")
+@options.seed
+@click.option("--quick", is_flag=True, help="Simulate less, for a rough answer much sooner.")
 @options.reading
 def study(
     name: str, bursts: tuple[Path, ...], output: Path, seed: int, quick: bool, options: ReadOptions
 ) -> int:
-    """Run a study, and write its table and figure as study-NAME.csv and .png.
+    """Measure false alarms and sensitivity on simulated data.
 
-    Given files of BURSTS, efficiency and gain use their spectra as templates, and null and
-    calibration use their noise patterns. interference takes filterbank or PSRFITS files, and
-    injects its events into their noise as well as into simulated noise. imaging needs rfpipe.
+    It writes its table and figure as study-NAME.csv and study-NAME.png.
+
+    Given files of your own BURSTS, efficiency and gain use their spectra, and null and calibration
+    use their noise. interference takes filterbank or PSRFITS files, and puts its events into their
+    noise as well as into simulated noise.
     """
     from ..studies.plan import Plan, write
     from ..studies.templates import load_bursts, load_recordings

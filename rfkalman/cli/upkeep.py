@@ -12,6 +12,7 @@ from ..config import Config
 from ..errors import ConfigError, StoreError
 from ..output.table import TextTable
 from . import options
+from .help import Command
 from .printing import print_table, say
 
 _MICROSECONDS_PER_DAY = 86400 * 10**6
@@ -23,11 +24,16 @@ def _spool_option(help_text: str) -> options.Decorator:
     )
 
 
-@click.command()
-@click.option("--parked", is_flag=True, help="Also try again those that were set aside.")
+@click.command(cls=Command, examples=["rfkalman sync --store rfkalman-demo.sqlite"])
+@click.option(
+    "--parked", is_flag=True, help="Also try again the scores that the store refused before."
+)
 @options.settings
 def sync(parked: bool, config: Config) -> None:
-    """Deliver the scores that wait in this machine's outbox."""
+    """Deliver scores that could not be stored when they were made.
+
+    They wait in a folder on this machine, the outbox, for example while a server is down.
+    """
     from ..stores import open_store
     from ..stores.outbox import Outbox
 
@@ -67,12 +73,15 @@ def _score_spool(folder: Path, config: Config) -> None:
         say(f"Scored {len(paths)} files that a search had left in {folder}")
 
 
-@click.command()
+@click.command(cls=Command, examples=["rfkalman doctor --store rfkalman-demo.sqlite"])
 @_spool_option("Also check the tap's spool in this folder.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object, for monitoring.")
 @options.settings
 def doctor(spool: Path | None, as_json: bool, config: Config) -> int:
-    """Check settings, host, server, mapping and backlog, and say what to fix."""
+    """Check the settings, rfpipe and the store, and say what to fix.
+
+    The exit status is 1 if there is a problem.
+    """
     from ..hooks.doctor import examine
 
     report = examine(config, spool)
@@ -84,7 +93,10 @@ def doctor(spool: Path | None, as_json: bool, config: Config) -> int:
     return not report.is_healthy
 
 
-@click.command()
+@click.command(
+    cls=Command,
+    examples=["rfkalman prune --store rfkalman-demo.sqlite --older-than 90 --below 7 --dry-run"],
+)
 @click.option(
     "--older-than",
     type=options.NOT_NEGATIVE,
@@ -103,11 +115,12 @@ def doctor(spool: Path | None, as_json: bool, config: Config) -> int:
 def prune(
     older_than: float | None, below: float | None, dry_run: bool, spool: Path | None, config: Config
 ) -> None:
-    """Free space, without removing any score.
+    """Free space by removing saved spectra, but never a score.
 
-    The chosen candidates lose their saved spectra. Those of them that were set aside in the outbox
-    move to its folder retired. With both flags, a candidate must meet both. Spectra that no
-    document names, and half-written files, are always removed.
+    The candidates that --older-than and --below choose can then no longer be drawn or rescored.
+    With both flags a candidate must meet both, and a labelled one is never chosen. Any of them that
+    were set aside in the outbox move to its folder retired. Spectra that belong to no candidate,
+    and half-written files, are always removed.
     """
     from ..archive.spooled import abandoned_in
     from ..stores import open_store

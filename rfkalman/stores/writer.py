@@ -113,7 +113,9 @@ class Writer:
         self.undelivered = self._parked + self.waiting - early
         if self._written and not self._matched and not self.undelivered:
             self.undelivered = self._written
-            self.reason = "the host has no document for any of these candidates; check --index"
+            self.reason = (
+                "realfast's index has no document for any of these candidates; check --index"
+            )
         elif early:
             logger.warning(
                 "%d candidates have no document in the index; their scores are kept in %s",

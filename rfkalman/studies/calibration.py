@@ -243,8 +243,8 @@ def run(plan: Plan) -> Outcome:
     calibrated = [row for row in rows if row.number != _UNCALIBRATED]
     ratios = [row.ratio for row in calibrated]
     verdict = (
-        f"Measured over nominal rate: {min(ratios):.2f} to {max(ratios):.2f}; "
-        f"the bounds are ({LOWEST_RATIO}, {HIGHEST_RATIO})."
+        f"Noise passes {min(ratios):.2f} to {max(ratios):.2f} times as often as it should. "
+        f"The study allows {LOWEST_RATIO} to {HIGHEST_RATIO} times."
     )
     if awkward and not host_noise.is_available():
         verdict += f" One case, {host_noise.NAME}, is left out because rfpipe is not installed."

@@ -92,7 +92,7 @@ class Rule(NamedTuple):
 def run(plan: Plan) -> Outcome:
     """Inject every kind of event, and search for it with each size of image."""
     if not host_noise.is_available():
-        raise ConfigError("the imaging study needs rfpipe; run it in the host's environment")
+        raise ConfigError("the imaging study needs rfpipe; run it where that is installed")
     figure = new_figure(12, 6.4)
     axes = figure.subplots(len(_NPIX), len(_SHAPES), sharex=True, sharey=True)
     segments = 1 if plan.quick else 10

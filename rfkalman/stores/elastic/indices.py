@@ -171,7 +171,7 @@ def refuse_realfasts(index: Index) -> None:
     if index.format_version is None and _REALFAST_ONLY & set(index.fields):
         raise StoreError(
             f"the index {index.name} is realfast's, where a document of ours would suppress "
-            "the host's; use --mode realfast, or another --index"
+            "its own; use --mode realfast, or another --index"
         )
 
 
