@@ -15,8 +15,8 @@ SECRET_VARIABLES = ("RFKALMAN_ELASTIC_PASSWORD", "RFKALMAN_ELASTIC_API_KEY")
 # The file may be the host's own realfast.yml, in which these sections are not ours.
 _HOST_SECTIONS = {"rfpipe", "realfast"}
 
-# What a `config` parameter takes: settings, a mapping of some of them, or a YAML file's path.
 ConfigLike = Config | Mapping[str, object] | str | os.PathLike[str] | None
+"""What a `config` parameter takes: a `Config`, a mapping of settings, or a YAML file's path."""
 
 
 class _Layer(NamedTuple):

@@ -87,7 +87,7 @@ class ElasticConfig(Section):
     Attributes
     ----------
     mode
-        ``realfast`` only adds fields to the host's documents; ``standalone`` creates whole ones.
+        ``realfast`` only adds fields to realfast's documents; ``standalone`` creates whole ones.
     index, moved_to
         The candidates' index, and those to which realfast may move a document.
     spectra_index
@@ -125,7 +125,7 @@ class OutboxConfig(Section):
     retry_s
         How often waiting scores are tried.
     settle_s
-        Beside realfast, how long a late score is held clear of the host's own updates.
+        Beside realfast, how long a late score is held clear of realfast's own updates.
     give_up_s
         A score whose document realfast has made, but which cannot be found, is set aside then.
     unindexed_s

@@ -53,7 +53,7 @@ _awaited: set[str] = set()  # the host's modules that will be patched when they 
 def register(config: ConfigLike = None) -> None:
     """Score every candidate that rfpipe or realfast makes in this process.
 
-    The host's modules may be imported before or after. Calling this again with the same settings
+    Their modules may be imported before or after. Calling this again with the same settings
     does nothing, and with other settings replaces them.
 
     Parameters
@@ -92,7 +92,7 @@ def register(config: ConfigLike = None) -> None:
 def unregister() -> None:
     """Undo `register`, after a last, bounded attempt to deliver the scores.
 
-    In a new install this first waits for the kernels, if any candidate is waiting for them.
+    In a new install this first waits for the scoring code to compile, if any candidate needs it.
     """
     global _live
     with _lock:

@@ -23,7 +23,7 @@ def score_collection(
     Parameters
     ----------
     collection
-        It holds the spectra if the host's ``returncanddata`` is set.
+        It holds the spectra if rfpipe's ``returncanddata`` is set.
     config
         A YAML file, a mapping or a `Config`.
     store

@@ -13,8 +13,8 @@ import numpy as np
 from .burst import Burst
 from .statuses import INCONCLUSIVE, NO_SPECTRUM
 
-# A candidate as it is stored: field names (see `fields.FIELDS`) and their JSON values.
 Document = dict[str, Any]
+"""A candidate as it is stored: its fields, such as ``kalman_snr``, and their values."""
 
 # The values of ``kalman_basis``: what a score rests on.
 FROM_SPECTRUM = "spectrum"
@@ -64,7 +64,7 @@ class Record:
     Attributes
     ----------
     document, packed
-        The stored fields, and the packed `Burst` if it is kept.
+        The stored fields, and the saved spectrum if there is one.
     scored_us
         When it was scored, in microseconds since 1970.
     indexing
@@ -84,6 +84,7 @@ class Record:
 
     @property
     def id(self) -> str:
+        """The candidate's ``candId``."""
         return self.document["candId"]
 
     @property

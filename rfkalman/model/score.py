@@ -16,6 +16,8 @@ class Score:
 
     Attributes
     ----------
+    status, flags
+        The values of ``kalman_status`` and ``kalman_flags``.
     snr
         The number to rank by: the S/N whose Gaussian tail is the true false-alarm probability.
     logp

@@ -58,7 +58,7 @@ class ReadOptions:
     ra, dec, mjd
         A burst's position in degrees, to score it in an SDM, and its time in place of `time`.
     list_format
-        The program whose lists they are; see `model.dialects`. By default each list's own shape.
+        The program whose lists they are, such as ``presto``. By default it is told from each list.
     more_data
         The other files that go with `data`, or else with `only_data`: later parts, or other beams.
     along

@@ -53,8 +53,8 @@ def kalman_score(
 
     Returns
     -------
-    (..., nq)
-        NaN for a spectrum with fewer than two unmasked channels.
+    ndarray
+        Of shape (..., nq). NaN for a spectrum with fewer than two unmasked channels.
     """
     values = as_floats(spectra, "spectra")
     bank = as_bank(q)

@@ -11,6 +11,7 @@ from .choice import Choice, Pruned
 from .query import Query
 
 Verdict = Literal["added", "replaced", "present", "outranked", "future"]
+"""What a store did with a record; see `Written`."""
 
 
 class Written(NamedTuple):
@@ -39,6 +40,7 @@ class Undelivered(NamedTuple):
 
 
 Outcome = Written | Undelivered
+"""What `Store.write` gives for each record."""
 
 
 class Axis(NamedTuple):
@@ -54,7 +56,7 @@ class Matches(Protocol):
     count: int
 
     def extent(self, field: str) -> tuple[float, float] | None:
-        """The lowest and highest value of one of `NUMBER_FIELDS`, or None if no match has it."""
+        """The lowest and highest value of a number such as ``snr1``, or None if no match has it."""
 
     def histogram(self, *axes: Axis) -> Ints:
         """Counts along one or two axes. A match outside the edges is not counted."""
