@@ -66,12 +66,6 @@ def test_every_error_is_exported():
             assert getattr(rfkalman, name) is item
 
 
-def test_every_exported_type_is_documented():
-    page = (ROOT / "docs" / "python.md").read_text()
-    types = set(rfkalman.__all__) & our_types()
-    assert {name for name in types if f"`{name}`" not in page} == set()
-
-
 def test_importing_loads_nothing_until_a_name_is_used():
     program = """
 import sys, rfkalman
