@@ -201,12 +201,12 @@ def awkward_rows(name: str, bursts: Iterable[Burst]) -> Iterator[Row]:
             yield Row(name, "kalman_logp", p, passed / expected, math.sqrt(passed) / expected)
 
 
-def _awkward(plan: Plan) -> Iterator[Row]:
+def _awkward(plan: Plan, with_rfpipe: bool) -> Iterator[Row]:
     count = 500 if plan.quick else 30_000
     for index, kind in enumerate(awkward_noise.KINDS):
         yield from awkward_rows(kind, awkward_noise.draws(kind, plan.rng(3, index), count))
     yield from awkward_rows(image_noise.LOST_NAME, image_noise.lost_spectra(plan.rng(5), count))
-    if host_noise.is_available():
+    if with_rfpipe:
         yield from awkward_rows(host_noise.NAME, host_noise.draws(plan.rng(4), count))
 
 
@@ -223,6 +223,8 @@ def _imaged(plan: Plan) -> Iterator[Row]:
 
 def run(plan: Plan) -> Outcome:
     """Measure every case, and hold the calibrated numbers to the bounds."""
+    # Asked first, so that a broken rfpipe does not show only after most of an hour.
+    with_rfpipe = not plan.templates and host_noise.is_available()
     figure = new_figure(14, 4.5)
     known: list[Row] = []
     for index, case in enumerate(known_cases(plan)):
@@ -231,7 +233,7 @@ def run(plan: Plan) -> Outcome:
     for index, case in enumerate(estimated_cases(plan)):
         estimated += estimated_rows(case, plan.rng(2, index), 300 if plan.quick else 8000)
 
-    awkward = [] if plan.templates else [*_awkward(plan), *_imaged(plan)]
+    awkward = [] if plan.templates else [*_awkward(plan, with_rfpipe), *_imaged(plan)]
 
     left, middle, right = figure.subplots(1, 3, sharey=True)
     _draw(left, known, "Known noise")
@@ -246,7 +248,7 @@ def run(plan: Plan) -> Outcome:
         f"Noise passes {min(ratios):.2f} to {max(ratios):.2f} times as often as it should. "
         f"The study allows {LOWEST_RATIO} to {HIGHEST_RATIO} times."
     )
-    if awkward and not host_noise.is_available():
+    if awkward and not with_rfpipe:
         verdict += f" One case, {host_noise.NAME}, is left out because rfpipe is not installed."
     slack = _QUICK_SLACK if plan.quick else 0
     passed = all(

@@ -10,6 +10,7 @@ from itertools import islice
 import numpy as np
 
 from ..model.burst import Burst
+from ..sources.rfpipe.preparing import require_rfpipe
 from ..spectra.phased import phased_burst
 
 NAME = "lost spectra, through rfpipe"
@@ -24,8 +25,11 @@ _LOST_ROWS = (20, 120)
 
 
 def is_available() -> bool:
-    """Whether rfpipe is installed."""
-    return importlib.util.find_spec("rfpipe") is not None
+    """Whether rfpipe is installed. One that is, but cannot be imported, raises `SourceError`."""
+    if importlib.util.find_spec("rfpipe") is None:
+        return False
+    require_rfpipe("this study")
+    return True
 
 
 def draws(rng: np.random.Generator, count: int) -> Iterator[Burst]:

@@ -1,4 +1,5 @@
 import csv
+import sys
 
 import numpy as np
 import pytest
@@ -117,3 +118,12 @@ def test_the_demo_turns_interference_away_and_keeps_every_burst(run):
     sources = [document["source"] for document in shown.documents]
     assert [source for source in sources if source.endswith("interference")] == []
     assert sum(source.endswith("burst") for source in sources) == 30
+
+
+@pytest.mark.parametrize("name", ["calibration", "imaging"])
+def test_an_rfpipe_that_cannot_be_imported_stops_a_study_at_once(run, tmp_path, monkeypatch, name):
+    (tmp_path / "rfpipe.py").write_text("raise OSError('no CASA tables')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "rfpipe", raising=False)
+    monkeypatch.setattr("rfkalman.studies.calibration.known_cases", None)  # must not be reached
+    assert run("study", name).failed(1, "needs rfpipe", "no CASA tables")

@@ -40,13 +40,13 @@ class SearchedSegment(NamedTuple):
     number: int
 
 
-def require_rfpipe() -> None:
+def require_rfpipe(purpose: str = "reading an SDM") -> None:
     """Raise `SourceError` unless rfpipe can be imported."""
     try:
         from rfpipe import preferences, source, state, util  # noqa: F401
     except Exception as error:  # a broken installation raises more than ImportError
         raise SourceError(
-            f"reading an SDM needs rfpipe, which cannot be imported ({cause_of(error)})"
+            f"{purpose} needs rfpipe, which cannot be imported ({cause_of(error)})"
         ) from error
 
 
