@@ -1,0 +1,146 @@
+"""The studies' results, drawn for the manual from their tables in docs/measured."""
+
+from __future__ import annotations
+
+import csv
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rfkalman.output.plots import BLUE, GREEN, GREY, ORANGE, RED, SKY, new_figure
+from rfkalman.studies.calibration import HIGHEST_RATIO, LOWEST_RATIO
+
+Row = dict[str, str]
+
+_GROUP_WIDTH = 0.84  # of the space between one group of bars and the next
+
+
+def figures(folder: Path) -> dict[str, Figure]:
+    """The pictures by name, from the tables in `folder`."""
+    drawers = {
+        "calibration": _calibration,
+        "sensitivity": _sensitivity,
+        "imaging": _imaging,
+        "interference": _interference,
+    }
+    return {name: draw(_table(folder / f"study-{name}.csv")) for name, draw in drawers.items()}
+
+
+def _table(path: Path) -> list[Row]:
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def _draw_bars(
+    axis: Axes, groups: list[str], series: dict[str, list[float]], colours: list[str], digits: int
+) -> None:
+    """For each of the `groups`, a bar of each of the `series`, with its value above it."""
+    width = _GROUP_WIDTH / len(series)
+    for place, ((name, values), colour) in enumerate(zip(series.items(), colours, strict=True)):
+        middles = np.arange(len(groups)) + width * (place - (len(series) - 1) / 2)
+        bars = axis.bar(middles, values, 0.92 * width, color=colour, label=name)
+        axis.bar_label(bars, fmt=f"%.{digits}f", fontsize="small", padding=1)
+    axis.set_xticks(range(len(groups)), groups)
+    axis.margins(y=0.1)
+
+
+def _calibration(rows: list[Row]) -> Figure:
+    numbers = {
+        "kalman_logp": ("kalman_logp", BLUE, "o", -0.17),
+        "kalman_snr": ("kalman_snr", GREEN, "s", 0.17),
+        "kalman_snr over snr1": ("kalman_snr in a whole image, against snr1", ORANGE, "D", 0.0),
+    }
+    cases = list(dict.fromkeys(row["case"] for row in rows))
+    figure = new_figure(9.5, 0.23 * len(cases) + 1.2)
+    axis = figure.add_subplot()
+    axis.axvspan(LOWEST_RATIO, HIGHEST_RATIO, color="0.94")
+    axis.axvline(1, color=GREY, lw=1)
+    for number, (label, colour, marker, shift) in numbers.items():
+        own = [row for row in rows if row["number"] == number]
+        axis.errorbar(
+            [float(row["measured / nominal"]) for row in own],
+            [cases.index(row["case"]) + shift for row in own],
+            xerr=[float(row["error"]) for row in own],
+            fmt=marker,
+            ms=3.5,
+            elinewidth=0.6,
+            color=colour,
+            label=label,
+        )
+    axis.set_yticks(range(len(cases)), cases, fontsize="small")
+    axis.set(xlim=(0, 2), ylim=(len(cases) - 0.4, -0.6))
+    axis.set_xlabel("False alarms, over the number promised (1 is exact)")
+    axis.grid(axis="y", color="0.85", lw=0.5)
+    figure.legend(ncols=3, loc="outside upper right", fontsize="small")
+    return figure
+
+
+def _sensitivity(rows: list[Row]) -> Figure:
+    methods = {
+        "boxcar": "Band average",
+        "sub-band search": "Search in sub-bands",
+        "paper": "The paper",
+        "q bank alone": "rfkalman, without templates",
+        "rfkalman": "rfkalman",
+        "known template": "Spectrum known in advance",
+    }
+    figure = new_figure(11.5, 4)
+    axis = figure.add_subplot()
+    series = {label: [float(row[name]) for row in rows] for name, label in methods.items()}
+    groups = [row["spectrum"][0].upper() + row["spectrum"][1:] for row in rows]
+    _draw_bars(axis, groups, series, [GREY, ORANGE, RED, SKY, BLUE, GREEN], digits=1)
+    axis.set(xlabel="The burst's spectrum", ylabel="Band-averaged S/N needed (lower is better)")
+    figure.legend(ncols=len(methods), loc="outside upper center", fontsize="small")
+    return figure
+
+
+def _imaging(rows: list[Row]) -> Figure:
+    ways = {
+        "rfpipe alone": "rfpipe alone",
+        "trigger 6": "With rfkalman, and a trigger of 6",
+        "trigger 5": "With rfkalman, and a trigger of 5",
+    }
+    rows = [row for row in rows if row["measure"] == "true S/N for half"]
+    images = list(dict.fromkeys(row["image"] for row in rows))
+    figure = new_figure(10, 3.8)
+    axes = figure.subplots(1, len(images), sharey=True)
+    for axis, image in zip(axes, images, strict=True):
+        own = [row for row in rows if row["image"] == image]
+        series = {label: [float(row[name]) for row in own] for name, label in ways.items()}
+        _draw_bars(axis, [row["event"].capitalize() for row in own], series, [GREY, SKY, BLUE], 1)
+        axis.set_title(image, fontsize="medium")
+    axes[0].set_ylabel("True S/N needed (lower is better)")
+    figure.legend(*axes[0].get_legend_handles_labels(), ncols=3, loc="outside upper center")
+    return figure
+
+
+def _interference(rows: list[Row]) -> Figure:
+    totals = [row for row in rows if row["event"] == "all"]
+    intruders = [row for row in totals if row["setting"].startswith("interference")]
+    bursts = [row for row in totals if row not in intruders]
+    figure = new_figure(11.5, 3.8)
+    left, right = figure.subplots(1, 2, width_ratios=(len(intruders), len(bursts)))
+
+    def percentages(column: str) -> list[float]:
+        return [100 * int(row[column]) / int(row["number"]) for row in intruders]
+
+    series = {
+        "Without the tests": percentages("without tests"),
+        "With them": percentages("with tests"),
+    }
+    _draw_bars(left, [_noise_of(row) for row in intruders], series, [GREY, RED], digits=1)
+    left.set(title="Interference that passes 8 unflagged (%)", ylim=(0, 110))
+    left.legend(ncols=2, loc="upper center", fontsize="small")
+
+    groups = [f"{row['setting'].partition(',')[0]}\n{_noise_of(row)}" for row in bursts]
+    _draw_bars(right, groups, {"Kept": [100 * float(row["share"]) for row in bursts]}, [BLUE], 1)
+    right.set(title="Bursts that survive the tests (%)", ylim=(0, 110))
+    return figure
+
+
+def _noise_of(row: Row) -> str:
+    """A simulated telescope is named for its band, and a real one for its file."""
+    telescope = row["setting"].partition(", ")[2]
+    return telescope if telescope.endswith("GHz") else "real noise"
