@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,13 @@ from rfkalman.studies.calibration import HIGHEST_RATIO, LOWEST_RATIO
 Row = dict[str, str]
 
 _GROUP_WIDTH = 0.84  # of the space between one group of bars and the next
+_IN_IMAGES = "kalman_snr over snr1"
+# Each number's colour and marker, and how far it is drawn from its row's line.
+_RATE_STYLES = {
+    "kalman_logp": (BLUE, "o", -0.15),
+    "kalman_snr": (GREEN, "s", 0.15),
+    _IN_IMAGES: (ORANGE, "D", 0.0),
+}
 
 
 def figures(folder: Path) -> dict[str, Figure]:
@@ -47,34 +55,48 @@ def _draw_bars(
 
 
 def _calibration(rows: list[Row]) -> Figure:
-    numbers = {
-        "kalman_logp": ("kalman_logp", BLUE, "o", -0.17),
-        "kalman_snr": ("kalman_snr", GREEN, "s", 0.17),
-        "kalman_snr over snr1": ("kalman_snr in a whole image, against snr1", ORANGE, "D", 0.0),
-    }
+    groups: dict[str, list[Row]] = {}
+    for _, of_one_case in groupby(rows, lambda row: row["case"]):
+        own = list(of_one_case)
+        groups.setdefault(_kind_of_noise(own), []).extend(own)
+    heights = [len({row["case"] for row in own}) for own in groups.values()]
+    figure = new_figure(9.5, 0.22 * sum(heights) + 2.2)
+    axes = figure.subplots(len(groups), sharex=True, height_ratios=heights)
+    for axis, (title, own) in zip(axes, groups.items(), strict=True):
+        _draw_rates(axis, own)
+        axis.set_title(title, fontsize="medium", loc="left", weight="bold")
+    axes[-1].set(xlim=(0, 2), xlabel="False alarms, over the number promised (1 is exact)")
+    return figure
+
+
+def _kind_of_noise(rows: list[Row]) -> str:
+    """The study measures each kind to a level of its own, which tells them apart."""
+    if rows[0]["number"] == _IN_IMAGES:
+        return "Whole images"
+    rarest = min(float(row["nominal p"]) for row in rows)
+    return {1e-4: "Estimated noise", 1e-3: "Awkward noise"}.get(rarest, "Known noise")
+
+
+def _draw_rates(axis: Axes, rows: list[Row]) -> None:
     cases = list(dict.fromkeys(row["case"] for row in rows))
-    figure = new_figure(9.5, 0.23 * len(cases) + 1.2)
-    axis = figure.add_subplot()
     axis.axvspan(LOWEST_RATIO, HIGHEST_RATIO, color="0.94")
     axis.axvline(1, color=GREY, lw=1)
-    for number, (label, colour, marker, shift) in numbers.items():
-        own = [row for row in rows if row["number"] == number]
-        axis.errorbar(
-            [float(row["measured / nominal"]) for row in own],
-            [cases.index(row["case"]) + shift for row in own],
-            xerr=[float(row["error"]) for row in own],
-            fmt=marker,
-            ms=3.5,
-            elinewidth=0.6,
-            color=colour,
-            label=label,
-        )
+    for number, (colour, marker, shift) in _RATE_STYLES.items():
+        if own := [row for row in rows if row["number"] == number]:
+            axis.errorbar(
+                [float(row["measured / nominal"]) for row in own],
+                [cases.index(row["case"]) + shift for row in own],
+                xerr=[float(row["error"]) for row in own],
+                fmt=marker,
+                ms=3.5,
+                elinewidth=0.6,
+                color=colour,
+                label=number,
+            )
     axis.set_yticks(range(len(cases)), cases, fontsize="small")
-    axis.set(xlim=(0, 2), ylim=(len(cases) - 0.4, -0.6))
-    axis.set_xlabel("False alarms, over the number promised (1 is exact)")
+    axis.set_ylim(len(cases) - 0.4, -0.6)
     axis.grid(axis="y", color="0.85", lw=0.5)
-    figure.legend(ncols=3, loc="outside upper right", fontsize="small")
-    return figure
+    axis.legend(loc="upper right", fontsize="small")
 
 
 def _sensitivity(rows: list[Row]) -> Figure:

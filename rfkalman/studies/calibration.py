@@ -223,7 +223,7 @@ def _imaged(plan: Plan) -> Iterator[Row]:
 
 def run(plan: Plan) -> Outcome:
     """Measure every case, and hold the calibrated numbers to the bounds."""
-    # Asked first, so that a broken rfpipe does not show only after most of an hour.
+    # Asked first, so that a broken rfpipe does not show only after the other cases.
     with_rfpipe = not plan.templates and host_noise.is_available()
     figure = new_figure(14, 4.5)
     known: list[Row] = []
