@@ -9,6 +9,8 @@ from ..config import Config
 from ..errors import SourceError, cause_of
 from ..sources import ReadOptions, source_of
 from ..sources.base import NoCandidatesError, Source
+from ..sources.recordings.candidates import place_requested
+from ..sources.recordings.formats import RECORDING_FORMATS, open_recording
 from .inputs import Input
 from .ledger import Ledger
 
@@ -49,6 +51,8 @@ def _step(item: Input, options: ReadOptions, ledger: Ledger, afresh: bool) -> St
     try:
         mark = ledger.resume(item.path, options, afresh)
         source = source_of(item.path)
+        if source in RECORDING_FORMATS:
+            place_requested(open_recording(item.path), options)
     except OSError as error:
         return Step("fail", cause_of(error))
     except SourceError as error:

@@ -156,6 +156,8 @@ def _print_summary(summary: Summary, writer: Writer, as_json: bool) -> None:
     )
     statuses = ", ".join(f"{count} {status}" for status, count in summary.statuses.most_common())
     lines = [f"Inputs: {inputs}", f"Candidates: {statuses or 'none'}"]
+    if 0 < summary.inputs["skipped"] == summary.inputs.total():
+        lines.append("Every file was skipped, and --dry-run says why")
     if writer.tally.counts or summary.statuses:
         lines.append(writer.tally.line(writer.waiting))
     lines += doubt_lines(summary.flags)

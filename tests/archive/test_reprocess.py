@@ -250,3 +250,16 @@ def test_a_name_cannot_steer_the_terminal_or_forge_a_log_line(run, tmp_path, cap
         result = run("-vv", "reprocess", name, *flags, "--store", "a.sqlite")
         assert "a\\x1b[2J\\nrfkalman" in result.out + result.err
         assert "\x1b" not in result.out + result.err
+
+
+def test_a_dry_run_skips_a_recording_with_no_list_as_the_real_run_does(run, tmp_path, rng):
+    (tmp_path / "night").mkdir()
+    write_filterbank(tmp_path / "night" / "beam.fil", rng.normal(size=(500, 336)))
+    planned = run("reprocess", "night", *STORE, "--dry-run").out
+    assert planned.startswith("skip")
+    assert "use rfkalman search" in planned
+    assert "Every file was skipped" in run("reprocess", "night", *STORE).out
+    pulse = ("--dm", 10, "--time", 0.3)
+    assert run("reprocess", "night", *STORE, *pulse, "--dry-run").out.startswith("read")
+    assert "Every file" not in run("reprocess", "night", *STORE, *pulse).out
+    assert run("reprocess", "night/beam.fil", *STORE, "--dry-run").out.startswith("fail")

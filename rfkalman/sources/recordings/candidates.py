@@ -39,18 +39,29 @@ def requested(recording: Recording, options: ReadOptions, cursor: int) -> Iterat
     """
     if cursor:
         return
+    place = place_requested(recording, options)
+    if place is None:
+        candidate = _brightest(recording, options.width)
+    else:
+        candidate = candidate_at(recording, *place, width=options.width)
+    yield Batch([candidate], cursor=1)
+
+
+def place_requested(recording: Recording, options: ReadOptions) -> tuple[float, float] | None:
+    """The pulse's DM and time, or None for the brightest. No samples are read.
+
+    It raises `NoCandidatesError` if there is no telling where to look.
+    """
     dm = options.dm
     if dm is None and recording.reference_dm:
         dm = recording.reference_dm
     if dm is not None and options.time is not None:
-        candidate = candidate_at(recording, dm, options.time, width=options.width)
-    elif dm == recording.reference_dm and _is_waterfall(recording):
-        candidate = _brightest(recording, options.width)
-    else:
-        raise NoCandidatesError(
-            "it holds dispersed data; give --dm and --time or a list, or use rfkalman search"
-        )
-    yield Batch([candidate], cursor=1)
+        return dm, options.time
+    if dm == recording.reference_dm and _is_waterfall(recording):
+        return None
+    raise NoCandidatesError(
+        "it holds dispersed data; give --dm and --time or a list, or use rfkalman search"
+    )
 
 
 def candidate_at(

@@ -8,7 +8,7 @@ from ...spectra.dedisperse import Recording
 from ..base import HEAD_BYTES, NoCandidatesError, head_of
 from . import blimpy, psrfits, sigproc
 
-_FORMATS = (sigproc, psrfits, blimpy)
+RECORDING_FORMATS = (sigproc, psrfits, blimpy)
 
 
 def open_recording(path: Path) -> Recording:
@@ -18,7 +18,7 @@ def open_recording(path: Path) -> Recording:
     """
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)
-    for source in _FORMATS:
+    for source in RECORDING_FORMATS:
         if source.recognises(head, path):
             return source.open_recording(path)
     raise NoCandidatesError("it is neither a filterbank nor PSRFITS")
@@ -27,4 +27,4 @@ def open_recording(path: Path) -> Recording:
 def is_recording(path: Path) -> bool:
     """Whether `path` is a readable file that starts as a filterbank or FITS does."""
     head = head_of(path)
-    return any(source.recognises(head, path) for source in _FORMATS)
+    return any(source.recognises(head, path) for source in RECORDING_FORMATS)
