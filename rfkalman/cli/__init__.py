@@ -54,7 +54,8 @@ _SECTIONS = {
     cls=Program,
     sections=_SECTIONS,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="rfkalman COMMAND --help gives a command's flags, with an example.",
+    epilog="rfkalman COMMAND --help gives a command's options, with an example. To try the "
+    "examples, first run rfkalman demo --practice-files.",
 )
 @click.version_option(__version__, prog_name="rfkalman")
 @click.option("-v", "--verbose", count=True, help="Say more; twice to show tracebacks.")

@@ -50,7 +50,9 @@ def _folders(flag: str, text: str, required: bool = True) -> options.Decorator:
 
 @click.command(
     cls=_ManyFolders,
-    examples=["rfkalman backfill --store http://localhost:9200 --sdms sdms/ --gains telcal/"],
+    examples=[
+        "rfkalman backfill --store http://localhost:9200 --sdms sdms/ --gains telcal/ --dry-run"
+    ],
 )
 @_folders("--sdms", "Where the cut-out SDMs are, at any depth.")
 @_folders("--gains", "Where the gain files are, at any depth.")

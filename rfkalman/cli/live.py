@@ -35,7 +35,7 @@ logger = logger_of(__name__)
 def run(script: Path, arguments: tuple[str, ...], config: Config) -> Callable[[], None]:
     """Run an rfpipe script unchanged, and score what it finds.
 
-    rfkalman's flags go before SCRIPT. Whatever follows it is passed to the script.
+    rfkalman's options go before SCRIPT. Whatever follows it is passed to the script.
     """
     from ..hooks.attach import register
 

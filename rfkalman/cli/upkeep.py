@@ -118,7 +118,7 @@ def prune(
     """Free space by removing saved spectra, but never a score.
 
     The candidates that --older-than and --below choose can then no longer be drawn or rescored.
-    With both flags a candidate must meet both, and a labelled one is never chosen. Any of them that
+    With both, a candidate must meet both, and a labelled one is never chosen. Any of them that
     were set aside in the outbox move to its folder retired. Spectra that belong to no candidate,
     and half-written files, are always removed.
     """
