@@ -103,7 +103,7 @@ def _filter(dossier: Dossier) -> Figure:
     burst = (spectrum.spectrum / spectrum.noise)[used]
     noise = np.random.default_rng(0).standard_normal(len(burst))
     best_q = dossier.subject.document["kalman_q"]
-    columns = {"too stiff": 0.0001, "about right": best_q, "too loose": 3.0}
+    columns = {"too stiff": 0.001, "about right": best_q, "too loose": 3.0}
     figure = new_figure(10.5, 4.6)
     rows = figure.subplots(2, len(columns), sharex=True, sharey=True)
     for axes, (name, values) in zip(
@@ -138,6 +138,8 @@ def _chance(document: Document) -> Figure:
     label = f"Counted in {_NOISE_DRAWS:,} spectra of noise"
     axis.plot(drawn[-above], np.log(above / _NOISE_DRAWS), "o", color=GREY, label=label)
     axis.plot(scores, exact, color=BLUE, label="Calculated, with no simulation")
+    fitted = rfkalman.fit_tail(std, q).log_tail(scores[:, None])[:, 0]
+    axis.plot(scores, np.minimum(fitted, 0), ":", color=RED, label="The paper's fitted line")
     axis.plot(score, exact[-1], "*", ms=14, color=ORANGE, label="The burst")
     axis.set(xlabel=f"Kalman score at q = {q[0]:g}", ylabel="ln p: the chance of a higher score")
     axis.legend()

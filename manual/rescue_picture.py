@@ -30,13 +30,17 @@ def figure() -> Figure:
     )
     whole = new_figure(10.5, 3.5)
     left, right = whole.subfigures(1, 2, wspace=0.06)
-    _draw(left, burst, "A burst in part of the band: found", BLUE)
-    _draw(right, intruder, "Interference, with no sweep: turned away", RED)
+    _draw(left, burst, "A burst stands upright, and is found", BLUE)
+    _draw(right, intruder, "Interference leans, and is turned away", RED)
     return whole
 
 
 def _scores(document: Document) -> str:
-    return f"Image S/N {document['snr1']:.1f}  →  rfkalman {document['kalman_snr']:.1f}"
+    side = "over" if document["kalman_snr"] >= _CONFIG.threshold else "still under"
+    return (
+        f"Image S/N {document['snr1']:.1f}  →  rfkalman {document['kalman_snr']:.1f}, "
+        f"{side} {_CONFIG.threshold:g}"
+    )
 
 
 def _draw(half: SubFigure, subject: Subject, title: str, colour: str) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import math
 from itertools import groupby
 from pathlib import Path
 
@@ -17,6 +18,8 @@ Row = dict[str, str]
 
 _GROUP_WIDTH = 0.84  # of the space between one group of bars and the next
 _IN_IMAGES = "kalman_snr over snr1"
+# By the log10 of the rarest level to which each is measured.
+_KINDS_OF_NOISE = {-15: "Known noise", -4: "Estimated noise", -3: "Awkward noise"}
 # Each number's colour and marker, and how far it is drawn from its row's line.
 _RATE_STYLES = {
     "kalman_logp": (BLUE, "o", -0.15),
@@ -74,7 +77,7 @@ def _kind_of_noise(rows: list[Row]) -> str:
     if rows[0]["number"] == _IN_IMAGES:
         return "Whole images"
     rarest = min(float(row["nominal p"]) for row in rows)
-    return {1e-4: "Estimated noise", 1e-3: "Awkward noise"}.get(rarest, "Known noise")
+    return _KINDS_OF_NOISE[round(math.log10(rarest))]
 
 
 def _draw_rates(axis: Axes, rows: list[Row]) -> None:

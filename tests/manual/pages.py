@@ -29,7 +29,8 @@ def blocks(page, language):
 
 
 def commands(block):
-    lines = block.code.replace("\\\n", "").splitlines()
+    """The words of each command, also of those after a pipe or &&."""
+    lines = re.split(r"\n| && | \| ", block.code.replace("\\\n", ""))
     return [words for line in lines if (words := shlex.split(line, comments=True))]
 
 
