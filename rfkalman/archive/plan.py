@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ..config import Config
-from ..errors import SourceError, cause_of
-from ..sources import ReadOptions, source_of
+from ..errors import SourceError
+from ..sources import ReadOptions, naming, source_of
 from ..sources.base import NoCandidatesError, Source
 from ..sources.recordings.candidates import place_requested
 from ..sources.recordings.formats import RECORDING_FORMATS, open_recording
@@ -49,16 +49,14 @@ def plan(
 
 def _step(item: Input, options: ReadOptions, ledger: Ledger, afresh: bool) -> Step:
     try:
-        mark = ledger.resume(item.path, options, afresh)
-        source = source_of(item.path)
-        if source in RECORDING_FORMATS:
-            place_requested(open_recording(item.path), options)
-    except OSError as error:
-        return Step("fail", cause_of(error))
+        with naming(item.path):
+            mark = ledger.resume(item.path, options, afresh)
+            source = source_of(item.path)
+            if source in RECORDING_FORMATS:
+                place_requested(open_recording(item.path), options)
     except SourceError as error:
-        if isinstance(error, NoCandidatesError) and not item.named:
-            return Step("skip", f"{item.path}: {error}")
-        return Step("fail", f"{item.path}: {error}")
+        is_skipped = isinstance(error, NoCandidatesError) and not item.named
+        return Step("skip" if is_skipped else "fail", str(error))
     description = f"{item.path} ({_format_name(source)})"
     if options.along:
         description += f", with the lists of {len(options.along)} more DMs"
