@@ -51,6 +51,12 @@ def _isolated(monkeypatch, tmp_path):
 
 
 @pytest.fixture
+def _no_bytecode(monkeypatch):
+    """For a process whose files' size is limited. Python would keep a .pyc that was cut short."""
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+
+
+@pytest.fixture
 def rng():
     return np.random.default_rng(2024)
 

@@ -79,6 +79,7 @@ def test_a_receipt_on_another_machine_brings_the_score_to_its_prefix(site, tmp_p
         assert eventually(lambda: test.get(name).get("kalman_snr")) > 10
 
 
+@pytest.mark.usefixtures("_no_bytecode")
 def test_a_full_disk_is_outlived(tmp_path, monkeypatch):
     monkeypatch.setenv("RFKALMAN_OUTBOX_RETRY_S", "0.1")
     _, most = resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -94,6 +95,7 @@ def test_a_full_disk_is_outlived(tmp_path, monkeypatch):
         eventually(lambda: count() == 302 and not waiting(tmp_path))
 
 
+@pytest.mark.usefixtures("_no_bytecode")
 def test_with_no_room_for_the_outbox_scores_go_straight_to_the_server(site, tmp_path):
     new, _ = indices_of(site)
     new.push_many(documents_of(0))

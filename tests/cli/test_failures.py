@@ -137,6 +137,7 @@ def in_a_process(*arguments, **options):
 
 
 @pytest.mark.parametrize("name", sorted({*WRITERS, "plot"} - {"watch"}))  # which outlives it
+@pytest.mark.usefixtures("_no_bytecode")
 def test_a_full_disk_is_named_and_the_store_survives(tmp_path, name):
     def no_room():  # writes then fail as they do on a full disk
         resource.setrlimit(resource.RLIMIT_FSIZE, (3000 if name == "plot" else 40_000,) * 2)
