@@ -14,7 +14,7 @@ from ..errors import SourceError, logger_of
 from ..model.candidate import Candidate, Document
 from ..model.statuses import ERROR, NO_BDF, NO_CUTOUT, NO_GAINS
 from ..sources.base import SECONDS_PER_DAY
-from ..sources.rfpipe.sdm import Scan, scan_for, scans_of
+from ..sources.rfpipe.sdm.scans import Scan, scan_for, scans_of
 from ..stores.elastic import selecting
 from ..stores.elastic.store import ElasticStore
 from ..stores.query import Query

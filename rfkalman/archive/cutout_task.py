@@ -13,9 +13,9 @@ from ..model.candidate import Candidate, Document
 from ..model.statuses import ERROR, NOT_RECOVERED, OUTSIDE_CUTOUT
 from ..scoring.records import records_of
 from ..sources import naming
-from ..sources.rfpipe.preparing import opened, require_rfpipe, rfpipe_version
-from ..sources.rfpipe.recovering import recovered
-from ..sources.rfpipe.sdm import Scan
+from ..sources.rfpipe.sdm.observation import opened, require_rfpipe, rfpipe_version
+from ..sources.rfpipe.sdm.recovery import recovered
+from ..sources.rfpipe.sdm.scans import Scan
 from .ledger import Ledger, Mark
 from .tasks import Result
 

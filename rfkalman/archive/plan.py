@@ -16,7 +16,7 @@ from .ledger import Ledger
 
 # A format goes by the last word of its module's name, but for these.
 _FORMAT_NAMES = {
-    "rfkalman.sources.rfpipe.pickles": "rfpipe_pickle",
+    "rfkalman.sources.rfpipe.pickles.reader": "rfpipe_pickle",
     "rfkalman.sources.lists.reader": "lists",
 }
 

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from ..errors import cause_of, logger_of
-from ..sources.rfpipe.sdm import BDF_PREFIX, is_sdm, largest
+from ..sources.rfpipe.sdm.scans import BDF_PREFIX, is_sdm, largest
 
 logger = logger_of(__name__)
 

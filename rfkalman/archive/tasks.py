@@ -14,7 +14,7 @@ from ..model.statuses import OK
 from ..scoring.records import record_of, records_of
 from ..sources import ReadOptions, read_candidates, source_of
 from ..sources.base import Batch
-from ..sources.rfpipe import pickles as rfpipe_pickle
+from ..sources.rfpipe.pickles import reader as rfpipe_pickle
 from ..stores.merging import is_binned
 from ..stores.packing import unpack
 from .ledger import Mark, companions_now, digest_before

@@ -13,8 +13,8 @@ from ..errors import StoreError, cause_of, logger_of
 from ..model.candidate import Record
 from ..model.statuses import NO_SPECTRUM
 from ..sources.base import head_of
-from ..sources.rfpipe import pickles as rfpipe_pickle
 from ..sources.rfpipe import spool
+from ..sources.rfpipe.pickles import reader as rfpipe_pickle
 from ..sources.rfpipe.tap import spooling
 from .inputs import Input
 from .run import Run

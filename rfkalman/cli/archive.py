@@ -124,7 +124,7 @@ def finish(run: Run, as_json: bool) -> bool:
 def _work_of(paths: tuple[str, ...], options: ReadOptions, own_store: Path, stale: bool) -> _Work:
     """Sort the arguments into files and stores. Naming our own store is the same as --stale."""
     from ..archive.inputs import expand, is_store
-    from ..sources.lists.pairing import paired
+    from ..sources.lists.pairs import paired
 
     inputs = expand(paths)
     named = [item.path for item in inputs if item.named]

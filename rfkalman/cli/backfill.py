@@ -85,7 +85,7 @@ def backfill(
     """
     from ..archive.backfill import Folders, plan_backfill
     from ..sources import ReadOptions
-    from ..sources.rfpipe.preparing import require_rfpipe
+    from ..sources.rfpipe.sdm.observation import require_rfpipe
     from ..stores import is_url
     from ..stores.elastic.store import ElasticStore
 

@@ -57,7 +57,7 @@ def scored(
     """The files' candidates, scored. A file that fails is reported, and added to `failures`."""
     from ..scoring.records import records_of
     from ..sources import read_candidates
-    from ..sources.lists.pairing import paired
+    from ..sources.lists.pairs import paired
 
     for path, own_options in paired(files, files, options).items():
         try:

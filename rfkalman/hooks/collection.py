@@ -8,8 +8,8 @@ from ..config import ConfigLike, load_config
 from ..errors import logger_of
 from ..model.candidate import Document
 from ..scoring.records import records_of
+from ..sources.rfpipe.candidates import candidates_of
 from ..sources.rfpipe.host import CandCollection
-from ..sources.rfpipe.objects import candidates_of
 from ..stores.writer import Writer
 
 logger = logger_of(__name__)

@@ -14,8 +14,8 @@ from ..errors import logger_of
 from ..interference.recurrence import with_recurrences
 from ..model.candidate import Candidate, Document, Indexing, Record
 from ..scoring.records import record_of, records_of
+from ..sources.rfpipe.candidates import candidate_id, candidates_of, scan_id
 from ..sources.rfpipe.host import CandCollection, CandData, State, Uvw, Visibilities
-from ..sources.rfpipe.objects import candidate_id, candidates_of, scan_id
 from ..sources.rfpipe.segment import Baselines, Segment
 from ..sources.rfpipe.tap.reading import location_of, rows_of
 from ..stores import needs_documents

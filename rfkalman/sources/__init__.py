@@ -19,7 +19,7 @@ from .base import (
     TruncatedError,
     raise_first,
 )
-from .rfpipe.sdm import is_sdm
+from .rfpipe.sdm.scans import is_sdm
 from .waterfalls.candidate import waterfall_candidate
 from .waterfalls.labels import Labels
 
@@ -30,7 +30,7 @@ logger = logger_of(__name__)
 
 # The formats that start with a signature. Each is imported only when its turn comes.
 _BINARY_FORMATS = (
-    "rfpipe.pickles",
+    "rfpipe.pickles.reader",
     "rfpipe.spool",
     "recordings.blimpy",
     "waterfalls.hdf5",
@@ -102,7 +102,7 @@ def source_of(path: Path) -> Source:
     where the file's name suggests that it ought to be readable.
     """
     if path.is_dir() and is_sdm(path):
-        return _built_in("rfpipe.by_hand")
+        return _built_in("rfpipe.sdm.by_hand")
     if path.exists() and not path.is_file():
         raise SourceError("it is not a regular file; for a folder, use rfkalman reprocess")
     with path.open("rb") as file:

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 
 from ..model.burst import Burst
-from ..sources.rfpipe.preparing import require_rfpipe
+from ..sources.rfpipe.sdm.observation import require_rfpipe
 from ..spectra.phased import phased_burst
 
 NAME = "lost spectra, through rfpipe"

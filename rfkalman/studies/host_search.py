@@ -10,7 +10,7 @@ import numpy as np
 
 from ..config import Config
 from ..scoring.records import record_of
-from ..sources.rfpipe.objects import candidates_of
+from ..sources.rfpipe.candidates import candidates_of
 from ..sources.rfpipe.segment import Baselines, Segment
 from .interferometer import Array, Complexes, Imager
 

@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 
 from rfkalman.dask_plugin import KalmanPlugin
 from rfkalman.errors import ConfigError
-from rfkalman.sources.rfpipe import unpickle
+from rfkalman.sources.rfpipe.pickles import unpickle
 
 from ..support import eventually, settings_file
 from ..support.hostindex import host_document, indices_of

@@ -10,7 +10,7 @@ from unittest import mock
 import numpy.ma  # noqa: F401 (patching sys.modules would undo its first import)
 
 from rfkalman.hooks.tap_file import write_tap
-from rfkalman.sources.rfpipe import unpickle
+from rfkalman.sources.rfpipe.pickles import unpickle
 
 from . import COMMAND
 from .makers import segment_pickle

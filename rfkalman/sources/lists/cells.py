@@ -1,12 +1,21 @@
-"""Splitting a text table into cells, whichever editor, terminal or spreadsheet has saved it."""
+"""A list's file as cells of text, whichever editor, terminal or spreadsheet has saved it."""
 
 from __future__ import annotations
 
 import codecs
 import csv
+import gzip
 import re
+import zlib
 from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
+
+from ..base import HEAD_BYTES, MAX_LIST_BYTES, check_size
+
+_GZIP_START = b"\x1f\x8b"
+_GZIP_WINDOW = 16 + zlib.MAX_WBITS  # how zlib is told to expect gzip's header
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _NUMBER_WITH_DECIMAL_COMMA = re.compile(r"-?\d+(,\d+)?")
@@ -26,7 +35,31 @@ _MAX_LINE = 4096
 _ENCODING_TEST_BYTES = 64
 
 
-class Row(NamedTuple):
+def unzipped_name(path: Path) -> Path:
+    """The path without any ``.gz``."""
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def text_of(path: Path) -> str:
+    """All of it. A file that is too large, before or after unpacking, is a `SourceError`."""
+    check_size("bytes", path.stat().st_size, MAX_LIST_BYTES)
+    content = path.read_bytes()
+    if content.startswith(_GZIP_START):
+        with gzip.open(path) as file:
+            content = file.read(MAX_LIST_BYTES + 1)
+        check_size("bytes", len(content), MAX_LIST_BYTES)
+    return decoded(content)
+
+
+def start_of_text(head: bytes) -> str:
+    """The text in a file's first bytes, for telling whether it is a list."""
+    if head.startswith(_GZIP_START):
+        with suppress(zlib.error):
+            return decoded(zlib.decompressobj(_GZIP_WINDOW).decompress(head, HEAD_BYTES))
+    return decoded(head)
+
+
+class TableRow(NamedTuple):
     """A line that has content. Lines are numbered from 1, and a comment has its '#' removed."""
 
     number: int
@@ -49,7 +82,7 @@ def decoded(content: bytes) -> str:
         return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
-def rows_in(text: str) -> Iterator[Row]:
+def rows_in(text: str) -> Iterator[TableRow]:
     """Split each line at its own separator. Empty lines, and empty cells at the end, are left out.
 
     Decimal commas become points.
@@ -64,7 +97,7 @@ def rows_in(text: str) -> Iterator[Row]:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield Row(number, is_comment, cells)
+            yield TableRow(number, is_comment, cells)
 
 
 def is_number(cell: str) -> bool:

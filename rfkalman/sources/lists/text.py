@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ...errors import SourceError
 from ...model.dialects import Dialect
 from . import layouts
-from .cells import Row, is_number, rows_in
+from .cells import TableRow, is_number, rows_in
 from .layouts import Layout, UnclearListError
 
 # Before any header, a line with fewer numbers than this is a title.
@@ -123,7 +123,7 @@ def _without_units(cells: list[str]) -> list[str]:
 
 
 def _headerless_layout(
-    text: str, first: Row, title: list[str], chosen: Dialect | None
+    text: str, first: TableRow, title: list[str], chosen: Dialect | None
 ) -> Layout | None:
     """The layout of the rows from `first` on, or None if that is only a title."""
     cells = _without_units(first.cells)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ...errors import SourceError, cause_of
 from ...spectra.dedisperse import Recording
 from .formats import open_recording
-from .joining import in_sequence, joined
+from .joins import in_sequence, joined
 
 
 class Observation(NamedTuple):

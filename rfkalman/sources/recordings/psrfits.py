@@ -26,10 +26,9 @@ from ..base import (
 from ..units import in_mhz, sexagesimal_position
 from .candidates import requested
 from .checks import ascending, checked
-from .joining import Stretch, spliced
-from .row_times import rows_before, unbroken_runs
+from .joins import RecordedStretch, spliced
 from .samples import SAMPLE_BITS, is_signed, places_to_test
-from .subint import Column, SubintTable
+from .subint import SubintColumn, SubintTable, rows_before, unbroken_runs
 
 if TYPE_CHECKING:
     from astropy.io.fits import BinTableHDU, HDUList, Header
@@ -97,7 +96,7 @@ def _with_gaps(recording: Recording, table: SubintTable) -> Recording:
         first = rows.start * per_row
         stop = min(rows.stop * per_row, recording.nsamples)
         samples = range(first + dropped * per_row, stop + dropped * per_row)
-        stretches.append(Stretch(samples, recording.read, skipped=first))
+        stretches.append(RecordedStretch(samples, recording.read, skipped=first))
     return spliced(recording, stretches) if len(stretches) > 1 else recording
 
 
@@ -183,14 +182,14 @@ def _find_subint(hdus: HDUList, primary: Header) -> BinTableHDU:
     return subint
 
 
-def _columns(subint: BinTableHDU) -> tuple[dict[str, Column], int]:
+def _columns(subint: BinTableHDU) -> tuple[dict[str, SubintColumn], int]:
     """The columns by name, and their total size in bytes."""
     check_size("columns", subint.header["TFIELDS"], _MAX_COLUMNS)
     columns = {}
     offset = 0
     for column in subint.columns:
         dtype = np.dtype(column.format.recformat)
-        columns[column.name.upper()] = Column(dtype.newbyteorder(">"), offset)
+        columns[column.name.upper()] = SubintColumn(dtype.newbyteorder(">"), offset)
         offset += dtype.itemsize
     return columns, offset
 

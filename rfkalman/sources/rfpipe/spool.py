@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 from ...errors import SourceError
 from ...model.candidate import Candidate, Document, Indexing
 from ..base import MAX_PICKLE_BYTES, Batch, NoCandidatesError, ReadOptions, check_size
+from .candidates import candidates_of
 from .derived import width_trials
 from .host import CandCollection, CandData, State
-from .objects import candidates_of
 from .segment import Baselines, is_long_enough, without_steady
 from .tap import spooling
 from .tap.reading import location_of

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
 
-from rfkalman.sources.lists.clustering import friends_of_friends
+from rfkalman.sources.lists.peaks import friends_of_friends
 
 
 @pytest.mark.parametrize("seed", range(10))

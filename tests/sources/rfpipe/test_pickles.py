@@ -11,7 +11,7 @@ import pytest
 
 from rfkalman.errors import SourceError
 from rfkalman.sources import read_candidates
-from rfkalman.sources.rfpipe import pickle_stream
+from rfkalman.sources.rfpipe.pickles import stream
 
 from ...support.makers import segment_pickle
 
@@ -171,7 +171,7 @@ def test_junk_anywhere_costs_no_segment(tmp_path, junk):
 def test_pickles_are_found_across_the_edges_of_what_is_read_at_once(tmp_path, monkeypatch):
     parts = [segment_pickle(0, n, 1, spectra=False) for n in range(6)]
     for size in (7, 64, len(parts[0]) - 1, len(parts[0])):
-        monkeypatch.setattr(pickle_stream, "_CHUNK_BYTES", size)
+        monkeypatch.setattr(stream, "_CHUNK_BYTES", size)
         content = b"".join(part + part[:200] for part in parts)
         assert segments_and_error(content, tmp_path)[0] == list(range(6))
 
@@ -190,7 +190,7 @@ def test_a_run_carries_on_past_a_tear_and_goes_on_reporting_it(run, tmp_path):
 
 
 def test_a_pickle_over_the_limit_is_passed_over_unread(tmp_path, monkeypatch):
-    monkeypatch.setattr(pickle_stream, "MAX_PICKLE_BYTES", 1 << 20)
+    monkeypatch.setattr(stream, "MAX_PICKLE_BYTES", 1 << 20)
     small = [segment_pickle(0, n, 1, spectra=False) for n in (0, 2)]
     content = segment_pickle(0, 1, 60).join(small)
     segments_and_error(content, tmp_path)  # for its imports
@@ -203,7 +203,7 @@ def test_a_pickle_over_the_limit_is_passed_over_unread(tmp_path, monkeypatch):
 
 
 def test_a_hole_larger_than_the_limit_does_not_cost_the_pickle_before_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(pickle_stream, "MAX_PICKLE_BYTES", 1 << 20)
+    monkeypatch.setattr(stream, "MAX_PICKLE_BYTES", 1 << 20)
     content = bytes(1 << 21).join(segment_pickle(0, n, 1) for n in range(2))
     assert segments_and_error(content, tmp_path)[0] == [0, 1]
 

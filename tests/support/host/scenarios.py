@@ -99,17 +99,17 @@ run("flat_at_the_threshold", {"keep_above": float(plain.array["snr1"][1]) - 0.01
 
 import rfkalman.hooks.live  # noqa: E402
 import rfkalman.scoring.records  # noqa: E402
-import rfkalman.sources.rfpipe.objects  # noqa: E402
+import rfkalman.sources.rfpipe.candidates  # noqa: E402
 
 
 def fail(*_, **__):
     raise RuntimeError("injected fault")
 
 
-visibility_burst = rfkalman.sources.rfpipe.objects.visibility_burst
-rfkalman.sources.rfpipe.objects.visibility_burst = fail
+visibility_burst = rfkalman.sources.rfpipe.candidates.visibility_burst
+rfkalman.sources.rfpipe.candidates.visibility_burst = fail
 run("visibilities_fail", {"keep_above": 8}, faint, sigma_image1=5.5)
-rfkalman.sources.rfpipe.objects.visibility_burst = visibility_burst
+rfkalman.sources.rfpipe.candidates.visibility_burst = visibility_burst
 rfkalman.scoring.records.assess = fail
 run("scoring_fails", {"keep_above": 1000})
 rfkalman.hooks.live.candidates_of = fail

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.arrays import Floats
-from ...model.burst import Burst
-from ...spectra.visibilities.image_snr import Grid, image_snr
-from ...spectra.visibilities.phasing import samples_of
-from .host import Visibilities
-from .objects import row_burst, window_burst
+from ....model.arrays import Floats
+from ....model.burst import Burst
+from ....spectra.visibilities.image_snr import Grid, image_snr
+from ....spectra.visibilities.phasing import samples_of
+from ..candidates import row_burst, window_burst
+from ..host import Visibilities
+from ..segment import Baselines, Segment, Sweep
+from ..tap.reading import baselines_of
+from .observation import Observation
 from .positions import Radec, View
-from .preparing import Observation
-from .segment import Baselines, Segment, Sweep
-from .tap.reading import baselines_of
 
 NOTHING_LEFT = "rfpipe flagged nearly all of the data, or found no gains for them"
 

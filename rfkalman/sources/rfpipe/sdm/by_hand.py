@@ -9,16 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ...errors import SourceError
-from ...model.candidate import ORIGIN, Candidate, Document
-from ...model.statuses import NOT_RECOVERED
-from ..base import SECONDS_PER_DAY, Batch, ReadOptions
-from .gains import gains_of
+from ....errors import SourceError
+from ....model.candidate import ORIGIN, Candidate, Document
+from ....model.statuses import NOT_RECOVERED
+from ...base import SECONDS_PER_DAY, Batch, ReadOptions
+from ..segment import Sweep
+from .observation import Observation, gains_of, opened
 from .positions import View, view_of
-from .prepared import NOTHING_LEFT, Prepared, prepared, refined
-from .preparing import Observation, opened
-from .sdm import in_folder, is_sdm, scan_for, scans_of
-from .segment import Sweep
+from .scans import in_folder, is_sdm, scan_for, scans_of
+from .visibilities import NOTHING_LEFT, Prepared, prepared, refined
 
 _WIDTHS = (1, 2, 4, 8)  # those that realfast searches
 _REACH = 8  # integrations either side of the given time in which the burst is looked for

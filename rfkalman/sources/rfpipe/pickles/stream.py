@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from ...errors import SourceError
-from ..base import MAX_PICKLE_BYTES, TruncatedError
+from ....errors import SourceError
+from ...base import MAX_PICKLE_BYTES, TruncatedError
 from . import opcodes
 
 # A pickle names the module of its outermost object first, and each module only once.

@@ -7,8 +7,8 @@ import pickletools
 
 import numpy as np
 
-from ...model.arrays import Ints
-from ...statistic.jit import kernel
+from ....model.arrays import Ints
+from ....statistic.jit import kernel
 
 # Deeper nesting is no data of rfpipe's, and hashing it would overflow the C stack.
 _MAX_TUPLE_RUN = 200

@@ -8,15 +8,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import cast
 
-from ...errors import SourceError
-from ...model.candidate import Candidate
-from ..base import Batch, NoCandidatesError, ReadOptions
+from ....errors import SourceError
+from ....model.candidate import Candidate
+from ...base import Batch, NoCandidatesError, ReadOptions
+from ..candidates import candidates_of, lone_candidate
+from ..host import CandCollection, CandData
+from ..sdm.observation import gains_of
+from ..tap.reading import location_of, rows_of
 from . import unpickle
-from .gains import gains_of
-from .host import CandCollection, CandData
-from .objects import candidates_of, lone_candidate
-from .pickle_stream import Piece, holds_any, pieces
-from .tap.reading import location_of, rows_of
+from .stream import Piece, holds_any, pieces
 
 _SIGNATURE = re.compile(
     rb"\x80[\x02-\x05]"  # a binary protocol
@@ -52,7 +52,7 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
             collection = cast(CandCollection, item)
             companions: tuple[Path, ...] = ()
             if options.sdm is not None and not loose and _lacks_spectra(collection):
-                from .regenerate import regenerated
+                from ..sdm.recovery import regenerated
 
                 candidates = regenerated(collection, options.sdm, options)
                 companions = gains_of(options)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import logging
 import tempfile
 import threading
@@ -11,14 +12,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...errors import SourceError, cause_of, logger_of
-from ..base import SECONDS_PER_DAY
-from .gains import tidied
-from .host import State, Visibilities
+from ....errors import SourceError, cause_of, logger_of
+from ...base import SECONDS_PER_DAY, ReadOptions
+from ..host import State, Visibilities
+from ..segment import Sweep, is_long_enough
+from ..tap.reading import first_integrations
 from .positions import Radec
-from .sdm import Scan
-from .segment import Sweep, is_long_enough
-from .tap.reading import first_integrations
+from .scans import Scan
 
 logger = logger_of(__name__)
 
@@ -31,6 +31,9 @@ _LARGEST_GB = 16.0  # rfpipe's own default for a segment; more is a whole scan, 
 
 # A Dask worker's threads take turns, so that it holds one segment. Nor is CASA safe in threads.
 _one_at_a_time = threading.RLock()
+
+_HEADER_LINES = 3
+_COLUMNS = 17  # up to the calibrator's name, which is the last that rfpipe reads
 
 
 class SearchedSegment(NamedTuple):
@@ -225,3 +228,27 @@ def _warn_of_badspw() -> None:
     logger.warning(
         "rfpipe's badspw flagging fails here, as 1.3.7's can under numpy 2; it is left out"
     )
+
+
+def tidied(gains: Path, folder: Path) -> Path:
+    """A copy in `folder` without blank or unfinished lines, on which rfpipe fails.
+
+    The file grows during the observation, so a copy of it can end in the middle of a line.
+    """
+    content = gains.read_bytes()
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    lines = content.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace").splitlines()
+    solutions = [line for line in lines if _is_solution(line.split())]
+    copy = folder / "gains.GN"
+    copy.write_text("\n" * _HEADER_LINES + "".join(f"{line}\n" for line in solutions), "utf-8")
+    return copy
+
+
+def _is_solution(words: list[str]) -> bool:
+    """Whether a line is whole, and starts with an MJD as no heading does."""
+    return len(words) >= _COLUMNS and words[0].replace(".", "", 1).isdecimal()
+
+
+def gains_of(options: ReadOptions) -> tuple[Path, ...]:
+    """The `Batch.companions` of candidates that were calibrated as `options` say."""
+    return (options.gains,) if options.gains else ()

@@ -3,18 +3,31 @@
 from __future__ import annotations
 
 import math
+import tempfile
 from collections.abc import Sequence
+from itertools import groupby
+from pathlib import Path
 from typing import NamedTuple
 
-from ...errors import cause_of, logger_of
-from ...model.candidate import Candidate, Document
-from ...model.statuses import ERROR, NO_SNR, NOT_RECOVERED, OUTSIDE_CUTOUT
-from ...spectra.visibilities.image_snr import Grid
-from ..base import SECONDS_PER_DAY
+from ....errors import SourceError, cause_of, logger_of
+from ....model.candidate import Candidate, Document
+from ....model.statuses import ERROR, NO_BDF, NO_SNR, NOT_RECOVERED, OUTSIDE_CUTOUT
+from ....spectra.visibilities.image_snr import Grid
+from ...base import SECONDS_PER_DAY, ReadOptions
+from ..candidates import candidates_of
+from ..host import CandCollection, State
+from ..segment import Sweep
+from .observation import (
+    Observation,
+    SearchedSegment,
+    opened,
+    require_rfpipe,
+    rfpipe_version,
+    state_of,
+)
 from .positions import View, views_of
-from .prepared import NOTHING_LEFT, Prepared, prepared, refined
-from .preparing import Observation, rfpipe_version
-from .segment import Sweep
+from .scans import in_folder, scan_for, scans_of
+from .visibilities import NOTHING_LEFT, Prepared, prepared, refined
 
 logger = logger_of(__name__)
 
@@ -156,3 +169,58 @@ def _number(document: Document, name: str) -> float:
     if not isinstance(value, int | float) or not math.isfinite(value):
         raise ValueError(f"its document has no number for {name}")
     return float(value)
+
+
+def regenerated(collection: CandCollection, sdm: Path, options: ReadOptions) -> list[Candidate]:
+    """Have rfpipe read and calibrate the candidates' data as the search did, and find them there.
+
+    Parameters
+    ----------
+    collection
+        The candidates, with the preferences that they were found with.
+    sdm
+        The whole observation, or a cut-out.
+    options
+        With the ``gains``, which are required if the search named any, and a folder of ``bdfs``.
+
+    Returns
+    -------
+    list of Candidate
+        One for each row. Those that are not in `sdm`, or do not come back, have a status.
+    """
+    require_rfpipe()
+    gainfile = getattr(collection.prefs, "gainfile", None)
+    if gainfile and options.gains is None:
+        raise SourceError(f"the search was calibrated with {gainfile}; give that file with --gains")
+    searched = _searched_state(collection)
+    times = searched.segmenttimes.tolist()
+    listed = [dict(candidate.fields) for candidate in candidates_of(collection, state=searched)]
+    try:
+        scans = scans_of(sdm, in_folder(options.bdfs))
+        candidates: list[Candidate] = []
+        for number, group in groupby(listed, key=lambda fields: fields["segment"]):
+            documents = list(group)
+            scan = scan_for(scans, documents[0].get("candmjd"))
+            if scan.bdf is None:
+                reason = f"the BDF {scan.bdf_name} is missing; name its folder with --bdfs"
+                candidates += [Candidate(item, status=NO_BDF, error=reason) for item in documents]
+                continue
+            wanted = SearchedSegment(times, number)
+            with opened(scan, options.gains, vars(collection.prefs), wanted) as observation:
+                candidates += recovered(observation, documents)
+    except SourceError as error:
+        raise SourceError(f"{sdm}: {error}") from error
+    return candidates
+
+
+def _searched_state(collection: CandCollection) -> State:
+    """The search's state again, which knows when each of its segments began."""
+    from rfpipe import metadata
+
+    known = vars(metadata.Metadata())
+    saved = {name: value for name, value in vars(collection.metadata).items() if name in known}
+    prefs = dict(vars(collection.prefs))
+    if (cached := getattr(getattr(collection, "_state", None), "_segmenttimes", None)) is not None:
+        prefs["segmenttimes"] = cached.tolist()
+    with tempfile.TemporaryDirectory() as workdir:
+        return state_of(prefs, workdir, inmeta=saved)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ...model.candidate import Document
+from ....model.candidate import Document
 
 Radec = tuple[float, float]  # in radians
 

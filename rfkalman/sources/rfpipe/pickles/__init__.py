@@ -1,0 +1,1 @@
+"""rfpipe's saved candidates, read without rfpipe and without running any code."""

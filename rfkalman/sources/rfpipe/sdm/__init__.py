@@ -1,0 +1,1 @@
+"""Candidates made again from an observation or a cut-out of it, which rfpipe calibrates."""
