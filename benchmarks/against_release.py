@@ -15,11 +15,18 @@ from pathlib import Path
 
 import numpy as np
 
-from rfkalman.studies.bursts import KINDS
-from rfkalman.studies.interference import Setting, injected, settings
+from rfkalman.studies.interference import (
+    MAX_DM,
+    Setting,
+    injected,
+    searched,
+    settings,
+    snr_on,
+    unflagged,
+)
 from rfkalman.studies.plan import Plan
+from rfkalman.studies.simulated.bursts import KINDS
 from rfkalman.studies.templates import load_recordings
-from rfkalman.studies.trials import MAX_DM, searched, snr_on, unflagged
 from tests.support.makers import write_filterbank
 
 from .common import ONE_THREAD, report, unpack_release

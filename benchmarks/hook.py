@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 import rfkalman
-from rfkalman.hooks.live import LiveScorer
+from rfkalman.live.scorer import LiveScorer
 
 from .common import report, timed
 

@@ -14,9 +14,9 @@ import uuid
 from rfkalman import Config, load_config
 from rfkalman.model.candidate import Record
 from rfkalman.model.fields import PREFIX
+from rfkalman.outbox.writer import Writer
 from rfkalman.scoring.records import record_of
 from rfkalman.stores.elastic.connection import Connection
-from rfkalman.stores.writer import Writer
 from rfkalman.studies.demo import demo_candidates
 from tests.support.hostindex import HostIndex, host_document
 from tests.support.server import Server

@@ -12,9 +12,9 @@ from pathlib import Path
 
 from rfkalman import Config, load_config, open_store
 from rfkalman.dashboard.app import create_app
-from rfkalman.stores import batch_files
-from rfkalman.stores.courier import Courier
-from rfkalman.stores.outbox import Outbox
+from rfkalman.outbox import batch_files
+from rfkalman.outbox.courier import Courier
+from rfkalman.outbox.outbox import Outbox
 from tests.support.makers import record
 from tests.support.server import free_port
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from rfkalman.archive.engines import Engine
 from rfkalman.archive.run import Run
-from rfkalman.archive.watch import Watcher
 from rfkalman.config import Config
+from rfkalman.live.watch import Watcher
 from rfkalman.sources import ReadOptions
 from tests.support.makers import segment_pickle
 
@@ -28,7 +28,7 @@ if __name__ == "__main__":
             (folder / f"cands_{number}.pkl").write_bytes(content)
         config = Config(store=f"{scratch}/scores.sqlite")
         run = Run(config, ReadOptions(), Engine(), print, lambda _: None)
-        watcher = Watcher(folder, run, config, lambda _: None)
+        watcher = Watcher(folder, config, Writer(config), lambda _: None, lambda *_: ())
         began = time.perf_counter()
         while watcher.look(INTERVAL_S):
             pass

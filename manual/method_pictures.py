@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 
 import rfkalman
 from rfkalman import Document, Floats
-from rfkalman.output.evidence.dossier import Dossier, Subject, dossier_of
+from rfkalman.output.evidence.candidate import Evidence, Subject, evidence_of
 from rfkalman.output.plots import BLUE, GREY, ORANGE, RED, SKY, new_figure, panels
 from rfkalman.statistic.combine import calibrated_snr, paper_snr
-from rfkalman.studies.injection import L_BAND
 from rfkalman.studies.practice import write_practice_files
+from rfkalman.studies.simulated.injection import L_BAND
 
 _THRESHOLD = 8.0
 _NOISE_DRAWS = 100_000
@@ -25,9 +25,9 @@ _NOISE_DRAWS = 100_000
 class _Examples(NamedTuple):
     """The practice recording's three events."""
 
-    faint: Dossier
-    flat: Dossier
-    interference: Dossier
+    faint: Evidence
+    flat: Evidence
+    interference: Evidence
 
 
 def figures(scratch: Path) -> dict[str, Figure]:
@@ -49,7 +49,7 @@ def _examples(scratch: Path) -> _Examples:
     with rfkalman.open_store(config=config, read_only=True) as store:
         packed = store.packed([document["candId"] for document in documents])
     by_dm = {
-        document["canddm"]: dossier_of(
+        document["canddm"]: evidence_of(
             Subject.of(document, packed[document["candId"]]), [], config.scoring
         )
         for document in documents
@@ -57,19 +57,19 @@ def _examples(scratch: Path) -> _Examples:
     return _Examples(faint=by_dm[300], flat=by_dm[475], interference=by_dm[60])
 
 
-def _draw_waterfall(axis: Axes, dossier: Dossier) -> None:
-    picture = dossier.glance.clearest
+def _draw_waterfall(axis: Axes, evidence: Evidence) -> None:
+    picture = evidence.glance.clearest
     assert picture is not None
     panels.draw_waterfall(axis, picture)
     axis.set(xlabel="Time after dedispersion (ms)", ylim=tuple(picture.row_edges[[0, -1]]))
 
 
-def _spectrum(dossier: Dossier) -> Figure:
-    spectrum = dossier.spectrum
+def _spectrum(evidence: Evidence) -> Figure:
+    spectrum = evidence.spectrum
     assert spectrum is not None
     figure = new_figure(9, 3.6)
     left, right = figure.subplots(1, 2, sharey=True, width_ratios=(2, 1))
-    _draw_waterfall(left, dossier)
+    _draw_waterfall(left, evidence)
     left.set(ylabel="Frequency (MHz)", title="The waterfall")
     label = {"color": "white", "weight": "bold", "ha": "center", "transform": left.transAxes}
     for place, text in ((0.2, "noise spectra"), (0.5, "↑\nthe candidate"), (0.8, "noise spectra")):
@@ -96,13 +96,13 @@ def _predictions(values: Floats, q: float) -> Floats:
     return np.array(expected)
 
 
-def _filter(dossier: Dossier) -> Figure:
-    spectrum = dossier.spectrum
+def _filter(evidence: Evidence) -> Figure:
+    spectrum = evidence.spectrum
     assert spectrum is not None
     used = np.isfinite(spectrum.spectrum)
     burst = (spectrum.spectrum / spectrum.noise)[used]
     noise = np.random.default_rng(0).standard_normal(len(burst))
-    best_q = dossier.subject.document["kalman_q"]
+    best_q = evidence.subject.document["kalman_q"]
     columns = {"too stiff": 0.001, "about right": best_q, "too loose": 3.0}
     figure = new_figure(10.5, 4.6)
     rows = figure.subplots(2, len(columns), sharex=True, sharey=True)
@@ -162,8 +162,8 @@ def _combining(examples: _Examples) -> Figure:
     axis.text(3, 50, "Rescued", color=BLUE, size="large", ha="center")
     axis.text(11, 40, "Found either way", color=BLUE, size="large", ha="center")
     axis.text(3, 10, "Taken for noise", color=GREY, size="large", ha="center")
-    for name, dossier in (("The faint burst", examples.faint), ("The flat burst", examples.flat)):
-        document = dossier.subject.document
+    for name, evidence in (("The faint burst", examples.faint), ("The flat burst", examples.flat)):
+        document = evidence.subject.document
         place = (document["snr1"], -document["kalman_logp"])
         axis.plot(*place, "*", ms=14, color=ORANGE, clip_on=False, zorder=5)
         axis.annotate(name, place, (0, 10), textcoords="offset points", ha="center")
@@ -179,11 +179,11 @@ def _sweep(examples: _Examples) -> Figure:
         "Interference leans along the dotted line": examples.interference,
     }
     axes = figure.subplots(1, 2, sharey=True)
-    for axis, (title, dossier) in zip(axes, cases.items(), strict=True):
-        saved, _, _, track = dossier.glance
+    for axis, (title, evidence) in zip(axes, cases.items(), strict=True):
+        saved, _, _, track = evidence.glance
         assert saved is not None
         assert track is not None
-        _draw_waterfall(axis, dossier)
+        _draw_waterfall(axis, evidence)
         axis.plot(track, saved.row_edges, ":", color="white", lw=1.2)
         axis.set_title(title)
     axes[0].set_ylabel("Frequency (MHz)")

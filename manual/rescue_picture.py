@@ -6,7 +6,7 @@ from matplotlib.figure import Figure, SubFigure
 
 from rfkalman import Config, Document
 from rfkalman.model.rescue import is_rescued
-from rfkalman.output.evidence.dossier import Subject, dossier_of
+from rfkalman.output.evidence.candidate import Subject, evidence_of
 from rfkalman.output.plots import BLUE, GREY, RED, new_figure, panels
 from rfkalman.scoring.records import records_of
 from rfkalman.studies.demo import demo_candidates
@@ -24,14 +24,14 @@ def figure() -> Figure:
         (item for item in subjects if is_rescued(item.document, _CONFIG.threshold)),
         key=lambda item: item.document["kalman_snr"],
     )
-    intruder = max(
+    rfi = max(
         (item for item in subjects if item.document["kalman_flags"] == ["undispersed"]),
         key=lambda item: item.document["snr1"],
     )
     whole = new_figure(10.5, 3.5)
     left, right = whole.subfigures(1, 2, wspace=0.06)
     _draw(left, burst, "A burst stands upright, and is found", BLUE)
-    _draw(right, intruder, "Interference leans, and is turned away", RED)
+    _draw(right, rfi, "Interference leans, and is turned away", RED)
     return whole
 
 
@@ -44,9 +44,9 @@ def _scores(document: Document) -> str:
 
 
 def _draw(half: SubFigure, subject: Subject, title: str, colour: str) -> None:
-    dossier = dossier_of(subject, [], _CONFIG.scoring)
-    picture = dossier.glance.clearest
-    spectrum = dossier.spectrum
+    evidence = evidence_of(subject, [], _CONFIG.scoring)
+    picture = evidence.glance.clearest
+    spectrum = evidence.spectrum
     assert picture is not None
     assert spectrum is not None
     waterfall, beside = half.subplots(1, 2, sharey=True, width_ratios=(2.6, 1))

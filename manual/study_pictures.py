@@ -143,19 +143,19 @@ def _imaging(rows: list[Row]) -> Figure:
 
 def _interference(rows: list[Row]) -> Figure:
     totals = [row for row in rows if row["event"] == "all"]
-    intruders = [row for row in totals if row["setting"].startswith("interference")]
-    bursts = [row for row in totals if row not in intruders]
+    rfi = [row for row in totals if row["setting"].startswith("interference")]
+    bursts = [row for row in totals if row not in rfi]
     figure = new_figure(11.5, 3.8)
-    left, right = figure.subplots(1, 2, width_ratios=(len(intruders), len(bursts)))
+    left, right = figure.subplots(1, 2, width_ratios=(len(rfi), len(bursts)))
 
     def percentages(column: str) -> list[float]:
-        return [100 * int(row[column]) / int(row["number"]) for row in intruders]
+        return [100 * int(row[column]) / int(row["number"]) for row in rfi]
 
     series = {
         "Without the tests": percentages("without tests"),
         "With them": percentages("with tests"),
     }
-    _draw_bars(left, [_noise_of(row) for row in intruders], series, [GREY, RED], digits=1)
+    _draw_bars(left, [_noise_of(row) for row in rfi], series, [GREY, RED], digits=1)
     left.set(title="Interference that passes 8 unflagged (%)", ylim=(0, 110))
     left.legend(ncols=2, loc="upper center", fontsize="small")
 

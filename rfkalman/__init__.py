@@ -11,25 +11,33 @@ if TYPE_CHECKING:
     from .archive.one_file import PartlyReadError, score_file
     from .config import Config, ConfigLike, ElasticConfig, OutboxConfig, ScoringConfig, load_config
     from .errors import ConfigError, RfkalmanError, SourceError, StoreError
-    from .hooks.attach import register, unregister
-    from .hooks.collection import score_collection
+    from .live.collection import score_collection
+    from .live.hook import register, unregister
     from .model.arrays import Floats, Ints
     from .model.candidate import Document, Indexing, Record
     from .model.score import Score, Scores
     from .scoring.arrays import score, score_many
     from .scoring.visibilities import score_visibilities
-    from .statistic.montecarlo import TailFit
-    from .statistic.paper import fit_tail, kalman_score, log_tail
+    from .statistic.paper import TailFit, fit_tail, kalman_score, log_tail
     from .statistic.tree import tree_score
     from .stores import open_store
-    from .stores.choice import Choice, Pruned
-    from .stores.protocol import Axis, Matches, Outcome, Store, Undelivered, Verdict, Written
+    from .stores.protocol import (
+        Axis,
+        Choice,
+        Matches,
+        Outcome,
+        Pruned,
+        Store,
+        Undelivered,
+        Verdict,
+        Written,
+    )
     from .stores.query import Condition, Query
 
 # Each name is imported on first use, so that `import rfkalman` costs the host nothing.
 _HOMES = {
     "Axis": "stores.protocol",
-    "Choice": "stores.choice",
+    "Choice": "stores.protocol",
     "Condition": "stores.query",
     "Config": "config",
     "ConfigError": "errors",
@@ -42,7 +50,7 @@ _HOMES = {
     "OutboxConfig": "config",
     "Outcome": "stores.protocol",
     "PartlyReadError": "archive.one_file",
-    "Pruned": "stores.choice",
+    "Pruned": "stores.protocol",
     "Query": "stores.query",
     "Indexing": "model.candidate",
     "Record": "model.candidate",
@@ -53,7 +61,7 @@ _HOMES = {
     "SourceError": "errors",
     "Store": "stores.protocol",
     "StoreError": "errors",
-    "TailFit": "statistic.montecarlo",
+    "TailFit": "statistic.paper",
     "Undelivered": "stores.protocol",
     "Verdict": "stores.protocol",
     "Written": "stores.protocol",
@@ -62,14 +70,14 @@ _HOMES = {
     "load_config": "config",
     "log_tail": "statistic.paper",
     "open_store": "stores",
-    "register": "hooks.attach",
+    "register": "live.hook",
     "score": "scoring.arrays",
-    "score_collection": "hooks.collection",
+    "score_collection": "live.collection",
     "score_file": "archive.one_file",
     "score_many": "scoring.arrays",
     "score_visibilities": "scoring.visibilities",
     "tree_score": "statistic.tree",
-    "unregister": "hooks.attach",
+    "unregister": "live.hook",
 }
 
 __all__ = [

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from .config import ConfigLike, load_config
 from .errors import cause_of, logger_of, require
-from .hooks.attach import register, unregister
+from .live.hook import register, unregister
 
 if TYPE_CHECKING:
     from distributed import Worker, WorkerPlugin

@@ -13,8 +13,8 @@ LOOSE_MODULES = {"__init__", "__main__", "errors", "dask_plugin"}
 # What each part may import.
 BASE = {"model", "errors", "config"}
 SCIENCE = BASE | {"statistic", "spectra", "interference", "scoring"}
-LIBRARY = SCIENCE | {"sources", "stores", "output"}
-DRIVERS = {"hooks", "archive", "search", "dashboard"}
+LIBRARY = SCIENCE | {"sources", "stores", "outbox", "output", "search"}
+DRIVERS = {"live", "archive", "dashboard", "doctor"}
 ALLOWED = {
     "model": set(),
     "errors": set(),
@@ -22,14 +22,15 @@ ALLOWED = {
     "statistic": {"model"},
     "spectra": {"model", "statistic"},
     "interference": BASE | {"statistic", "spectra"},
-    "scoring": SCIENCE | {"stores.packing"},  # a record carries its spectrum in the saved format
+    "scoring": SCIENCE,
     "sources": {"model", "errors", "statistic", "spectra"},
     "stores": BASE,
+    "outbox": BASE | {"stores"},
     "output": SCIENCE | {"stores"},
+    "search": SCIENCE | {"sources"},
     **dict.fromkeys(DRIVERS, LIBRARY),
-    "hooks": LIBRARY | {"archive.spooled"},  # while its kernels compile, the hook spools
-    "studies": LIBRARY | {"search"},
-    "dask_plugin": BASE | {"hooks"},
+    "studies": LIBRARY,
+    "dask_plugin": BASE | {"live"},
 }
 ENTRANCES = {"cli", "__init__", "__main__"}  # these may import anything
 

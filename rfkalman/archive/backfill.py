@@ -15,11 +15,11 @@ from ..model.candidate import Candidate, Document
 from ..model.statuses import ERROR, NO_BDF, NO_CUTOUT, NO_GAINS
 from ..sources.base import SECONDS_PER_DAY
 from ..sources.rfpipe.sdm.scans import Scan, scan_for, scans_of
-from ..stores.elastic import selecting
+from ..stores.elastic import host_documents
 from ..stores.elastic.store import ElasticStore
 from ..stores.query import Query
-from .cutout_task import CutoutTask
-from .shelves import Shelves
+from .file_index import FileIndex
+from .tasks import CutoutTask
 
 logger = logger_of(__name__)
 
@@ -77,10 +77,10 @@ def plan_backfill(
     afresh
         Whether to take those that have a current score too.
     """
-    selected = selecting.selected(store, query, None if afresh else config.scoring.fingerprint)
+    selected = host_documents.selected(store, query, None if afresh else config.scoring.fingerprint)
     documents = [document for document in selected if not _is_young(document)]
     backfill = Backfill(too_young=len(selected) - len(documents))
-    finder = _Finder(Shelves(*folders, {_cutout_name(document) for document in documents}))
+    finder = _Finder(FileIndex(*folders, {_cutout_name(document) for document in documents}))
     reads: dict[tuple[Scan, Path, str], list[Document]] = defaultdict(list)
     for document in documents:
         try:
@@ -88,7 +88,7 @@ def plan_backfill(
             reads[scan, finder.gains(document), str(document.get("prefsname"))].append(document)
         except _MissingError as missing:
             backfill.lacking.append(Candidate(document, status=missing.status, error=str(missing)))
-    prefs = selecting.preferences(store, (name for _, _, name in reads))
+    prefs = host_documents.preferences(store, (name for _, _, name in reads))
     for (scan, gains, name), sharing in reads.items():
         backfill.tasks.append(CutoutTask(scan, gains, prefs.get(name), sharing, config))
     if guessed := sum(len(task.documents) for task in backfill.tasks if task.prefs is None):
@@ -103,8 +103,8 @@ def plan_backfill(
 class _Finder:
     """Each document's files. A missing one raises `_MissingError`."""
 
-    def __init__(self, shelves: Shelves) -> None:
-        self._shelves = shelves
+    def __init__(self, files: FileIndex) -> None:
+        self._files = files
         self._scans: dict[str, list[Scan]] = {}
 
     def scan(self, document: Document) -> Scan:
@@ -122,7 +122,7 @@ class _Finder:
     def gains(self, document: Document) -> Path:
         scan_id = document.get("scanId") or document["candId"].rpartition("_seg")[0]
         dataset = str(document.get("datasetId") or str(scan_id).rsplit(".", 2)[0])
-        if gains := self._shelves.gains(dataset):
+        if gains := self._files.gains(dataset):
             return gains
         raise _MissingError(NO_GAINS, f"{dataset}.GN is not under the folders given")
 
@@ -130,9 +130,9 @@ class _Finder:
         """The scans of all the cut-out's copies that can be read."""
         scans = []
         missing = _MissingError(NO_CUTOUT, f"{name} is not under the folders given")
-        for copy in self._shelves.cutouts(name):
+        for copy in self._files.cutouts(name):
             try:
-                scans += scans_of(copy, self._shelves.bdf)
+                scans += scans_of(copy, self._files.bdf)
             except SourceError as error:
                 missing = _MissingError(ERROR, f"{copy}: {error}")
         if not scans:

@@ -8,21 +8,50 @@ import os
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from ..config import Config
+from ..config.hashes import hashed_values, short_hash
 from ..errors import SourceError, StoreError
+from ..model.method import METHOD_VERSION
+from ..outbox.outbox import Outbox
 from ..sources import ReadOptions, source_of
 from ..sources.base import version_of
 from ..stores import is_url
-from ..stores.database import Database
-from ..stores.outbox import Outbox
-from .recipe import recipe_of
+from ..stores.sqlite.connection import Database
 
 # Hashing only the two ends of what was read keeps the check quick on a file of any size.
 _SAMPLE_BYTES = 4096
 # The row that holds the identity of a server's index. No path has a null byte.
 _INDEX_KEY = b"\0index"
+
+# What the recipe covers of `ReadOptions`; see `hashed_values`. Never change what is listed here.
+ALWAYS_HASHED = (
+    "dm",
+    "time",
+    "width",
+    "axes",
+    "data",
+    "only_data",
+    "min_snr",
+    "min_dm",
+    "max_dm",
+    "link_time",
+    "link_dm",
+    "sdm",
+    "gains",
+)
+# Add each new field of `ReadOptions` here, with the default that it starts with.
+LEFT_OUT_AT: dict[str, object] = {
+    "bdfs": None,
+    "ra": None,
+    "dec": None,
+    "mjd": None,
+    "list_format": None,
+    "more_data": (),
+    "along": (),
+    "working_folder": None,
+}
 
 
 @dataclass(frozen=True)
@@ -178,3 +207,21 @@ def _open_database(config: Config, read_only: bool) -> Database | None:
 def _key(path: Path) -> bytes:
     """One key for all of a file's symbolic links, in bytes because a name need not be UTF-8."""
     return os.fsencode(os.path.realpath(path))
+
+
+def recipe_of(config: Config, options: ReadOptions) -> str:
+    """A hash of the method's version, the settings that change a record, and the reading flags."""
+    # These follow from which other files were named, and naming more must not undo progress. The
+    # ledger follows those that a file was really read with.
+    own = replace(options, only_data=None, more_data=(), along=(), working_folder=None)
+    values = hashed_values(own, ALWAYS_HASHED, LEFT_OUT_AT)
+    flags = ", ".join(f"{name}={_spelt(value)}" for name, value in values.items())
+    # This text is a stored format: its class names are fixed words that follow no renaming.
+    settings = f"{METHOD_VERSION}, '{config.scoring.fingerprint}', {config.save_spectra}"
+    return short_hash(f"({settings}, ReadOptions({flags}))", digits=16)
+
+
+def _spelt(value: object) -> str:
+    if isinstance(value, PurePath):
+        return f"PosixPath({value.as_posix()!r})"
+    return repr(value)

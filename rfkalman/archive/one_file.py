@@ -70,9 +70,9 @@ def score_file(
     settings = load_config(config)
 
     # These bring in numba and scipy, which are too slow to load for a mere import.
+    from ..outbox.writer import Writer
     from ..scoring.records import records_of
     from ..sources import ReadOptions, read_candidates
-    from ..stores.writer import Writer
 
     documents: list[Document] = []
     writer = None if settings.store is None else Writer(settings)

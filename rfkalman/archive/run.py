@@ -15,6 +15,7 @@ from ..errors import SourceError, StoreError, cause_of, logger_of
 from ..model.candidate import Candidate, Document, Record
 from ..model.method import METHOD_VERSION
 from ..model.statuses import ERROR
+from ..outbox.writer import Writer
 from ..scoring.records import record_of
 from ..sources import ReadOptions
 from ..sources.base import NoCandidatesError
@@ -22,13 +23,11 @@ from ..stores import is_url
 from ..stores.elastic.store import ElasticStore
 from ..stores.protocol import Store
 from ..stores.query import Query, method_of
-from ..stores.writer import Writer
-from .cutout_task import CutoutTask
 from .engines import Engine
 from .inputs import Input
 from .ledger import Ledger, Mark
 from .summary import Summary
-from .tasks import TASK_CANDIDATES, FileTask, RescoreTask, Result, Saved, Task
+from .tasks import TASK_CANDIDATES, CutoutTask, FileTask, RescoreTask, Result, Saved, Task
 
 logger = logger_of(__name__)
 

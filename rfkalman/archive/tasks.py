@@ -3,25 +3,34 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from ..config import Config
+from ..config.hashes import short_hash
 from ..errors import SourceError, StoreError
 from ..model.candidate import Candidate, Document, Record
-from ..model.statuses import OK
+from ..model.saved_spectrum import unpack
+from ..model.statuses import ERROR, NOT_RECOVERED, OK, OUTSIDE_CUTOUT
 from ..scoring.records import record_of, records_of
-from ..sources import ReadOptions, read_candidates, source_of
+from ..sources import ReadOptions, naming, read_candidates, source_of
 from ..sources.base import Batch
 from ..sources.rfpipe.pickles import reader as rfpipe_pickle
-from ..stores.merging import is_binned
-from ..stores.packing import unpack
-from .ledger import Mark, companions_now, digest_before
+from ..sources.rfpipe.sdm.observation import opened, require_rfpipe, rfpipe_version
+from ..sources.rfpipe.sdm.recovery import recovered
+from ..sources.rfpipe.sdm.scans import Scan
+from ..stores.rules import is_binned
+from .ledger import Ledger, Mark, companions_now, digest_before
 
 # A task stops at either limit. That bounds its result's memory, and the work lost to a kill.
 TASK_CANDIDATES = 256
 _TASK_S = 2.0
+
+_FINAL = (NOT_RECOVERED, OUTSIDE_CUTOUT)  # the same files would give these statuses again
+# The fields of a document that decide whether its candidate is found.
+_PLACING = ("candId", "snr1", "candmjd", "canddm", "canddt", "l1", "m1", "ra", "dec")
 
 
 @dataclass
@@ -113,7 +122,7 @@ class RescoreTask:
         for document, packed in self.saved:
             try:
                 burst = unpack(packed)
-            except StoreError as error:
+            except ValueError as error:
                 result.errors.append(StoreError(f"{document['candId']}: {error}"))
                 continue
             is_exact = document["kalman_status"] == OK and not is_binned(document)
@@ -136,3 +145,58 @@ class Task(Protocol):
 
     def __call__(self) -> Result:
         """Do the work."""
+
+
+@dataclass(frozen=True)
+class CutoutTask:
+    """Score `documents` from a `scan`, with its `gains` and the search's `prefs` if they are known.
+
+    The index itself shows which documents are scored. The ledger is for those that the data cannot
+    score: it spares reading the cut-out again until something that could help has changed.
+    """
+
+    scan: Scan
+    gains: Path
+    prefs: Document | None
+    documents: list[Document]
+    config: Config
+
+    @property
+    def name(self) -> str:
+        """What a message calls it."""
+        return str(self.scan.sdm)
+
+    @property
+    def key(self) -> Path:
+        """What its mark is kept under. It is no file, as one cut-out can have several tasks."""
+        return self.scan.sdm / short_hash(repr((self.gains.name, self.prefs)), digits=16)
+
+    def is_done(self, ledger: Ledger) -> bool:
+        """Whether running it would change nothing."""
+        if any(document.get("kalman_status") not in _FINAL for document in self.documents):
+            return False
+        try:
+            return ledger.holds(self.key, self._mark(self.documents))
+        except OSError:  # running it will name the file
+            return False
+
+    def __call__(self) -> Result:
+        require_rfpipe()  # without which nothing can be said of the candidates
+        try:
+            with naming(self.scan.sdm), opened(self.scan, self.gains, self.prefs) as observation:
+                candidates = recovered(observation, self.documents)
+        except SourceError as error:
+            failed = [Candidate(item, status=ERROR, error=str(error)) for item in self.documents]
+            return Result(records_of(failed, self.config), errors=[error])
+        records = records_of(candidates, self.config)
+        left = (item.document for item in records if item.document["kalman_status"] in _FINAL)
+        return Result(records, self._mark(left))
+
+    def _mark(self, left: Iterable[Document]) -> Mark:
+        """The files as they are now, and the documents that they left unscored."""
+        bdf = (self.scan.bdf or self.scan.sdm).stat()
+        gains = self.gains.stat()
+        places = sorted(repr([document.get(name) for name in _PLACING]) for document in left)
+        tried = (gains.st_size, gains.st_mtime_ns, rfpipe_version(), places)
+        digest = short_hash(repr(tried), digits=16)
+        return Mark(bdf.st_size, bdf.st_mtime_ns, finished=True, digest=digest)

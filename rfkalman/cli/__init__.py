@@ -17,9 +17,9 @@ import click
 
 from .. import __version__
 from ..errors import ConfigError, RfkalmanError, cause_of, logger_of
-from . import archive, backfill, files, labels, live, plotting, reading, studies, upkeep
+from . import archive, backfill, files, labels, live, plot, queries, studies, upkeep
+from .console import complain, start_logging
 from .help import Program
-from .printing import complain, start_logging
 
 logger = logger_of(__name__)
 
@@ -39,10 +39,10 @@ _SECTIONS = {
     "Score files and archives": (files.score, archive.reprocess, files.search, backfill.backfill),
     "Score a live search": (live.run, live.tap, live.watch, live.compile_now),
     "Look at the scores": (
-        reading.dashboard,
-        reading.query,
-        reading.export,
-        plotting.plot,
+        queries.dashboard,
+        queries.query,
+        queries.export,
+        plot.plot,
         labels.label,
     ),
     "Look after a store": (upkeep.doctor, upkeep.sync, upkeep.prune),

@@ -12,8 +12,8 @@ import click
 from ..config import Config
 from ..errors import ConfigError, RfkalmanError
 from . import options
+from .console import complain, doubt_lines, print_candidates, print_json, say
 from .help import Command
-from .printing import complain, doubt_lines, print_candidates, print_json, say
 
 if TYPE_CHECKING:
     from ..archive.engines import Engine
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from ..archive.run import Run
     from ..archive.summary import Summary
     from ..model.candidate import Record
+    from ..outbox.writer import Writer
     from ..sources import ReadOptions
-    from ..stores.writer import Writer
 
 
 class _Work(NamedTuple):
@@ -177,7 +177,7 @@ def _print_summary(summary: Summary, writer: Writer, as_json: bool) -> None:
 
 def _dry_run(work: _Work, config: Config, force: bool) -> bool:
     """List what would be done, and return whether any of it would fail."""
-    from ..archive.plan import plan
+    from ..archive.dry_run import plan
     from ..stores import open_store
     from ..stores.query import Query
 

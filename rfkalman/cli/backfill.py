@@ -14,10 +14,10 @@ from ..config import Config, ElasticConfig
 from ..errors import ConfigError
 from . import options
 from .archive import engine_of, finish, run_of
+from .console import say
 from .help import Command
 from .options import Keywords
-from .printing import say
-from .reading import query_of
+from .queries import query_of
 
 if TYPE_CHECKING:
     from ..archive.backfill import Backfill

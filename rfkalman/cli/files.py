@@ -14,8 +14,8 @@ from ..config import Config, load_config
 from ..errors import RfkalmanError, SourceError
 from ..model.statuses import ERROR
 from . import options
+from .console import complain, doubt_lines, print_candidates, print_json, say
 from .help import Command
-from .printing import complain, doubt_lines, print_candidates, print_json, say
 
 if TYPE_CHECKING:
     from ..model.candidate import Document, Record
@@ -220,7 +220,7 @@ def _store(
     """Store each batch if a store is named, and `show` it. Return whether anything failed."""
     writer = None
     if config.store is not None:
-        from ..stores.writer import Writer
+        from ..outbox.writer import Writer
 
         writer = Writer(config)
     failed = False

@@ -13,7 +13,7 @@ import click
 _OWN_FLAGS = "Options"
 
 
-class Flag(click.Option):
+class GroupedOption(click.Option):
     """A flag that ``--help`` lists under a `heading`."""
 
     def __init__(self, *arguments: Any, heading: str, **details: Any) -> None:
@@ -53,7 +53,7 @@ class Command(click.Command):
         sections: dict[str, list[tuple[str, str]]] = {_OWN_FLAGS: []}
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
-                heading = parameter.heading if isinstance(parameter, Flag) else _OWN_FLAGS
+                heading = parameter.heading if isinstance(parameter, GroupedOption) else _OWN_FLAGS
                 sections.setdefault(heading, []).append(row)
         for heading, rows in sections.items():
             with formatter.section(heading):

@@ -12,8 +12,8 @@ from ..config import Config
 from ..errors import ConfigError
 from ..model.labels import LABELS
 from . import options
+from .console import complain, say
 from .help import Command
-from .printing import complain, say
 
 _NO_LABEL = "none"
 _STANDARD_INPUT = "-"
@@ -39,7 +39,7 @@ def label(cand_ids: tuple[str, ...], name: str, user: str | None, config: Config
     line, or as rfkalman query --json prints them.
     """
     from ..stores import open_existing
-    from ..stores.labelling import chosen_user
+    from ..stores.labels import chosen_user
 
     user = chosen_user(user, config)
     wanted = list(dict.fromkeys(_ids(cand_ids)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import runpy
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,8 +15,8 @@ import click
 from ..config import Config
 from ..errors import logger_of
 from . import options
+from .console import print_candidates, print_json, say
 from .help import Command
-from .printing import print_candidates, print_json, say
 
 if TYPE_CHECKING:
     from ..model.candidate import Record
@@ -37,7 +37,7 @@ def run(script: Path, arguments: tuple[str, ...], config: Config) -> Callable[[]
 
     rfkalman's options go before SCRIPT. Whatever follows it is passed to the script.
     """
-    from ..hooks.attach import register
+    from ..live.hook import register
 
     def start() -> None:
         sys.argv = [str(script), *arguments]
@@ -54,7 +54,7 @@ def compile_now() -> None:
 
     This takes under a minute, once for each install or upgrade.
     """
-    from ..hooks.warm_up import compile_for_any_settings
+    from ..live.kernels import compile_for_any_settings
 
     compile_for_any_settings()
     say("The scoring code is compiled.")
@@ -80,7 +80,7 @@ def tap(folder: Path, spool: Path | None, max_mb: float) -> None:
     FOLDER/rfkalman_tap.py runs inside the search and copies each candidate to a folder, the spool.
     rfkalman watch scores them from there.
     """
-    from ..hooks.tap_file import write_tap
+    from ..live.tap_file import write_tap
 
     spool = (spool or folder / "spool").absolute()
     path = write_tap(folder.absolute(), spool, max_mb)
@@ -107,9 +107,10 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
     FOLDER is the tap's spool, or holds rfpipe's pickles. It runs until Ctrl-C.
     """
     from ..archive.engines import Engine
+    from ..archive.inputs import Input
     from ..archive.run import Run
-    from ..archive.watch import Watcher
-    from ..hooks.warm_up import compile_kernels
+    from ..live.kernels import compile_kernels
+    from ..live.watch import Watcher
     from ..sources import ReadOptions
     from ..sources.base import TruncatedError
 
@@ -136,6 +137,12 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
 
     config.required_store()
     run = Run(config, ReadOptions(), Engine(), report, show)
+
+    def score_pickles(paths: list[Path], hold_s: float) -> Collection[str]:
+        run.hold_s = hold_s
+        run.files([Input(path, named=False) for path in paths], progress=False)
+        return run.summary.statuses
+
     compile_kernels(config)
     say(f"Watching {folder}; Ctrl-C stops.", aside=True)
-    Watcher(folder, run, config, show).follow(interval)
+    Watcher(folder, config, run.writer, show, score_pickles).follow(interval)

@@ -18,7 +18,7 @@ from ..model.flags import FLAGS
 from ..model.labels import LABELS
 from ..model.statuses import STATUSES
 from ..stores.query import SORT_FIELDS
-from .help import Flag
+from .help import GroupedOption
 
 if TYPE_CHECKING:
     from ..sources import ReadOptions
@@ -109,7 +109,7 @@ def _grouped(
         becomes ``--min-dm``, unless its details have other ``spellings``.
     """
     flags = {
-        flag: {"cls": Flag, "heading": heading, **details}
+        flag: {"cls": GroupedOption, "heading": heading, **details}
         for heading, section in sections.items()
         for flag, details in section.items()
     }

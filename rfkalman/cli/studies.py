@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import click
 
 from ..errors import ConfigError
-from ..output.table import TextTable
+from ..output.text import TextTable
 from . import options
+from .console import print_table
 from .help import Command
-from .printing import print_table
 
 if TYPE_CHECKING:
     from ..sources import ReadOptions

@@ -10,10 +10,10 @@ import click
 
 from ..config import Config
 from ..errors import ConfigError, StoreError
-from ..output.table import TextTable
+from ..output.text import TextTable
 from . import options
+from .console import print_table, say
 from .help import Command
-from .printing import print_table, say
 
 _MICROSECONDS_PER_DAY = 86400 * 10**6
 
@@ -34,8 +34,8 @@ def sync(parked: bool, config: Config) -> None:
 
     They wait in a folder on this machine, the outbox, for example while a server is down.
     """
+    from ..outbox.outbox import Outbox
     from ..stores import open_store
-    from ..stores.outbox import Outbox
 
     config.required_store()
     outbox = Outbox(config)
@@ -65,7 +65,7 @@ def sync(parked: bool, config: Config) -> None:
 
 
 def _score_spool(folder: Path, config: Config) -> None:
-    from ..archive.spooled import score_files
+    from ..live.spooled import score_files
     from ..sources.rfpipe.spool import files_in
 
     if paths := files_in(folder):
@@ -82,7 +82,7 @@ def doctor(spool: Path | None, as_json: bool, config: Config) -> int:
 
     The exit status is 1 if there is a problem.
     """
-    from ..hooks.doctor import examine
+    from ..doctor.checks import examine
 
     report = examine(config, spool)
     if as_json:
@@ -122,11 +122,11 @@ def prune(
     were set aside in the outbox move to its folder retired. Spectra that belong to no candidate,
     and half-written files, are always removed.
     """
-    from ..archive.spooled import abandoned_in
+    from ..live.spooled import abandoned_in
+    from ..outbox.outbox import Outbox
+    from ..outbox.prune import remove_leftovers, retire
     from ..stores import open_store
-    from ..stores.choice import Choice
-    from ..stores.outbox import Outbox
-    from ..stores.outbox_pruning import remove_leftovers, retire
+    from ..stores.protocol import Choice
 
     before_us = None
     if older_than is not None:

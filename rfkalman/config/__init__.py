@@ -1,6 +1,6 @@
 """Settings: flags first, then ``RFKALMAN_*`` variables, then a YAML file, then the defaults."""
 
-from .loading import SECRET_VARIABLES, ConfigLike, load_config, variables
+from .loader import SECRET_VARIABLES, ConfigLike, load_config, variables
 from .settings import Config, ElasticConfig, OutboxConfig, ScoringConfig
 
 __all__ = [

@@ -11,7 +11,7 @@ from typing import Annotated, Literal
 
 from ..errors import ConfigError
 from ..model.method import DEFAULT_Q, MASK_SIGMA, Q_RANGE, SPIKE_SIGMA
-from .hashing import hashed_values, short_hash
+from .hashes import hashed_values, short_hash
 from .section import Section
 from .values import Range
 

@@ -42,10 +42,10 @@ def serve(
     waitress = require("waitress", "dashboard")
     require("flask", "dashboard")
     require("plotly", "dashboard")
+    from .answers import Labelling
     from .app import create_app
     from .evidence import warm_up
     from .guards import is_loopback
-    from .labelling import Labelling
 
     store = open_store(config=config, read_only=True)
     list(store.find(Query(limit=1)))  # a wrong address should fail here, not in the browser

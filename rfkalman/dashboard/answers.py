@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 import dataclasses
+import threading
+import time
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from ..config import Config
+from ..errors import ConfigError
 from ..model.candidate import Document
 from ..model.fields import FIELDS
 from ..model.flags import FLAGS, INTERFERENCE_FLAGS, is_interference
 from ..model.labels import LABELS
 from ..model.rescue import RESCUED, is_rescued
 from ..model.statuses import STATUSES
+from ..outbox.allowance import Allowance
+from ..outbox.backlog import Backlog
+from ..outbox.outbox import Outbox
 from ..output.agreement import agreement
-from ..stores.backlog import Backlog
 from ..stores.protocol import Store
 from ..stores.query import RANGES, Query
 from .histograms import histogram, logp_histogram
-from .parameters import PAGE_SIZE, Selection
+from .parameters import MAX_PAGE_SIZE, PAGE_SIZE, Selection
 
 # An object that Flask turns into JSON.
 Answer = dict[str, object]
@@ -26,6 +32,11 @@ Answer = dict[str, object]
 _BEST_POINTS = 1000
 _RESCUED_POINTS = 500
 _POINT_FIELDS = ("candId", "kalman_snr", "snr1", "canddm", "candmjd")
+
+_KEYS = {"ids", "label", "user"}
+
+_BURST_S = 0.05
+_MOST_FILES_READ = 200
 
 
 def about(config: Config, user: str | None) -> Answer:
@@ -135,3 +146,52 @@ def _with_meanings(counts: Mapping[str, int], meanings: Mapping[str, str]) -> An
     return {
         name: {"count": count, "meaning": meanings.get(name, "")} for name, count in counts.items()
     }
+
+
+class Labelling(NamedTuple):
+    """A `store` that can be written, and the `user` whose labels these are unless they say."""
+
+    store: Store
+    user: str
+
+    def apply(self, body: object) -> Answer:
+        """Carry out a request's JSON. A wrong one raises `ConfigError` and changes nothing."""
+        if not isinstance(body, dict) or not {"ids", "label"} <= set(body) <= _KEYS:
+            raise ConfigError("the body must be a JSON object of ids, label and perhaps user")
+        cand_ids = body["ids"]
+        label = body["label"]
+        user = body.get("user", self.user)
+        if not isinstance(cand_ids, list) or not all(map(_is_text, cand_ids)):
+            raise ConfigError("ids must be a list of candidates' ids")
+        if len(cand_ids) > MAX_PAGE_SIZE:
+            raise ConfigError(f"ids must be at most {MAX_PAGE_SIZE} at a time")
+        if label is not None and not _is_text(label):
+            raise ConfigError("label must be text, or null to take one away")
+        if not _is_text(user):
+            raise ConfigError("user must be text")
+        unknown = self.store.label(cand_ids, label, user)
+        return {"labelled": len(set(cand_ids)) - len(unknown), "unknown": unknown}
+
+
+def _is_text(value: object) -> bool:
+    """JSON can also spell half of a character, which no store can hold."""
+    return isinstance(value, str) and value.encode(errors="replace").decode() == value
+
+
+class BacklogGauge:
+    """Gives the last count until another has been earned."""
+
+    def __init__(self, outbox: Outbox) -> None:
+        self._outbox = outbox
+        self._lock = threading.Lock()
+        self._backlog: Backlog | None = None
+        self._allowance = Allowance(_BURST_S)
+
+    def read(self) -> Backlog:
+        """The backlog: as it is if it is small, and as it was up to a minute or so ago if not."""
+        with self._lock:
+            if self._backlog is None or not self._allowance.is_spent:
+                started = time.thread_time()
+                self._backlog = self._outbox.backlog(_MOST_FILES_READ)
+                self._allowance.spend_since(started)
+            return self._backlog

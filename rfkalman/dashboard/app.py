@@ -11,14 +11,12 @@ from werkzeug.exceptions import HTTPException
 
 from ..config import Config
 from ..errors import ConfigError, StoreError, cause_of
+from ..outbox.outbox import Outbox
 from ..output.export import csv_chunks
-from ..stores.outbox import Outbox
 from ..stores.protocol import Store
 from . import answers, evidence
-from .answers import Answer
-from .gauge import BacklogGauge
+from .answers import Answer, BacklogGauge, Labelling
 from .guards import Guard
-from .labelling import Labelling
 from .parameters import selection_of, threshold_of
 
 _HEADERS = {

@@ -16,9 +16,8 @@ from ..model.candidate import Document
 from ..model.flags import FLAGS
 from ..model.rescue import is_rescued
 from ..model.statuses import OK, STATUSES
-from ..output.evidence.dossier import Dossier, Subject, dossier_of, subjects_of
-from ..output.evidence.glance import glance_at
-from ..output.evidence.verdicts import host_plot_url, tags_of
+from ..output.evidence.candidate import Evidence, Subject, evidence_of, glance_at, subjects_of
+from ..output.evidence.checklist import host_plot_url, tags_of
 from ..stores.protocol import Store
 from ..stores.query import Query
 from .answers import Answer, ranking
@@ -33,7 +32,7 @@ _NO_PIXEL = 255
 def candidate(store: Store, document: Document, config: Config, threshold: float) -> Answer:
     """One candidate's document, what it means in words, and what to draw."""
     (subject,) = subjects_of(store, [document])
-    dossier = dossier_of(subject, store, config.scoring)
+    evidence = evidence_of(subject, store, config.scoring)
     return {
         "document": document,
         "status": STATUSES.get(document["kalman_status"], ""),
@@ -42,18 +41,18 @@ def candidate(store: Store, document: Document, config: Config, threshold: float
         "threshold": threshold,
         "tags": tags_of(document),
         "plot_url": host_plot_url(document),
-        "portrait": _portrait(dossier),
+        "portrait": _portrait(evidence),
         "no_portrait": subject.missing,
-        "picture": _as_json(dossier.glance.clearest),
-        "dm_time": _as_json(dossier.glance.dm_time),
-        "no_dm_time": dossier.no_dm_time,
-        "sky": _as_json(dossier.sky),
-        "checks": [check._asdict() for check in dossier.verdicts.checks],
-        "remarks": dossier.verdicts.remarks,
+        "picture": _as_json(evidence.glance.clearest),
+        "dm_time": _as_json(evidence.glance.dm_time),
+        "no_dm_time": evidence.no_dm_time,
+        "sky": _as_json(evidence.sky),
+        "checks": [check._asdict() for check in evidence.checklist.checks],
+        "remarks": evidence.checklist.remarks,
         "repeats": {
-            "summary": dossier.repeats.summary,
-            "count": dossier.repeats.count,
-            "best": [repeat._asdict() for repeat in dossier.repeats.best],
+            "summary": evidence.repeats.summary,
+            "count": evidence.repeats.count,
+            "best": [repeat._asdict() for repeat in evidence.repeats.best],
         },
     }
 
@@ -74,12 +73,12 @@ def warm_up(store: Store, config: Config) -> None:
             candidate(store, document, config, config.threshold)
 
 
-def _portrait(dossier: Dossier) -> Answer | None:
+def _portrait(evidence: Evidence) -> Answer | None:
     """The spectrum, with the waterfall as it was saved."""
-    spectrum = _as_json(dossier.spectrum)
+    spectrum = _as_json(evidence.spectrum)
     if spectrum is None:
         return None
-    saved, _, _, track = dossier.glance
+    saved, _, _, track = evidence.glance
     picture = _as_json(saved) or {"in_ms": False, "waterfall": [], "row_edges": [], "profile": []}
     edges = np.empty(0) if saved is None else saved.time_edges
     times = {

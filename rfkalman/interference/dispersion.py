@@ -18,7 +18,6 @@ from ..model.burst import Burst, Vicinity
 from ..model.candidate import Document
 from ..spectra.vicinity import FEWEST_ROWS
 from ..statistic.rectangles import Fit
-from .suspects import Explanation, Suspects, Verdict
 from .sweep import (
     BAND_COST,
     Comparison,
@@ -31,6 +30,7 @@ from .sweep import (
     specks_elsewhere,
     spread,
 )
+from .verdicts import Explanation, Suspects, Verdict
 
 TITLE = "Dispersion"
 

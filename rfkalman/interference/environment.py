@@ -1,12 +1,12 @@
-"""Do the spectra near in time show structure too? `spectra.environment` measures them."""
+"""Do the spectra near in time show structure too? `spectra.noise.environment` measures them."""
 
 from __future__ import annotations
 
 from ..config import ScoringConfig
 from ..model.candidate import Document
 from ..model.flags import FLAGS
-from ..spectra.environment import DISTURBED
-from .suspects import TURNED_OFF, Explanation, Suspects, Verdict
+from ..spectra.noise.environment import DISTURBED
+from .verdicts import TURNED_OFF, Explanation, Suspects, Verdict
 
 TITLE = "Surroundings"
 

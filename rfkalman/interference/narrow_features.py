@@ -14,7 +14,7 @@ from ..statistic.jit import kernel
 from ..statistic.lanes import LANES, larger, load, splat
 from ..statistic.paper import chunks
 from ..statistic.tiles import dot, fill, new_tile, put
-from .suspects import TURNED_OFF, Explanation, Suspects, Verdict
+from .verdicts import TURNED_OFF, Explanation, Suspects, Verdict
 
 TITLE = "Narrow features"
 

@@ -6,7 +6,7 @@ from ..config import ScoringConfig
 from ..model.candidate import Document
 from ..model.flags import FLAGS
 from ..spectra.visibilities.coherence import is_point_source
-from .suspects import TURNED_OFF, Explanation, Suspects, Verdict
+from .verdicts import TURNED_OFF, Explanation, Suspects, Verdict
 
 TITLE = "Point source"
 

@@ -20,7 +20,7 @@ from ..model.flags import FLAGS
 from ..spectra.dedisperse import DISPERSION
 from ..spectra.vicinity import brightest_band
 from .dispersion import shows_sweep
-from .suspects import TURNED_OFF, Explanation, Suspects, Verdict
+from .verdicts import TURNED_OFF, Explanation, Suspects, Verdict
 
 TITLE = "Busy band"
 

@@ -1,11 +1,11 @@
-"""Was there a spike, one or two channels wide? `spectra.spikes` finds and removes them."""
+"""Was there a spike, one or two channels wide? `spectra.noise.spikes` removes them."""
 
 from __future__ import annotations
 
 from ..config import ScoringConfig
 from ..model.candidate import Document
 from ..model.flags import FLAGS
-from .suspects import TURNED_OFF, Explanation, Suspects, Verdict
+from .verdicts import TURNED_OFF, Explanation, Suspects, Verdict
 
 TITLE = "Spikes"
 

@@ -1,9 +1,21 @@
-"""The values in ``kalman_flags``. A new flag is one more row of `_TABLE`."""
+"""The values in ``kalman_flags``. A new flag is one more row of `_TABLE`.
+
+A source leaves them as fields, and only where they apply, so that they outlast a rescoring.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
+
+from .candidate import Document
+
+LISTED_SNR = "kalman_listed_snr"
+SWEEP_LOST = "kalman_sweep_lost"
+
+# Programs measure S/N differently, with other cleaning and other boxcars, but seldom by this much.
+_LEAST_SHARE = 0.6
+_UNMISTAKABLE_SNR = 50.0  # for so bright a burst they differ more, and it has plainly been found
 
 
 class Flag(NamedTuple):
@@ -87,3 +99,33 @@ def place_of(flag: str) -> int:
     if flag not in FLAGS:
         raise LookupError(f"the flag {flag!r} needs a row in rfkalman/model/flags.py")
     return list(FLAGS).index(flag)
+
+
+class RaisedFlag(NamedTuple):
+    """A flag, and its cause in words."""
+
+    flag: str
+    reason: str
+
+
+def has_come_back(listed_snr: float, found_snr: float | None) -> bool:
+    """Whether the S/N found in the data bears out that of a list."""
+    return (found_snr or 0.0) >= min(_LEAST_SHARE * listed_snr, _UNMISTAKABLE_SNR)
+
+
+def flags_raised_by(fields: Document) -> Iterator[RaisedFlag]:
+    """Those that a candidate's fields give rise to."""
+    lost = fields.get(SWEEP_LOST)
+    if lost:
+        reason = f"In {max(lost, 0.01):.0%} of the band its sweep is outside what was recorded."
+        yield RaisedFlag("sweep_off_data", reason)
+    if LISTED_SNR in fields:
+        causes = (
+            "the data file or beam, the list's format (--list-format), times that are barycentric "
+            "or count from another start, and interference that the search had removed"
+        )
+        if lost:
+            causes = "whether all of the observation's files were named"
+        found = f"{fields['snr1']:.1f}" if "snr1" in fields else "nothing"
+        mismatch = f"Its list has S/N {fields[LISTED_SNR]:.1f}, but {found} was found."
+        yield RaisedFlag("listed_snr_not_found", f"{mismatch} Check {causes}.")

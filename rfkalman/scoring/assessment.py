@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..config import ScoringConfig
+from ..interference.verdicts import Verdicts
 from ..model.arrays import Floats, Ints
 from ..model.burst import Burst
 from ..model.flags import place_of
@@ -17,7 +18,6 @@ from ..model.statuses import NO_NOISE, NO_SNR, OK, TOO_FEW_CHANNELS
 from ..statistic.describe import describe
 from ..statistic.pattern import positions
 from .channels import Channels, enough, present_channels, unmasked
-from .ruling import Ruling
 from .steps import Findings, Scorer
 
 # Without more structure than this, the best q is a matter of chance, so the smoothest is drawn.
@@ -35,7 +35,7 @@ class Assessment(NamedTuple):
         The spectrum in those channels, as the filter estimates it.
     sigmas
         The significance of each q by itself.
-    ruling
+    verdicts
         What the interference tests found.
     paper_sigmas
         As `sigmas`, by the paper's plain recipe.
@@ -45,7 +45,7 @@ class Assessment(NamedTuple):
     channels: Ints | None = None
     smoothed: Floats | None = None
     sigmas: Floats | None = None
-    ruling: Ruling | None = None
+    verdicts: Verdicts | None = None
     paper_sigmas: Floats | None = None
 
 
@@ -111,11 +111,11 @@ def _described(
             position_error=found.error_rad,
             snr_phased=found.snr,
         )
-    return Assessment(score, scored, smoothed, sigmas, findings.ruling, findings.paper.sigmas[0])
+    return Assessment(score, scored, smoothed, sigmas, findings.verdicts, findings.paper.sigmas[0])
 
 
 def _flags(burst: Burst, findings: Findings) -> tuple[str, ...]:
-    raised = [verdict.flag for verdict in findings.ruling.verdicts if verdict.flagged]
+    raised = [verdict.flag for verdict in findings.verdicts.standing if verdict.flagged]
     if burst.noise.pooled:
         raised.append("pooled_noise")
     if burst.binned:

@@ -7,7 +7,7 @@ import numpy as np
 from ..config import ScoringConfig
 from ..model.arrays import Bools, Floats, Ints
 from ..model.burst import Noise
-from ..spectra.moments import steadied
+from ..spectra.noise.moments import steadied
 from ..statistic.jit import kernel
 from ..statistic.pattern import Pattern, ones, steps_between, unit, usable
 

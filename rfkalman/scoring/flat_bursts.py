@@ -12,7 +12,7 @@ from ..model.arrays import Bools, Floats
 from ..statistic.paper import chunks
 from ..statistic.pattern import unit
 from .channels import Channels
-from .measuring import Instrument
+from .responses import Instrument
 from .significance import Structure, significance
 from .whitening import over_noise
 

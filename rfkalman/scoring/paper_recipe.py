@@ -8,10 +8,10 @@ import numpy as np
 
 from ..config import ScoringConfig
 from ..model.arrays import Floats
-from ..statistic import montecarlo
+from ..statistic import paper
 from ..statistic.jit import kernel
 from ..statistic.tail import log_sf_each
-from .measuring import Instrument
+from .responses import Instrument
 
 
 class PaperResult(NamedTuple):
@@ -35,7 +35,7 @@ def most_significant_q(
     if settings.tail == "exact":
         best_sigmas, score, q = _at_highest(sigmas.T, forms.T, log_det, instrument.q)
         return PaperResult(log_sf_each(best_sigmas), score, q, sigmas)
-    fit = montecarlo.fit(instrument.channels.paper_pattern, instrument.q, settings.seed)
+    fit = paper.fit(instrument.channels.paper_pattern, instrument.q, settings.seed)
     surprises = -fit.log_tail(0.5 * (forms - log_det))
     surprise, score, q = _at_highest(surprises.T, forms.T, log_det, instrument.q)
     return PaperResult(-surprise, score, q, sigmas)

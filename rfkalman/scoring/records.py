@@ -19,13 +19,13 @@ from ..model.candidate import (
     Record,
     plain,
 )
-from ..model.doubts import LISTED_SNR, SWEEP_LOST, doubts_about
 from ..model.fields import PREFIX
+from ..model.flags import LISTED_SNR, SWEEP_LOST, flags_raised_by
 from ..model.labels import LABEL_FIELDS
 from ..model.method import METHOD_VERSION
+from ..model.saved_spectrum import pack, rounded
 from ..model.score import Score
 from ..model.statuses import ERROR
-from ..stores.packing import pack, rounded
 from .assessment import assess
 
 logger = logger_of(__name__)
@@ -53,13 +53,13 @@ def record_of(candidate: Candidate, config: Config) -> Record:
             assessment = assess(burst, snr1, config.scoring)
             results = _score_fields(assessment.score, snr1, burst.freqs_mhz is not None)
             results |= _basis_fields(burst.refinement)
-            if assessment.ruling is not None:
-                results |= assessment.ruling.fields()
+            if assessment.verdicts is not None:
+                results |= assessment.verdicts.fields()
         except Exception as error:
             logger.error("%s could not be scored: %s", given["candId"], cause_of(error))
             logger.debug("the failure in full", exc_info=True)
             results = {"kalman_status": ERROR, "kalman_error": cause_of(error)}
-    for flag, reason in doubts_about(given):
+    for flag, reason in flags_raised_by(given):
         results["kalman_flags"] = [*results.get("kalman_flags", ()), flag]
         results["kalman_reason"] = f"{results.get('kalman_reason') or ''} {reason}".lstrip()
     stamp = {"kalman_version": METHOD_VERSION, "kalman_config": config.scoring.fingerprint}

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Floats
-from ..spectra.environment import excess_at
+from ..spectra.noise.environment import excess_at
 from ..statistic.gaussian import student_to_gaussian
-from .measuring import Instrument, Responses
+from .responses import Instrument, Responses
 
 # Channels that share a noise estimate err together. That adds 2·mean²/dof to the variance of
 # the form, and skews it too; 3 in place of 2 is what `rfkalman study calibration` finds to hold.

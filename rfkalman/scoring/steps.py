@@ -8,15 +8,14 @@ import numpy as np
 
 from .. import interference
 from ..config import ScoringConfig
-from ..interference.suspects import Suspects
+from ..interference.verdicts import Suspects, Verdicts, weighed
 from ..model.arrays import Floats
 from ..model.burst import Burst
 from ..statistic.combine import calibrated_snr, paper_snr, refined_snr
 from .channels import Channels
 from .flat_bursts import forgive_flat_bursts
-from .measuring import Instrument
 from .paper_recipe import PaperResult, most_significant_q
-from .ruling import Ruling, rule
+from .responses import Instrument
 from .significance import Structure, significance
 
 
@@ -27,7 +26,7 @@ class Findings(NamedTuple):
     snr_pk: Floats
     structure: Structure
     paper: PaperResult
-    ruling: Ruling
+    verdicts: Verdicts
 
 
 class Scorer:
@@ -59,21 +58,21 @@ class Scorer:
             cleaned=lambda rows: instrument.cleaned(spectra[rows]),
             burst=burst,
         )
-        ruling = rule([test.judge(suspects, self._settings) for test in interference.TESTS])
+        verdicts = weighed([test.judge(suspects, self._settings) for test in interference.TESTS])
         # 5. Combine the structure with the trigger's S/N, less what a spike lent it.
-        snr = _combined(snrs, measured.spikes.borrowed, structure.log_p, burst, ruling)
+        snr = _combined(snrs, measured.spikes.borrowed, structure.log_p, burst, verdicts)
         # 6. For comparison, follow the paper's plain recipe, which has none of the corrections.
         paper = most_significant_q(measured.paper_forms, instrument, self._settings)
-        return Findings(snr, paper_snr(snrs, paper.log_p), structure, paper, ruling)
+        return Findings(snr, paper_snr(snrs, paper.log_p), structure, paper, verdicts)
 
 
 def _combined(
-    snrs: Floats, borrowed: Floats, log_p: Floats, burst: Burst | None, ruling: Ruling
+    snrs: Floats, borrowed: Floats, log_p: Floats, burst: Burst | None, verdicts: Verdicts
 ) -> Floats:
     """``kalman_snr``, from which interference gains nothing."""
     if burst is None:  # bare arrays hold nothing that could acquit them, so they are only flagged
         return calibrated_snr(snrs - borrowed, log_p, 1.0)
-    if ruling.interference:
+    if verdicts.interference:
         return calibrated_snr(snrs - borrowed, np.zeros(len(log_p)), burst.trials)
     if burst.refinement is None:
         return calibrated_snr(snrs - borrowed, log_p, burst.trials)

@@ -12,7 +12,7 @@ from ..model.arrays import Floats, Singles
 from ..model.score import Score
 from ..model.statuses import NO_NOISE
 from ..spectra.visibilities.burst import visibility_burst
-from ..spectra.visibilities.phasing import samples_of
+from ..spectra.visibilities.samples import samples_of
 from ..statistic.pattern import as_floats
 from .arrays import ascending, settings_of
 from .assessment import assess

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..model.arrays import Floats
-from ..spectra.correlation import decorrelated
-from ..spectra.spikes import Spikes, without_spikes
+from ..spectra.noise.correlation import decorrelated
+from ..spectra.noise.spikes import Spikes, without_spikes
 from ..statistic.gaussian import student_to_gaussian
 from ..statistic.jit import kernel
 from ..statistic.pattern import whiten

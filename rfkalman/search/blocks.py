@@ -10,8 +10,8 @@ import numpy as np
 
 from ..model.arrays import Bools, Floats
 from ..spectra.dedisperse import Recording, dedispersed
-from ..spectra.mask import outlier_sigmas
-from ..spectra.moments import moments
+from ..spectra.noise.estimate import outlier_sigmas
+from ..spectra.noise.moments import moments
 from ..statistic.jit import kernel
 from .grid import Level
 

@@ -57,7 +57,7 @@ class Triggers(NamedTuple):
         return self.take(first)
 
 
-def boxcar_triggers(block: Block, level: Level, band: fdmt.Band, threshold: float) -> Triggers:
+def boxcar_triggers(block: Block, level: Level, band: fdmt.Subband, threshold: float) -> Triggers:
     """Local maxima of boxcar S/N above `threshold`. `band` is the FDMT's plan for `level`."""
     sums = fdmt.transform(band, _coarse_rows(block, level))
     found = []
@@ -68,7 +68,7 @@ def boxcar_triggers(block: Block, level: Level, band: fdmt.Band, threshold: floa
 
 
 def tree_triggers(
-    block: Block, level: Level, band: fdmt.Band, threshold: float, walked: Floats, q: Floats
+    block: Block, level: Level, band: fdmt.Subband, threshold: float, walked: Floats, q: Floats
 ) -> Triggers:
     """Local maxima of the combined evidence, whatever their boxcar S/N.
 

@@ -12,7 +12,7 @@ from ..model.candidate import Candidate, Record
 from ..scoring.records import records_of
 from ..sources.recordings.candidates import candidate_from
 from ..spectra.dedisperse import Recording, centred
-from ..spectra.normalising import normalised, profile_of
+from ..spectra.noise.normalise import normalised, profile_of
 from .duplicates import Pulses
 from .grid import samples_per_dm
 from .refine import matched_profile

@@ -14,10 +14,9 @@ from . import fdmt
 from .blocks import blocks
 from .confirm import confirmed, cut_candidates
 from .duplicates import Pulses
-from .finder import Finder
+from .finder import Finder, report_lines
 from .grid import levels, samples_per_dm
 from .options import SearchOptions
-from .report import report_lines
 
 
 class Search:

@@ -15,7 +15,7 @@ from ..statistic.jit import kernel
 
 
 @dataclass(frozen=True)
-class Band:
+class Subband:
     """A run of channels, and how each of its paths is made from those of its halves.
 
     Attributes
@@ -30,17 +30,17 @@ class Band:
     """
 
     first: int
-    halves: tuple[Band, Band] | None
+    halves: tuple[Subband, Subband] | None
     low_rows: Ints
     high_rows: Ints
     offsets: Ints
 
 
-def plan(freqs_mhz: Floats, longest: int, first: int = 0) -> Band:
+def plan(freqs_mhz: Floats, longest: int, first: int = 0) -> Subband:
     """The tree for ascending `freqs_mhz` and sweeps of up to `longest` samples."""
     sweeps = np.arange(longest + 1)
     if len(freqs_mhz) == 1:
-        return Band(first, None, sweeps, sweeps, sweeps)
+        return Subband(first, None, sweeps, sweeps, sweeps)
     lag = freqs_mhz**-2.0 - freqs_mhz[-1] ** -2.0
     middle = len(freqs_mhz) // 2
     # The delays at the bottom of the upper half, and at the top of the lower.
@@ -49,10 +49,10 @@ def plan(freqs_mhz: Floats, longest: int, first: int = 0) -> Band:
     low_rows = sweeps - offsets
     low = plan(freqs_mhz[:middle], int(low_rows.max()), first)
     high = plan(freqs_mhz[middle:], int(high_rows.max()), first + middle)
-    return Band(first, (low, high), low_rows, high_rows, offsets)
+    return Subband(first, (low, high), low_rows, high_rows, offsets)
 
 
-def path(band: Band, row: int) -> Ints:
+def path(band: Subband, row: int) -> Ints:
     """The delay in each channel along one row's path."""
     if band.halves is None:
         return np.zeros(1, dtype=np.int64)
@@ -62,7 +62,7 @@ def path(band: Band, row: int) -> Ints:
     return np.concatenate((below, above))
 
 
-def transform(band: Band, data: Floats) -> Floats:
+def transform(band: Subband, data: Floats) -> Floats:
     """Sum the data along every path.
 
     Parameters

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,15 +13,15 @@ from ..model.arrays import Bools, Floats
 from ..scoring.arrays import score_many
 from ..spectra.dedisperse import Recording
 from ..statistic.combine import calibrated_snr
+from ..statistic.gaussian import log_sf
 from ..statistic.pattern import positions
 from .blocks import Block
 from .coarse import Triggers, boxcar_triggers, tree_triggers
 from .duplicates import Pulses, distinct
-from .fdmt import Band
+from .fdmt import Subband
 from .grid import Level, samples_per_dm
 from .options import SearchOptions
 from .refine import REFINEMENT_TRIALS, matched_spectra, refine
-from .report import Kept
 
 # The quick score takes the noise as known, so it differs a little from the full one. What comes
 # this many σ short of the threshold is still scored in full.
@@ -51,7 +52,7 @@ class Finder:
         self.extra_trials = REFINEMENT_TRIALS if options.soft else 1.0
         self.kept = Kept()
 
-    def pulses(self, block: Block, level: Level, band: Band) -> Iterator[Pulses]:
+    def pulses(self, block: Block, level: Level, band: Subband) -> Iterator[Pulses]:
         """A block's pulses, duplicates and all, in parts of bounded size.
 
         `band` is the FDMT's plan for the `level` that the block was read at.
@@ -118,3 +119,48 @@ class Finder:
 
     def _comes_near(self, spectra: Floats, snr1: Floats) -> Bools:
         return self._quick_snrs(spectra, snr1) >= self._near
+
+
+@dataclass
+class Kept:
+    """The counts so far."""
+
+    coarse: int = 0
+    refined: int = 0
+    near: int = 0
+    distinct: int = 0
+    passed: int = 0
+
+
+def report_lines(
+    kept: Kept, options: SearchOptions, threshold: float, trials: int, highest_dm: float
+) -> list[str]:
+    """A line for the trials, and one for each step.
+
+    Parameters
+    ----------
+    threshold
+        The ``kalman_snr`` that step 4 keeps.
+    trials
+        Cells in the coarse grid.
+    highest_dm
+        The DM whose sweep is as long as the file.
+    """
+    heading = f"Trials: {trials:,}"
+    if highest_dm < options.max_dm:
+        heading += f" (the file holds no whole sweep beyond DM {highest_dm:.0f})"
+    if options.soft:
+        triggering = [
+            f"Step 1, over S/N {options.coarse:g} on the coarse grid: {kept.coarse:,}",
+            f"Step 2, over S/N {options.refined:g} once refined: {kept.refined:,}",
+        ]
+    else:
+        triggering = [f"Step 1, picked out by the tree: {kept.coarse:,}"]
+    false_alarms = trials * math.exp(log_sf(threshold))
+    return [
+        heading,
+        *triggering,
+        f"Step 3, near the threshold when scored: {kept.near:,} ({kept.distinct:,} distinct)",
+        f"Step 4, over kalman_snr {threshold:g}: {kept.passed:,} "
+        f"(noise alone would give at most {false_alarms:.2g})",
+    ]

@@ -2,7 +2,7 @@
 
 The noise's part of a state is the same for every path through a band, so a cell holds just four
 numbers: the plain sum, and the `level`, `slope` and data's part of the `constant` of
-`statistic.tree.Segment`. Cells are float32, and so are the factors that the kernels apply to them,
+`statistic.tree.RunState`. Cells are float32, and so are the factors that the kernels apply to them,
 as one float64 would widen a whole loop.
 """
 
@@ -12,8 +12,8 @@ import numpy as np
 
 from ..model.arrays import Bools, Floats, Ints
 from ..statistic.jit import kernel
-from ..statistic.tree import Segment, join, leaf
-from .fdmt import Band
+from ..statistic.tree import RunState, join, leaf
+from .fdmt import Subband
 
 # The first axis of an array of cells. The others are (sweep, time).
 _NUMBERS = 4
@@ -21,7 +21,7 @@ _SUM, _LEVEL, _SLOPE, _CONSTANT = range(_NUMBERS)
 
 
 def kalman_transform(
-    band: Band, data: Floats, good: Bools, walked: Floats, q: float
+    band: Subband, data: Floats, good: Bools, walked: Floats, q: float
 ) -> tuple[Floats, Floats]:
     """Score the spectrum along every path.
 
@@ -50,8 +50,8 @@ def kalman_transform(
 
 
 def _states(
-    band: Band, data: Floats, good: Bools, step_variances: Floats
-) -> tuple[Segment, Floats]:
+    band: Subband, data: Floats, good: Bools, step_variances: Floats
+) -> tuple[RunState, Floats]:
     """The band's state for data of zero, and its cells."""
     if band.halves is None:
         channel = band.first

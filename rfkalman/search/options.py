@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from ..spectra.locating import WIDEST_S
+from ..spectra.locate import WIDEST_S
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ MAX_LIST_BYTES = 1 << 28
 MAX_WIDTH_SAMPLES = 1 << 16
 
 
-# Add each new field to `archive.recipe`, or finished files would all be read again.
+# Add each new field to the recipe in `archive.ledger`, or finished files would all be read again.
 @dataclass(frozen=True)
 class ReadOptions:
     """The flags of ``rfkalman score`` and ``reprocess`` that say how to read a file.

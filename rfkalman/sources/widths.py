@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..spectra.locating import STRETCHES, WIDEST_S
+from ..spectra.locate import STRETCHES, WIDEST_S
 from ..spectra.pulse import boxcar_widths
 
 # A width that the user gives may be a quarter of the data.

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.arrays import Floats, Ints
 from ..statistic.jit import kernel
-from .padding import without_padding
+from .noise.padding import without_padding
 from .pulse import Pulse
 
 DISPERSION = 4148.808  # s MHz² cm³ / pc

@@ -10,11 +10,9 @@ from numpy.typing import NDArray
 from ..model.arrays import Floats
 from ..model.burst import Burst
 from ..statistic.jit import kernel
-from .levels import cautious, level_map, varies
-from .noise import FEWEST_UNPOOLED, estimate
-from .offpulse import off_pulse
-from .thumbnail import thumbnail
-from .vicinity import with_vicinity
+from .noise.estimate import FEWEST_UNPOOLED, estimate, off_pulse
+from .noise.levels import cautious, level_map, varies
+from .vicinity import thumbnail, with_vicinity
 
 _FEWEST_PAIRS = 0.5  # share of the samples that need both polarisations, to use their difference
 _LEAK_SIGMA = 3  # the imaginary part holds some of the burst if it is this far over thermal noise

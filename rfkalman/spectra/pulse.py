@@ -9,10 +9,9 @@ import numpy as np
 
 from ..model.arrays import Floats
 from ..model.method import MASK_SIGMA
-from .mask import outlier_sigmas
-from .moments import moments
-from .normalising import levelled, normalised, profile_of
-from .offpulse import robust_sigmas
+from .noise.estimate import outlier_sigmas, robust_sigmas
+from .noise.moments import moments
+from .noise.normalise import levelled, normalised, profile_of
 
 FEWEST_SAMPLES = 16  # that a waterfall needs, to measure its noise
 _WIDTH_STEP = 1.125  # a boxcar within half a step of the true width loses under 3% of the S/N

@@ -1,4 +1,4 @@
-"""Keeping the data around a candidate, small enough to save and fine enough to show its sweep."""
+"""Keeping the data around a candidate: a thumbnail, and a picture fine enough to show its sweep."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Floats, Ints
-from ..model.burst import Burst, Vicinity
+from ..model.burst import Burst, Vicinity, Waterfall
 from ..statistic.jit import kernel
 
 _ROWS = 128
@@ -17,6 +17,8 @@ FEWEST_ROWS = 8  # with fewer, nothing beside the candidate can be seen
 _GROUPS = 32  # across the whole band
 _FINE_GROUPS = 16  # across the brightest band, and half its width either side
 _BAND_STEP = 1.1  # ratio of one trial bandwidth to the next
+
+_PIXELS = 64  # at most, along each axis
 
 
 class Band(NamedTuple):
@@ -122,4 +124,41 @@ def _grouped(z: Floats, live: Ints, edges: Ints) -> Floats:
                     total += z[row, live[k]]
                     count += 1
             image[row, group] = total / np.sqrt(count)
+    return image
+
+
+def thumbnail(rows: Floats, std: Floats, peak: float, row_ms: float) -> Waterfall:
+    """The rows nearest the burst, in σ, with channels averaged down to a small picture.
+
+    Parameters
+    ----------
+    rows : (ntime, nchan)
+        A dedispersed waterfall, with NaN for what is missing.
+    std : (nchan,)
+        The noise of each channel.
+    peak
+        The burst's centre, in rows.
+    row_ms
+        The time from one row to the next; NaN if it is not known.
+    """
+    start = max(min(int(peak) - _PIXELS // 2, len(rows) - _PIXELS), 0)
+    image = _averaged(rows[start : start + _PIXELS], std, min(len(std), _PIXELS))
+    return Waterfall(image, (start + np.arange(len(image)) - peak) * row_ms)
+
+
+@kernel
+def _averaged(rows: Floats, std: Floats, pixels: int) -> Floats:
+    image = np.empty((len(rows), pixels))
+    for pixel in range(pixels):
+        first = pixel * len(std) // pixels
+        stop = (pixel + 1) * len(std) // pixels
+        for row in range(len(rows)):
+            total = 0.0
+            count = 0.0
+            for i in range(first, stop):
+                sigmas = rows[row, i] / std[i]
+                if abs(sigmas) < np.inf:
+                    total += sigmas
+                    count += 1
+            image[row, pixel] = total / np.sqrt(count)
     return image

@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.arrays import Bools, Floats, Ints
 from ..model.method import DEFAULT_Q
-from . import montecarlo
 from .filter import forms_of, log_determinants
 from .lanes import LANES
-from .pattern import (
-    Pattern,
-    as_bank,
-    as_floats,
-    per_channel,
-    positions,
-    steps_between,
-    usable,
-)
+from .pattern import Pattern, as_bank, as_floats, per_channel, positions, steps_between, usable
 from .tail import Tail
 
 _CACHED_VALUES = 1 << 16  # whitened values worked on at a time, which keeps them in the CPU's cache
 _GROUP_ROWS = 4096  # picking out spectra may copy them, so this bounds the memory
 _LARGEST_FORM = 1e300  # an infinite score is taken as this, to keep its ln p finite
+
+_DRAWS = 10_000  # as in the paper
+_CHUNK = 500  # spectra drawn at a time, which bounds the memory
+_BITS = np.arange(3, 10, 0.2)  # -log2 p of the fitted quantiles, from the 87.5th percentile up
 
 
 def kalman_score(
@@ -114,7 +112,7 @@ def log_tail(
 
 def fit_tail(
     std: ArrayLike, q: ArrayLike = DEFAULT_Q, *, freqs: ArrayLike | None = None, seed: int = 0
-) -> montecarlo.TailFit:
+) -> TailFit:
     """The paper's Monte Carlo tail for a noise pattern.
 
     It reproduces published values. Far out it is much too cautious, so prefer `log_tail`.
@@ -131,7 +129,7 @@ def fit_tail(
     TailFit
         Its ``log_tail(scores)`` gives ln p, for this noise pattern or a similar one.
     """
-    return montecarlo.fit(_pattern(std, freqs, None), as_bank(q), seed)
+    return fit(_pattern(std, freqs, None), as_bank(q), seed)
 
 
 def chunks(count: int, nchan: int) -> Iterator[slice]:
@@ -193,3 +191,40 @@ def _scores(rows: Floats, std: Floats, walked: Floats, channels: Ints, q: Floats
     forms -= log_determinants(pattern.sigma, pattern.steps, q)
     forms *= 0.5
     return forms
+
+
+@dataclass(frozen=True)
+class TailFit:
+    """ln p as a straight line in the score, for each q.
+
+    A fit made for a typical noise pattern can be kept and applied to scores from similar ones.
+    """
+
+    slope: Floats
+    intercept: Floats
+
+    def log_tail(self, scores: Floats) -> Floats:
+        """The fitted ln P(noise scores higher) for scores (..., nq)."""
+        return np.minimum(self.intercept + self.slope * np.asarray(scores), 0.0)
+
+
+def fit(pattern: Pattern, q: Floats, seed: int) -> TailFit:
+    """The fit for a pattern made by `Pattern.of_paper`. The most recent fits are remembered."""
+    # Arrays cannot be the keys of a cache, but their bytes can.
+    return _fit(pattern.sigma.tobytes(), pattern.steps.tobytes(), q.tobytes(), seed)
+
+
+@lru_cache(maxsize=64)
+def _fit(sigma: bytes, steps: bytes, bank: bytes, seed: int) -> TailFit:
+    pattern = Pattern.of_paper(np.frombuffer(sigma), np.frombuffer(steps).copy())
+    q = np.frombuffer(bank).copy()
+    rng = np.random.default_rng(seed)
+    shape = (_CHUNK, len(pattern.sigma))
+    forms = np.concatenate(
+        [forms_of(rng.standard_normal(shape), pattern, q) for _ in range(_DRAWS // _CHUNK)]
+    )
+    scores = 0.5 * (forms - log_determinants(pattern.sigma, pattern.steps, q))
+    quantiles = np.quantile(scores, 1 - 2.0**-_BITS, axis=0)
+    log_p = -math.log(2) * _BITS
+    slope, intercept = np.transpose([np.polyfit(column, log_p, 1) for column in quantiles.T])
+    return TailFit(slope, intercept)

@@ -24,7 +24,7 @@ from .pattern import as_bank, as_floats, per_channel, positions, usable
 Values = float | Floats
 
 
-class Segment(NamedTuple):
+class RunState(NamedTuple):
     """The state of a run of channels. Its fields broadcast together."""
 
     carry: Values
@@ -35,7 +35,7 @@ class Segment(NamedTuple):
     constant: Values
 
 
-def leaf(flux: Values, precision: Values, step_variance: Values) -> Segment:
+def leaf(flux: Values, precision: Values, step_variance: Values) -> RunState:
     """The state of one channel.
 
     Parameters
@@ -51,15 +51,15 @@ def leaf(flux: Values, precision: Values, step_variance: Values) -> Segment:
     slope = flux * precision * carry
     level = step_variance * slope
     constant = 0.5 * (np.log(carry) + flux * precision * level)
-    return Segment(carry, step_variance * carry, precision * carry, level, slope, constant)
+    return RunState(carry, step_variance * carry, precision * carry, level, slope, constant)
 
 
-def join(low: Segment, high: Segment) -> Segment:
+def join(low: RunState, high: RunState) -> RunState:
     """The addition rule: integrate out the amplitude at which `low` ends. It is associative."""
     shrink = 1 / (1 + low.spread * high.curvature)
     pull = high.slope - high.curvature * low.level
     met = low.level * (high.slope + pull) + low.spread * high.slope**2
-    return Segment(
+    return RunState(
         carry=low.carry * high.carry * shrink,
         spread=high.spread + high.carry**2 * low.spread * shrink,
         curvature=low.curvature + low.carry**2 * high.curvature * shrink,
@@ -69,7 +69,7 @@ def join(low: Segment, high: Segment) -> Segment:
     )
 
 
-def finish(whole: Segment, mean: Values, total_precision: Values) -> Values:
+def finish(whole: RunState, mean: Values, total_precision: Values) -> Values:
     """The score of the data less their weighted `mean`, with the paper's prior x ~ N(0, 1).
 
     Shifting the data is the same as shifting x, which is why the mean can wait until here.
@@ -115,7 +115,7 @@ def _one(spectrum: Floats, std: Floats, good: Bools, steps: Floats, q: Floats) -
     states = np.array(leaf(flux[:, None], precision[:, None], steps[:, None] * q))
     while states.shape[1] > 1:
         paired = states.shape[1] // 2 * 2
-        lows = Segment(*states[:, 0:paired:2])
-        highs = Segment(*states[:, 1:paired:2])
+        lows = RunState(*states[:, 0:paired:2])
+        highs = RunState(*states[:, 1:paired:2])
         states = np.concatenate((np.array(join(lows, highs)), states[:, paired:]), axis=1)
-    return finish(Segment(*states[:, 0]), 0.0, precision.sum())
+    return finish(RunState(*states[:, 0]), 0.0, precision.sum())

@@ -56,7 +56,7 @@ def open_store(
         from .elastic.store import ElasticStore
 
         return ElasticStore(name, settings, read_only)
-    from .sqlite import SqliteStore
+    from .sqlite.store import SqliteStore
 
     return SqliteStore(Path(name).expanduser(), read_only)
 

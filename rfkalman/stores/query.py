@@ -15,7 +15,7 @@ from ..model.labels import LABELLED_BY, LABELS, LABELS_FIELD, entry_of
 from ..model.method import METHOD_VERSION
 from ..model.rescue import RESCUED
 from ..model.statuses import STATUSES
-from .labelling import check_label, user_name
+from .labels import check_label, user_name
 
 # The word used in min_/max_ filters, and the stored field that it bounds.
 RANGES = {

@@ -19,13 +19,13 @@ from ..scoring.arrays import score_many
 from ..scoring.assessment import assess
 from ..scoring.channels import Channels
 from ..scoring.steps import Scorer
-from ..spectra.noise import estimate
+from ..spectra.noise.estimate import estimate
 from ..statistic.pattern import positions
-from . import awkward_noise, host_noise, image_noise
-from .interferometer import Array, Imager
 from .plan import Outcome, Plan
-from .sampling import RareNoise, rate
-from .simulate import NCHAN
+from .simulated import host, image_noise, noise
+from .simulated.interferometer import Array, Imager
+from .simulated.rare_noise import RareNoise, rate
+from .simulated.spectra import NCHAN
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,7 +64,7 @@ _STYLES = {
 _TITLES = ("case", "number", "nominal p", "measured / nominal", "error")
 
 
-class Row(NamedTuple):
+class Rate(NamedTuple):
     """How often noise passes one `number` at the nominal rate `p`, as a `ratio` to that rate."""
 
     case: str
@@ -133,13 +133,13 @@ def estimated_cases(plan: Plan) -> Iterator[Case]:
         )
 
 
-def known_rows(case: Case, rng: np.random.Generator, count: int) -> Iterator[Row]:
+def known_rows(case: Case, rng: np.random.Generator, count: int) -> Iterator[Rate]:
     """Importance-sampled rates of all three numbers, from `count` draws through `score_many`."""
-    noise = RareNoise(case.std, np.array(case.q))
+    rare = RareNoise(case.std, np.array(case.q))
     config = Config(scoring=ScoringConfig(q=case.q))
     parts = []
     for _ in range(math.ceil(count / _CHUNK)):
-        draws = noise.draw(rng, _CHUNK)
+        draws = rare.draw(rng, _CHUNK)
         scores = score_many(draws.spectra, draws.snrs, case.std, config=config)
         parts.append(
             (scores.logp, scores.snr, scores.snr_pk, draws.structure_log_weights, draws.log_weights)
@@ -153,10 +153,10 @@ def known_rows(case: Case, rng: np.random.Generator, count: int) -> Iterator[Row
         if case.name == f"{NCHAN} channels":
             rates[_UNCALIBRATED] = rate(snr_pk > -ndtri(p), joint_weights)
         for number, (measured, error) in rates.items():
-            yield Row(case.name, number, p, measured / p, error / p)
+            yield Rate(case.name, number, p, measured / p, error / p)
 
 
-def estimated_rows(case: Case, rng: np.random.Generator, blocks: int) -> Iterator[Row]:
+def estimated_rows(case: Case, rng: np.random.Generator, blocks: int) -> Iterator[Rate]:
     """Directly sampled rates of ``kalman_logp``.
 
     Each of the `blocks` of noise is estimated as for any candidate, and serves many spectra.
@@ -176,7 +176,7 @@ def estimated_rows(case: Case, rng: np.random.Generator, blocks: int) -> Iterato
             # A block's spectra share its errors, so only the blocks are independent.
             ratios = (np.array(logps) < math.log(p)).mean(axis=1) / p
             error = float(ratios.std() / math.sqrt(blocks))
-            yield Row(case.name, "kalman_logp", p, float(ratios.mean()), error)
+            yield Rate(case.name, "kalman_logp", p, float(ratios.mean()), error)
 
 
 def _log_p(spectra: Floats, block: Floats, std: Floats) -> Floats:
@@ -189,7 +189,7 @@ def _log_p(spectra: Floats, block: Floats, std: Floats) -> Floats:
     return findings.structure.log_p
 
 
-def awkward_rows(name: str, bursts: Iterable[Burst]) -> Iterator[Row]:
+def awkward_rows(name: str, bursts: Iterable[Burst]) -> Iterator[Rate]:
     """Directly sampled rates of ``kalman_logp``, for `bursts` of noise that each have their own."""
     settings = ScoringConfig()
     scores = (assess(burst, 0.0, settings).score for burst in bursts)
@@ -198,19 +198,19 @@ def awkward_rows(name: str, bursts: Iterable[Burst]) -> Iterator[Row]:
         expected = p * len(logps)
         if expected >= _FEWEST_EXPECTED:
             passed = int((logps < math.log(p)).sum())
-            yield Row(name, "kalman_logp", p, passed / expected, math.sqrt(passed) / expected)
+            yield Rate(name, "kalman_logp", p, passed / expected, math.sqrt(passed) / expected)
 
 
-def _awkward(plan: Plan, with_rfpipe: bool) -> Iterator[Row]:
+def _awkward(plan: Plan, with_rfpipe: bool) -> Iterator[Rate]:
     count = 500 if plan.quick else 30_000
-    for index, kind in enumerate(awkward_noise.KINDS):
-        yield from awkward_rows(kind, awkward_noise.draws(kind, plan.rng(3, index), count))
+    for index, kind in enumerate(noise.KINDS):
+        yield from awkward_rows(kind, noise.draws(kind, plan.rng(3, index), count))
     yield from awkward_rows(image_noise.LOST_NAME, image_noise.lost_spectra(plan.rng(5), count))
     if with_rfpipe:
-        yield from awkward_rows(host_noise.NAME, host_noise.draws(plan.rng(4), count))
+        yield from awkward_rows(host.NAME, host.draws(plan.rng(4), count))
 
 
-def _imaged(plan: Plan) -> Iterator[Row]:
+def _imaged(plan: Plan) -> Iterator[Rate]:
     """Rates of ``kalman_snr`` from visibilities in a whole image, over that of its own S/N."""
     array = Array.like_the_vla(nchan=64)
     for index, (name, (npix, kept)) in enumerate(_IMAGES.items()):
@@ -218,18 +218,18 @@ def _imaged(plan: Plan) -> Iterator[Row]:
         rates = images.rates(plan.rng(6, index), 2000 if plan.quick else 60_000)
         for trigger in _TRIGGERS:
             case = f"{name}, trigger {trigger:g}"
-            yield Row(case, _REFINED, float(ndtr(-image_noise.LEVEL)), *rates.ratio(trigger))
+            yield Rate(case, _REFINED, float(ndtr(-image_noise.LEVEL)), *rates.ratio(trigger))
 
 
 def run(plan: Plan) -> Outcome:
     """Measure every case, and hold the calibrated numbers to the bounds."""
     # Asked first, so that a broken rfpipe does not show only after the other cases.
-    with_rfpipe = not plan.templates and host_noise.is_available()
+    with_rfpipe = not plan.templates and host.has_rfpipe()
     figure = new_figure(14, 4.5)
-    known: list[Row] = []
+    known: list[Rate] = []
     for index, case in enumerate(known_cases(plan)):
         known += known_rows(case, plan.rng(1, index), 16_000 if plan.quick else 80_000)
-    estimated: list[Row] = []
+    estimated: list[Rate] = []
     for index, case in enumerate(estimated_cases(plan)):
         estimated += estimated_rows(case, plan.rng(2, index), 300 if plan.quick else 8000)
 
@@ -249,7 +249,7 @@ def run(plan: Plan) -> Outcome:
         f"The study allows {LOWEST_RATIO} to {HIGHEST_RATIO} times."
     )
     if awkward and not with_rfpipe:
-        verdict += f" One case, {host_noise.NAME}, is left out because rfpipe is not installed."
+        verdict += f" One case, {host.NAME}, is left out because rfpipe is not installed."
     slack = _QUICK_SLACK if plan.quick else 0
     passed = all(
         LOWEST_RATIO - slack * row.error <= row.ratio <= HIGHEST_RATIO + slack * row.error
@@ -258,9 +258,9 @@ def run(plan: Plan) -> Outcome:
     return Outcome(_TITLES, rows, figure, verdict, passed)
 
 
-def _draw(axis: Axes, rows: list[Row], title: str) -> None:
+def _draw(axis: Axes, rows: list[Rate], title: str) -> None:
     axis.axhspan(LOWEST_RATIO, HIGHEST_RATIO, color="0.92", label="Bounds")
-    lines: dict[tuple[str, str], list[Row]] = {}
+    lines: dict[tuple[str, str], list[Rate]] = {}
     for row in rows:
         lines.setdefault((row.case, row.number), []).append(row)
     labelled = set()

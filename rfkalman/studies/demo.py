@@ -11,7 +11,7 @@ from ..model.arrays import Floats
 from ..model.candidate import Candidate
 from ..spectra.dedisperse import DISPERSION
 from ..spectra.phased import phased_burst
-from .simulate import gaussian_shapes, scintillated_shapes
+from .simulated.spectra import gaussian_shapes, scintillated_shapes
 
 # Eight spectral windows 128 MHz apart, each of 28 channels of 4 MHz, which leaves gaps.
 _FREQS_MHZ = (2496 + 128 * np.arange(8)[:, None] + 4.0 * np.arange(28)).ravel()

@@ -11,7 +11,7 @@ from ..model.arrays import Floats
 from ..output.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, new_figure
 from ..scoring.arrays import score_many
 from .plan import Outcome, Plan
-from .simulate import NCHAN, gaussian_shapes, scintillated_shapes, with_noise
+from .simulated.spectra import NCHAN, gaussian_shapes, scintillated_shapes, with_noise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ from ..model.rescue import is_rescued
 from ..output.plots.overview import gain_figure
 from ..scoring.arrays import score_many
 from .plan import Cell, Outcome, Plan
-from .simulate import NCHAN, gaussian_shapes, scintillated_shapes, with_noise
+from .simulated.spectra import NCHAN, gaussian_shapes, scintillated_shapes, with_noise
 
 _BURSTS = 1000
 _SNR_RANGE = (6.5, 10.5)

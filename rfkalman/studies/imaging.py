@@ -17,12 +17,11 @@ from scipy.special import log_ndtr
 from ..errors import ConfigError
 from ..model.arrays import Bools, Floats
 from ..output.plots import BLUE, GREY, SKY, new_figure
-from . import host_noise
-from .host_search import HostSearch, Result
-from .image_noise import LEVEL, RareImages
-from .interferometer import Array, Complexes
 from .plan import Outcome, Plan
-from .simulate import scintillated_shapes
+from .simulated.host import Detection, HostSearch, has_rfpipe
+from .simulated.image_noise import LEVEL, RareImages
+from .simulated.interferometer import Array, Complexes
+from .simulated.spectra import scintillated_shapes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,7 +55,7 @@ def _scintillated(rng: np.random.Generator, nchan: int) -> Floats:
 
 _SHAPES = {"flat": _flat, "a fifth of the band": _fifth, "scintillated": _scintillated}
 # How the baselines see each kind of interference, and the range of its amplitude in σ a sample.
-_INTRUDERS: dict[str, tuple[Callable[[Array, np.random.Generator], Complexes], float, float]] = {
+_RFI_KINDS: dict[str, tuple[Callable[[Array, np.random.Generator], Complexes], float, float]] = {
     "interference on 20 short baselines": (Array.on_short_baselines, 1.0, 10.0),
     "interference with random antenna phases": (Array.with_antenna_phases, 0.2, 2.0),
 }
@@ -91,7 +90,7 @@ class Rule(NamedTuple):
 
 def run(plan: Plan) -> Outcome:
     """Inject every kind of event, and search for it with each size of image."""
-    if not host_noise.is_available():
+    if not has_rfpipe():
         raise ConfigError("the imaging study needs rfpipe; run it where that is installed")
     figure = new_figure(12, 6.4)
     axes = figure.subplots(len(_NPIX), len(_SHAPES), sharex=True, sharey=True)
@@ -103,9 +102,9 @@ def run(plan: Plan) -> Outcome:
             for index, (name, make) in enumerate(makers.items())
         }
         bright = _trials(host, _bursts(host, _flat, (_BRIGHT, _BRIGHT)), plan.rng(1), 1)
-        intruders = {
+        rfi = {
             name: _trials(host, _interference(host, name), plan.rng(2, index), -(-segments // 3))
-            for index, name in enumerate(_INTRUDERS)
+            for index, name in enumerate(_RFI_KINDS)
         }
     rows: list[tuple[str | float, ...]] = []
     lines = []
@@ -123,7 +122,7 @@ def run(plan: Plan) -> Outcome:
             gains.append(f"{1 - halves[1] / halves[0]:.0%} lower ({name})")
             _draw(axis, trials[index], rules, halves)
             axis.set_title(f"{name.capitalize()}; {image}", fontsize="medium")
-        rows += _other_rows(image, bright[index], {k: v[index] for k, v in intruders.items()})
+        rows += _other_rows(image, bright[index], {k: v[index] for k, v in rfi.items()})
         lines.append(f"With {image}, half are found at a true S/N {', '.join(gains)}.")
     names = [
         f"rfpipe alone at {LEVEL:g}σ",
@@ -136,12 +135,12 @@ def run(plan: Plan) -> Outcome:
 
 
 def _other_rows(
-    image: str, bright: Trials, intruders: dict[str, Trials]
+    image: str, bright: Trials, rfi: dict[str, Trials]
 ) -> Iterator[tuple[str | float, ...]]:
     medians = [float(np.median(bright.kalman_snr[bright.snr1 > each])) for each in TRIGGERS]
     host = float(np.median(bright.snr1))
     yield (image, f"flat, true S/N {_BRIGHT:g}", "median score", host, *medians)
-    for name, trials in intruders.items():
+    for name, trials in rfi.items():
         passed = trials.snr1 > LEVEL
         triggered = [100 * Rule(each).finds(trials).mean() for each in (LEVEL, *TRIGGERS)]
         rescued = [100 * (Rule(each, LEVEL).finds(trials) & ~passed).mean() for each in TRIGGERS]
@@ -168,7 +167,7 @@ def _bursts(
 
 
 def _interference(host: HostSearch, name: str) -> _Maker:
-    baselines, weakest, strongest = _INTRUDERS[name]
+    baselines, weakest, strongest = _RFI_KINDS[name]
 
     def make(rng: np.random.Generator) -> Event:
         amplitude = math.exp(rng.uniform(math.log(weakest), math.log(strongest)))
@@ -192,7 +191,7 @@ def _trials(
     return [Trials(*np.array(table).T) for table in tables]
 
 
-def _scores(event: Event, result: Result | None, pixel: float) -> tuple[float, float]:
+def _scores(event: Event, result: Detection | None, pixel: float) -> tuple[float, float]:
     if result is None:
         return 0.0, 0.0
     if math.hypot(result.l_rad - event.l_rad, result.m_rad - event.m_rad) > _NEAR_PIXELS * pixel:

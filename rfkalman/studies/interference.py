@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..config import Config, ScoringConfig
+from ..model.candidate import Candidate, Document
+from ..model.flags import is_interference
 from ..output.plots import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, new_figure
-from .bursts import KINDS, Path
-from .injection import C_BAND, L_BAND, Stretch, Telescope
-from .intruders import FAMILIES
+from ..search import Search, SearchOptions
+from ..search.confirm import confirmed
+from ..spectra.dedisperse import Recording, dedispersed
+from ..spectra.noise.normalise import normalised
 from .plan import Outcome, Plan
-from .trials import MAX_DM, searched, snr_on, telescope_of
+from .simulated.bursts import KINDS, Path
+from .simulated.injection import C_BAND, L_BAND, Stretch, Telescope
+from .simulated.rfi import FAMILIES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,6 +34,19 @@ _EVENTS = 40  # of each kind, in each setting
 _QUICK_EVENTS = 2
 _ALL = "all"
 _TITLES = ("setting", "event", "number", "without tests", "with tests", "share", "S/N ratio")
+
+MAX_DM = 1100.0  # that is searched: a little over the highest that is injected
+_TESTED = Config(save_spectra=False)
+_UNTESTED = Config(
+    save_spectra=False, scoring=ScoringConfig(test_dispersion=False, test_recurrence=False)
+)
+# A candidate is a burst's if it lies between these many samples after the burst's path. The later
+# limit allows for its components and its tail.
+_EARLIEST = -25
+_LATEST = 70
+_REAL_VALUES = 1 << 25  # of a real recording, at most
+_CLEARED_SAMPLES = 8  # either side of an event that a real recording holds of its own
+_CLEARINGS = 4
 
 
 class Setting(NamedTuple):
@@ -45,7 +65,7 @@ class Setting(NamedTuple):
         return f"{what}, {self.telescope.name}"
 
 
-class Tally(NamedTuple):
+class Counts(NamedTuple):
     """Of `number` events, how many are found `without` the tests, and unflagged `with_` them.
 
     For bursts, only those found without the tests count as found with them, and `ratios` holds
@@ -93,7 +113,7 @@ def injected(setting: Setting, event: str, rng: np.random.Generator) -> tuple[St
     return stretch, KINDS[event](stretch, math.exp(rng.uniform(*np.log(setting.dms))))
 
 
-def tally(setting: Setting, event: str, rng: np.random.Generator, count: int) -> Tally:
+def tally(setting: Setting, event: str, rng: np.random.Generator, count: int) -> Counts:
     """Inject and search for `count` events of one kind."""
     number = 0
     without = 0
@@ -113,11 +133,11 @@ def tally(setting: Setting, event: str, rng: np.random.Generator, count: int) ->
                 if after := snr_on(path, found.unflagged, setting.telescope):
                     with_ += 1
                     ratios.append(after / before)
-    return Tally(number, without, with_, ratios)
+    return Counts(number, without, with_, ratios)
 
 
 def run(plan: Plan) -> Outcome:
-    """Tally every kind of event in every setting, and hold each setting's total to the bounds."""
+    """Counts every kind of event in every setting, and hold each setting's total to the bounds."""
     count = _QUICK_EVENTS if plan.quick else _EVENTS
     figure = new_figure(12, 5.5)
     interference_axis, burst_axis = figure.subplots(1, 2)
@@ -142,8 +162,8 @@ def run(plan: Plan) -> Outcome:
     return Outcome(_TITLES, rows, figure, "\n".join(lines), passed)
 
 
-def _summed(tallies: list[Tally]) -> Tally:
-    return Tally(
+def _summed(tallies: list[Counts]) -> Counts:
+    return Counts(
         number=sum(counts.number for counts in tallies),
         without=sum(counts.without for counts in tallies),
         with_=sum(counts.with_ for counts in tallies),
@@ -151,7 +171,7 @@ def _summed(tallies: list[Tally]) -> Tally:
     )
 
 
-def _row(setting: Setting, event: str, counts: Tally) -> Row:
+def _row(setting: Setting, event: str, counts: Counts) -> Row:
     whole = counts.number if setting.dms is None else counts.without
     share = counts.with_ / whole if whole else math.nan
     ratio = float(np.median(counts.ratios)) if counts.ratios else "-"
@@ -194,3 +214,72 @@ def _finish(axis: Axes, bound: float, label: str) -> None:
     axis.set_xlabel(label)
     axis.grid(axis="y", color="0.92")
     axis.legend(fontsize="small", ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+
+
+class Found(NamedTuple):
+    """The documents over the threshold `without` the tests, and those `unflagged` with them."""
+
+    without: list[Document]
+    unflagged: list[Document]
+
+
+def searched(stretch: Stretch) -> Found:
+    """Search as ``rfkalman search`` does, and score what is found twice."""
+    candidates = Search(stretch.recording(), SearchOptions(max_dm=MAX_DM), _TESTED).candidates()
+    undisturbed = [_undisturbed(candidate) for candidate in candidates]
+    without = [record.document for record in confirmed(undisturbed, _UNTESTED)]
+    tested = [record.document for record in confirmed(candidates, _TESTED)]
+    return Found(without, unflagged(tested))
+
+
+def _undisturbed(candidate: Candidate) -> Candidate:
+    """`candidate` without its neighbours' flag.
+
+    Their discount stays, as it does in every release: without it, real noise is taken for whiter
+    than it is.
+    """
+    if candidate.burst is None:
+        return candidate
+    noise = replace(candidate.burst.noise, disturbed=False)
+    return replace(candidate, burst=replace(candidate.burst, noise=noise))
+
+
+def unflagged(documents: Iterable[Document]) -> list[Document]:
+    """Those that ``--hide-interference`` leaves."""
+    return [document for document in documents if not is_interference(document["kalman_flags"])]
+
+
+def snr_on(path: Path, documents: Iterable[Document], telescope: Telescope) -> float | None:
+    """The highest ``kalman_snr`` among the `documents` that lie on `path`, if any does."""
+    snrs = [document["kalman_snr"] for document in documents if _is_on(path, document, telescope)]
+    return max(snrs, default=None)
+
+
+def _is_on(path: Path, document: Document, telescope: Telescope) -> bool:
+    freqs = telescope.freqs_mhz
+    low = document.get("kalman_band_low_mhz", freqs[0])
+    high = document.get("kalman_band_high_mhz", freqs[-1])
+    middle = document["integration"] + document["canddt"] / telescope.sample_s / 2
+    lags = middle + telescope.delays(document["canddm"]) - path.start - telescope.delays(path.dm)
+    ends = np.interp([low, high], freqs, lags)
+    return bool(((ends > _EARLIEST) & (ends < _LATEST)).all())
+
+
+def telescope_of(recording: Recording, rng: np.random.Generator) -> Telescope:
+    """A real recording's set-up and noise, less any event that would be found in it unflagged."""
+    count = min(recording.nsamples, _REAL_VALUES // len(recording.freqs_mhz))
+    noise = normalised(dedispersed(recording, recording.reference_dm, 0, count))
+    noise = noise[np.isfinite(noise).any(axis=1)].astype(np.float32)
+    telescope = Telescope(recording.name, recording.freqs_mhz, recording.sample_s, noise)
+    channels = np.arange(noise.shape[1])
+    for _ in range(_CLEARINGS):
+        events = searched(Stretch(telescope, rng, max_dm=None)).unflagged
+        for document in events:
+            width = math.ceil(document["canddt"] / telescope.sample_s)
+            offsets = np.arange(-_CLEARED_SAMPLES, width + _CLEARED_SAMPLES)[:, None]
+            rows = document["integration"] + np.rint(telescope.delays(document["canddm"])) + offsets
+            rows = np.clip(rows, 0, len(noise) - 1).astype(int)
+            noise[rows, channels] = noise[(rows + len(noise) // 2) % len(noise), channels]
+        if not events:
+            break
+    return telescope

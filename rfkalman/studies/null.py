@@ -11,7 +11,7 @@ from ..model.arrays import Floats
 from ..output.plots import BLUE, GREY, RED, new_figure
 from ..statistic.paper import fit_tail, kalman_score, log_tail
 from .plan import Outcome, Plan
-from .simulate import NCHAN
+from .simulated.spectra import NCHAN
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

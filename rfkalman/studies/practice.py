@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import ConfigError
 from ..model.arrays import Floats
 from ..output.files import replacing
-from .injection import L_BAND
+from .simulated.injection import L_BAND
 
 _SAMPLES = 6400  # about 8 s
 _START_MJD = 60000.0

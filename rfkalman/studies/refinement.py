@@ -19,7 +19,7 @@ from ..search.duplicates import Pulses, distinct
 from ..search.finder import Finder
 from ..search.grid import levels
 from .plan import Outcome, Plan
-from .simulate import NCHAN, noise_recording
+from .simulated.spectra import NCHAN, noise_recording
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -15,8 +15,8 @@ from ..model.method import DEFAULT_Q
 from ..output.plots import BLUE, GREEN, GREY, ORANGE, RED, SKY, new_figure
 from ..scoring.arrays import score_many
 from .plan import Cell, Outcome, Plan
-from .sampling import RareNoise, true_threshold
-from .simulate import NCHAN, gaussian_shapes, scintillated_shapes
+from .simulated.rare_noise import RareNoise, true_threshold
+from .simulated.spectra import NCHAN, gaussian_shapes, scintillated_shapes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,8 +14,8 @@ import pytest
 
 from rfkalman import Query, open_store
 
-from ..hooks.test_real_rfpipe import FRB_ID, assert_alike, search_vla
-from ..hooks.test_real_tap import scores_in
+from ..live.test_real_rfpipe import FRB_ID, assert_alike, search_vla
+from ..live.test_real_tap import scores_in
 from ..support import HOST_SCRIPTS, eventually, output_of, settings_file
 from ..support.hostindex import HostIndex, indices_of
 from ..support.proxy import Proxy

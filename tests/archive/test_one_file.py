@@ -13,7 +13,7 @@ from rfkalman import (
     open_store,
     score_file,
 )
-from rfkalman.stores.outbox import Outbox
+from rfkalman.outbox.outbox import Outbox
 
 from ..support.makers import add_burst, segment_pickle, write_filterbank
 from ..support.server import free_port

@@ -13,8 +13,8 @@ import rfkalman
 from rfkalman import Query, open_store
 from rfkalman.archive import tasks
 from rfkalman.errors import SourceError, StoreError
+from rfkalman.model.saved_spectrum import pack, unpack
 from rfkalman.sources.lists import clusters, reader
-from rfkalman.stores.packing import pack, unpack
 
 from ..support import COMMAND, eventually, settings_file
 from ..support.makers import segment_pickle, write_archive, write_filterbank

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from rfkalman import open_store
-from rfkalman.hooks.doctor import file_system
+from rfkalman.doctor.checks import file_system
 
 from ..support import COMMAND, output_of
 from ..support.makers import record, segment_pickle

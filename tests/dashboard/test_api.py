@@ -6,7 +6,7 @@ import pytest
 
 from rfkalman import open_store
 from rfkalman.dashboard.app import create_app
-from rfkalman.stores.outbox import Outbox
+from rfkalman.outbox.outbox import Outbox
 
 from ..support.makers import record
 from .conftest import MARKUP, ODD_ID

@@ -3,8 +3,8 @@
 import pytest
 
 from rfkalman import Config, Query, open_store
+from rfkalman.dashboard.answers import Labelling
 from rfkalman.dashboard.app import create_app
-from rfkalman.dashboard.labelling import Labelling
 
 from ..support.makers import record
 

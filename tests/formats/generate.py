@@ -14,12 +14,12 @@ import numpy as np
 
 from rfkalman import Config, Indexing, open_store
 from rfkalman.model.candidate import Candidate
+from rfkalman.outbox.outbox import Outbox
 from rfkalman.scoring.records import record_of
 from rfkalman.spectra.visibilities.burst import visibility_burst
-from rfkalman.spectra.visibilities.phasing import samples_of
-from rfkalman.stores.outbox import Outbox
+from rfkalman.spectra.visibilities.samples import samples_of
 from rfkalman.studies.demo import demo_candidates
-from rfkalman.studies.interferometer import Array
+from rfkalman.studies.simulated.interferometer import Array
 
 from ..support.tapping import tapped_host
 

@@ -4,10 +4,10 @@ import pytest
 from rfkalman import Config, Query, open_store, score, score_file
 from rfkalman.model.candidate import Candidate
 from rfkalman.model.flags import is_interference
+from rfkalman.model.saved_spectrum import unpack
 from rfkalman.scoring.records import record_of
 from rfkalman.spectra.dedisperse import Recording, dedispersed
 from rfkalman.spectra.phased import phased_burst
-from rfkalman.stores.packing import unpack
 
 from ..support.makers import FREQS, SAMPLE_S, add_burst, write_filterbank
 

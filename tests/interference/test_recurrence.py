@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from rfkalman import Config, Query, open_store, score_file
-from rfkalman.hooks import live
+from rfkalman.live import scorer
 from rfkalman.model.candidate import Candidate
+from rfkalman.model.saved_spectrum import unpack
 from rfkalman.scoring.records import record_of, records_of
 from rfkalman.spectra.phased import phased_burst
-from rfkalman.stores.packing import unpack
 
 from ..support.makers import FREQS, SAMPLE_S, add_burst, write_filterbank
 
@@ -74,14 +74,14 @@ def test_a_list_is_compared_within_its_recording(tmp_path, rng):
 def test_the_live_hook_stores_what_reprocessing_gives(monkeypatch, rng, count):
     events = [event(rng, 10, 50), event(rng, 40, 200), event(rng, 90, 600)][:count]
     # A list of candidates stands in for the host's collection.
-    monkeypatch.setattr(live, "candidates_of", lambda collection, *_, **__: collection)
-    monkeypatch.setattr(live, "rows_of", lambda collection: [])
-    monkeypatch.setattr(live, "advice_for", lambda state: None)
-    scorer = live.LiveScorer(Config(store="a.sqlite", outbox={"max_wait_s": 60}))
+    monkeypatch.setattr(scorer, "candidates_of", lambda collection, *_, **__: collection)
+    monkeypatch.setattr(scorer, "rows_of", lambda collection: [])
+    monkeypatch.setattr(scorer, "advice_for", lambda state: None)
+    live = scorer.LiveScorer(Config(store="a.sqlite", outbox={"max_wait_s": 60}))
     for candidate in events:
-        scorer.candidate_made([candidate], None)
-    scorer.segment_ended(None, [])
-    scorer.close()
+        live.candidate_made([candidate], None)
+    live.segment_ended(None, [])
+    live.close()
     with open_store("a.sqlite") as store:
         stored = list(store.find(Query(sort="canddm", ascending=True)))
     assert stored == [record.document for record in records_of(events, Config())]

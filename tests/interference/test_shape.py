@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from rfkalman import interference, score, score_many
-from rfkalman.interference.suspects import Verdict
+from rfkalman.interference.verdicts import Verdict
 from rfkalman.model.flags import FLAGS
 
 

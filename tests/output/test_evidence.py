@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from rfkalman import Config, Query, open_store
-from rfkalman.output.evidence.dossier import Subject, dossier_of, subjects_of
+from rfkalman.output.evidence.candidate import Subject, evidence_of, subjects_of
+from rfkalman.output.evidence.checklist import checklist_of
 from rfkalman.output.evidence.repeats import repeats_in
 from rfkalman.output.evidence.sky import Position, sky_of
-from rfkalman.output.evidence.verdicts import verdicts_of
 from rfkalman.output.snr_axis import snr_steps, snr_ticks
 from rfkalman.scoring.records import record_of
 from rfkalman.sources import ReadOptions, read_candidates
@@ -20,14 +20,14 @@ from ..support.makers import FREQS, SAMPLE_S, add_burst, record, write_filterban
 CONFIG = Config()
 
 
-def dossier_for(candidate):
+def evidence_for(candidate):
     scored = record_of(candidate, CONFIG)
-    return dossier_of(Subject.of(scored.document, scored.packed), [], CONFIG.scoring)
+    return evidence_of(Subject.of(scored.document, scored.packed), [], CONFIG.scoring)
 
 
-def dossier_from(path, **options):
+def evidence_from(path, **options):
     (batch,) = read_candidates(path, ReadOptions(**options))
-    return dossier_for(batch.candidates[0])
+    return evidence_for(batch.candidates[0])
 
 
 def plain_snr(data, dm, width):
@@ -41,7 +41,7 @@ def plain_snr(data, dm, width):
 def test_snr_against_dm_is_what_dedispersing_the_file_again_gives(tmp_path, rng, given_dm):
     data = add_burst(rng.normal(size=(3000, 336)), 1200, 300, 60, width=6)
     write_filterbank(tmp_path / "a.fil", data)
-    dm_time = dossier_from(tmp_path / "a.fil", dm=given_dm, time=1.52, width=6).glance.dm_time
+    dm_time = evidence_from(tmp_path / "a.fil", dm=given_dm, time=1.52, width=6).glance.dm_time
     step = dm_time.plane_dms[1] - dm_time.plane_dms[0]
     assert dm_time.dms[dm_time.snrs.argmax()] == pytest.approx(300, abs=step)
     for dm in (285, 296, 300, 304, 320):
@@ -56,7 +56,7 @@ def test_the_demos_impulses_peak_at_dm_0_and_its_bursts_do_not():
     def ratios(source):
         for candidate in candidates:
             if candidate.fields["source"] == source and candidate.fields["canddm"] >= 200:
-                dm_time = dossier_for(candidate).glance.dm_time
+                dm_time = evidence_for(candidate).glance.dm_time
                 yield np.divide(*np.interp([0, dm_time.dm], dm_time.dms, dm_time.snrs))
 
     assert min(ratios("undispersed interference")) > 1 > max(ratios("flat burst"))
@@ -64,7 +64,7 @@ def test_the_demos_impulses_peak_at_dm_0_and_its_bursts_do_not():
 
 def test_a_faint_burst_is_binned_until_it_shows_and_the_noise_stays_one_sigma(tmp_path, rng):
     write_filterbank(tmp_path / "a.fil", add_burst(rng.normal(size=(3000, 336)), 1200, 300, 9, 4))
-    saved, clearest, _, _ = dossier_from(tmp_path / "a.fil", dm=300, time=1.52, width=4).glance
+    saved, clearest, _, _ = evidence_from(tmp_path / "a.fil", dm=300, time=1.52, width=4).glance
     middles = (clearest.time_edges[:-1] + clearest.time_edges[1:]) / 2
     assert middles[clearest.profile.argmax()] == pytest.approx(0, abs=0.1)
     assert (
@@ -74,13 +74,13 @@ def test_a_faint_burst_is_binned_until_it_shows_and_the_noise_stays_one_sigma(tm
 
 
 def test_the_vlas_one_integration_is_drawn_at_its_true_width_and_its_q_is_explained(data):
-    dossier = dossier_from(data / "rfpipe" / "cands_sdm_cal_rfpipe1.3.7.pkl")
-    picture = dossier.glance.clearest
+    evidence = evidence_from(data / "rfpipe" / "cands_sdm_cal_rfpipe1.3.7.pkl")
+    picture = evidence.glance.clearest
     assert picture.time_edges == pytest.approx([-2.5, 2.5], rel=1e-3)
     assert picture.time_range == pytest.approx((-40, 40), rel=1e-3)
-    assert dossier.no_dm_time.startswith("Only one sample")
-    spectrum = dossier.spectrum
-    assert spectrum.q[spectrum.paper_sigmas.argmax()] == dossier.subject.document["kalman_q"] == 3
+    assert evidence.no_dm_time.startswith("Only one sample")
+    spectrum = evidence.spectrum
+    assert spectrum.q[spectrum.paper_sigmas.argmax()] == evidence.subject.document["kalman_q"] == 3
     assert "peaks at 0.01. The two can differ" in spectrum.q_note
 
 
@@ -90,7 +90,7 @@ def test_spectra_of_the_first_release_have_a_plane_too(tmp_path):
     documents = [item for item in store.find(Query(status="ok")) if "burst" in item["source"]]
     assert documents
     for subject in subjects_of(store, documents):
-        dm_time = dossier_of(subject, store, CONFIG.scoring).glance.dm_time
+        dm_time = evidence_of(subject, store, CONFIG.scoring).glance.dm_time
         at_its_dm = dm_time.plane[:, len(dm_time.plane_dms) // 2]
         assert dm_time.times_ms[at_its_dm.argmax()] == pytest.approx(0, abs=1e-3)
 
@@ -98,7 +98,7 @@ def test_spectra_of_the_first_release_have_a_plane_too(tmp_path):
 def test_the_refined_position_is_placed_in_its_pixel():
     candidate = refined_candidate()
     candidate.fields.update(l1=0.0, m1=0.0)
-    sky = dossier_for(candidate).sky
+    sky = evidence_for(candidate).sky
     assert sky.pixel_arcsec == pytest.approx((10.31, 10.31), abs=0.01)
     assert sky.offset_arcsec == pytest.approx((2.06, 0), abs=3 * sky.error_arcsec)
     assert str(Position(82.99458333, -0.5)) == "05:31:58.700 -00:30:00.00"
@@ -113,7 +113,7 @@ def test_each_flag_of_interference_is_a_failed_check_and_nothing_else_is():
     seen = set()
     for candidate in demo_candidates(0):
         document = record_of(candidate, CONFIG).document
-        checks = verdicts_of(document, CONFIG.scoring).checks
+        checks = checklist_of(document, CONFIG.scoring).checks
         failed = {check.title for check in checks if check.outcome == "failed"}
         assert failed == {titles[flag] for flag in document["kalman_flags"] if flag in titles}
         seen |= failed
@@ -123,7 +123,7 @@ def test_each_flag_of_interference_is_a_failed_check_and_nothing_else_is():
 def test_a_test_that_is_off_is_not_said_to_have_passed():
     settings = Config(scoring={"test_narrow_features": False, "spike_sigma": 0}).scoring
     outcomes = {
-        check.title: check.outcome for check in verdicts_of(record("a").document, settings).checks
+        check.title: check.outcome for check in checklist_of(record("a").document, settings).checks
     }
     assert outcomes["Spikes"] == outcomes["Narrow features"] == "untested"
 

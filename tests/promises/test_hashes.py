@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from rfkalman import Config, ScoringConfig, load_config
-from rfkalman.archive import recipe
-from rfkalman.archive.recipe import recipe_of
+from rfkalman.archive import ledger
+from rfkalman.archive.ledger import recipe_of
 from rfkalman.config import settings
 from rfkalman.sources import ReadOptions
 
@@ -23,7 +23,7 @@ FILTERS = {"min_snr": 7.0, "min_dm": 10.0, "max_dm": 1e3, "link_time": 0.1, "lin
 
 @pytest.fixture(autouse=True)
 def _first_method(monkeypatch):
-    monkeypatch.setattr(recipe, "METHOD_VERSION", 1)
+    monkeypatch.setattr(ledger, "METHOD_VERSION", 1)
 
 
 def with_field(base, name, default):
@@ -65,7 +65,7 @@ def test_recipes_are_the_first_releases(values, flags, expected):
 
 
 def test_a_new_method_changes_the_recipe(monkeypatch):
-    monkeypatch.setattr(recipe, "METHOD_VERSION", 2)
+    monkeypatch.setattr(ledger, "METHOD_VERSION", 2)
     assert recipe_of(Config(), ReadOptions()) != DEFAULT_RECIPE
 
 
@@ -106,7 +106,7 @@ def test_a_changed_default_hashes_as_the_value_that_it_is(monkeypatch):
     assert as_changed(added=True).fingerprint == DEFAULT_FINGERPRINT
 
 
-@pytest.mark.parametrize(("kind", "module"), [(ScoringConfig, settings), (ReadOptions, recipe)])
+@pytest.mark.parametrize(("kind", "module"), [(ScoringConfig, settings), (ReadOptions, ledger)])
 def test_each_later_field_has_its_first_default_on_record(kind, module):
     later = {field.name for field in fields(kind)} - set(module.ALWAYS_HASHED)
     assert later == set(module.LEFT_OUT_AT), f"list each in {module.__name__}.LEFT_OUT_AT"

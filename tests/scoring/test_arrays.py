@@ -5,7 +5,7 @@ import pytest
 
 from rfkalman import kalman_score, score, score_many
 from rfkalman.model.flags import INTERFERENCE_FLAGS
-from rfkalman.studies.simulate import scintillated_shapes
+from rfkalman.studies.simulated.spectra import scintillated_shapes
 
 N = 336
 EVEN, SLOPE = np.ones(N), np.linspace(1, 3, N)

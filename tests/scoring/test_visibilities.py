@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rfkalman import score, score_visibilities
-from rfkalman.studies.interferometer import Array, Imager
+from rfkalman.studies.simulated.interferometer import Array, Imager
 
 ARRAY = Array.like_the_vla(nchan=100)
 WHOLE = Imager(ARRAY, 256, 79.0)

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from rfkalman import Config
 from rfkalman.search import Search, SearchOptions
-from rfkalman.studies.simulate import noise_recording
+from rfkalman.studies.simulated.spectra import noise_recording
 
 from ..support.makers import add_burst, write_filterbank
 

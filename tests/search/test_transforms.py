@@ -7,7 +7,7 @@ from rfkalman.search.grid import LONGEST_SWEEP, levels, samples_per_dm
 from rfkalman.search.kalman_fdmt import kalman_transform
 from rfkalman.search.refine import matched_profile
 from rfkalman.statistic.pattern import positions
-from rfkalman.studies.simulate import noise_recording
+from rfkalman.studies.simulated.spectra import noise_recording
 
 
 def along(data, band, sweep):

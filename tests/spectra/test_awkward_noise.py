@@ -6,8 +6,8 @@ import pytest
 from rfkalman import Config, score_file
 from rfkalman.model.candidate import Candidate
 from rfkalman.scoring.records import record_of
-from rfkalman.spectra.levels import level_map, varies
-from rfkalman.spectra.padding import without_padding
+from rfkalman.spectra.noise.levels import level_map, varies
+from rfkalman.spectra.noise.padding import without_padding
 from rfkalman.spectra.phased import phased_burst
 
 

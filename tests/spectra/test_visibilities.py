@@ -8,14 +8,14 @@ from astropy.wcs import WCS
 
 from rfkalman import Config
 from rfkalman.model.candidate import Candidate
+from rfkalman.model.saved_spectrum import pack, rounded, unpack
 from rfkalman.scoring.records import record_of
 from rfkalman.spectra.phased import phased_burst
 from rfkalman.spectra.visibilities.burst import visibility_burst
 from rfkalman.spectra.visibilities.image_snr import Grid, image_snr
-from rfkalman.spectra.visibilities.phasing import phased, samples_of
+from rfkalman.spectra.visibilities.samples import phased, samples_of
 from rfkalman.spectra.visibilities.scatter import scatter_of
-from rfkalman.stores.packing import pack, rounded, unpack
-from rfkalman.studies.interferometer import Array, Imager
+from rfkalman.studies.simulated.interferometer import Array, Imager
 
 ARRAY = Array.like_the_vla(nchan=64, per_arm=5)
 PIXEL = np.full(2, 2e-4)

@@ -8,7 +8,7 @@ from rfkalman.config import ScoringConfig
 from rfkalman.model.burst import Noise
 from rfkalman.model.method import DEFAULT_Q
 from rfkalman.scoring.channels import Channels
-from rfkalman.scoring.measuring import Instrument
+from rfkalman.scoring.responses import Instrument
 from rfkalman.statistic import gaussian, subbands
 from rfkalman.statistic.combine import calibrated_snr, paper_snr
 from rfkalman.statistic.describe import smooth

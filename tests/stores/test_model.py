@@ -15,10 +15,10 @@ import pytest
 from rfkalman import Query, open_store
 from rfkalman.cli import main
 from rfkalman.model.candidate import Candidate
+from rfkalman.model.saved_spectrum import unpack
+from rfkalman.outbox.writer import Writer
 from rfkalman.scoring.records import record_of
 from rfkalman.sources import read_candidates
-from rfkalman.stores.packing import unpack
-from rfkalman.stores.writer import Writer
 
 from ..support import settings_file
 from ..support.makers import segment_pickle

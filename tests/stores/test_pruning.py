@@ -7,9 +7,9 @@ from dataclasses import replace
 import pytest
 
 from rfkalman import Choice, Pruned, Query, StoreError, load_config, open_store
+from rfkalman.outbox import batch_files
+from rfkalman.outbox.outbox import Outbox
 from rfkalman.sources.rfpipe.tap import spooling
-from rfkalman.stores import batch_files
-from rfkalman.stores.outbox import Outbox
 
 from ..support import settings_file
 from ..support.hostindex import HostIndex, host_document, indices_of

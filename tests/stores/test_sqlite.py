@@ -9,7 +9,7 @@ import pytest
 
 from rfkalman import Query, open_store
 from rfkalman.errors import StoreError
-from rfkalman.stores import sql
+from rfkalman.stores.sqlite import queries
 
 from ..formats.generate import FOLDER
 from ..support import ROOT
@@ -93,7 +93,7 @@ def test_spectra_of_format_1_are_stale_and_rescore_as_untested(run, tmp_path):
 
 
 def test_matches_at_the_far_end_of_the_ranking_come_in_order(tmp_path, monkeypatch):
-    monkeypatch.setattr(sql, "_WALK_INSTRUCTIONS", 1000)  # so that the walk is given up
+    monkeypatch.setattr(queries, "_WALK_INSTRUCTIONS", 1000)  # so that the walk is given up
     store = open_store(str(tmp_path / "a.sqlite"))
     store.put([record(f"c{i}", snr1=float(i), canddm=float(i)) for i in range(2000)])
     found = store.find(Query(sort="snr1", max_dm=500, limit=3, offset=1))

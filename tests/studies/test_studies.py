@@ -6,9 +6,10 @@ import pytest
 from scipy.special import log_ndtr, ndtr
 
 from rfkalman.model.method import DEFAULT_Q
-from rfkalman.studies import image_noise, interference
-from rfkalman.studies.interferometer import Array, Imager
-from rfkalman.studies.sampling import RareNoise, rate, true_threshold
+from rfkalman.studies import interference
+from rfkalman.studies.simulated import image_noise
+from rfkalman.studies.simulated.interferometer import Array, Imager
+from rfkalman.studies.simulated.rare_noise import RareNoise, rate, true_threshold
 
 
 def table(run, tmp_path, name, *arguments):

@@ -9,7 +9,7 @@ from unittest import mock
 
 import numpy.ma  # noqa: F401 (patching sys.modules would undo its first import)
 
-from rfkalman.hooks.tap_file import write_tap
+from rfkalman.live.tap_file import write_tap
 from rfkalman.sources.rfpipe.pickles import unpickle
 
 from . import COMMAND

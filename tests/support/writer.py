@@ -4,7 +4,7 @@ import sys
 import time
 
 from rfkalman import load_config
-from rfkalman.stores.courier import Courier
+from rfkalman.outbox.courier import Courier
 
 from .makers import record
 

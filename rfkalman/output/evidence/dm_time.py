@@ -17,7 +17,7 @@ from ...model.burst import Burst
 from ...model.candidate import Document
 from ...spectra.dedisperse import DISPERSION
 from ...spectra.vicinity import FEWEST_ROWS
-from .picture import Picture, running_sum, width_in_rows
+from .waterfall import Picture, running_sum, width_in_rows
 
 _TRIALS = 65  # an odd number, so that the candidate's own DM is one
 _REACH_ROWS = 32  # of time, either side of the burst

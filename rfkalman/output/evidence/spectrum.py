@@ -13,8 +13,8 @@ from ...model.candidate import Document
 from ...model.score import Score
 from ...model.statuses import ERROR
 from ...scoring.assessment import Assessment, assess
-from .picture import channels_of, half_channel
 from .sky import number_in
+from .waterfall import channels_of, half_channel
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import textwrap
 from typing import TYPE_CHECKING
 
-from ..evidence.dossier import Dossier
+from ..evidence.candidate import Evidence
 from ..text import as_text
 from . import GREY, new_figure, panels
-from .words import Paragraph, facts, findings, write
+from .captions import Paragraph, facts, findings, write
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,29 +35,29 @@ _WORDS_PAGE = (9.0, 6.0)
 _TITLE_COLUMNS_PER_INCH = 9
 
 
-def candidate_figure(dossier: Dossier) -> Figure:
+def candidate_figure(evidence: Evidence) -> Figure:
     """Draw one candidate. Without a saved spectrum, the figure has only words."""
-    width, height = _PAGE if dossier.spectrum else _WORDS_PAGE
+    width, height = _PAGE if evidence.spectrum else _WORDS_PAGE
     figure = new_figure(width, height, layout="none")
-    document = dossier.subject.document
+    document = evidence.subject.document
     title = textwrap.fill(as_text(document["candId"]), int(_TITLE_COLUMNS_PER_INCH * width))
     figure.suptitle(title, y=1 - 0.3 / height, va="center", parse_math=False)
     subtitle = textwrap.fill(facts(document), int(1.3 * _TITLE_COLUMNS_PER_INCH * width))
     figure.text(0.5, 1 - 0.55 / height, subtitle, ha="center", va="top", parse_math=False)
-    spectrum = dossier.spectrum
+    spectrum = evidence.spectrum
     if spectrum is None:
-        write(figure.add_axes((0.05, 0.03, 0.9, 0.78)), findings(dossier), 120, 28)
+        write(figure.add_axes((0.05, 0.03, 0.9, 0.78)), findings(evidence), 120, 28)
         return figure
 
-    write(_axes(figure, "words"), findings(dossier), columns=58, most_lines=48)
-    _draw_burst(figure, dossier)
-    _draw_dispersion(figure, dossier)
+    write(_axes(figure, "words"), findings(evidence), columns=58, most_lines=48)
+    _draw_burst(figure, evidence)
+    _draw_dispersion(figure, evidence)
     panels.draw_significance(_axes(figure, "q"), spectrum)
     write(_axes(figure, "q note"), [Paragraph(spectrum.q_note, GREY)], columns=160, most_lines=2)
     if len(spectrum.neighbour_sigmas):
         panels.draw_neighbours(_axes(figure, "neighbours"), spectrum)
-    if dossier.sky.offset_arcsec:
-        panels.draw_sky(_axes(figure, "sky"), dossier.sky)
+    if evidence.sky.offset_arcsec:
+        panels.draw_sky(_axes(figure, "sky"), evidence.sky)
     return figure
 
 
@@ -69,18 +69,18 @@ def _axes(figure: Figure, name: str) -> Axes:
     )
 
 
-def _draw_burst(figure: Figure, dossier: Dossier) -> None:
+def _draw_burst(figure: Figure, evidence: Evidence) -> None:
     """The waterfall, with the profiles above it and the spectrum beside it."""
-    saved, picture, _, track = dossier.glance
+    saved, picture, _, track = evidence.glance
     axis = _axes(figure, "waterfall")
-    if dossier.spectrum is not None:
+    if evidence.spectrum is not None:
         beside = _axes(figure, "spectrum")
-        panels.draw_spectrum(beside, dossier.spectrum)
+        panels.draw_spectrum(beside, evidence.spectrum)
         beside.legend(fontsize="x-small", loc="lower center", bbox_to_anchor=(0.5, 1.17))
         beside.sharey(axis)
         beside.tick_params(labelleft=False)
-        axis.set_ylabel("Frequency (MHz)" if dossier.spectrum.in_mhz else "Channel")
-        axis.set_ylim(*dossier.spectrum.channels[[0, -1]])
+        axis.set_ylabel("Frequency (MHz)" if evidence.spectrum.in_mhz else "Channel")
+        axis.set_ylim(*evidence.spectrum.channels[[0, -1]])
     if saved is None or picture is None:
         _say(axis, "No waterfall was saved.")
         axis.set_xticks([])
@@ -103,12 +103,12 @@ def _draw_burst(figure: Figure, dossier: Dossier) -> None:
     )
 
 
-def _draw_dispersion(figure: Figure, dossier: Dossier) -> None:
-    dm_time = dossier.glance.dm_time
+def _draw_dispersion(figure: Figure, evidence: Evidence) -> None:
+    dm_time = evidence.glance.dm_time
     axis = _axes(figure, "plane")
     if dm_time is None:
         axis.axis("off")
-        _say(axis, dossier.no_dm_time or "")
+        _say(axis, evidence.no_dm_time or "")
         return
     mesh = panels.draw_plane(axis, dm_time)
     figure.colorbar(mesh, _axes(figure, "plane colours"))

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...model.arrays import Floats
 from ..evidence.dm_time import DmTime
-from ..evidence.picture import Picture
 from ..evidence.sky import Sky
 from ..evidence.spectrum import Spectrum
+from ..evidence.waterfall import Picture
 from . import BLUE, GREY, ORANGE, RED, SKY
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ...errors import SourceError, cause_of
 from ...model.candidate import Candidate, Document
-from ...model.doubts import LISTED_SNR, has_come_back
+from ...model.flags import LISTED_SNR, has_come_back
 from ...spectra.dedisperse import Recording
 from ..base import Batch, FileVersion, ReadOptions, raise_first, version_of
 from ..recordings.candidates import candidate_at

@@ -11,12 +11,12 @@ import numpy as np
 from ...errors import SourceError
 from ...model.arrays import Floats
 from ...model.candidate import ORIGIN, Candidate, Document
-from ...model.doubts import SWEEP_LOST
+from ...model.flags import SWEEP_LOST
 from ...model.statuses import TOO_FEW_CHANNELS
-from ...spectra.cutting import cut_burst
 from ...spectra.dedisperse import Cutout, Recording, centred, dedispersed
-from ...spectra.locating import STRETCHES, cut_out
+from ...spectra.locate import STRETCHES, cut_out
 from ...spectra.pulse import NoSamplesError, find_pulse
+from ...spectra.waterfall import cut_burst
 from ..base import (
     MAX_WATERFALL_VALUES,
     MAX_WIDTH_SAMPLES,

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...model.arrays import Floats
 from ...spectra.dedisperse import Recording
-from ...spectra.moments import moments
+from ...spectra.noise.moments import moments
 from ..base import SECONDS_PER_DAY
 
 _LONGEST_GAP_S = 3600.0  # files that are further apart are different observations

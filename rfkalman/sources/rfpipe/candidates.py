@@ -14,7 +14,7 @@ from ...model.candidate import Candidate, Document
 from ...model.statuses import ERROR
 from ...spectra.phased import phased_burst
 from ...spectra.visibilities.burst import visibility_burst
-from ...spectra.visibilities.phasing import samples_of
+from ...spectra.visibilities.samples import samples_of
 from ..base import SECONDS_PER_DAY
 from .derived import dm_trials, freqs_ghz, segment_start_mjd, width_trials
 from .host import CandCollection, CandData, Metadata, Preferences, State, Visibilities

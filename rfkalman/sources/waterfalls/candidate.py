@@ -12,9 +12,9 @@ from ...errors import SourceError, logger_of
 from ...model.arrays import Floats
 from ...model.candidate import ORIGIN, Candidate, Document
 from ...model.statuses import TOO_FEW_CHANNELS
-from ...spectra.cutting import cut_burst
-from ...spectra.padding import without_padding
+from ...spectra.noise.padding import without_padding
 from ...spectra.pulse import FEWEST_SAMPLES, NoSamplesError, Pulse, find_pulse
+from ...spectra.waterfall import cut_burst
 from ..base import MAX_CHANNELS, MAX_WATERFALL_VALUES, SECONDS_PER_DAY, ReadOptions, check_size
 from ..widths import trial_widths, widest_given
 from .labels import FREQ_FIRST, TIME_FIRST, Labels

@@ -11,10 +11,10 @@ import numpy as np
 from ...model.arrays import Floats
 from ...model.burst import Burst, Coherence, Noise, Refinement
 from ...statistic.pattern import positions, usable
-from ..correlation import STRONGEST
+from ..noise.correlation import STRONGEST
 from .coherence import calibration_factor, coherence_of, is_point_source
-from .phasing import Samples, phased
-from .position import Position, brightest_nearby, refine
+from .position import Offset, brightest_nearby, refine
+from .samples import Samples, phased
 from .scatter import Scatter, scatter_of
 
 # The neighbours' noise is known to a few percent. Beyond this, they see noise that the baselines
@@ -90,7 +90,7 @@ class _Peak(NamedTuple):
     """A refined `place` (l, m), and what the baselines show when they are phased to it."""
 
     place: Floats
-    position: Position
+    position: Offset
     scatter: Scatter
     coherence: Coherence
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .phasing import Samples
+from .samples import Samples
 
 
 class Grid(NamedTuple):

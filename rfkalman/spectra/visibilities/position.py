@@ -14,7 +14,7 @@ import numpy as np
 from ...model.arrays import Floats, Ints, Singles
 from ...statistic.combine import ALLOWANCE
 from ...statistic.jit import kernel
-from .phasing import Samples, phased, turned
+from .samples import Samples, phased, turned
 
 _SUBBANDS = 16  # narrow enough to keep their phase across a pixel, and to isolate a narrow burst
 _GAP_CHANNELS = 8  # a wider gap in frequency starts a new sub-band
@@ -30,7 +30,7 @@ _SETTLED = 0.03**2  # the square of a move, in σ of the beam, after which the n
 _TINY = 1e-30  # keeps an empty sub-band from dividing by zero
 
 
-class Position(NamedTuple):
+class Offset(NamedTuple):
     """A place relative to the pixel, in radians.
 
     Attributes
@@ -59,7 +59,7 @@ class _Bands(NamedTuple):
     flat_shape
         The unit vector of S/N values that a flat spectrum gives.
     curvatures, curvature
-        `Position.curvature` for each sub-band, and for them all.
+        `Offset.curvature` for each sub-band, and for them all.
     """
 
     samples: Samples
@@ -95,7 +95,7 @@ class _Bands(NamedTuple):
         return np.array([l_grid[i], m_grid[j]])
 
 
-def refine(samples: Samples, places: Floats, pixel: Floats) -> Position:
+def refine(samples: Samples, places: Floats, pixel: Floats) -> Offset:
     """The best position for `samples` (nbaseline, nchan) that are phased to a pixel.
 
     `places` are the channels' frequencies in channel widths, and `pixel` its size in l and in m.
@@ -116,7 +116,7 @@ def refine(samples: Samples, places: Floats, pixel: Floats) -> Position:
         if move @ steepness @ move < _SETTLED * (weights @ z):
             break
     error = _error(phased(bands.samples, *offset), weights / std, bands.curvatures, prior)
-    return Position(offset, error, bands.curvature)
+    return Offset(offset, error, bands.curvature)
 
 
 def brightest_nearby(samples: Samples, places: Floats, pixel: Floats) -> Floats:
@@ -210,7 +210,7 @@ def _in_subbands(
 
 @kernel
 def _curvatures(counts: Singles, u: Singles, v: Singles) -> Floats:
-    """`Position.curvature` for each sub-band."""
+    """`Offset.curvature` for each sub-band."""
     curvatures = np.empty((len(u), 2, 2))
     for g in range(len(u)):
         count = _TINY

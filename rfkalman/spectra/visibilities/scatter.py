@@ -9,7 +9,7 @@ import numpy as np
 
 from ...model.arrays import Floats, Singles
 from ...statistic.jit import kernel
-from .phasing import Samples
+from .samples import Samples
 
 _FEWEST_BASELINES = 3
 _SHARING_CHANNELS = 2  # Hanning smoothing spreads noise this far; a signal spreads further

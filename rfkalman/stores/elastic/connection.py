@@ -45,7 +45,7 @@ class ServerError(StoreError):
 
 
 @dataclass(frozen=True)
-class Dialect:
+class ServerKind:
     """Which server this is."""
 
     product: str
@@ -70,21 +70,21 @@ class Connection:
         self._transport: Transport | None = None
 
     @cached_property
-    def dialect(self) -> Dialect:
+    def dialect(self) -> ServerKind:
         """Which server this is. One that is too old, or of another kind, raises `StoreError`."""
         version = self._version()
         if not isinstance(version, dict) or not re.match(r"\d+\.", str(version.get("number"))):
             raise StoreError(f"{self.url} is not an Elasticsearch or OpenSearch server")
         number = version["number"]
         if version.get("distribution") == "opensearch":
-            return Dialect("OpenSearch", number)
+            return ServerKind("OpenSearch", number)
         major = int(number.partition(".")[0])
         if major < _OLDEST_ELASTICSEARCH:
             raise StoreError(
                 f"{self.url} is Elasticsearch {number}, "
                 f"and {_OLDEST_ELASTICSEARCH} or later is needed"
             )
-        return Dialect("Elasticsearch", number)
+        return ServerKind("Elasticsearch", number)
 
     def request(self, method: str, path: str, body: Json | bytes | None = None) -> Json:
         """Send one request, and return its answer.

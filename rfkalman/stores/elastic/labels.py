@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from ...errors import StoreError
 from ...model.candidate import Record
 from ...model.labels import LABEL_FIELDS, label_fields, labels_of
-from ..likeness import is_same
+from ..rules import is_same
 from . import bulk
 from .connection import Connection, describe
 from .indices import Index, look_up, map_missing_fields, path_of
 from .mapping import PRECEDENCE
-from .placing import Copy
+from .placement import Copy
 
 _BATCH = 1000  # documents in one request
 _ROUNDS = 10  # a document can change between our reading and our writing it

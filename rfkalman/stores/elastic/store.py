@@ -1,34 +1,29 @@
-"""Queries on the server, and the store that joins them to the bulk writer."""
+"""The store on a server, across every index that the host may have put a candidate in."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import islice, pairwise
-
-import numpy as np
+from functools import partial
+from itertools import islice
 
 from ...config import Config
 from ...errors import StoreError, logger_of
-from ...model.arrays import Ints
 from ...model.candidate import RANK, RANKS, Document, Record
-from ..choice import Choice, Pruned
-from ..labelling import check_label, user_name
-from ..protocol import Axis, Outcome, Store
-from ..query import NUMBER_FIELDS, Condition, Query
+from ..labels import check_label, user_name
+from ..protocol import Choice, Outcome, Pruned, Store
+from ..query import Query
 from .connection import Connection, Json, describe
 from .indices import Index, index_names, look_up, no_index, path_of, reachable
 from .labels import LabelChange
-from .mapping import OUR_FIELDS, PRECEDENCE, searchable, without_keys
-from .pruning import prune_spectra
-from .scrolling import whole
-from .spectra import read_spectra, saved_spectrum_id
-from .writing import BulkWriter
+from .mapping import PRECEDENCE, searchable
+from .queries import Aggregates, document_of, filter_of, order_of, term_counts, total_of, whole
+from .spectra import prune_spectra, read_spectra, saved_spectrum_id
+from .writer import BulkWriter
 
 logger = logger_of(__name__)
 
 _PAGE = 2000  # documents in one answer; the server's own limit is 10,000
 _MAX_TERMS = 100  # far more than there are statuses or flags
-_BOUNDS = {">=": "gte", "<=": "lte", "<": "lt"}
 
 
 class ElasticStore(Store):
@@ -71,26 +66,26 @@ class ElasticStore(Store):
         return read_spectra(self.connection, self._settings, ids)
 
     def count(self, query: Query) -> int:
-        answer = self.search(_filter(query.conditions()), {"size": 0, "track_total_hits": True})
-        return _total(answer)
+        answer = self.search(filter_of(query.conditions()), {"size": 0, "track_total_hits": True})
+        return total_of(answer)
 
-    def matches(self, query: Query) -> _Aggregates:
-        return _Aggregates(self, _filter(query.conditions()))
+    def matches(self, query: Query) -> Aggregates:
+        return Aggregates(partial(self.search, filter_of(query.conditions())))
 
     def tally(self) -> tuple[dict[str, int], dict[str, int]]:
         terms = {
             name: {"terms": {"field": name, "size": _MAX_TERMS}}
             for name in ("kalman_status", "kalman_flags")
         }
-        found = self.search(_filter([]), {"size": 0, "aggs": terms})["aggregations"]
-        return _term_counts(found["kalman_status"]), _term_counts(found["kalman_flags"])
+        found = self.search(filter_of([]), {"size": 0, "aggs": terms})["aggregations"]
+        return term_counts(found["kalman_status"]), term_counts(found["kalman_flags"])
 
     def last_scored_us(self) -> int | None:
         # The server gives a maximum as a double, which can be out by a microsecond or two.
         ranks = [{"from": rank * RANK, "to": (rank + 1) * RANK} for rank in range(RANKS)]
         latest = {"latest": {"max": {"field": PRECEDENCE}}}
         by_rank = {"range": {"field": PRECEDENCE, "ranges": ranks}, "aggs": latest}
-        answer = self.search(_filter([]), {"size": 0, "aggs": {"ranks": by_rank}})
+        answer = self.search(filter_of([]), {"size": 0, "aggs": {"ranks": by_rank}})
         buckets = answer["aggregations"]["ranks"]["buckets"]
         times = [int(bucket["latest"]["value"]) % RANK for bucket in buckets if bucket["doc_count"]]
         return max(times, default=None)
@@ -188,9 +183,9 @@ class ElasticStore(Store):
 
     def _pages(self, query: Query, size: int) -> Iterator[Document]:
         """Page by the last sort key seen, which unlike an offset has no limit of 10,000."""
-        body: Json = {"size": size, "sort": _order(query), "track_total_hits": False}
+        body: Json = {"size": size, "sort": order_of(query), "track_total_hits": False}
         previous = None
-        while hits := self.search(_filter(query.conditions()), body)["hits"]["hits"]:
+        while hits := self.search(filter_of(query.conditions()), body)["hits"]["hits"]:
             for hit in hits:
                 if hit["_id"] != previous:  # while it is being moved, a document is in two indices
                     yield document_of(hit)
@@ -198,77 +193,3 @@ class ElasticStore(Store):
             if len(hits) < size:
                 return
             body["search_after"] = hits[-1]["sort"]
-
-
-class _Aggregates:
-    """See `Matches`."""
-
-    def __init__(self, store: ElasticStore, matching: Json) -> None:
-        self._store = store
-        self._matching = matching
-        stats = {field: {"stats": {"field": searchable(field)}} for field in NUMBER_FIELDS}
-        answer = store.search(matching, {"size": 0, "track_total_hits": True, "aggs": stats})
-        self.count = _total(answer)
-        self._stats = answer["aggregations"]
-
-    def extent(self, field: str) -> tuple[float, float] | None:
-        stats = self._stats[field]
-        return (stats["min"], stats["max"]) if stats["count"] else None
-
-    def histogram(self, *axes: Axis) -> Ints:
-        nested: Json = {}
-        for axis in reversed(axes):
-            ranges = [{"from": low, "to": high} for low, high in pairwise(axis.edges.tolist())]
-            bins = {"range": {"field": searchable(axis.field), "ranges": ranges}, **nested}
-            nested = {"aggs": {"bins": bins}}
-        answer = self._store.search(self._matching, {"size": 0, **nested})
-        return np.array(_bin_counts(answer["aggregations"]))
-
-
-def _bin_counts(node: Json) -> object:
-    """The counts under an aggregation's node, as lists nested one deep for each axis."""
-    if "bins" not in node:
-        return node["doc_count"]
-    return [_bin_counts(bucket) for bucket in node["bins"]["buckets"]]
-
-
-def _term_counts(aggregation: Json) -> dict[str, int]:
-    return {bucket["key"]: bucket["doc_count"] for bucket in aggregation["buckets"]}
-
-
-def _order(query: Query) -> list[Json]:
-    """The same order as SQLite gives. Ending with the id makes each sort key unique."""
-    direction = "asc" if query.ascending else "desc"
-    as_lowest = "_first" if query.ascending else "_last"
-    order = []
-    for field in dict.fromkeys((query.sort, "kalman_snr", "candId")):
-        name = searchable(field)
-        missing = "_last" if field == query.sort else as_lowest
-        details = {"order": direction, "missing": missing, "unmapped_type": OUR_FIELDS[name]}
-        order.append({name: details})
-    return order
-
-
-def _filter(conditions: list[Condition]) -> Json:
-    """Only term and range clauses, so that nothing a user typed is ever parsed as a query."""
-    must: list[Json] = [{"exists": {"field": searchable("candId")}}]
-    must_not: list[Json] = []
-    for test in conditions:
-        field = searchable(test.field)
-        if test.operator in _BOUNDS:
-            must.append({"range": {field: {_BOUNDS[test.operator]: test.value}}})
-        elif test.operator in ("=", "has"):
-            must.append({"terms": {field: test.values}})
-        else:
-            must_not.append({"terms": {field: test.values}})
-    return {"bool": {"filter": must, "must_not": must_not}}
-
-
-def document_of(hit: Json) -> Document:
-    """A search's hit as users see it. Old realfast documents do not repeat their id."""
-    return {"candId": hit["_id"]} | without_keys(hit["_source"])
-
-
-def _total(answer: Json) -> int:
-    total = answer["hits"]["total"]  # a bare number on Elasticsearch 6
-    return total["value"] if isinstance(total, dict) else total

@@ -13,7 +13,7 @@ from types import ModuleType
 from simulation import new_state, search
 
 import rfkalman
-from rfkalman.hooks import attach
+from rfkalman.live import hook
 
 settings, workdir, ending = sys.argv[1:]
 elastic = sys.modules["realfast.elastic"] = ModuleType("realfast.elastic")
@@ -22,7 +22,7 @@ elastic.indexcands = lambda collection, _scan_id, indexprefix=None: len(collecti
 
 def work():
     rfkalman.register(settings)
-    cold_start = attach._live.cold_start
+    cold_start = hook._live.cold_start
     cold_start._compiler.send_signal(signal.SIGSTOP)
     search(new_state(workdir, dmarr=[300]), [])  # planning blanks the first images
     collection = search(new_state(workdir, dmarr=[300]), [(100, 16, 0.2)])

@@ -7,12 +7,13 @@ import numpy as np
 from simulation import new_state
 
 import rfkalman
-from rfkalman.studies import calibration, host_noise
+from rfkalman.studies import calibration
+from rfkalman.studies.simulated import host
 
 from rfpipe import pipeline  # isort: skip (after the downloads are turned off)
 
 rng = np.random.default_rng(0)
-rows = list(calibration.awkward_rows(host_noise.NAME, host_noise.draws(rng, 3000)))
+rows = list(calibration.awkward_rows(host.NAME, host.draws(rng, 3000)))
 
 st = new_state(sys.argv[1], npix_max=32, sigma_image1=3.5)
 data = rng.standard_normal((*st.datashape_orig, 2), dtype=np.float32).view(np.complex64)[..., 0]

@@ -97,7 +97,7 @@ run("low_threshold", None, faint, sigma_image1=4.6)
 run("filtered", {"keep_above": 8}, faint, sigma_image1=4.6)
 run("flat_at_the_threshold", {"keep_above": float(plain.array["snr1"][1]) - 0.01}, BURSTS[1:])
 
-import rfkalman.hooks.live  # noqa: E402
+import rfkalman.live.scorer  # noqa: E402
 import rfkalman.scoring.records  # noqa: E402
 import rfkalman.sources.rfpipe.candidates  # noqa: E402
 
@@ -112,6 +112,6 @@ run("visibilities_fail", {"keep_above": 8}, faint, sigma_image1=5.5)
 rfkalman.sources.rfpipe.candidates.visibility_burst = visibility_burst
 rfkalman.scoring.records.assess = fail
 run("scoring_fails", {"keep_above": 1000})
-rfkalman.hooks.live.candidates_of = fail
+rfkalman.live.scorer.candidates_of = fail
 run("hook_fails", {"keep_above": 1000})
 print(json.dumps(results))

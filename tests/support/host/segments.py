@@ -9,7 +9,7 @@ from simulation import baselines, new_state, raw_segment, search
 
 import rfkalman
 from rfkalman.sources.rfpipe.segment import Segment
-from rfkalman.studies.interferometer import Array, Imager
+from rfkalman.studies.simulated.interferometer import Array, Imager
 
 from rfpipe import reproduce, source  # isort: skip (after the downloads are turned off)
 from rfpipe import search as host_search  # isort: skip

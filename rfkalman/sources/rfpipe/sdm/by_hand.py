@@ -14,7 +14,7 @@ from ....model.candidate import ORIGIN, Candidate, Document
 from ....model.statuses import NOT_RECOVERED
 from ...base import SECONDS_PER_DAY, Batch, ReadOptions
 from ..segment import Sweep
-from .observation import Observation, gains_of, opened
+from .observation import OpenScan, gains_of, opened
 from .positions import View, view_of
 from .scans import in_folder, is_sdm, scan_for, scans_of
 from .visibilities import NOTHING_LEFT, Prepared, prepared, refined
@@ -70,7 +70,7 @@ def _required(options: ReadOptions) -> tuple[float, float, float]:
     return options.dm, options.ra, options.dec
 
 
-def _integration_of(observation: Observation, options: ReadOptions) -> int:
+def _integration_of(observation: OpenScan, options: ReadOptions) -> int:
     time_s = options.time or 0.0
     if options.mjd is not None:
         time_s = (options.mjd - observation.start_mjd) * SECONDS_PER_DAY
@@ -80,7 +80,7 @@ def _integration_of(observation: Observation, options: ReadOptions) -> int:
     return round(place)
 
 
-def _check_in_field(observation: Observation, view: View) -> None:
+def _check_in_field(observation: OpenScan, view: View) -> None:
     offset = math.hypot(view.l_rad, view.m_rad)
     if offset > 1 / observation.state.uvres:  # twice as far as the edge of rfpipe's images
         ra, dec = map(math.degrees, view.centre)
@@ -91,7 +91,7 @@ def _check_in_field(observation: Observation, view: View) -> None:
 
 
 def _best_boxcar(
-    observation: Observation, data: Prepared, given: Sweep, view: View, width: int | None
+    observation: OpenScan, data: Prepared, given: Sweep, view: View, width: int | None
 ) -> Sweep:
     """The start and width near the `given` one at which the phased, dedispersed signal peaks."""
     window, peak = data.window(given, view)
@@ -107,7 +107,7 @@ def _best_boxcar(
     return max(snrs, key=snrs.__getitem__)
 
 
-def _fields(observation: Observation, sweep: Sweep, view: View, options: ReadOptions) -> Document:
+def _fields(observation: OpenScan, sweep: Sweep, view: View, options: ReadOptions) -> Document:
     state = observation.state
     metadata = state.metadata
     scan_id = f"{metadata.datasetId}.{metadata.scan}.{metadata.subscan}"

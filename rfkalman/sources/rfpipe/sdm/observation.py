@@ -76,7 +76,7 @@ def state_of(prefs: Prefs, workdir: str, **source: object) -> State:
     return state.State(inprefs=chosen, showsummary=False, validate=False, **source)
 
 
-class Observation:
+class OpenScan:
     """One scan of an SDM, opened by rfpipe. Get one from `opened`.
 
     Attributes
@@ -155,7 +155,7 @@ class Observation:
 @contextmanager
 def opened(
     scan: Scan, gains: Path | None, prefs: Prefs | None, wanted: SearchedSegment | None = None
-) -> Iterator[Observation]:
+) -> Iterator[OpenScan]:
     """Open a scan that has its BDF.
 
     Parameters
@@ -196,7 +196,7 @@ def opened(
             ) from error
         if prefs is None and is_long_enough(available, 1):
             state.prefs.timesub = "mean"
-        yield Observation(state, available, wanted, prefs)
+        yield OpenScan(state, available, wanted, prefs)
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from ..candidates import candidates_of
 from ..host import CandCollection, State
 from ..segment import Sweep
 from .observation import (
-    Observation,
+    OpenScan,
     SearchedSegment,
     opened,
     require_rfpipe,
@@ -58,7 +58,7 @@ class _Trial(NamedTuple):
     snr: float
 
 
-def recovered(observation: Observation, documents: Sequence[Document]) -> list[Candidate]:
+def recovered(observation: OpenScan, documents: Sequence[Document]) -> list[Candidate]:
     """A candidate for each document. One that did not come back has a status and no burst.
 
     The observation is read once, and only if some candidate is in it. If that fails, this raises.
@@ -80,7 +80,7 @@ def recovered(observation: Observation, documents: Sequence[Document]) -> list[C
     return candidates
 
 
-def _placed(observation: Observation, document: Document) -> _Sought | Candidate:
+def _placed(observation: OpenScan, document: Document) -> _Sought | Candidate:
     """Where to look for a candidate, or the candidate with a status if there is nowhere."""
     snr1 = document.get("snr1")
     if not isinstance(snr1, int | float) or not math.isfinite(snr1):
@@ -99,9 +99,7 @@ def _placed(observation: Observation, document: Document) -> _Sought | Candidate
     return _Sought(sweep, views, snr1)
 
 
-def _found(
-    observation: Observation, data: Prepared, document: Document, sought: _Sought
-) -> Candidate:
+def _found(observation: OpenScan, data: Prepared, document: Document, sought: _Sought) -> Candidate:
     grids = _grids(observation, data)
     snr1 = sought.snr1
 
@@ -135,7 +133,7 @@ def _found(
     return Candidate(document, status=NOT_RECOVERED, error=_disagreement(observation, snr, snr1))
 
 
-def _grids(observation: Observation, data: Prepared) -> list[Grid]:
+def _grids(observation: OpenScan, data: Prepared) -> list[Grid]:
     """Each kind of image that the search may have made."""
     own = data.grid()
     if observation.searched_with is None:
@@ -149,12 +147,12 @@ def _is_exact(snr: float, snr1: float) -> bool:
     return math.isclose(snr, snr1, rel_tol=_EXACT)
 
 
-def _agrees(observation: Observation, snr: float, snr1: float) -> bool:
+def _agrees(observation: OpenScan, snr: float, snr1: float) -> bool:
     share = _MOST_LOST_UNKNOWN if observation.searched_with is None else _MOST_LOST
     return snr1 - max(share * snr1, _MOST_LOST_SIGMA) <= snr <= (1 + _MOST_GAINED) * snr1
 
 
-def _disagreement(observation: Observation, snr: float, snr1: float) -> str:
+def _disagreement(observation: OpenScan, snr: float, snr1: float) -> str:
     reason = (
         f"its image S/N comes back as {snr:.1f}, not {snr1:.1f}; "
         "the gains, the data or the preferences are not those of the search"

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from ....model.arrays import Floats
 from ....model.burst import Burst
 from ....spectra.visibilities.image_snr import Grid, image_snr
-from ....spectra.visibilities.phasing import samples_of
+from ....spectra.visibilities.samples import samples_of
 from ..candidates import row_burst, window_burst
 from ..host import Visibilities
 from ..segment import Baselines, Segment, Sweep
 from ..tap.reading import baselines_of
-from .observation import Observation
+from .observation import OpenScan
 from .positions import Radec, View
 
 NOTHING_LEFT = "rfpipe flagged nearly all of the data, or found no gains for them"
@@ -34,7 +34,7 @@ class _Imaging:
 class Prepared:
     """An observation's `data`, read, calibrated and flagged. Get one from `prepared`."""
 
-    def __init__(self, observation: Observation, data: Visibilities) -> None:
+    def __init__(self, observation: OpenScan, data: Visibilities) -> None:
         self._state = observation.state
         self._number = observation.number
         self._data = data  # which the segment does not keep alive
@@ -76,7 +76,7 @@ class Prepared:
         return self._baselines[centre]
 
 
-def prepared(observation: Observation) -> Prepared | None:
+def prepared(observation: OpenScan) -> Prepared | None:
     """Read the observation. The result is None if `NOTHING_LEFT`."""
     data = observation.read()
     return Prepared(observation, data) if data.any() else None

@@ -1,0 +1,1 @@
+"""Checking a deployment, and saying what to fix."""

@@ -1,0 +1,227 @@
+"""Checking a deployment, and saying what to fix."""
+
+from __future__ import annotations
+
+import difflib
+import importlib.metadata
+import os
+import time
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..config import SECRET_VARIABLES, Config, variables
+from ..errors import RfkalmanError, StoreError, cause_of
+from ..outbox import batch_files
+from ..outbox.backlog import Backlog
+from ..outbox.outbox import Outbox
+from ..sources.rfpipe.spool import files_in
+from ..sources.rfpipe.tap import spooling
+from ..stores import is_url, open_store
+from ..stores.query import Query
+from ..stores.sqlite.connection import foreign_logs
+from .report import Finding, Level, Report
+from .server import examine_server
+
+_TESTED_HOSTS = ("1.3.7", "1.6.3")
+_NETWORK_FILE_SYSTEMS = ("nfs", "lustre", "cifs", "smb", "gpfs", "beegfs", "ceph", "fuse.sshfs")
+# A score that has waited this long is taken to be stuck, and not merely on its way.
+_STALE_BACKLOG_S = 600
+_CLOCK_SLACK_S = 60
+_MOST_REASONS_SHOWN = 5  # keeps the report short
+
+
+def examine(config: Config, spool: Path | None = None) -> Report:
+    """Look at settings, host, store, backlog and any `spool` of the tap's. Nothing is changed."""
+    report = Report([*_settings(config), *_host()])
+    findings = report.findings
+    if spool is not None:
+        findings += _spool(spool)
+    if config.store is None:
+        text = "none is named; give --store, or set store in the settings"
+        findings.append(Finding("problem", "store", text))
+        return report
+    try:
+        on_server = is_url(config.store)
+        path = Path(config.store).expanduser()
+        for finding in examine_server(config) if on_server else _file(path):
+            findings.append(finding)
+        if on_server or path.exists():
+            _measure(config, report)
+    except RfkalmanError as error:
+        findings.append(Finding("problem", "store", cause_of(error)))
+    outbox = Outbox(config)
+    report.backlog = outbox.backlog()
+    findings += _backlog(outbox, report.backlog)
+    for folder, flags in outbox.folders.others().items():
+        if waiting := outbox.count(batch_files.in_folders([folder])):
+            report.waiting_elsewhere += waiting
+            text = (
+                f"{waiting} scores in {folder} wait for {flags or 'a store of another name'}; "
+                f"if that is this one, move its .jsonl files to {outbox.directory}"
+            )
+            findings.append(Finding("note", "outbox", text))
+    return report
+
+
+def _measure(config: Config, report: Report) -> None:
+    """Add how many candidates the store has, and how recent they are."""
+    try:
+        with open_store(config=config, read_only=True) as store:
+            report.candidates = store.count(Query())
+            report.last_scored_us = store.last_scored_us()
+    except StoreError:
+        if is_url(config.store or ""):  # the checks of its indices have told why
+            return
+        raise
+    text = f"{config.store} holds {report.candidates} candidates"
+    if report.last_scored_us is None:
+        report.findings.append(Finding("ok", "store", text))
+    elif report.last_scored_us / 1e6 > time.time() + _CLOCK_SLACK_S:
+        text += f", one of them stamped {report.last_score}; check the clocks"
+        text += ", and replace it with reprocess --force"
+        report.findings.append(Finding("problem", "store", text))
+    else:
+        report.findings.append(Finding("ok", "store", f"{text}, last scored {report.last_score}"))
+
+
+def _settings(config: Config) -> Iterator[Finding]:
+    yield Finding("ok", "settings", f"valid; kalman_config is {config.scoring.fingerprint}")
+    known = [name for name, _ in variables()] + [
+        *SECRET_VARIABLES,
+        "RFKALMAN_CONFIG",
+        "RFKALMAN_SPOOL",
+    ]
+    for name in os.environ:
+        is_ours = name.startswith("RFKALMAN_") and not name.startswith("RFKALMAN_TEST_")
+        if is_ours and name not in known:
+            (close,) = difflib.get_close_matches(name, known, n=1, cutoff=0)
+            yield Finding("problem", "settings", f"{name} is not a setting; did you mean {close}?")
+    if not config.elastic.verify_certs:
+        text = "TLS certificates are not verified; prefer elastic.ca_certs"
+        yield Finding("note", "settings", text)
+    if config.keep_above is not None:
+        text = f"the search will drop candidates under {config.keep_above:g} (keep_above)"
+        yield Finding("note", "settings", text)
+
+
+def _version(package: str) -> str | None:
+    try:
+        return importlib.metadata.version(package)
+    except importlib.metadata.PackageNotFoundError:
+        return None
+
+
+def _host() -> Iterator[Finding]:
+    version = _version("rfpipe")
+    detector = _version("kalman-detector")
+    if version is None:
+        text = "rfpipe is not installed; only the live hook and reading SDMs need it"
+        yield Finding("note", "host", text)
+    elif detector is not None and not detector.startswith("0.0."):
+        text = f"kalman-detector {detector} breaks rfpipe; pip install kalman-detector==0.0.5"
+        yield Finding("problem", "host", text)
+    elif version in _TESTED_HOSTS:
+        yield Finding("ok", "host", f"rfpipe {version}")
+    else:
+        text = f"rfpipe {version} is untested; {' and '.join(_TESTED_HOSTS)} are tested"
+        yield Finding("note", "host", text)
+
+
+def _spool(folder: Path) -> Iterator[Finding]:
+    if not folder.is_dir() or not _writable(folder):
+        yield Finding("problem", "spool", f"{folder} is not a folder that watch can empty")
+        return
+    files = list(folder.glob(f"*{spooling.SUFFIX}"))
+    waited_s = max(map(_age_s, files), default=0.0)
+    if waited_s > _STALE_BACKLOG_S:
+        text = f"{len(files)} files have waited up to {waited_s:.0f} s; is rfkalman watch running?"
+        yield Finding("problem", "spool", text)
+    else:
+        yield Finding("ok", "spool", f"{len(files)} files wait in {folder}")
+    if lost := spooling.lost_in(folder):
+        advice = f"mend the cause in the workers' logs, and delete *{spooling.LOST_SUFFIX}"
+        yield Finding("problem", "spool", f"the tap has lost {lost} candidates; {advice}")
+    if damaged := list(folder.glob(f"*{spooling.DAMAGED_SUFFIX}")):
+        text = f"watch could not read {len(damaged)} files, such as {damaged[0]}"
+        yield Finding("problem", "spool", text)
+
+
+def _age_s(path: Path) -> float:
+    try:
+        return time.time() - path.stat().st_mtime
+    except FileNotFoundError:  # watch has just taken it
+        return 0.0
+
+
+def _writable(path: Path) -> bool:
+    """Whether `path` can be written, or created together with the folders that lead to it."""
+    path = path.absolute()
+    existing = next(place for place in (path, *path.parents) if place.exists())
+    return os.access(existing, os.W_OK) and (existing == path or existing.is_dir())
+
+
+def file_system(path: Path, mounts: Path = Path("/proc/mounts")) -> str:
+    """Find the type of the file system that a path is on.
+
+    Parameters
+    ----------
+    path
+        It need not exist.
+    mounts
+        The table of mounted file systems, in Linux's format.
+
+    Returns
+    -------
+    str
+        Such as ``"ext4"`` or ``"nfs4"``, or "" if there is no such table.
+    """
+    if not mounts.exists():
+        return ""
+    resolved = path.resolve()
+    holders = []
+    for line in mounts.read_text().splitlines():
+        _device, place, kind, *_ = line.split()
+        place = place.replace(r"\040", " ")  # how the table writes a space
+        if resolved.is_relative_to(place):
+            holders.append((len(place), kind))
+    _, innermost = max(holders, default=(0, ""))
+    return innermost
+
+
+def _file(path: Path) -> Iterator[Finding]:
+    kind = file_system(path)
+    if kind.startswith(_NETWORK_FILE_SYSTEMS):
+        text = f"{path} is on {kind}, where SQLite's locks are unsafe; use a local disk"
+        yield Finding("problem", "store", text)
+    # SQLite also writes its journal beside the file.
+    if not path.parent.is_dir() or not _writable(path) or not _writable(path.parent):
+        text = f"{path} cannot be written; check its folder and permissions"
+        yield Finding("problem", "store", text)
+    elif not path.exists():
+        yield Finding("ok", "store", f"{path} will be created")
+    if advice := foreign_logs(path):
+        yield Finding("problem", "store", f"{path} cannot be written: {advice}")
+
+
+def _backlog(outbox: Outbox, backlog: Backlog) -> Iterator[Finding]:
+    if not _writable(outbox.directory):
+        text = f"{outbox.directory} cannot be written; set outbox.directory"
+        yield Finding("problem", "outbox", text)
+    if backlog.waiting:
+        level: Level = "problem" if backlog.oldest_s > _STALE_BACKLOG_S else "note"
+        waited = f"{backlog.waiting} scores have waited up to {backlog.oldest_s:.0f} s"
+        folders = " or ".join(map(str, outbox.folders.all()))
+        yield Finding(level, "outbox", f"{waited} in {folders}; run rfkalman sync")
+    else:
+        yield Finding("ok", "outbox", "no score is waiting for the store under this name")
+    if spooled := files_in(outbox.folders.spool):
+        unscored = (
+            f"{len(spooled)} files of candidates in {outbox.folders.spool} are not scored yet"
+        )
+        yield Finding("note", "outbox", f"{unscored}; if their search has ended, run rfkalman sync")
+    for reason, count in Counter(backlog.parked).most_common(_MOST_REASONS_SHOWN):
+        parked = f"{count} scores were set aside because {reason}"
+        yield Finding("problem", "outbox", f"{parked}; mend that and run rfkalman sync --parked")
+    for sentence in backlog.routine():
+        yield Finding("note", "outbox", sentence)

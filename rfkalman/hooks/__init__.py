@@ -1,1 +1,0 @@
-"""Attaching to rfpipe, realfast and Dask workers."""

@@ -1,0 +1,54 @@
+"""Compiling the kernels before the search needs them."""
+
+from __future__ import annotations
+
+import fcntl
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from ..config import Config, ScoringConfig
+from ..model.candidate import Candidate
+from ..scoring.records import record_of
+from ..sources.rfpipe.segment import averaged
+from ..spectra.phased import phased_burst
+from ..spectra.visibilities.burst import visibility_burst
+from ..spectra.visibilities.samples import samples_of
+
+
+def compile_for_any_settings() -> None:
+    """Fill the cache. Processes that share an install take turns, so only the first has work."""
+    with Path(__file__).open("rb") as own_source:
+        with suppress(OSError):  # some network file systems have no locks
+            fcntl.flock(own_source, fcntl.LOCK_EX)
+        for scoring in (ScoringConfig(), ScoringConfig(subbands=False, tail="monte_carlo")):
+            compile_kernels(Config(scoring=scoring))
+
+
+def compile_kernels(config: Config) -> None:
+    """Score made-up candidates, so that the first real one does not wait for the compiler.
+
+    The numbers are arbitrary, but for taking each path that has kernels of its own: correlated
+    channels, a burst with structure, a noise level that changes, windows with and without
+    rows to measure the noise in, and visibilities.
+    """
+    ntime = 40
+    nchan = 64
+    npol = 2
+    white = np.random.default_rng(0).standard_normal((2, ntime, nchan + 1, npol))
+    real, imaginary = white[:, :, 1:] + 0.5 * white[:, :, :-1]
+    peak = 0
+    real[peak, :20] += 5
+    data = real + 1j * imaginary
+    data[ntime // 2 :] *= 3
+    freqs_mhz = 1000.0 + np.arange(nchan, dtype=float)
+    for window in (data, data[:1]):
+        burst = phased_burst(window, peak, freqs_mhz, row_ms=1.0, dm=100.0)
+        record_of(Candidate({"candId": "warm-up", "snr1": 8.0}, burst), config)
+
+    # The same numbers serve as one integration of so many baselines.
+    row = averaged(data[None].astype(np.complex64), np.zeros(nchan, dtype=np.int64), 1, False)
+    u, v = white[:, :, 1:, 0].astype(np.float32)
+    burst = visibility_burst(samples_of(row, u, v), (0.0, 0.0), np.full(2, 0.1), freqs_mhz)
+    record_of(Candidate({"candId": "warm-up", "snr1": 8.0}, burst), config)

@@ -1,0 +1,109 @@
+"""Scoring the tap's spool, and removing from it what is safe."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from ..config import Config
+from ..errors import SourceError, cause_of, logger_of
+from ..model.candidate import Record
+from ..outbox.handover import Handover, tag_of
+from ..outbox.prune import abandoned
+from ..outbox.writer import Writer
+from ..scoring.records import records_of
+from ..sources import naming
+from ..sources.rfpipe import spool
+from ..sources.rfpipe.tap import spooling
+from ..stores import needs_documents
+from ..stores.protocol import Outcome
+
+logger = logger_of(__name__)
+
+# A segment's scores wait this long for their receipt, before they look for their documents.
+_RECEIPT_WAIT_S = 1.0
+
+
+class SpoolScorer:
+    """Takes the spool's files one at a time, in the order of their names.
+
+    Parameters
+    ----------
+    config, writer
+        The settings, and where the records go.
+    emit
+        Called with each segment's records, once they are safe.
+    """
+
+    def __init__(
+        self, config: Config, writer: Writer, emit: Callable[[list[Record]], None]
+    ) -> None:
+        self._config = config
+        self._writer = writer
+        self._emit = emit
+
+    def take(self, path: Path) -> None:
+        """Score one file, and remove it once its records are safe.
+
+        Raises
+        ------
+        StoreError, OSError
+            If the disk or the store fails for now. The file is left, to be taken again.
+        """
+        spooled = self._loaded(path)
+        if spooled is None:
+            return
+        records = [
+            replace(record, scored_us=spooled.time_us)
+            for record in records_of(spooled.candidates, self._config)
+        ]
+        if spooled.indexing is None:
+            outcomes = self._store_segment(records, spooled.in_realfast)
+            self._emit([outcome.record for outcome in outcomes])
+        elif needs_documents(self._config):
+            handover = Handover(self._writer.outbox, records, spooled.indexing, spooled.scan_id)
+            self._writer.write(handover.records)
+            handover.finish()
+        try:
+            path.unlink(missing_ok=True)
+        except OSError as error:
+            logger.error("a scored file cannot be removed from the spool: %s", cause_of(error))
+
+    def _store_segment(self, records: list[Record], in_realfast: bool) -> list[Outcome]:
+        if records and in_realfast and needs_documents(self._config):
+            provisional = [replace(record, provisional=True) for record in records]
+            return self._writer.write(provisional, _RECEIPT_WAIT_S, tag_of(records[0].document))
+        return self._writer.write(records)
+
+    def _loaded(self, path: Path) -> spool.Spooled | None:
+        try:
+            path.open("rb").close()  # so that a file which is closed to us is not called damaged
+        except FileNotFoundError:  # another watch has taken it
+            return None
+        try:
+            with naming(path):
+                return spool.load(path)
+        except spool.NewerSpoolError as error:
+            logger.error("%s", error)
+        except SourceError as error:
+            with suppress(FileNotFoundError):
+                kept = path.rename(path.with_suffix(spooling.DAMAGED_SUFFIX))
+                logger.error("%s; it is kept as %s", error, kept.name)
+        return None
+
+
+def score_files(paths: list[Path], config: Config) -> None:
+    """Score some files of a spool. What the store does not take at once is left in the outbox."""
+    writer = Writer(config)
+    scorer = SpoolScorer(config, writer, emit=lambda _records: None)
+    for path in paths:
+        scorer.take(path)
+    writer.warn()
+    writer.store.close()
+
+
+def abandoned_in(folder: Path) -> list[Path]:
+    """The files of a spool that killed workers left half written."""
+    return abandoned(folder.glob(f".*{spooling.PARTIAL_SUFFIX}"))

@@ -1,0 +1,135 @@
+"""Running the Kalman filters and the sub-band templates over spectra."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..config import ScoringConfig
+from ..model.arrays import Floats, Ints
+from ..spectra.noise.spikes import Spikes, may_have_spikes
+from ..statistic.filter import filter_for, filter_tile
+from ..statistic.jit import kernel
+from ..statistic.lanes import LANES
+from ..statistic.paper import chunks
+from ..statistic.pattern import Pattern, ones
+from ..statistic.structure import StructureTest
+from ..statistic.subbands import Templates, best_template, subbands_for
+from ..statistic.tail import Tail
+from ..statistic.tiles import dot, fill, new_tile, put
+from .channels import Channels
+from .whitening import clean, over_noise
+
+
+class Responses(NamedTuple):
+    """The filter's quadratic form at each q (nspectra, nq), and the best template's S/N."""
+
+    forms: Floats
+    template_snrs: Floats
+
+
+class Measurements(NamedTuple):
+    """The `responses` to the cleaned spectra, and the paper's forms of the spectra as they came."""
+
+    responses: Responses
+    spikes: Spikes
+    paper_forms: Floats
+
+
+class Instrument:
+    """The filters and tails for one noise pattern."""
+
+    def __init__(self, channels: Channels, settings: ScoringConfig) -> None:
+        self.channels = channels
+        self.settings = settings
+        self.q = np.array(settings.q)
+        self.test = StructureTest(channels.pattern, self.q, settings.subbands)
+        self.paper_tail = Tail(channels.paper_pattern, self.q)
+
+    def measure(self, spectra: Floats) -> Measurements:
+        """Measure `spectra` (nspectra, nchan).
+
+        One pass measures them as they are. Those that cleaning may change are measured again.
+        """
+        channels = self.channels
+        inverse_std = channels.only_scored(channels.inverse_std)
+        responses, paper_forms, extremes = self._survey(spectra, channels.scored, inverse_std)
+        spike_sigma = self.settings.spike_sigma
+        spikes = Spikes.none(len(spectra))
+        if channels.are_plain:
+            doubtful = may_have_spikes(extremes, spike_sigma)
+        else:
+            doubtful = np.arange(len(spectra))
+        for part in chunks(len(doubtful), len(channels.present)):
+            rows = doubtful[part]
+            z, found = clean(over_noise(spectra[rows], channels), channels, spike_sigma)
+            for column, values in zip(spikes, found, strict=True):
+                column[rows] = values
+            if channels.are_plain:
+                rows = rows[found.removed]
+                z = z[found.removed]
+            if len(rows):
+                responses.forms[rows], responses.template_snrs[rows] = self.responses(z)
+        return Measurements(responses, spikes, paper_forms)
+
+    def cleaned_from_sigmas(self, raw: Floats) -> Floats:
+        """`whitening.clean`, for spectra that are already over their noise."""
+        z, _ = clean(raw, self.channels, self.settings.spike_sigma)
+        return z
+
+    def cleaned(self, spectra: Floats) -> Floats:
+        """`spectra` as the calibrated test sees them."""
+        return self.cleaned_from_sigmas(over_noise(spectra, self.channels))
+
+    def responses(self, z: Floats) -> Responses:
+        """The calibrated test's responses to cleaned spectra."""
+        nchan = z.shape[1]
+        responses, _, _ = self._survey(z, np.arange(nchan), ones(nchan))
+        return responses
+
+    def _survey(
+        self, spectra: Floats, channels: Ints, inverse_std: Floats
+    ) -> tuple[Responses, Floats, Floats]:
+        """The responses, the paper's forms, and how far in σ a channel lies from the mean."""
+        forms, template_snrs, paper_forms, extremes = _survey(
+            np.ascontiguousarray(spectra),
+            channels,
+            inverse_std,
+            self.channels.pattern,
+            self.channels.paper_pattern,
+            self.q,
+            self.test.templates,
+        )
+        return Responses(forms.T, template_snrs), paper_forms.T, extremes
+
+
+@kernel
+def _survey(
+    spectra: Floats,
+    channels: Ints,
+    inverse_std: Floats,
+    pattern: Pattern,
+    paper_pattern: Pattern,
+    q: Floats,
+    templates: Templates | None,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    bank = filter_for(pattern, q)
+    paper_bank = filter_for(paper_pattern, q)
+    if templates is not None:
+        subbands = subbands_for(templates, pattern.direction)
+    count = len(spectra)
+    forms = np.empty((len(q), count))
+    paper_forms = np.empty((len(q), count))
+    template_snrs = np.zeros(count)
+    extremes = np.empty(count)
+    tile = new_tile(spectra.shape[1])
+    for first in range(0, count, LANES):
+        put(extremes, first, fill(tile, spectra, first, channels, inverse_std))
+        # Both filters take the same whitened spectra, and differ in what they make of the noise.
+        filter_tile(tile, dot(tile, paper_bank.direction), paper_bank, spectra, first, paper_forms)
+        along = dot(tile, bank.direction)
+        filter_tile(tile, along, bank, spectra, first, forms)
+        if templates is not None:  # last, as this overwrites the tile
+            put(template_snrs, first, best_template(tile, along, subbands))
+    return forms, template_snrs, paper_forms, extremes

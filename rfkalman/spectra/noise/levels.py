@@ -1,0 +1,209 @@
+"""Following a noise level that changes from row to row.
+
+Lost spectra, gain steps and noise-like interference all change the level for a while.
+Dedispersion slants such a stretch, so the level can also step partway along a row. Each row is
+therefore cut into pieces of constant level, as few as its samples allow.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.arrays import Bools, Floats
+from ...statistic.jit import kernel
+
+_VARIES_SIGMA = 4  # the level counts as steady unless the rows differ this clearly
+_ROOT_PRECISION = 9 / 2  # the cube root of χ²/dof has the variance 1 / (this × dof)
+# A row is cut where that raises twice the log-likelihood by enough. A quiet piece that is not real
+# would make false structure, and so would a loud one that is missed, so the two differ.
+_QUIET_GAIN = 24.0
+_LOUD_GAIN = 7.0
+_STEP_ERROR = 4  # channels by which a step may be misplaced
+_SHORTEST_PIECE = 3  # channels; anything narrower is a spike
+_TRIAL_CUTS = 24  # places at which a cut is tried first, before the best is refined
+_CLIP = 12.0  # times the row's level: a sample counts for no more, so a spike is not a level
+_ROUNDS = 3  # of fitting the rows and the channels in turn
+# A measured level is drawn towards the usual one, but by no more than this many errors.
+_FURTHEST_PULL = 1.5
+_LOWEST = 1e-6  # of the usual level; a piece that is quieter holds no data
+
+
+class Levels(NamedTuple):
+    """The noise's `variance` (ntime, nchan) relative to its usual one, in each channel.
+
+    `dof` is how many degrees of freedom a row's level is as good as.
+    """
+
+    variance: Floats
+    dof: float
+
+
+def varies(power: Floats, dof: Floats) -> bool:
+    """Whether the rows' levels differ by more than chance.
+
+    Parameters
+    ----------
+    power : (ntime, nchan)
+        Estimates of each sample's variance, times their degrees of freedom.
+    dof : (ntime, nchan)
+        Those degrees of freedom; 0 where a sample is missing, and `power` is 0 too.
+    """
+    levels, row_dof = _row_levels(power, dof, _channel_levels(power, dof, np.ones(power.shape)))
+    live = row_dof >= _SHORTEST_PIECE
+    rows = int(live.sum()) - 1
+    if rows < 1:
+        return False
+    # The cube root of a variance is close to Gaussian (Wilson-Hilferty), here used twice.
+    roots = np.cbrt(levels[live])
+    weights = _ROOT_PRECISION * row_dof[live]
+    chi2 = weights @ (roots / np.average(roots, weights=weights) - 1) ** 2
+    return bool((np.cbrt(chi2 / rows) - 1) * math.sqrt(_ROOT_PRECISION * rows) > _VARIES_SIGMA)
+
+
+def level_map(power: Floats, dof: Floats, typical: Bools) -> Levels:
+    """Fit the level of every row. `power` and `dof` are as for `varies`.
+
+    Only the `typical` rows set each channel's usual level, and how much the rows vary.
+    """
+    variance = np.ones(power.shape)
+    for _ in range(_ROUNDS):
+        channels = _channel_levels(power[typical], dof[typical], variance[typical])
+        variance, piece_dof = _pieces(power, dof, channels)
+    known = variance > _LOWEST
+    logs = np.log(np.where(known, variance, 1.0))
+    errors = 2 / np.maximum(piece_dof, 1)  # the variance of a log
+    sample = known & typical[:, None] & (dof > 0)
+    if not sample.any():
+        return Levels(np.ones(power.shape), 0.0)
+    logs -= logs[sample].mean()
+    true_scatter = max(float((logs**2 - errors)[sample].mean()), 0.0)
+    limit = _FURTHEST_PULL * np.sqrt(errors)
+    logs -= np.clip(logs * errors / (errors + true_scatter), -limit, limit)
+    row_dof = float(np.median(dof.sum(axis=1)[sample.any(axis=1)]))
+    combined_dof = row_dof + 2 / max(true_scatter, 1e-9)
+    return Levels(np.where(known, np.exp(logs), np.nan), combined_dof)
+
+
+def cautious(variance: Floats) -> Floats:
+    """One row's levels, with the louder side of each step carried a little past it.
+
+    A loud channel that is taken for a quiet one would look like a signal.
+    """
+    padded = np.pad(variance, _STEP_ERROR, mode="edge")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * _STEP_ERROR + 1)
+    return np.where(np.isnan(variance), np.nan, np.fmax.reduce(windows, axis=1))
+
+
+@kernel
+def _channel_levels(power: Floats, dof: Floats, variance: Floats) -> Floats:
+    """Each channel's level once the rows' `variance` is divided out; infinite if it is dead."""
+    ntime, nchan = power.shape
+    total = np.zeros(nchan)
+    count = np.zeros(nchan)
+    for row in range(ntime):
+        for i in range(nchan):
+            usable = variance[row, i] > _LOWEST
+            total[i] += power[row, i] / variance[row, i] if usable else 0.0
+            count[i] += dof[row, i] if usable else 0.0
+    for i in range(nchan):
+        total[i] = total[i] / count[i] if total[i] > 0 else np.inf
+    return total
+
+
+@kernel
+def _running_sums(
+    power: Floats, dof: Floats, channels: Floats, sums: Floats, counts: Floats
+) -> None:
+    """Fill in one row's cumulative clipped power, over its channels' levels, and its dof."""
+    total = 0.0
+    count = 0.0
+    for i in range(len(power)):
+        total += power[i] / channels[i]
+        count += dof[i] if channels[i] < np.inf else 0.0
+    ceiling = _CLIP * total / count if count else 0.0
+    for i in range(len(power)):
+        sums[i + 1] = sums[i] + min(power[i] / channels[i], ceiling * dof[i])
+        counts[i + 1] = counts[i] + (dof[i] if channels[i] < np.inf else 0.0)
+
+
+@kernel
+def _row_levels(power: Floats, dof: Floats, channels: Floats) -> tuple[Floats, Floats]:
+    """Each whole row's level relative to the `channels`' own, and its degrees of freedom."""
+    levels = np.empty(len(power))
+    row_dof = np.empty(len(power))
+    sums = np.zeros(len(channels) + 1)
+    counts = np.zeros(len(channels) + 1)
+    for row in range(len(power)):
+        _running_sums(power[row], dof[row], channels, sums, counts)
+        levels[row] = sums[-1] / counts[-1]
+        row_dof[row] = counts[-1]
+    return levels, row_dof
+
+
+@kernel
+def _pieces(power: Floats, dof: Floats, channels: Floats) -> tuple[Floats, Floats]:
+    """The level of the piece that each sample lies in, and that piece's degrees of freedom."""
+    nchan = len(channels)
+    variance = np.empty(power.shape)
+    piece_dof = np.empty(power.shape)
+    sums = np.zeros(nchan + 1)
+    counts = np.zeros(nchan + 1)
+    stops = np.empty(nchan + 1, dtype=np.int64)  # a stack of the ends of pieces still to be tried
+    for row in range(len(power)):
+        _running_sums(power[row], dof[row], channels, sums, counts)
+        start = 0
+        stops[0] = nchan
+        waiting = 1
+        while waiting:
+            stop = stops[waiting - 1]
+            cut = _best_cut(sums, counts, start, stop)
+            if cut:
+                stops[waiting] = cut
+                waiting += 1
+                continue
+            for i in range(start, stop):
+                piece_dof[row, i] = counts[stop] - counts[start]
+                variance[row, i] = (sums[stop] - sums[start]) / piece_dof[row, i]
+            start = stop
+            waiting -= 1
+    return variance, piece_dof
+
+
+@kernel
+def _best_cut(sums: Floats, counts: Floats, start: int, stop: int) -> int:
+    """The channel at which the level steps, or 0 if it does not."""
+    first = start + _SHORTEST_PIECE
+    last = stop - _SHORTEST_PIECE
+    stride = max((last - first) // _TRIAL_CUTS, 1)
+    best = 0
+    lowest = np.inf
+    while True:
+        for cut in range(first, last + 1, stride):
+            cost = _cost(sums, counts, start, cut) + _cost(sums, counts, cut, stop)
+            if cost < lowest:
+                best = cut
+                lowest = cost
+        if stride == 1 or not best:
+            break
+        first = max(best - stride, start + _SHORTEST_PIECE)
+        last = min(best + stride, stop - _SHORTEST_PIECE)
+        stride = max(stride // _TRIAL_CUTS, 1)
+    if not best:
+        return 0
+    lower = (sums[best] - sums[start]) / (counts[best] - counts[start])
+    upper = (sums[stop] - sums[best]) / (counts[stop] - counts[best])
+    shorter_is_louder = (lower > upper) == (best - start < stop - best)
+    needed = _LOUD_GAIN if shorter_is_louder else _QUIET_GAIN
+    return best if _cost(sums, counts, start, stop) - lowest > needed else 0
+
+
+@kernel
+def _cost(sums: Floats, counts: Floats, start: int, stop: int) -> float:
+    """-2 ln(likelihood) of one level for the channels [start, stop), but for a constant."""
+    count = counts[stop] - counts[start]
+    if count <= 0:
+        return 0.0
+    return count * math.log(max((sums[stop] - sums[start]) / count, _LOWEST))
