@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 import rfkalman
-from rfkalman.live.scorer import LiveScorer
+from rfkalman.sources.rfpipe.tap.follower import Follower
 
 from .common import report, timed
 
@@ -28,7 +28,7 @@ ROUNDS = 3
 LOW_TRIGGER = 4.6
 HIGH_TRIGGER = 5.6
 
-HOOKS = ("baselines_made", "searched", "screened", "candidate_made", "filtered", "segment_ended")
+HOOKS = ("baselines_made", "searched", "reproducing", "candidate_made", "reproduced", "saved")
 # The seconds that each call took. The host reproduces a trigger with the last two.
 spent: dict[str, list[float]] = {
     name: [] for name in (*HOOKS, "pipeline_datacorrect", "pipeline_canddata")
@@ -66,7 +66,7 @@ def measure(folder: str, trigger: float, seed: int) -> dict[str, float]:
 
 if __name__ == "__main__":
     for name, timings in spent.items():
-        owner = LiveScorer if name in HOOKS else reproduce
+        owner = Follower if name in HOOKS else reproduce
         setattr(owner, name, timed(getattr(owner, name), timings))
     with tempfile.TemporaryDirectory() as scratch:
         measure(scratch, HIGH_TRIGGER, 0)  # compiles rfpipe's kernels, and plans its transforms

@@ -13,7 +13,7 @@ from pathlib import Path
 from rfkalman import Config, load_config, open_store
 from rfkalman.dashboard.app import create_app
 from rfkalman.outbox import batch_files
-from rfkalman.outbox.courier import Courier
+from rfkalman.outbox.background import BackgroundSender
 from rfkalman.outbox.outbox import Outbox
 from tests.support.makers import record
 from tests.support.server import free_port
@@ -37,7 +37,7 @@ def outage(scratch: Path) -> None:
     url = f"http://127.0.0.1:{free_port()}"
     config = load_config(store=url, outbox={"directory": str(scratch / "outbox")})
     fill(config)
-    with closing(Courier(config)):
+    with closing(BackgroundSender(config)):
         time.sleep(2)  # for the client's import
         started = time.process_time()
         time.sleep(WATCHED_S)

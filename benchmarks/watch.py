@@ -28,7 +28,7 @@ if __name__ == "__main__":
             (folder / f"cands_{number}.pkl").write_bytes(content)
         config = Config(store=f"{scratch}/scores.sqlite")
         run = Run(config, ReadOptions(), Engine(), print, lambda _: None)
-        watcher = Watcher(folder, config, Writer(config), lambda _: None, lambda *_: ())
+        watcher = Watcher(folder, config, run.writer, lambda _: None, run.appended)
         began = time.perf_counter()
         while watcher.look(INTERVAL_S):
             pass

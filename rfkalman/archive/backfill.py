@@ -12,8 +12,8 @@ from typing import NamedTuple
 from ..config import Config
 from ..errors import SourceError, logger_of
 from ..model.candidate import Candidate, Document
+from ..model.physics import SECONDS_PER_DAY
 from ..model.statuses import ERROR, NO_BDF, NO_CUTOUT, NO_GAINS
-from ..sources.base import SECONDS_PER_DAY
 from ..sources.rfpipe.sdm.scans import Scan, scan_for, scans_of
 from ..stores.elastic import host_documents
 from ..stores.elastic.store import ElasticStore

@@ -17,7 +17,7 @@ from ..model.method import METHOD_VERSION
 from ..outbox.outbox import Outbox
 from ..sources import ReadOptions, source_of
 from ..sources.base import version_of
-from ..stores import is_url
+from ..stores import file_of
 from ..stores.sqlite.connection import Database
 
 # Hashing only the two ends of what was read keeps the check quick on a file of any size.
@@ -192,13 +192,11 @@ def _has_other_companions(path: Path, options: ReadOptions, mark: Mark) -> bool:
 
 def _open_database(config: Config, read_only: bool) -> Database | None:
     """The file that holds the marks, or None if a dry run finds that there is none yet."""
-    store = config.store or ""
-    if is_url(store):
+    path = file_of(config.store or "")
+    if path is None:
         path = Outbox(config).directory / "progress.sqlite"
         if not read_only:
             path.parent.mkdir(parents=True, exist_ok=True)
-    else:
-        path = Path(store).expanduser()
     if read_only and not path.exists():
         return None
     return Database(path, read_only)

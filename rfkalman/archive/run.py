@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -19,8 +19,6 @@ from ..outbox.writer import Writer
 from ..scoring.records import record_of
 from ..sources import ReadOptions
 from ..sources.base import NoCandidatesError
-from ..stores import is_url
-from ..stores.elastic.store import ElasticStore
 from ..stores.protocol import Store
 from ..stores.query import Query, method_of
 from .engines import Engine
@@ -54,8 +52,6 @@ class Run:
     ----------
     writer, summary
         Where the records go, which the caller closes, and the counts so far.
-    hold_s
-        How long records wait in the outbox before they go to a server.
     forced
         Whether they replace scores that are stamped in the future.
     """
@@ -79,21 +75,20 @@ class Run:
         self._marks: dict[Path, Mark] = {}
         self._unsettled: set[Path] = set()  # not to be marked, as scores of theirs were refused
         self._saved_at = time.monotonic()
-        self.hold_s = 0.0
+        self._hold_s = 0.0
         self.forced = False
-        if isinstance(self.writer.store, ElasticStore):
-            self.writer.resume()
+        self.writer.resume()
 
     @cached_property
     def _ledger(self) -> Ledger:
         """Opened only when it is needed, so that ``watch`` can score a spool on a full disk."""
         ledger = Ledger(self._config, self._options)
-        if isinstance(self.writer.store, ElasticStore):
-            try:
-                identity = self.writer.store.identity()
-            except StoreError as error:
-                logger.info("scores will wait in the outbox: %s", error)
-            else:
+        try:
+            identity = self.writer.store.identity()
+        except StoreError as error:
+            logger.info("scores will wait in the outbox: %s", error)
+        else:
+            if identity is not None:
                 ledger.belongs_to(identity)
         return ledger
 
@@ -122,6 +117,15 @@ class Run:
                 scored = self.summary.statuses.total() + len(self._records)
                 bar.set_postfix_str(f"{scored} candidates", refresh=False)
                 bar.update(bytes_done)
+
+    def appended(self, paths: list[Path], hold_s: float) -> Collection[str]:
+        """Score what a search has added to some files, and return every status met so far.
+
+        The records wait in the outbox for `hold_s` before they go to a server.
+        """
+        self._hold_s = hold_s
+        self.files([Input(path, named=False) for path in paths], progress=False)
+        return self.summary.statuses
 
     def saved_spectra(self, source: Store, stale_only: bool, progress: bool | None = None) -> None:
         """Score again from the spectra that a store has kept.
@@ -262,8 +266,7 @@ class Run:
         self._marks = {}
         if self.forced:
             records = [replace(record, forced=True) for record in records]
-        hold_s = self.hold_s if is_url(self._config.store or "") else 0.0
-        outcomes = self.writer.write(records, hold_s) if records else []
+        outcomes = self.writer.write(records, self._hold_s) if records else []
         if any(outcome.kind == "future" for outcome in outcomes):
             self._unsettled.update(marks)
         self._ledger.record({path: marks[path] for path in marks.keys() - self._unsettled})

@@ -118,7 +118,7 @@ def finish(run: Run, as_json: bool) -> bool:
     _print_summary(run.summary, run.writer, as_json)
     if run.writer.undelivered:
         raise RfkalmanError(run.writer.shortfall())
-    return run.summary.failed or bool(run.writer.tally.counts["future"])
+    return run.summary.failed or bool(run.writer.total.tally.counts["future"])
 
 
 def _work_of(paths: tuple[str, ...], options: ReadOptions, own_store: Path, stale: bool) -> _Work:
@@ -158,8 +158,8 @@ def _print_summary(summary: Summary, writer: Writer, as_json: bool) -> None:
     lines = [f"Inputs: {inputs}", f"Candidates: {statuses or 'none'}"]
     if 0 < summary.inputs["skipped"] == summary.inputs.total():
         lines.append("Every file was skipped, and --dry-run says why")
-    if writer.tally.counts or summary.statuses:
-        lines.append(writer.tally.line(writer.waiting))
+    if writer.total.tally.counts or summary.statuses:
+        lines.append(writer.total.tally.line(writer.waiting))
     lines += doubt_lines(summary.flags)
     if summary.without_spectra:
         lines.append(f"Not rescored, having no saved spectrum: {summary.without_spectra}")

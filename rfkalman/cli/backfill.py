@@ -6,7 +6,7 @@ from collections import Counter
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import click
 
@@ -86,11 +86,11 @@ def backfill(
     from ..archive.backfill import Folders, plan_backfill
     from ..sources import ReadOptions
     from ..sources.rfpipe.sdm.observation import require_rfpipe
-    from ..stores import is_url
+    from ..stores import file_of
     from ..stores.elastic.store import ElasticStore
 
     url = config.required_store()
-    if not is_url(url):
+    if file_of(url) is not None:
         raise ConfigError("backfill reads realfast's index, so --store must be its server's URL")
     config = _without_productions_archive(config)
     query = query_of(filters, config)
@@ -101,8 +101,7 @@ def backfill(
         return 0
     with closing(engine_of(parallel)) as engine:
         run = run_of(config, ReadOptions(), engine, force, as_json)
-        assert isinstance(run.writer.store, ElasticStore)
-        work = plan_backfill(run.writer.store, query, folders, config, force)
+        work = plan_backfill(cast(ElasticStore, run.writer.store), query, folders, config, force)
         if work.tasks and parallel.scheduler is None:
             require_rfpipe()
         run.cutouts(work.tasks, work.lacking, force, progress)

@@ -239,9 +239,9 @@ def _store(
         writer.close()
         if writer.undelivered:
             raise RfkalmanError(writer.shortfall())
-        if outranked := writer.tally.counts["outranked"]:
+        if outranked := writer.total.tally.counts["outranked"]:
             complain(f"{outranked} scores were not stored, as the store has better or later ones")
-        failed = failed or bool(writer.tally.counts["future"])
+        failed = failed or bool(writer.total.tally.counts["future"])
     return failed
 
 

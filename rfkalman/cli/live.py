@@ -5,7 +5,7 @@ from __future__ import annotations
 import runpy
 import shlex
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -107,7 +107,6 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
     FOLDER is the tap's spool, or holds rfpipe's pickles. It runs until Ctrl-C.
     """
     from ..archive.engines import Engine
-    from ..archive.inputs import Input
     from ..archive.run import Run
     from ..live.kernels import compile_kernels
     from ..live.watch import Watcher
@@ -137,12 +136,6 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
 
     config.required_store()
     run = Run(config, ReadOptions(), Engine(), report, show)
-
-    def score_pickles(paths: list[Path], hold_s: float) -> Collection[str]:
-        run.hold_s = hold_s
-        run.files([Input(path, named=False) for path in paths], progress=False)
-        return run.summary.statuses
-
     compile_kernels(config)
     say(f"Watching {folder}; Ctrl-C stops.", aside=True)
-    Watcher(folder, config, run.writer, show, score_pickles).follow(interval)
+    Watcher(folder, config, run.writer, show, run.appended).follow(interval)

@@ -10,12 +10,11 @@ import click
 
 from ..config import Config
 from ..errors import ConfigError, StoreError
+from ..model.physics import SECONDS_PER_DAY
 from ..output.text import TextTable
 from . import options
 from .console import print_table, say
 from .help import Command
-
-_MICROSECONDS_PER_DAY = 86400 * 10**6
 
 
 def _spool_option(help_text: str) -> options.Decorator:
@@ -34,11 +33,12 @@ def sync(parked: bool, config: Config) -> None:
 
     They wait in a folder on this machine, the outbox, for example while a server is down.
     """
-    from ..outbox.outbox import Outbox
+    from ..outbox.sender import Sender
     from ..stores import open_store
 
     config.required_store()
-    outbox = Outbox(config)
+    sender = Sender(config)
+    outbox = sender.outbox
     if outbox.folders.spool.is_dir():
         _score_spool(outbox.folders.spool, config)
     if parked:
@@ -47,7 +47,10 @@ def sync(parked: bool, config: Config) -> None:
     try:
         with open_store(config=config, read_only=nothing_to_send) as store:
             store.packed(["any"])  # even with nothing to send, say if the store cannot be reached
-            delivery = outbox.deliver(store, outbox.batches())
+            sender.store = store
+            delivery = sender.send([] if nothing_to_send else outbox.batches())
+            if delivery is None:
+                raise StoreError(sender.trouble)
     except StoreError as error:
         raise StoreError(
             f"{error}; {outbox.backlog().waiting} scores wait in {outbox.directory}"
@@ -130,7 +133,7 @@ def prune(
 
     before_us = None
     if older_than is not None:
-        before_us = round(max(time.time() * 1e6 - older_than * _MICROSECONDS_PER_DAY, 0))
+        before_us = round(max(time.time() - older_than * SECONDS_PER_DAY, 0) * 1e6)
     choice = Choice(before_us, below)
     if spool and not spool.is_dir():
         raise ConfigError(f"the spool {spool} is not a folder")

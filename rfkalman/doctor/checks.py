@@ -8,6 +8,7 @@ import os
 import time
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from ..config import SECRET_VARIABLES, Config, variables
@@ -15,9 +16,10 @@ from ..errors import RfkalmanError, StoreError, cause_of
 from ..outbox import batch_files
 from ..outbox.backlog import Backlog
 from ..outbox.outbox import Outbox
+from ..outbox.states import QUEUED, batches_in
 from ..sources.rfpipe.spool import files_in
-from ..sources.rfpipe.tap import spooling
-from ..stores import is_url, open_store
+from ..sources.rfpipe.tap import spool as tap_spool
+from ..stores import file_of, open_store
 from ..stores.query import Query
 from ..stores.sqlite.connection import foreign_logs
 from .report import Finding, Level, Report
@@ -42,11 +44,13 @@ def examine(config: Config, spool: Path | None = None) -> Report:
         findings.append(Finding("problem", "store", text))
         return report
     try:
-        on_server = is_url(config.store)
-        path = Path(config.store).expanduser()
-        for finding in examine_server(config) if on_server else _file(path):
+        file = file_of(config.store)
+        for finding in examine_server(config) if file is None else _file(file):
             findings.append(finding)
-        if on_server or path.exists():
+        if file is None:
+            with suppress(StoreError):  # the checks of its indices have told why
+                _measure(config, report)
+        elif file.exists():
             _measure(config, report)
     except RfkalmanError as error:
         findings.append(Finding("problem", "store", cause_of(error)))
@@ -54,7 +58,7 @@ def examine(config: Config, spool: Path | None = None) -> Report:
     report.backlog = outbox.backlog()
     findings += _backlog(outbox, report.backlog)
     for folder, flags in outbox.folders.others().items():
-        if waiting := outbox.count(batch_files.in_folders([folder])):
+        if waiting := sum(map(batch_files.count_of, batches_in([folder], *QUEUED))):
             report.waiting_elsewhere += waiting
             text = (
                 f"{waiting} scores in {folder} wait for {flags or 'a store of another name'}; "
@@ -66,14 +70,9 @@ def examine(config: Config, spool: Path | None = None) -> Report:
 
 def _measure(config: Config, report: Report) -> None:
     """Add how many candidates the store has, and how recent they are."""
-    try:
-        with open_store(config=config, read_only=True) as store:
-            report.candidates = store.count(Query())
-            report.last_scored_us = store.last_scored_us()
-    except StoreError:
-        if is_url(config.store or ""):  # the checks of its indices have told why
-            return
-        raise
+    with open_store(config=config, read_only=True) as store:
+        report.candidates = store.count(Query())
+        report.last_scored_us = store.last_scored_us()
     text = f"{config.store} holds {report.candidates} candidates"
     if report.last_scored_us is None:
         report.findings.append(Finding("ok", "store", text))
@@ -132,17 +131,17 @@ def _spool(folder: Path) -> Iterator[Finding]:
     if not folder.is_dir() or not _writable(folder):
         yield Finding("problem", "spool", f"{folder} is not a folder that watch can empty")
         return
-    files = list(folder.glob(f"*{spooling.SUFFIX}"))
+    files = list(folder.glob(f"*{tap_spool.SUFFIX}"))
     waited_s = max(map(_age_s, files), default=0.0)
     if waited_s > _STALE_BACKLOG_S:
         text = f"{len(files)} files have waited up to {waited_s:.0f} s; is rfkalman watch running?"
         yield Finding("problem", "spool", text)
     else:
         yield Finding("ok", "spool", f"{len(files)} files wait in {folder}")
-    if lost := spooling.lost_in(folder):
-        advice = f"mend the cause in the workers' logs, and delete *{spooling.LOST_SUFFIX}"
+    if lost := tap_spool.lost_in(folder):
+        advice = f"mend the cause in the workers' logs, and delete *{tap_spool.LOST_SUFFIX}"
         yield Finding("problem", "spool", f"the tap has lost {lost} candidates; {advice}")
-    if damaged := list(folder.glob(f"*{spooling.DAMAGED_SUFFIX}")):
+    if damaged := list(folder.glob(f"*{tap_spool.DAMAGED_SUFFIX}")):
         text = f"watch could not read {len(damaged)} files, such as {damaged[0]}"
         yield Finding("problem", "spool", text)
 

@@ -17,7 +17,7 @@ from ..model.arrays import Bools, Floats
 from ..model.burst import Recurrence
 from ..model.candidate import Candidate, Document
 from ..model.flags import FLAGS
-from ..spectra.dedisperse import DISPERSION
+from ..model.physics import dispersion_delay_s
 from ..spectra.vicinity import brightest_band
 from .dispersion import shows_sweep
 from .verdicts import TURNED_OFF, Explanation, Suspects, Verdict
@@ -148,7 +148,7 @@ def _footprint(candidate: Candidate) -> _Footprint | None:
     low = freqs[band.start] - margin
     high = freqs[band.stop - 1] + margin
     start_s = fields.get("candtime", fields["integration"] * fields["canddt"])
-    delay_s = DISPERSION * fields["canddm"] * (((low + high) / 2) ** -2 - freqs[-1] ** -2)
+    delay_s = dispersion_delay_s(fields["canddm"], (low + high) / 2, freqs[-1])
     return _Footprint(
         snr=band.snr,
         low_mhz=low,

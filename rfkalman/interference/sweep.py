@@ -13,7 +13,7 @@ import numpy as np
 
 from ..model.arrays import Bools, Floats, Ints
 from ..model.burst import Vicinity
-from ..spectra.dedisperse import DISPERSION
+from ..model.physics import dispersion_delay_s
 from ..statistic.rectangles import Fit, best_fit
 
 # The S/N² that a further band must add to a fit. Noise reaches it in about one spectrum in ten.
@@ -48,9 +48,9 @@ class Comparison(NamedTuple):
 
 def delays(vicinity: Vicinity, dm: float) -> Floats:
     """How many rows after the top of the band a pulse of this `dm` arrives in each group."""
-    inverse_squares = vicinity.freqs_mhz**-2.0 - vicinity.top_mhz**-2.0
     # Without a sample time only slants are compared, and any scale of DM will do for those.
-    return 1e3 * DISPERSION * dm * inverse_squares / (vicinity.row_ms or 1.0)
+    delays_s = dispersion_delay_s(dm, vicinity.freqs_mhz, vicinity.top_mhz)
+    return 1e3 * delays_s / (vicinity.row_ms or 1.0)
 
 
 def along_path(vicinity: Vicinity, image: Floats, band_cost: float | None) -> Fit:

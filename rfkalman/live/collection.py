@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import cast
-
 from ..config import ConfigLike, load_config
 from ..errors import logger_of
 from ..model.candidate import Document
 from ..outbox.writer import Writer
 from ..scoring.records import records_of
 from ..sources.rfpipe.candidates import candidates_of
-from ..sources.rfpipe.host import CandCollection
+from ..sources.rfpipe.tap.description import segment_of
 
 logger = logger_of(__name__)
 
@@ -37,9 +35,7 @@ def score_collection(
         ``kalman_status`` that says why.
     """
     settings = load_config(config, store=store)
-    # The signature leaves the Protocol out, since it changes with what we read and is not public.
-    candidates = candidates_of(cast(CandCollection, collection))
-    records = records_of(candidates, settings)
+    records = records_of(candidates_of(segment_of(collection)), settings)
     if settings.store is not None:
         writer = Writer(settings)
         writer.write(records)

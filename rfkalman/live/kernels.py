@@ -11,7 +11,6 @@ import numpy as np
 from ..config import Config, ScoringConfig
 from ..model.candidate import Candidate
 from ..scoring.records import record_of
-from ..sources.rfpipe.segment import averaged
 from ..spectra.phased import phased_burst
 from ..spectra.visibilities.burst import visibility_burst
 from ..spectra.visibilities.samples import samples_of
@@ -48,7 +47,7 @@ def compile_kernels(config: Config) -> None:
         record_of(Candidate({"candId": "warm-up", "snr1": 8.0}, burst), config)
 
     # The same numbers serve as one integration of so many baselines.
-    row = averaged(data[None].astype(np.complex64), np.zeros(nchan, dtype=np.int64), 1, False)
+    row = data.astype(np.complex64)
     u, v = white[:, :, 1:, 0].astype(np.float32)
     burst = visibility_burst(samples_of(row, u, v), (0.0, 0.0), np.full(2, 0.1), freqs_mhz)
     record_of(Candidate({"candId": "warm-up", "snr1": 8.0}, burst), config)

@@ -1,229 +1,138 @@
-"""What the hooks do in the running search."""
+"""The hook's destination: it scores each candidate as it comes, and applies ``keep_above``."""
 
 from __future__ import annotations
 
-import threading
-import time
-from collections.abc import Iterable
-from dataclasses import replace
+import math
+from collections.abc import Callable, Iterable
 from itertools import takewhile
 from pathlib import Path
 
 from ..config import Config
-from ..errors import logger_of
 from ..interference.recurrence import with_recurrences
-from ..model.candidate import Candidate, Document, Indexing, Record
-from ..outbox.courier import Courier
-from ..outbox.handover import Handover, tag_of
-from ..scoring.records import record_of, records_of
-from ..sources.rfpipe.candidates import candidate_id, candidates_of, scan_id
-from ..sources.rfpipe.host import CandCollection, CandData, State, Uvw, Visibilities
-from ..sources.rfpipe.segment import Baselines, Segment
-from ..sources.rfpipe.tap.reading import location_of, rows_of
+from ..model.candidate import Candidate, Document, Record
+from ..model.flags import is_interference
+from ..model.statuses import OK
+from ..outbox.background import BackgroundSender
+from ..scoring.records import record_of
+from ..sources.rfpipe.candidates import candidates_of
+from ..sources.rfpipe.tap.description import Location, Receipt, Row, Segment, location_of
+from ..sources.rfpipe.tap.follower import Destination, Receiver
 from ..stores import needs_documents
-from . import screening
-from .advice import advice_for
-from .cold_start import ColdStart
-
-logger = logger_of(__name__)
+from .receipts import as_provisional, awaits_receipt, handover_for
 
 
-class _Progress(threading.local):
-    """What one searching thread has seen and scored since its last segment ended.
-
-    Attributes
-    ----------
-    baselines
-        The last that rfpipe worked out, with the state and the segment's number.
-    segment
-        The visibilities that are being searched.
-    candidates
-        Each candidate by its id, kept to compare their channels once all are known.
-    screened
-        The ids of those that were screened out.
-    documents
-        Each candidate's score by its id.
-    paths
-        The outbox's files that hold those scores.
-    """
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self.baselines: tuple[State, int, Baselines] | None = None
-        self.segment: Segment | None = None
-        self.candidates: dict[str, Candidate] = {}
-        self.screened: set[str] = set()
-        self.documents: dict[str, Document] = {}
-        self.paths: list[Path] = []
-
-
-class LiveScorer:
-    """Scores candidates as the host makes them, and hands the scores to a `Courier`.
-
-    For each segment the host causes, in order: `baselines_made`, `searched`, `screened`,
-    `candidate_made` for each candidate, `filtered` and `segment_ended`. realfast then causes
-    `indexed`, perhaps in another process.
-    """
+class LiveScorer(Destination):
+    """Scores in the search's own thread, and leaves the store to a `BackgroundSender`."""
 
     def __init__(self, config: Config) -> None:
-        self.config = config
-        self.courier = Courier(config)
-        self._progress = _Progress()
-        self._advised = False
-        self._in_realfast = False
-        self.cold_start = ColdStart(config)
+        self._config = config
+        self._sender = BackgroundSender(config)
+
+    def begin(self, in_realfast: bool) -> Receiver:
+        return _SegmentScorer(self._config, self._sender, awaits_receipt(self._config, in_realfast))
+
+    def indexed(self, receipt: Receipt) -> None:
+        candidates = candidates_of(receipt.segment)
+        handover = handover_for(receipt, candidates, self._sender.outbox, self._config)
+        # A write that comes late is kept clear of realfast's updates, which fail if they meet one.
+        is_held = needs_documents(self._config)
+        paths = self._sender.submit(handover.records, self._config.outbox.settle_s * is_held)
+        if paths:
+            handover.finish()
+        self._sender.rush(paths, is_held)
 
     def close(self) -> None:
         """Make a last, bounded attempt to deliver the scores."""
-        self.cold_start.close()
-        self.courier.close()
+        self._sender.close()
 
-    def beside_realfast(self) -> None:
-        """From now on the documents are realfast's, and exist only once it has indexed them."""
-        self._in_realfast = True
-        self.courier.hold_s = self.config.outbox.settle_s
 
-    def baselines_made(self, uvw: Uvw, state: State, number: int) -> None:
-        """Keep the result of ``get_uvw_segment``, which is too slow to call again."""
-        u, v, _ = uvw
-        self._progress.baselines = (state, number, Baselines(u, v))
+class _SegmentScorer(Receiver):
+    """Each score is on disk as soon as it is made. If `is_provisional`, a receipt delivers it."""
 
-    def searched(self, state: State, number: int, data: Visibilities) -> None:
-        """Note the visibilities in which the host has just found its triggers."""
-        baselines = None
-        if (made := self._progress.baselines) is not None:
-            made_state, made_number, made_baselines = made
-            if made_state is state and made_number == number:
-                baselines = made_baselines
-        self._progress.segment = Segment(state, number, data, baselines)
+    def __init__(self, config: Config, sender: BackgroundSender, is_provisional: bool) -> None:
+        self._config = config
+        self._sender = sender
+        self._is_provisional = is_provisional
+        self._candidates: dict[str, Candidate] = {}  # kept to compare them once all are known
+        self._documents: dict[str, Document] = {}
+        self._rejected_ids: set[str] = set()
+        self._paths: list[Path] = []
 
-    def screened(self, triggers: CandCollection, data: Visibilities | None) -> CandCollection:
-        """Apply ``keep_above`` before ``reproduce_candcollection`` spends its time on `triggers`.
+    def add(self, part: Segment) -> None:
+        self._score(candidates_of(part))
 
-        rfpipe goes on with only the brightest trigger of each cluster. So each cluster loses its
-        brightest ones for as long as they fall short, and noise cannot hide a burst behind it.
+    def end(self) -> None:
+        self._score_recurring()
+        if not self._is_provisional:
+            self._sender.rush(self._paths)
+
+    def rejected(
+        self, clusters: list[list[Row]], describe: Callable[[Row], Segment]
+    ) -> set[Location]:
+        """rfpipe goes on with only the brightest trigger of each cluster.
+
+        So each cluster loses its brightest ones for as long as they fall short, and noise cannot
+        hide a burst behind it.
         """
-        segment = self._segment_of(triggers, data)
-        threshold = self.config.keep_above
-        if threshold is None or not rows_of(triggers):
-            return triggers
-        self.cold_start.wait("keep_above needs the scores")
-        if segment is None:
-            return triggers
+        threshold = self._config.keep_above
+        if threshold is None:
+            return set()
         rejected = []
-        for rows in screening.clusters_of(triggers):
-            doubtful = takewhile(lambda row: not screening.passes_alone(row, threshold), rows)
-            for candidate in candidates_of(triggers, segment=segment, rows=doubtful):
-                record = record_of(candidate, self.config)
-                if not screening.is_hopeless(record.document, threshold):
+        for rows in clusters:
+            for row in takewhile(lambda row: not _passes_alone(row, threshold), rows):
+                (candidate,) = candidates_of(describe(row))
+                record = record_of(candidate, self._config)
+                if not _is_hopeless(record.document, threshold):
                     break
                 rejected.append((candidate, record))
-        self._progress.screened |= {record.id for _, record in rejected}
+        self._rejected_ids |= {record.id for _, record in rejected}
         self._keep(rejected)
-        return screening.without(triggers, {location_of(record.document) for _, record in rejected})
+        return {location_of(record.document) for _, record in rejected}
 
-    def candidate_made(self, collection: CandCollection, canddata: CandData) -> None:
-        """Score a candidate after ``cd_to_cc``, the one moment when its window is surely at hand.
-
-        `collection` has the one row that rfpipe has just made from `canddata`.
-        """
-        self._score(candidates_of(collection, [canddata], segment=self._segment_of(collection)))
-
-    def filtered(self, collection: CandCollection) -> CandCollection:
-        """Apply ``keep_above`` after ``reproduce_candcollection``, with every test made."""
-        threshold = self.config.keep_above
+    def dropped(self) -> set[Location]:
+        threshold = self._config.keep_above
         if threshold is None:
-            return collection
+            return set()
         self._score_recurring()
-        dropped = set()
-        for row in rows_of(collection):
-            document = self._progress.documents.get(candidate_id(collection.metadata, row))
-            if document is not None and screening.falls_short(document, threshold):
-                dropped.add(location_of(row))
-        return screening.without(collection, dropped)
-
-    def segment_ended(self, state: State, collection: CandCollection) -> None:
-        """After ``save_cands``, score what is left, and deliver unless realfast will."""
-        progress = self._progress
-        try:
-            left = [
-                row
-                for row in rows_of(collection)
-                if candidate_id(collection.metadata, row) not in progress.documents
-            ]
-            segment = self._segment_of(collection)
-            self._score(candidates_of(collection, state=state, segment=segment, rows=left))
-            self._score_recurring()
-            self._advise_once(state)
-            if not self._in_realfast:
-                self.courier.rush(progress.paths)
-        finally:
-            progress.reset()
-
-    def indexed(self, collection: CandCollection, given_scan_id: str, prefix: str | None) -> None:
-        """Deliver after ``indexcands``, when the documents exist and nothing else writes to them.
-
-        The search's own scores go now if its outbox is this one. Otherwise those from the
-        collection's spectra stand in until they arrive.
-        """
-        indexing = Indexing.under(prefix, time.time_ns() // 1000)
-        stand_ins = records_of(candidates_of(collection), self.config)
-        handover = Handover(self.courier.outbox, stand_ins, indexing, given_scan_id)
-        paths = self.courier.submit(handover.records)
-        if paths:
-            handover.finish()
-        self.courier.rush(paths)
-
-    def _segment_of(
-        self, collection: CandCollection, data: Visibilities | None = None
-    ) -> Segment | None:
-        """The visibilities of `collection`: `data` if it is given, or else those just searched."""
-        progress = self._progress
-        segment = progress.segment
-        if segment is not None and not _is_same_search(segment.state, collection):
-            segment = None
-        rows = rows_of(collection)
-        if rows and data is not None and len(data) and not (segment and segment.is_of(data)):
-            segment = progress.segment = Segment(collection.state, rows[0]["segment"], data)
-        return segment
+        documents = self._documents.values()
+        return {location_of(item) for item in documents if _falls_short(item, threshold)}
 
     def _score_recurring(self) -> None:
         """Score again those of the segment's candidates that others have joined in their band."""
-        alone = list(self._progress.candidates.values())
+        alone = list(self._candidates.values())
         pairs = zip(alone, with_recurrences(alone), strict=True)
         self._score(after for before, after in pairs if after is not before)
 
     def _score(self, candidates: Iterable[Candidate]) -> None:
-        self._keep([(candidate, record_of(candidate, self.config)) for candidate in candidates])
+        self._keep([(candidate, record_of(candidate, self._config)) for candidate in candidates])
 
     def _keep(self, scored: list[tuple[Candidate, Record]]) -> None:
-        progress = self._progress
         for candidate, record in scored:
-            progress.candidates[record.id] = candidate
-            progress.documents[record.id] = record.document
+            self._candidates[record.id] = candidate
+            self._documents[record.id] = record.document
         records = [record for _, record in scored]
-        if needs_documents(self.config):
-            # A trigger that was screened out has no document, and never will.
-            records = [
-                replace(record, provisional=self._in_realfast)
-                for record in records
-                if record.id not in progress.screened
-            ]
-        if records:
-            progress.paths += self.courier.submit(records, tag_of(records[0].document))
-
-    def _advise_once(self, state: State) -> None:
-        if not self._advised and (advice := advice_for(state)):
-            self._advised = True
-            logger.warning(
-                "rfpipe will cut out no data around its candidates, so they have no waterfall, "
-                "and not every test for interference can be made: %s",
-                advice,
-            )
+        if needs_documents(self._config):  # which a rejected trigger will never have
+            records = [record for record in records if record.id not in self._rejected_ids]
+        if records and self._is_provisional:
+            self._sender.submit(as_provisional(records), self._config.outbox.settle_s)
+        elif records:
+            self._paths += self._sender.submit(records)
 
 
-def _is_same_search(state: State, collection: CandCollection) -> bool:
-    same_scan = scan_id(state.metadata) == scan_id(collection.metadata)
-    return same_scan and repr(state.prefs) == repr(collection.prefs)  # some may be arrays
+def _passes_alone(row: Row, threshold: float) -> bool:
+    """Whether the host's own S/N is enough, so that it is kept whatever its score."""
+    return not row.get("snr1", math.nan) < threshold
+
+
+def _falls_short(document: Document, threshold: float) -> bool:
+    """Whether a candidate was scored, and reaches `threshold` in neither way."""
+    if document["kalman_status"] != OK or _passes_alone(document, threshold):
+        return False
+    return bool(document["kalman_snr"] < threshold)
+
+
+def _is_hopeless(document: Document, threshold: float) -> bool:
+    """Whether it `_falls_short`, and not through a flag that its sweep could yet clear."""
+    flags = document["kalman_flags"]
+    may_be_cleared = is_interference(flags) and "not_point_source" not in flags
+    return _falls_short(document, threshold) and not may_be_cleared

@@ -9,16 +9,17 @@ from pathlib import Path
 
 from ..config import Config
 from ..errors import SourceError, cause_of, logger_of
-from ..model.candidate import Record
-from ..outbox.handover import Handover, tag_of
+from ..model.candidate import Candidate, Record
 from ..outbox.prune import abandoned
 from ..outbox.writer import Writer
 from ..scoring.records import records_of
 from ..sources import naming
 from ..sources.rfpipe import spool
-from ..sources.rfpipe.tap import spooling
-from ..stores import needs_documents
+from ..sources.rfpipe.candidates import candidates_of
+from ..sources.rfpipe.tap import spool as tap_spool
+from ..sources.rfpipe.tap.description import Receipt
 from ..stores.protocol import Outcome
+from .receipts import as_provisional, awaits_receipt, handover_for
 
 logger = logger_of(__name__)
 
@@ -52,44 +53,44 @@ class SpoolScorer:
         StoreError, OSError
             If the disk or the store fails for now. The file is left, to be taken again.
         """
-        spooled = self._loaded(path)
-        if spooled is None:
+        loaded = self._loaded(path)
+        if loaded is None:
             return
-        records = [
-            replace(record, scored_us=spooled.time_us)
-            for record in records_of(spooled.candidates, self._config)
-        ]
-        if spooled.indexing is None:
-            outcomes = self._store_segment(records, spooled.in_realfast)
-            self._emit([outcome.record for outcome in outcomes])
-        elif needs_documents(self._config):
-            handover = Handover(self._writer.outbox, records, spooled.indexing, spooled.scan_id)
+        content, candidates = loaded
+        if isinstance(content, Receipt):
+            handover = handover_for(content, candidates, self._writer.outbox, self._config)
             self._writer.write(handover.records)
             handover.finish()
+        else:
+            self._emit([outcome.record for outcome in self._store_segment(content, candidates)])
         try:
             path.unlink(missing_ok=True)
         except OSError as error:
             logger.error("a scored file cannot be removed from the spool: %s", cause_of(error))
 
-    def _store_segment(self, records: list[Record], in_realfast: bool) -> list[Outcome]:
-        if records and in_realfast and needs_documents(self._config):
-            provisional = [replace(record, provisional=True) for record in records]
-            return self._writer.write(provisional, _RECEIPT_WAIT_S, tag_of(records[0].document))
+    def _store_segment(self, spooled: spool.Spooled, candidates: list[Candidate]) -> list[Outcome]:
+        records = [
+            replace(record, scored_us=spooled.time_us)
+            for record in records_of(candidates, self._config)
+        ]
+        if awaits_receipt(self._config, spooled.in_realfast):
+            return self._writer.write(as_provisional(records), _RECEIPT_WAIT_S)
         return self._writer.write(records)
 
-    def _loaded(self, path: Path) -> spool.Spooled | None:
+    def _loaded(self, path: Path) -> tuple[spool.Spooled | Receipt, list[Candidate]] | None:
         try:
             path.open("rb").close()  # so that a file which is closed to us is not called damaged
         except FileNotFoundError:  # another watch has taken it
             return None
         try:
             with naming(path):
-                return spool.load(path)
+                content = spool.load(path)
+                return content, candidates_of(content.segment)
         except spool.NewerSpoolError as error:
             logger.error("%s", error)
         except SourceError as error:
             with suppress(FileNotFoundError):
-                kept = path.rename(path.with_suffix(spooling.DAMAGED_SUFFIX))
+                kept = path.rename(path.with_suffix(tap_spool.DAMAGED_SUFFIX))
                 logger.error("%s; it is kept as %s", error, kept.name)
         return None
 
@@ -106,4 +107,4 @@ def score_files(paths: list[Path], config: Config) -> None:
 
 def abandoned_in(folder: Path) -> list[Path]:
     """The files of a spool that killed workers left half written."""
-    return abandoned(folder.glob(f".*{spooling.PARTIAL_SUFFIX}"))
+    return abandoned(folder.glob(f".*{tap_spool.PARTIAL_SUFFIX}"))

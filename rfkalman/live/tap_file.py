@@ -12,7 +12,8 @@ from typing import NamedTuple
 from ..output.files import replacing
 
 FILE_NAME = "rfkalman_tap.py"
-_MODULES = ("reading", "spooling", "following", "attaching")  # each needs only those before it
+# Each needs only those before it.
+_MODULES = ("description", "visibilities", "follower", "wrappers", "spool", "entry")
 
 
 class _Module(NamedTuple):

@@ -16,7 +16,7 @@ from ..outbox.writer import Writer
 from ..sources.base import head_of
 from ..sources.rfpipe import spool
 from ..sources.rfpipe.pickles import reader as rfpipe_pickle
-from ..sources.rfpipe.tap import spooling
+from ..sources.rfpipe.tap import spool as tap_spool
 from .scanner import Scanner, Version
 from .spooled import SpoolScorer, abandoned_in
 
@@ -63,7 +63,6 @@ class Watcher:
         self._tidied: dict[Path, float] = {}  # each spool, and when it was last tidied
         self._lost: dict[Path, int] = {}
         self._trouble = ""
-        self._waiting_for = ""
         self._advised = False
 
     def follow(self, interval_s: float) -> None:
@@ -76,11 +75,11 @@ class Watcher:
         """Deal with what is new, and return whether more is ready."""
         changes = self._scanner.changes(interval_s * _OLD_FILES_SHARE)
         for path, version in changes.items():
-            if path.suffix == spooling.SUFFIX:
+            if path.suffix == tap_spool.SUFFIX:
                 self._spooled[path] = 0.0
-            elif path.suffix != spooling.LOST_SUFFIX:
+            elif path.suffix != tap_spool.LOST_SUFFIX:
                 self._pickles[path] = version
-        for folder in {path.parent for path in changes if path.suffix == spooling.LOST_SUFFIX}:
+        for folder in {path.parent for path in changes if path.suffix == tap_spool.LOST_SUFFIX}:
             self._report_losses(folder)
         self._score_spool()
         self._score_pickles()
@@ -136,7 +135,7 @@ class Watcher:
                     path.unlink()
 
     def _report_losses(self, folder: Path) -> None:
-        lost = spooling.lost_in(folder)
+        lost = tap_spool.lost_in(folder)
         if lost > self._lost.get(folder, 0):
             logger.error(
                 "the tap has lost %d candidates that it could not write to %s", lost, folder
@@ -144,14 +143,7 @@ class Watcher:
         self._lost[folder] = lost
 
     def _report(self) -> None:
-        writer = self._writer
-        writer.warn()
-        if writer.trouble != self._waiting_for:
-            self._waiting_for = writer.trouble
-            if writer.trouble:
-                logger.warning("scores wait in %s: %s", writer.outbox.directory, writer.trouble)
-            else:
-                logger.warning("the scores that were waiting have been delivered")
+        self._writer.report()
         has_seen_spool = bool(self._tidied)
         only_bare = set(self._statuses) == {NO_SPECTRUM} and not has_seen_spool
         if only_bare and not self._advised:
@@ -176,9 +168,9 @@ def _hold_s(config: Config, modified_ns: int) -> float:
 
 def _is_wanted(path: Path) -> bool:
     """Whether a new file is worth following. One that is still empty may become a pickle."""
-    if path.suffix in (spooling.SUFFIX, spooling.LOST_SUFFIX):
+    if path.suffix in (tap_spool.SUFFIX, tap_spool.LOST_SUFFIX):
         # By its name too, as a damaged one is to be reported.
-        return bool(spooling.number_in(path.name)) or spool.recognises(head_of(path), path)
+        return bool(tap_spool.number_in(path.name)) or spool.recognises(head_of(path), path)
     if path.suffix == ".pkl":
         return True
     head = head_of(path)

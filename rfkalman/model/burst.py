@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats
+from .physics import sky_position_deg
 
 
 @dataclass(frozen=True)
@@ -158,17 +158,8 @@ class Refinement:
     pixel_rad: tuple[float, float] | None = None
 
     def sky_position_deg(self) -> tuple[float, float] | None:
-        """The right ascension and declination of (l, m), by the orthographic projection."""
-        if self.centre is None:
-            return None
-        ra, dec = self.centre
-        n = math.sqrt(max(1 - self.l_rad**2 - self.m_rad**2, 0.0))
-        outward = n * math.cos(dec) - self.m_rad * math.sin(dec)
-        north = n * math.sin(dec) + self.m_rad * math.cos(dec)
-        return (
-            math.degrees(ra + math.atan2(self.l_rad, outward)) % 360,
-            math.degrees(math.atan2(north, math.hypot(self.l_rad, outward))),
-        )
+        """The right ascension and declination of (l, m), if the centre is known."""
+        return self.centre and sky_position_deg(self.centre, self.l_rad, self.m_rad)
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 from . import batch_files
-
-# The outbox's folders for what is set aside: because of a fault, and for want of its own document.
-PARKED = "parked"
-UNPLACED = "unplaced"
-RETIRED = "retired"  # what `pruning` has taken out of those two
-EARLY = "early"  # marks a batch that only waits for realfast to index its candidates
+from .states import State, batches_in
 
 _EXAMPLES = 3
 _UNREAD = "of earlier faults, which rfkalman doctor lists"
@@ -73,12 +68,10 @@ def backlog_in(folders: list[Path], most_read: int | None = None) -> Backlog:
     most_read
         If given, only so many of the latest parked files are opened to find their reasons.
     """
-    batches = batch_files.in_folders(folders)
-    waiting = [path for path in batches if batch_files.mark_of(path) != EARLY]
-    unplaced = _latest_first(folders, UNPLACED)
-    others = [path for path in unplaced if batch_files.mark_of(path) == "other_candidate"]
-    unindexed = _count(unplaced) - _count(others)
-    faulty = _latest_first(folders, PARKED)
+    waiting = batches_in(folders, State.WAITING)
+    unindexed = _count(batches_in(folders, State.UNINDEXED))
+    others = batches_in(folders, State.OTHER_CANDIDATE)[::-1]  # the latest first
+    faulty = batches_in(folders, State.PARKED)[::-1]
     parked = Counter[str]()
     if most_read is not None and len(faulty) > most_read:
         parked[_UNREAD] = _count(faulty[most_read:])
@@ -91,15 +84,11 @@ def backlog_in(folders: list[Path], most_read: int | None = None) -> Backlog:
         waiting=_count(waiting),
         oldest_s=max(map(batch_files.age_s, waiting), default=0.0),
         parked=dict(parked),
-        early=_count(batches) - _count(waiting),
+        early=_count(batches_in(folders, State.EARLY)),
         unindexed=unindexed,
         other_candidates=_count(others),
         examples=[batch_files.reason_in(line) for line in islice(_lines(others), _EXAMPLES)],
     )
-
-
-def _latest_first(folders: list[Path], name: str) -> list[Path]:
-    return batch_files.in_folders(folder / name for folder in folders)[::-1]
 
 
 def _count(paths: list[Path]) -> int:

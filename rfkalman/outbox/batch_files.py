@@ -12,7 +12,7 @@ import json
 import os
 import time
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from ..stores.encoding import json_of, json_of_bytes
 SUFFIX = ".v1.jsonl"
 PATTERN = f"*{SUFFIX}"
 PARTIAL_SUFFIX = ".partial"
+MOST_RECORDS = 1000  # in a file, and about as many in a bulk request
 DAMAGED = "its line in the outbox is damaged"
 
 
@@ -37,21 +38,35 @@ def file_name(stem: str, count: int, mark: str = "") -> str:
     return f"{stem}.{count}{SUFFIX}"
 
 
-def in_folders(folders: Iterable[Path]) -> list[Path]:
-    """The batches in those of `folders` that exist, oldest first."""
-    paths = [path for folder in folders for path in folder.glob(PATTERN)]
-    return sorted(paths, key=lambda path: path.name)
-
-
 def stem_of(path: Path) -> str:
     """The part of a batch's name that stays the same as its records are delivered."""
     return path.name.partition(".")[0]
+
+
+def aside_stem(path: Path) -> str:
+    """The stem for lines that are set aside. That may happen again, when the batch has fewer."""
+    return f"{stem_of(path)}-{count_of(path)}"
 
 
 def count_of(path: Path) -> int:
     """How many records a batch holds, going by its name."""
     _stem, count, *_ = path.name.split(".")
     return int(count) if count.isdecimal() else 1
+
+
+def groups(paths: Iterable[Path]) -> Iterator[list[Path]]:
+    """Batches in groups that make about one bulk request."""
+    group = []
+    size = 0
+    for path in paths:
+        group.append(path)
+        size += count_of(path)
+        if size >= MOST_RECORDS:
+            yield group
+            group = []
+            size = 0
+    if group:
+        yield group
 
 
 def mark_of(path: Path) -> str:

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 from ..config import Config
 from ..config.hashes import short_hash
-from ..stores import is_url
+from ..stores import file_of
 
 # A hidden file in each folder says whose it is, as the folder's name is only a hash.
 _LABEL = ".store.json"
@@ -33,7 +33,7 @@ class OutboxFolders:
         self._index = config.elastic.index
         self._spellings = _spellings(config.store or "")
         self._base = None
-        if is_url(config.store or "") or config.outbox.directory is not None:
+        if file_of(config.store or "") is None or config.outbox.directory is not None:
             state_home = os.environ.get("XDG_STATE_HOME") or "~/.local/state"
             base = Path(config.outbox.directory or Path(state_home, "rfkalman"))
             self._base = base.expanduser().absolute()
@@ -95,9 +95,8 @@ def _spellings(store: str) -> list[str]:
 
     No name is looked up, as one address can serve several servers under different names.
     """
-    if not is_url(store):
-        file = Path(store).expanduser().absolute()
-        return [os.path.realpath(file), str(file)]
+    if file := file_of(store):
+        return [os.path.realpath(file), str(file.absolute())]
     parts = urlsplit(store)
     host = str(parts.hostname).removesuffix(".")  # in lower case
     if ":" in host:

@@ -6,25 +6,33 @@ may run in another process. So the search leaves provisional records under a tag
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
-from ..config.hashes import short_hash
 from ..model.candidate import Indexing, Record
 from ..stores.rules import differences
 from . import batch_files
-from .outbox import Outbox
-
-_TAG_DIGITS = 12
+from .outbox import Outbox, tag_of
 
 
-def tag_of(fields: Mapping[str, object]) -> str:
-    """What marks the outbox's files of a candidate's segment."""
-    return "-" + short_hash(f"{fields['scanId']} {fields['segment']}", digits=_TAG_DIGITS)
+class Handover(NamedTuple):
+    """The `records` to store, and the copies of the provisional batches that they replace."""
+
+    records: list[Record]
+    outbox: Outbox
+    replaced: Sequence[Path] = ()
+
+    def finish(self) -> None:
+        """Withdraw those batches, once the records are safe."""
+        for copy in self.replaced:
+            self.outbox.withdraw(copy)
 
 
-class Handover:
+def hand_over(
+    outbox: Outbox, stand_ins: Sequence[Record], indexing: Indexing, scan_id: str
+) -> Handover:
     """The records for one call of ``indexcands``.
 
     Parameters
@@ -36,47 +44,29 @@ class Handover:
         search's is not found, or is no better.
     indexing, scan_id
         The call, and the scan id from which it made its ids, which may not be the metadata's.
-
-    Attributes
-    ----------
-    records
-        What is to be stored. Call `finish` once they are safe.
     """
-
-    def __init__(
-        self, outbox: Outbox, stand_ins: Sequence[Record], indexing: Indexing, scan_id: str
-    ) -> None:
-        self._outbox = outbox
-        self._spent: list[Path] = []
-        self._indexed = {record.id: record.document for record in stand_ins}
-        searched = []
-        for tag in {tag_of(record.document) for record in stand_ins}:
-            for path in outbox.tagged(tag):
-                searched += self._take(path)
-        ranked = sorted([*searched, *stand_ins], key=lambda record: record.precedence)
-        best = {record.id: record for record in ranked}
-        self.records = [_as_indexed(record, indexing, scan_id) for record in best.values()]
-
-    def finish(self) -> None:
-        """Withdraw the provisional records that have been taken over."""
-        for path in self._spent:
-            self._outbox.withdraw(path)
-
-    def _take(self, path: Path) -> list[Record]:
-        """The file's records that are of the indexed candidates, and not merely of their ids."""
-        try:
-            lines = path.read_bytes().splitlines()
-        except OSError:  # it has just expired
-            return []
-        records = [
-            record
-            for record in filter(None, map(batch_files.record_in, lines))
-            if record.id in self._indexed
-            and not differences(record.document, self._indexed[record.id])
-        ]
-        if len(records) == len(lines):
-            self._spent.append(path)
-        return records
+    indexed = {record.id: record.document for record in stand_ins}
+    searched = []
+    replaced = []
+    for tag in {tag_of(record.document) for record in stand_ins}:
+        for copy in outbox.copies(tag):
+            try:
+                lines = copy.read_bytes().splitlines()
+            except OSError:  # it has just expired
+                continue
+            records = [
+                record
+                for record in filter(None, map(batch_files.record_in, lines))
+                if record.id in indexed and not differences(record.document, indexed[record.id])
+            ]
+            searched += records
+            if len(records) == len(lines):
+                replaced.append(copy)
+    ranked = sorted([*searched, *stand_ins], key=lambda record: record.precedence)
+    best = {record.id: record for record in ranked}
+    return Handover(
+        [_as_indexed(item, indexing, scan_id) for item in best.values()], outbox, replaced
+    )
 
 
 def _as_indexed(record: Record, indexing: Indexing, scan_id: str) -> Record:

@@ -9,20 +9,20 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..stores.protocol import Choice
-from . import batch_files, copies
-from .backlog import PARKED, RETIRED, UNPLACED
-from .outbox import Outbox, groups
+from . import batch_files
+from .outbox import Outbox
+from .states import SET_ASIDE, State
 
 _ABANDONED_S = 3600.0  # no writer takes this long over a file
 
 
 def retire(outbox: Outbox, choice: Choice, dry_run: bool) -> int:
-    """Move the chosen ones of the scores that were set aside to `RETIRED`, and count them.
+    """Retire the chosen ones of the scores that were set aside, and count them.
 
-    There they have no spectra, share their files, and no longer count as faults.
+    Then they have no spectra, share their files, and no longer count as faults.
     """
     total = 0
-    for group in groups(outbox.set_aside(PARKED, UNPLACED)):
+    for group in batch_files.groups(outbox.batches(*SET_ASIDE)):
         retired = []
         remainders = {}
         for path in group:
@@ -33,7 +33,7 @@ def retire(outbox: Outbox, choice: Choice, dry_run: bool) -> int:
         total += len(retired)
         if retired and not dry_run:
             # First the copy, so that a kill leaves a score in both places and never in neither.
-            folder = outbox.directory / RETIRED
+            folder = outbox.directory / State.RETIRED.folder
             batch_files.write(folder, batch_files.new_stem(), retired, hold_s=0.0)
             for path, lines in remainders.items():
                 _cut_to(path, lines)
@@ -46,7 +46,7 @@ def remove_leftovers(outbox: Outbox, dry_run: bool) -> int:
     leftovers = abandoned(
         path for folder in folders for path in folder.rglob(f".*{batch_files.PARTIAL_SUFFIX}")
     )
-    leftovers += [path for folder in folders for path in copies.expired(folder)]
+    leftovers += outbox.expired_copies()
     for path in [] if dry_run else leftovers:
         path.unlink(missing_ok=True)
     return len(leftovers)

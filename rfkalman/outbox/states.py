@@ -1,11 +1,15 @@
-"""When a score that the store did not take is tried again, and when it is set aside."""
+"""The states that a batch of scores can be in, and how it passes from one to the next."""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Iterable
+from enum import Enum
+from functools import cache
+from pathlib import Path
 
 from ..config import OutboxConfig
 from ..stores.protocol import Undelivered
+from . import batch_files
 
 # A batch that is not taken waits for this share of its age, so its tries become steadily rarer.
 _BACKOFF_SHARE = 0.25
@@ -13,26 +17,64 @@ _LONGEST_BACKOFF_S = 3600.0
 _EARLY_RETRY_S = 1.0  # a document that is merely on its way is looked for this soon
 
 
-def is_routine(failure: Undelivered) -> bool:
-    """Whether the host's own ways explain it. A document that was seen being made should exist."""
-    if failure.kind == "no_document":
-        return failure.record.indexing is None
-    return failure.kind == "other_candidate"
+class State(Enum):
+    """A batch's state shows in the `folder` that its file is in, and the `mark` in its name."""
+
+    WAITING = ("", "")  # for the store to take it
+    EARLY = ("", "early")  # for realfast to index its candidates
+    UNINDEXED = ("unplaced", "no_document")  # set aside, as realfast never did
+    OTHER_CANDIDATE = ("unplaced", "other_candidate")  # set aside, as its ids are others'
+    PARKED = ("parked", "")  # set aside because of a fault
+    RETIRED = ("retired", "")  # taken out of those three by ``prune``
+    HANDED = ("handed", "")  # a copy of a provisional batch, for `handover` to find
+
+    def __init__(self, folder: str, mark: str) -> None:
+        self.folder = folder
+        self.mark = mark
 
 
-def patience_s(failure: Undelivered, settings: OutboxConfig) -> float:
-    """The age at which a score that fails in this way is set aside."""
-    unindexed_s = min(settings.unindexed_s, settings.give_up_s)
-    if failure.kind == "busy":
-        return math.inf
-    if failure.kind == "no_document":
-        return unindexed_s if is_routine(failure) else settings.give_up_s
-    if failure.kind == "other_candidate" and failure.record.provisional:
-        return unindexed_s  # its own document may yet appear, under another prefix
-    return -math.inf
+QUEUED = (State.WAITING, State.EARLY)
+SET_ASIDE = (State.UNINDEXED, State.OTHER_CANDIDATE, State.PARKED)
+FAULTS = (State.WAITING, State.PARKED)  # the others come of the host's own ways
 
 
-def backoff_s(age_s: float, is_early: bool, settings: OutboxConfig) -> float:
-    """How long a batch of this age waits. One that `is_early` waits only for its documents."""
-    soonest_s = min(settings.retry_s, _EARLY_RETRY_S) if is_early else settings.retry_s
+def batches_in(outboxes: Iterable[Path], *states: State) -> list[Path]:
+    """The files that are in any of the `states`, oldest first."""
+    paths = [
+        path
+        for outbox in outboxes
+        for folder in {state.folder for state in states}
+        for path in (outbox / folder).glob(batch_files.PATTERN)
+        if state_of(folder, batch_files.mark_of(path)) in states
+    ]
+    return sorted(paths, key=lambda path: path.name)
+
+
+@cache
+def state_of(folder: str, mark: str) -> State:
+    """The state of a file. One with an unknown mark is in its folder's first state."""
+    in_folder = [state for state in State if state.folder == folder]
+    return next((state for state in in_folder if state.mark == mark), in_folder[0])
+
+
+def state_after(failure: Undelivered, age_s: float, settings: OutboxConfig) -> State:
+    """Where a score goes that the store did not take, `age_s` after it was made."""
+    may_yet_be_indexed = age_s < min(settings.unindexed_s, settings.give_up_s)
+    match failure.kind:
+        case "busy":
+            return State.WAITING
+        case "no_document" if failure.record.indexing is None:
+            return State.EARLY if may_yet_be_indexed else State.UNINDEXED
+        case "no_document":  # it was seen being made, so it should exist
+            return State.WAITING if age_s < settings.give_up_s else State.PARKED
+        case "other_candidate" if failure.record.provisional and may_yet_be_indexed:
+            return State.EARLY  # its own document may appear under another prefix
+        case "other_candidate":
+            return State.OTHER_CANDIDATE
+    return State.PARKED
+
+
+def backoff_s(state: State, age_s: float, settings: OutboxConfig) -> float:
+    """How long a queued batch of this age waits until it is tried again."""
+    soonest_s = min(settings.retry_s, _EARLY_RETRY_S) if state is State.EARLY else settings.retry_s
     return max(min(age_s * _BACKOFF_SHARE, _LONGEST_BACKOFF_S), soonest_s)

@@ -23,6 +23,7 @@ from ..model.fields import PREFIX
 from ..model.flags import LISTED_SNR, SWEEP_LOST, flags_raised_by
 from ..model.labels import LABEL_FIELDS
 from ..model.method import METHOD_VERSION
+from ..model.physics import ARCSEC_PER_DEGREE
 from ..model.saved_spectrum import pack, rounded
 from ..model.score import Score
 from ..model.statuses import ERROR
@@ -30,7 +31,6 @@ from .assessment import assess
 
 logger = logger_of(__name__)
 
-_ARCSEC_PER_DEGREE = 3600
 _OURS_THAT_LAST = (ORIGIN, SHARED_ID, LISTED_SNR, SWEEP_LOST, *LABEL_FIELDS)
 
 
@@ -104,5 +104,5 @@ def _basis_fields(refinement: Refinement | None) -> Document:
         "kalman_m": refinement.m_rad,
         "kalman_ra": ra,
         "kalman_dec": dec,
-        "kalman_position_error": math.degrees(refinement.error_rad) * _ARCSEC_PER_DEGREE,
+        "kalman_position_error": math.degrees(refinement.error_rad) * ARCSEC_PER_DEGREE,
     }

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.arrays import Floats, Ints
+from ..model.physics import dispersion_delay_s
 from ..statistic.jit import kernel
 
 
@@ -41,7 +42,7 @@ def plan(freqs_mhz: Floats, longest: int, first: int = 0) -> Subband:
     sweeps = np.arange(longest + 1)
     if len(freqs_mhz) == 1:
         return Subband(first, None, sweeps, sweeps, sweeps)
-    lag = freqs_mhz**-2.0 - freqs_mhz[-1] ** -2.0
+    lag = dispersion_delay_s(1.0, freqs_mhz, freqs_mhz[-1])
     middle = len(freqs_mhz) // 2
     # The delays at the bottom of the upper half, and at the top of the lower.
     high_rows = np.rint(sweeps * lag[middle] / lag[0]).astype(np.int64)

@@ -11,8 +11,6 @@ from typing import NamedTuple, Protocol
 from ..errors import SourceError
 from ..model.candidate import Candidate
 
-SECONDS_PER_DAY = 86400
-
 # How much of a file's start is read in order to tell its format.
 HEAD_BYTES = 4096
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.arrays import Floats, Ints
+from ..model.physics import dispersion_delay_s
 from ..statistic.jit import kernel
 from .noise.padding import without_padding
 from .pulse import Pulse
 
-DISPERSION = 4148.808  # s MHz² cm³ / pc
 _READ_VALUES = 1 << 22  # read at a time, which bounds the memory whatever the sweep
 _WINDOW_VALUES = 1 << 24  # at most in a cut-out, if its fewest stretches allow
 # Either side of a pulse, a cut-out has 512 rows, and at least 32 stretches of the pulse's width
@@ -54,11 +54,7 @@ class Recording:
 
     def delays_s(self, dm: float) -> Floats:
         """Arrival in each channel after the highest one."""
-        return (
-            DISPERSION
-            * (dm - self.reference_dm)
-            * (self.freqs_mhz**-2.0 - self.freqs_mhz[-1] ** -2.0)
-        )
+        return dispersion_delay_s(dm - self.reference_dm, self.freqs_mhz, self.freqs_mhz[-1])
 
     def delays(self, dm: float) -> Ints:
         """`delays_s` in whole samples."""

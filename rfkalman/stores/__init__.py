@@ -1,4 +1,4 @@
-"""Where scores are kept: SQLite or a search server behind one protocol, and their outbox."""
+"""Where scores are kept: SQLite or a search server behind one protocol."""
 
 from __future__ import annotations
 
@@ -52,13 +52,14 @@ def open_store(
     """
     settings = load_config(config, store=store)
     name = settings.required_store()
-    if is_url(name):
+    file = file_of(name)
+    if file is None:
         from .elastic.store import ElasticStore
 
         return ElasticStore(name, settings, read_only)
     from .sqlite.store import SqliteStore
 
-    return SqliteStore(Path(name).expanduser(), read_only)
+    return SqliteStore(file, read_only)
 
 
 def open_existing(config: Config) -> Store:
@@ -69,11 +70,11 @@ def open_existing(config: Config) -> Store:
 
 def needs_documents(config: Config) -> bool:
     """Whether the store is realfast's index, where a score can go only on the host's document."""
-    return is_url(config.store or "") and config.elastic.mode == "realfast"
+    return file_of(config.store or "") is None and config.elastic.mode == "realfast"
 
 
-def is_url(store: str) -> bool:
-    """Whether `store` names a server.
+def file_of(store: str) -> Path | None:
+    """The file that `store` names, or None for a server. An open store has `Store.is_remote`.
 
     An unusable URL raises `ConfigError`. Its message leaves the URL out, as that may hold a secret.
     """
@@ -83,7 +84,7 @@ def is_url(store: str) -> bool:
                 "the store looks like a server's address; write it as http://HOST:PORT, "
                 "or if it is a file, start its name with ./"
             )
-        return False
+        return Path(store).expanduser()
     if "@" in store:
         raise ConfigError(
             "the store's URL holds credentials, which would reach logs; "
@@ -91,7 +92,7 @@ def is_url(store: str) -> bool:
         )
     if not _is_usable(store):
         raise ConfigError("the store must be a file's path, or a URL like https://HOST:PORT")
-    return True
+    return None
 
 
 def _is_usable(url: str) -> bool:

@@ -63,7 +63,15 @@ class Matches(Protocol):
 
 
 class Store(Protocol):
-    """Candidates by id. Any method may raise `StoreError`. A ``with`` block closes the store."""
+    """Candidates by id. Any method may raise `StoreError`. A ``with`` block closes the store.
+
+    Attributes
+    ----------
+    is_remote
+        Whether it is on a server, and so may be out of reach or have other writers.
+    """
+
+    is_remote: bool = False
 
     def write(self, records: Sequence[Record]) -> list[Outcome]:
         """Write each record, unless its candidate has a score of higher `Record.precedence`.
@@ -139,6 +147,10 @@ class Store(Protocol):
         A labelled candidate keeps its spectrum, and no document is changed. With `dry_run` they
         are only counted.
         """
+
+    def identity(self) -> str | None:
+        """What tells a remote store from an earlier one of the same name. A file needs none."""
+        return None
 
     def close(self) -> None:
         """Make what was written visible to others, and let go of connections."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.arrays import Floats
 from ..model.candidate import Candidate
-from ..spectra.dedisperse import DISPERSION
+from ..model.physics import SECONDS_PER_DAY, dispersion_delay_s
 from ..spectra.phased import phased_burst
 from .simulated.spectra import gaussian_shapes, scintillated_shapes
 
@@ -64,7 +64,7 @@ def demo_candidates(seed: int) -> Iterator[Candidate]:
             "datasetId": "demo",
             "source": str(kind),
             "snr1": snr1,
-            "candmjd": 60000 + _SEGMENT_S * segment / 86400,
+            "candmjd": 60000 + _SEGMENT_S * segment / SECONDS_PER_DAY,
             "canddm": _DM_STEP * dmind,
             "canddt": width_s,
         }
@@ -115,7 +115,7 @@ def _with_impulse(
     """`data` crossed by an impulse in a fifth of the band, which dedispersion has slanted."""
     nchan = len(_FREQS_MHZ)
     lit = int(rng.integers(nchan - nchan // 5)) + np.arange(nchan // 5)
-    delays = DISPERSION * _DM_STEP * dmind * _FREQS_MHZ[lit] ** -2.0 / _INTEGRATION_S
+    delays = dispersion_delay_s(_DM_STEP * dmind, _FREQS_MHZ[lit]) / _INTEGRATION_S
     rows = _PEAK - np.rint(delays - np.median(delays)).astype(int)
     good = data[0, :, 0] != 0
     crossed = data.copy()

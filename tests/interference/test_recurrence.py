@@ -1,8 +1,6 @@
 import numpy as np
-import pytest
 
-from rfkalman import Config, Query, open_store, score_file
-from rfkalman.live import scorer
+from rfkalman import Config, score_file
 from rfkalman.model.candidate import Candidate
 from rfkalman.model.saved_spectrum import unpack
 from rfkalman.scoring.records import record_of, records_of
@@ -68,23 +66,6 @@ def test_a_list_is_compared_within_its_recording(tmp_path, rng):
     header = "# DM      Sigma      Time (s)     Sample    Downfact\n"
     (tmp_path / "a.singlepulse").write_text(header + "".join(rows))
     assert [item["kalman_recurrences"] for item in score_file("a.singlepulse")] == [2, 2, 2]
-
-
-@pytest.mark.parametrize("count", [2, 3])
-def test_the_live_hook_stores_what_reprocessing_gives(monkeypatch, rng, count):
-    events = [event(rng, 10, 50), event(rng, 40, 200), event(rng, 90, 600)][:count]
-    # A list of candidates stands in for the host's collection.
-    monkeypatch.setattr(scorer, "candidates_of", lambda collection, *_, **__: collection)
-    monkeypatch.setattr(scorer, "rows_of", lambda collection: [])
-    monkeypatch.setattr(scorer, "advice_for", lambda state: None)
-    live = scorer.LiveScorer(Config(store="a.sqlite", outbox={"max_wait_s": 60}))
-    for candidate in events:
-        live.candidate_made([candidate], None)
-    live.segment_ended(None, [])
-    live.close()
-    with open_store("a.sqlite") as store:
-        stored = list(store.find(Query(sort="canddm", ascending=True)))
-    assert stored == [record.document for record in records_of(events, Config())]
 
 
 def test_bursts_that_show_their_sweeps_may_share_a_band(run, tmp_path, rng):

@@ -8,11 +8,7 @@ import sys
 import threading
 import time
 
-import numpy as np
-import pytest
-
-from rfkalman.sources.rfpipe import segment
-from rfkalman.sources.rfpipe.tap import reading, spooling
+from rfkalman.sources.rfpipe.tap import spool as tap_spool
 
 from ..support import output_of
 from ..support.makers import segment_pickle
@@ -35,16 +31,6 @@ def test_the_file_is_python_36_and_needs_only_numpy_and_the_host(run, tmp_path):
     assert printed == f"{tmp_path}/a 'folder' Ω/spool\n"
 
 
-@pytest.mark.parametrize("with_zeros", [False, True])
-@pytest.mark.parametrize("width", [1, 3])
-def test_it_cuts_the_same_row_as_the_hooks_kernel(rng, width, with_zeros):
-    data = rng.standard_normal((20, 5, 16, 4), dtype=np.float32).view(np.complex64)
-    data[rng.random(data.shape) < 0.3] = 0
-    starts = np.sort(rng.integers(0, 10, 16))[::-1].copy()
-    expected = segment.averaged(data, starts, width, with_zeros)
-    assert np.array_equal(reading.averaged(data, starts, width, with_zeros), expected)
-
-
 def test_a_spooled_segment_scores_as_its_pickle_does(run, tmp_path):
     with tapped_host(tmp_path) as host:
         host.search(3, count=4)
@@ -60,7 +46,7 @@ def test_a_full_spool_keeps_its_bound_and_counts_its_loss(run, tmp_path, caplog)
     kept = spooled(tmp_path)
     assert len(kept) == 3
     assert sum(path.stat().st_size for path in kept) < 1.5e6
-    assert spooling.lost_in(tmp_path / "spool") == 14
+    assert tap_spool.lost_in(tmp_path / "spool") == 14
     assert caplog.text.count("it is full") == 1
     report = run("doctor", "--store", "a.sqlite", "--spool", "spool")
     assert (report.status, "lost 14 candidates" in report.out) == (1, True)
@@ -75,7 +61,7 @@ def test_a_spool_that_cannot_be_written_is_logged_and_its_loss_counted_later(tmp
         (tmp_path / "spool").unlink()
         host.search(1)
     assert "candidates are being lost" in caplog.text
-    assert (len(spooled(tmp_path)), spooling.lost_in(tmp_path / "spool")) == (1, 2)
+    assert (len(spooled(tmp_path)), tap_spool.lost_in(tmp_path / "spool")) == (1, 2)
 
 
 def test_the_search_goes_on_while_the_disk_hangs_and_memory_is_bounded(tmp_path, monkeypatch):
@@ -87,15 +73,7 @@ def test_the_search_goes_on_while_the_disk_hangs_and_memory_is_bounded(tmp_path,
             host.search(number)
         assert spooled(tmp_path) == []
         answering.set()
-    assert (len(spooled(tmp_path)), spooling.lost_in(tmp_path / "spool")) == (4, 12)
-
-
-def test_nothing_that_the_host_passes_makes_it_raise(tmp_path, caplog):
-    with tapped_host(tmp_path) as host:
-        assert host.candidates.save_cands(None, object()) == "saved"
-        host.search(0)
-    assert "the tap failed after" in caplog.text
-    assert len(spooled(tmp_path)) == 1
+    assert (len(spooled(tmp_path)), tap_spool.lost_in(tmp_path / "spool")) == (4, 12)
 
 
 def test_a_worker_process_waits_for_its_last_files_as_it_exits(tmp_path, monkeypatch):

@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 from rfkalman import Indexing, load_config
-from rfkalman.outbox.handover import Handover, tag_of
+from rfkalman.outbox.handover import hand_over
 from rfkalman.outbox.outbox import Outbox
 
 from ..support.makers import record
@@ -11,14 +11,14 @@ SEGMENT = {"scanId": "scan", "segment": 3}
 
 def searched(outbox, name, **fields):
     item = record(f"scan_{name}", kalman_basis="visibilities", **SEGMENT, **fields)
-    return outbox.add([replace(item, provisional=True)], 60, tag_of(SEGMENT))
+    return list(outbox.add([replace(item, provisional=True)], 60))
 
 
 def index(outbox, prefix):
     stand_ins = [
         record(f"scan_{name}", kalman_status="no_spectrum", snr1=9.0, **SEGMENT) for name in "ab"
     ]
-    handover = Handover(outbox, stand_ins, Indexing.under(prefix, 5), "told")
+    handover = hand_over(outbox, stand_ins, Indexing.under(prefix, 5), "told")
     handover.finish()
     return {item.id: item for item in handover.records}
 

@@ -11,10 +11,10 @@ import pytest
 
 from rfkalman import Query, load_config, open_store
 from rfkalman.dashboard.answers import BacklogGauge
-from rfkalman.outbox import allowance, batch_files, copies
-from rfkalman.outbox.courier import Courier
-from rfkalman.outbox.outbox import Delivery, Outbox
-from rfkalman.outbox.sweeper import Sweeper
+from rfkalman.outbox import allowance, batch_files
+from rfkalman.outbox.background import BackgroundSender
+from rfkalman.outbox.outbox import Outbox, tag_of
+from rfkalman.outbox.sender import Delivery, Sender
 from rfkalman.outbox.writer import Writer
 
 from ..support import settings_file
@@ -81,15 +81,15 @@ def test_while_the_server_is_down_the_backlog_is_never_listed(listings, caplog):
     caplog.set_level(logging.DEBUG, "rfkalman")
     config = load_config({"store": f"http://127.0.0.1:{free_port()}", "outbox": {"retry_s": 0.01}})
     writer = Writer(config)
-    with closing(Courier(config)) as courier:
+    with closing(BackgroundSender(config)) as sender:
         while caplog.text.count("the failure in full") < 10:
             provisional = replace(record("a"), provisional=True)
-            courier.rush(courier.submit([provisional], "-0123456789ab"))
-            for copy in courier.outbox.tagged("-0123456789ab"):
-                courier.outbox.withdraw(copy)
+            sender.rush(sender.submit([provisional]))
+            for copy in sender.outbox.copies(tag_of(provisional.document)):
+                sender.outbox.withdraw(copy)
             writer.write([record("b")])
             writer.retry()
-        assert courier.outbox.directory not in listings
+        assert sender.outbox.directory not in listings
 
 
 class Clock:
@@ -102,10 +102,11 @@ class Clock:
 
 
 def test_scores_that_are_not_taken_cost_a_hundredth_of_a_core_and_each_has_its_turn(monkeypatch):
-    outbox = Outbox(load_config(store="a.sqlite"))
-    paths = {batch_files.write(outbox.directory, f"{n}-x", [b""] * 1000, 0) for n in range(20)}
+    sender = Sender(load_config(store="a.sqlite"))
+    paths = {
+        batch_files.write(sender.outbox.directory, f"{n}-x", [b""] * 1000, 0) for n in range(20)
+    }
     clock = Clock(monkeypatch)
-    sweeper = Sweeper(outbox)
     tried = []
 
     def attempt(group, is_fruitless=True):
@@ -113,15 +114,17 @@ def test_scores_that_are_not_taken_cost_a_hundredth_of_a_core_and_each_has_its_t
         tried.extend(group)
         return Delivery(is_fruitless=is_fruitless)
 
+    sender.send = attempt
     for _ in range(200):
-        sweeper.sweep(attempt)
+        sender.send_due()
         clock.wall_s += 5
     assert 0.009 < clock.busy_s / clock.wall_s < 0.011
     assert set(tried[:20]) == paths
     tried.clear()
     for _ in range(2):  # once the store takes them, nothing holds them back
         clock.wall_s += 30
-        sweeper.sweep(lambda group: attempt(group, is_fruitless=False))
+        sender.send = lambda group: attempt(group, is_fruitless=False)
+        sender.send_due()
     assert set(tried) == paths
 
 
@@ -146,14 +149,16 @@ def test_the_health_page_counts_a_costly_backlog_rarely(monkeypatch):
     assert (parked["it is too large"], sum(parked.values())) == (200, 205)
 
 
-def test_a_sweep_removes_copies_after_a_day(monkeypatch):
-    outbox = Outbox(load_config(store="a.sqlite"))
-    outbox.add([replace(record("a"), provisional=True)], tag="-abc")
-    Sweeper(outbox).sweep(lambda _: None)
-    assert len(copies.copies(outbox.directory, "-abc")) == 1
+def test_the_sender_removes_copies_after_a_day(monkeypatch):
+    config = load_config(store="a.sqlite")
+    outbox = Outbox(config)
+    provisional = replace(record("a"), provisional=True)
+    outbox.add([provisional], hold_s=3600)
+    Sender(config).send_due()
+    assert len(outbox.copies(tag_of(provisional.document))) == 1
     monkeypatch.setattr(batch_files, "age_s", lambda _: 86401)
-    Sweeper(outbox).sweep(lambda _: None)
-    assert (outbox.tagged("-abc"), len(outbox.batches())) == ([], 1)
+    Sender(config).send_due()
+    assert (outbox.copies(tag_of(provisional.document)), len(outbox.batches())) == ([], 1)
 
 
 def test_doctor_gives_a_monitor_the_backlog_and_the_last_score(run, own_store):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from rfkalman import Query, load_config, open_store
-from rfkalman.outbox.courier import Courier
+from rfkalman.outbox.background import BackgroundSender
 from rfkalman.outbox.outbox import Outbox
 
 from ..support import ROOT, eventually, need, settings_file
@@ -24,8 +24,8 @@ def with_outbox(config, **changes):
 def test_a_score_before_its_document_neither_suppresses_it_nor_is_lost(site):
     new, _ = indices_of(site)
     new.push(host_document("other"))
-    with closing(Courier(with_outbox(site, max_wait_s=60))) as courier:
-        courier.rush(courier.submit([record("early", kalman_snr=9.0)]))
+    with closing(BackgroundSender(with_outbox(site, max_wait_s=60))) as sender:
+        sender.rush(sender.submit([record("early", kalman_snr=9.0)]))
         assert (new.get("early"), Outbox(site).backlog().early) == (None, 1)
         assert new.push(host_document("early"))
         assert eventually(lambda: new.get("early").get("kalman_snr")) == 9.0
@@ -38,9 +38,9 @@ def test_the_search_goes_on_while_the_server_hangs_and_delivery_resumes(site):
     with Proxy(site.store) as proxy:
         config = with_outbox(replace(site, store=proxy.url), max_wait_s=0.05)
         proxy.flowing.clear()
-        with closing(Courier(config)) as courier:
+        with closing(BackgroundSender(config)) as sender:
             for number in range(20):  # each returns although no request can
-                courier.rush(courier.submit([record(number, kalman_snr=1.0)]))
+                sender.rush(sender.submit([record(number, kalman_snr=1.0)]))
             assert Outbox(config).backlog().waiting == 20
             proxy.flowing.set()
             eventually(lambda: not Outbox(config).backlog().waiting)
@@ -49,10 +49,10 @@ def test_the_search_goes_on_while_the_server_hangs_and_delivery_resumes(site):
 
 def test_a_dead_server_is_reported_once_and_the_scores_stay_on_disk(run, caplog):
     config = load_config({"store": f"http://127.0.0.1:{free_port()}", "outbox": {"retry_s": 0.01}})
-    with closing(Courier(config)) as courier:
+    with closing(BackgroundSender(config)) as sender:
         for number in range(5):
-            courier.rush(courier.submit([record(number)]))
-    assert caplog.text.count("scores will wait") == 1
+            sender.rush(sender.submit([record(number)]))
+    assert caplog.text.count("cannot reach") == 1
     assert run("sync", "--store", config.store).failed(1, "cannot reach", "5 scores wait")
 
 
@@ -61,8 +61,8 @@ def test_a_locked_sqlite_file_does_not_hold_up_the_search():
     store = open_store(config=config)
     with closing(sqlite3.connect("a.sqlite")) as other:
         other.execute("BEGIN IMMEDIATE")
-        with closing(Courier(config)) as courier:
-            courier.rush(courier.submit([record("a")]))
+        with closing(BackgroundSender(config)) as sender:
+            sender.rush(sender.submit([record("a")]))
             assert store.count(Query()) == 0
             other.rollback()
             eventually(lambda: store.count(Query()) == 1)
@@ -73,17 +73,17 @@ def test_without_a_disk_scores_go_straight_to_the_store(tmp_path, caplog):
     config = load_config(
         {"store": "a.sqlite", "outbox": {"directory": "blocked/outbox", "max_wait_s": 30}}
     )
-    with closing(Courier(config)) as courier:
-        courier.rush(courier.submit([record("a")]))
+    with closing(BackgroundSender(config)) as sender:
+        sender.rush(sender.submit([record("a")]))
         assert open_store(config=config).count(Query()) == 1
     assert "cannot be written" in caplog.text
 
 
 def test_a_held_score_waits_unless_it_is_rushed():
     config = load_config({"store": "a.sqlite", "outbox": {"retry_s": 0.01, "max_wait_s": 30}})
-    with closing(Courier(config, hold_s=3600)) as courier:
-        courier.submit([record("held")])
-        courier.rush(courier.submit([record("rushed")]))
+    with closing(BackgroundSender(config)) as sender:
+        sender.submit([record("held")], 3600)
+        sender.rush(sender.submit([record("rushed")], 3600), is_held=True)
     assert [item["candId"] for item in open_store(config=config).find(Query())] == ["rushed"]
 
 

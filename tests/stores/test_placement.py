@@ -7,8 +7,9 @@ import pytest
 
 from rfkalman import Indexing, open_store
 from rfkalman.outbox import batch_files
-from rfkalman.outbox.handover import Handover, tag_of
+from rfkalman.outbox.handover import hand_over
 from rfkalman.outbox.outbox import Outbox
+from rfkalman.outbox.sender import Sender
 
 from ..support import settings_file
 from ..support.hostindex import HostIndex, host_document, indices_of
@@ -181,11 +182,11 @@ def test_a_call_that_comes_very_late_still_gets_the_searchs_score(site, prefixes
     segment = {"scanId": "", "segment": 0}
     outbox = Outbox(config)
     with open_store(config=config) as store:
-        paths = outbox.add([provisional("a", kalman_snr=3.0, **segment)], tag=tag_of(segment))
-        outbox.deliver(store, paths)
+        paths = outbox.add([provisional("a", kalman_snr=3.0, **segment)])
+        Sender(config).send(paths)
         assert outbox.batches() == []
         stand_in = record("a", kalman_status="no_spectrum", **segment)
-        handover = Handover(outbox, [stand_in], Indexing(test.name, now_us()), "")
+        handover = hand_over(outbox, [stand_in], Indexing(test.name, now_us()), "")
         assert store.put(handover.records) == []
         handover.finish()
     assert (test.get("a")["kalman_snr"], outbox.backlog().unindexed) == (3.0, 0)

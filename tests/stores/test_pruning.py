@@ -9,7 +9,7 @@ import pytest
 from rfkalman import Choice, Pruned, Query, StoreError, load_config, open_store
 from rfkalman.outbox import batch_files
 from rfkalman.outbox.outbox import Outbox
-from rfkalman.sources.rfpipe.tap import spooling
+from rfkalman.sources.rfpipe.tap import spool as tap_spool
 
 from ..support import settings_file
 from ..support.hostindex import HostIndex, host_document, indices_of
@@ -78,7 +78,7 @@ def test_only_partial_files_that_nobody_is_writing_are_removed(run, tmp_path):
     (waiting,) = outbox.add([record("a", 1)])
     ours = batch_files.PARTIAL_SUFFIX
     suffixes = {outbox.directory: ours, outbox.directory / "parked": ours}
-    for folder, suffix in (suffixes | {tmp_path / "spool": spooling.PARTIAL_SUFFIX}).items():
+    for folder, suffix in (suffixes | {tmp_path / "spool": tap_spool.PARTIAL_SUFFIX}).items():
         folder.mkdir(exist_ok=True)
         (folder / f".new{suffix}").touch()
         (folder / f".old{suffix}").touch()

@@ -11,8 +11,8 @@ from ...errors import StoreError
 from ...model.arrays import Floats
 from ...model.burst import Burst
 from ...model.candidate import Document
+from ...model.physics import dispersion_delay_s
 from ...model.saved_spectrum import unpack
-from ...spectra.dedisperse import DISPERSION
 from ...stores.protocol import Store
 from .checklist import Checklist, checklist_of
 from .dm_time import DmTime, dm_time_of, why_no_dm_time
@@ -126,5 +126,5 @@ def glance_at(burst: Burst | None, document: Document) -> Glance:
     track = None
     if dm_time is not None and dm_time.dm is not None:
         middle_mhz = sum(saved.band) / 2
-        track = -1e3 * DISPERSION * dm_time.dm * (saved.row_edges**-2.0 - middle_mhz**-2.0)
+        track = -1e3 * dispersion_delay_s(dm_time.dm, saved.row_edges, middle_mhz)
     return Glance(saved, clearest(saved, width), dm_time, track)

@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...model.arrays import Bools, Floats
 from ...model.burst import Burst
 from ...model.candidate import Document
-from ...spectra.dedisperse import DISPERSION
+from ...model.physics import dispersion_delay_s
 from ...spectra.vicinity import FEWEST_ROWS
 from .waterfall import Picture, running_sum, width_in_rows
 
@@ -79,7 +79,7 @@ class _Groups(NamedTuple):
 
     def rows_per_dm(self, pivot_mhz: float) -> Floats:
         """How much later each group's signal comes than at `pivot_mhz`, for one more unit of DM."""
-        return 1e3 * DISPERSION * (self.freqs_mhz**-2.0 - pivot_mhz**-2.0) / self.row_ms
+        return 1e3 * dispersion_delay_s(1.0, self.freqs_mhz, pivot_mhz) / self.row_ms
 
     def dedispersed(self, chosen: Bools, offsets: Floats, pivot_mhz: float) -> Floats:
         """The S/N (ndm, ntime) of the `chosen` groups together, at these `offsets` in DM."""

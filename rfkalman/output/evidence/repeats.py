@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ...model.candidate import Document
+from ...model.physics import ARCSEC_PER_DEGREE, SECONDS_PER_DAY
 from ...stores.protocol import Store
 from ...stores.query import Query, select
 from .sky import Position, Sky, found_position, is_imaged, number_in, refined_position
@@ -27,8 +28,6 @@ _BEAM_RADIUS_ARCSEC = 360.0
 _SAME_EVENT_S = 1.0  # nearer in time than this, it is the candidate itself, found twice
 _MOST_READ = 500
 _MOST_SHOWN = 8
-_SECONDS_PER_DAY = 86400
-_ARCSEC_PER_DEGREE = 3600
 
 
 class Repeat(NamedTuple):
@@ -66,7 +65,7 @@ def repeats_in(others: Store | Iterable[Document], document: Document, sky: Sky)
         query = replace(query, source=str(document["source"]))
         where = "with this source's name"
     else:
-        query = _around(query, position, radius / _ARCSEC_PER_DEGREE)
+        query = _around(query, position, radius / ARCSEC_PER_DEGREE)
         where = f"within {radius:.0f}″"
     read = select(others, query) if isinstance(others, Iterable) else list(others.find(query))
     matches = [
@@ -105,7 +104,7 @@ def _around(query: Query, position: Position, radius_deg: float) -> Query:
 def _compared(other: Document, document: Document) -> Repeat:
     then = number_in(other, "candmjd")
     now = number_in(document, "candmjd")
-    later_s = None if then is None or now is None else (then - now) * _SECONDS_PER_DAY
+    later_s = None if then is None or now is None else (then - now) * SECONDS_PER_DAY
     return Repeat(other, later_s, _separation_arcsec(other, document))
 
 
@@ -118,4 +117,4 @@ def _separation_arcsec(one: Document, other: Document) -> float | None:
         if position is None:
             return None
         angles += map(math.radians, position)
-    return math.degrees(angular_separation(*angles)) * _ARCSEC_PER_DEGREE
+    return math.degrees(angular_separation(*angles)) * ARCSEC_PER_DEGREE

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from ...model.burst import Burst
 from ...model.candidate import Document
-
-ARCSEC_PER_RADIAN = 3600 * math.degrees(1)
+from ...model.physics import ARCSEC_PER_RADIAN
 
 
 class Position(NamedTuple):

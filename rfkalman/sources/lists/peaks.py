@@ -10,8 +10,9 @@ import numpy as np
 from ...errors import SourceError
 from ...model.arrays import Bools, Floats, Ints
 from ...model.dialects import Dialect
+from ...model.physics import SECONDS_PER_DAY
 from ...spectra.dedisperse import Recording
-from ..base import MAX_WIDTH_SAMPLES, SECONDS_PER_DAY, ReadOptions
+from ..base import MAX_WIDTH_SAMPLES, ReadOptions
 from .text import Detection
 
 # Wild values are clipped so that the arithmetic stays finite. They are still refused afterwards.

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...model.arrays import Floats
-from ..base import SECONDS_PER_DAY
+from ...model.physics import SECONDS_PER_DAY
 from ..units import sexagesimal_position
 from .cells import decoded, is_number, unzipped_name
 from .text import Detection

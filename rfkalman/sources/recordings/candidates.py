@@ -12,19 +12,13 @@ from ...errors import SourceError
 from ...model.arrays import Floats
 from ...model.candidate import ORIGIN, Candidate, Document
 from ...model.flags import SWEEP_LOST
+from ...model.physics import SECONDS_PER_DAY
 from ...model.statuses import TOO_FEW_CHANNELS
 from ...spectra.dedisperse import Cutout, Recording, centred, dedispersed
 from ...spectra.locate import STRETCHES, cut_out
 from ...spectra.pulse import NoSamplesError, find_pulse
 from ...spectra.waterfall import cut_burst
-from ..base import (
-    MAX_WATERFALL_VALUES,
-    MAX_WIDTH_SAMPLES,
-    SECONDS_PER_DAY,
-    Batch,
-    NoCandidatesError,
-    ReadOptions,
-)
+from ..base import MAX_WATERFALL_VALUES, MAX_WIDTH_SAMPLES, Batch, NoCandidatesError, ReadOptions
 from ..widths import trial_widths, widest_given
 from .checks import MAX_DM
 

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Floats
+from ...model.physics import SECONDS_PER_DAY
 from ...spectra.dedisperse import Recording
 from ...spectra.noise.moments import moments
-from ..base import SECONDS_PER_DAY
 
 _LONGEST_GAP_S = 3600.0  # files that are further apart are different observations
 

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...errors import SourceError
+from ...model.physics import SECONDS_PER_DAY
 from ...spectra.dedisperse import Recording
 from ..base import (
     MAX_CHANNELS,
     MAX_POLARISATIONS,
-    SECONDS_PER_DAY,
     Batch,
     NoCandidatesError,
     ReadOptions,

@@ -1,29 +1,23 @@
-"""What rfpipe derives from an observation's metadata and preferences, worked out without rfpipe.
-
-Only plain attributes are read, never properties. The same code then serves live objects and
-unpickled stand-ins, and it cannot fill the host's caches, which the host would go on to save.
-"""
+"""What rfpipe derives from an observation's metadata and preferences, worked out without rfpipe."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple, TypeGuard, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from ...model.arrays import Floats, Ints
 from ..base import MAX_CHANNELS, check_size
-from .host import Metadata, Preferences, State
+from .tap.description import Search
 
 # These two are those of rfpipe's ``util.calc_dmarr``, whose trials must be reproduced exactly.
 _DM_STEP = 0.05  # pc/cm³
 _SMEARING_US = 8.3  # across 1 MHz at 1 GHz, for a DM of 1 pc/cm³
 # A range of 100,000 pc/cm³. Anything more is taken for a damaged file.
 _MAX_DM_STEPS = 2_000_000
-
-_Value = TypeVar("_Value")
 
 
 class _Window(NamedTuple):
@@ -34,54 +28,55 @@ class _Window(NamedTuple):
     channel_hz: float
 
 
-def freqs_ghz(metadata: Metadata, prefs: Preferences) -> Floats:
+def freqs_ghz(search: Search) -> Floats:
     """The searched channels' frequencies (``State.freq``), with rfpipe's float32 rounding."""
-    check_size("channels", sum(abs(int(count)) for count in metadata.spw_nchan), MAX_CHANNELS)
-    described = zip(metadata.spw_reffreq, metadata.spw_nchan, metadata.spw_chansize, strict=True)
+    metadata = search.metadata
+    check_size("channels", sum(abs(int(count)) for count in metadata["spw_nchan"]), MAX_CHANNELS)
+    described = zip(
+        metadata["spw_reffreq"], metadata["spw_nchan"], metadata["spw_chansize"], strict=True
+    )
     windows = sorted(_Window(*values) for values in described)
-    return _all_freqs_ghz(tuple(windows))[_searched_channels(metadata, prefs)]
+    return _all_freqs_ghz(tuple(windows))[_searched_channels(search)]
 
 
-def dm_trials(metadata: Metadata, prefs: Preferences, state: State | None) -> Sequence[float]:
+def dm_trials(search: Search) -> Sequence[float]:
     """The trial DMs in pc/cm³ (``State.dmarr``), which a candidate's ``dmind`` indexes.
 
-    They come from the preferences, else from the cache in `state`, else from rfpipe's recipe.
+    They come from the preferences, else from the host's cache, else from rfpipe's recipe.
     """
-    if _given(prefs.dmarr):
-        return prefs.dmarr
-    if state is not None and hasattr(state, "_dmarr"):
-        return state._dmarr
-    if not prefs.maxdm:
+    metadata, prefs = search.metadata, search.prefs
+    if prefs["dmarr"]:
+        return prefs["dmarr"]
+    if search.dmarr is not None:
+        return search.dmarr
+    if not prefs["maxdm"]:
         return [0.0]
-    freqs = freqs_ghz(metadata, prefs)
+    freqs = freqs_ghz(search)
     smearing_us_per_mhz = _SMEARING_US / float(freqs.mean()) ** 3
     return _dm_grid(
-        low=float(prefs.mindm),
-        high=float(prefs.maxdm),
-        loss=float(prefs.dm_maxloss),
-        width_us=math.hypot(prefs.dm_pulsewidth, metadata.inttime * 1e6),
-        channel_us=smearing_us_per_mhz * metadata.spw_chansize[0] / 1e6,
+        low=float(prefs["mindm"]),
+        high=float(prefs["maxdm"]),
+        loss=float(prefs["dm_maxloss"]),
+        width_us=math.hypot(prefs["dm_pulsewidth"], metadata["inttime"] * 1e6),
+        channel_us=smearing_us_per_mhz * metadata["spw_chansize"][0] / 1e6,
         band_us=smearing_us_per_mhz * 1e3 * float(freqs.max() - freqs.min()),
     )
 
 
-def width_trials(prefs: Preferences) -> Sequence[int]:
+def width_trials(search: Search) -> Sequence[int]:
     """The trial widths in integrations (``State.dtarr``), which a candidate's ``dtind`` indexes."""
-    return prefs.dtarr if _given(prefs.dtarr) else [1]
+    return search.prefs["dtarr"] or [1]
 
 
-def segment_start_mjd(
-    metadata: Metadata, prefs: Preferences, state: State | None, segment: int
-) -> float | None:
+def segment_start_mjd(search: Search, segment: int) -> float | None:
     """When a segment starts, or None if the file does not say.
 
     Without a saved state or preference, later segments depend on the array's uv coverage and on
     rfpipe's memory model, which only rfpipe can evaluate.
     """
-    for times in (getattr(state, "_segmenttimes", None), prefs.segmenttimes):
-        if times is not None and segment < len(times):
-            return float(times[segment][0])
-    return float(metadata.starttime_mjd) if segment == 0 else None
+    if str(segment) in search.starts_mjd:
+        return search.starts_mjd[str(segment)]
+    return float(search.metadata["starttime_mjd"]) if segment == 0 else None
 
 
 @lru_cache(maxsize=16)
@@ -93,14 +88,15 @@ def _all_freqs_ghz(windows: tuple[_Window, ...]) -> Floats:
     return np.concatenate(freqs_hz).astype(np.float32) / np.float32(1e9)
 
 
-def _searched_channels(metadata: Metadata, prefs: Preferences) -> list[int] | Ints:
+def _searched_channels(search: Search) -> list[int] | Ints:
     """``State.chans``: those that are listed, or else the chosen windows without their edges."""
-    if _given(prefs.chans):
-        return list(prefs.chans)
-    per_window = int(min(metadata.spw_nchan))
-    observed = list(metadata.spw_orig)
-    edge = int(getattr(prefs, "ignore_spwedge", 0) * per_window)
-    wanted = prefs.spw if _given(prefs.spw) else observed
+    metadata, prefs = search.metadata, search.prefs
+    if prefs["chans"]:
+        return list(prefs["chans"])
+    per_window = int(min(metadata["spw_nchan"]))
+    observed = list(metadata["spw_orig"])
+    edge = int(prefs.get("ignore_spwedge", 0) * per_window)
+    wanted = prefs["spw"] or observed
     chosen = [observed.index(spw) for spw in wanted if spw in observed]
     check_size("channels", len(chosen) * (per_window - 2 * edge), MAX_CHANNELS)
     first_channels = per_window * np.array(chosen)
@@ -131,8 +127,3 @@ def _dm_grid(
     if high not in trials:
         trials.append(high)
     return trials
-
-
-def _given(values: Sequence[_Value] | None) -> TypeGuard[Sequence[_Value]]:
-    """Whether a preference has any values. It may be an array, which has no truth value."""
-    return values is not None and len(values) > 0

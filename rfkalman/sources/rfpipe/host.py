@@ -2,7 +2,7 @@
 
 Each lists only what rfkalman uses, under the host's own names. An object is either the host's
 own, in a running search, or a stand-in from `unpickle`, which has the saved attributes and no
-properties. What is marked "live only" is therefore for the hooks alone. What is marked "may be
+properties. What is marked "live only" is therefore for the follower alone. What is marked "may be
 absent" depends on rfpipe's version or on its caches, and is read with ``getattr`` or ``hasattr``.
 """
 
@@ -14,13 +14,10 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.arrays import Floats, Singles
+from ...model.arrays import Floats
+from .tap.description import Location
 
-# The values of `LOCATION_COLUMNS`, which place a candidate in the search: rfpipe's ``candloc``.
-Location = tuple[int, ...]
-# A segment, as (ntime, nbaseline, nchan, npol), and its u, v and w, each (nbaseline, nchan).
-Visibilities = NDArray[np.complexfloating]
-Uvw = tuple[Singles, Singles, Singles]
+Visibilities = NDArray[np.complexfloating]  # a segment, as (ntime, nbaseline, nchan, npol)
 # One of the phase centres in a segment. It ends with a right ascension and declination in degrees.
 Correction = Sequence[float]
 
@@ -257,56 +254,3 @@ class CandCollection(Protocol):
     @property
     def state(self) -> State:
         """Makes `_state` from the metadata and preferences, and caches it. Live only."""
-
-
-# The functions that the hooks wrap. Only their leading arguments matter, and not by name.
-
-
-class GetUvwSegment(Protocol):
-    """``rfpipe.util.get_uvw_segment``, which a search calls once, before it makes any image."""
-
-    def __call__(self, state: State, segment: int, /, *others: object) -> Uvw:
-        """The baselines in wavelengths, towards the segment's phase centre."""
-
-
-class DedisperseSearch(Protocol):
-    """``rfpipe.search.dedisperse_search_fftw`` and ``_cuda``, which find a segment's triggers."""
-
-    def __call__(
-        self, state: State, segment: int, data: Visibilities, /, *others: object
-    ) -> CandCollection:
-        """Image the prepared `data` at every DM and width."""
-
-
-class CdToCc(Protocol):
-    """``rfpipe.candidates.cd_to_cc``, which runs once for each candidate."""
-
-    def __call__(self, canddata: CandData, /, *others: object) -> CandCollection:
-        """Measure the candidate's features, and return a collection of that one row."""
-
-
-class SaveCands(Protocol):
-    """``rfpipe.candidates.save_cands``, which ends every segment."""
-
-    def __call__(self, state: State, collection: CandCollection, /, *others: object) -> None:
-        """Add the collection to the scan's pickle, if the preferences ask for that."""
-
-
-class ReproduceCandcollection(Protocol):
-    """``rfpipe.reproduce.reproduce_candcollection``, which runs before `SaveCands`."""
-
-    def __call__(self, collection: CandCollection, /, *others: object) -> CandCollection:
-        """Pass each cluster's peak through `CdToCc`, and return the rows joined together.
-
-        The first of the `others` is the segment's prepared data, if the caller has them.
-        """
-
-
-class IndexCands(Protocol):
-    """``realfast.elastic.indexcands``, which may run on another worker than the search did."""
-
-    def __call__(self, collection: CandCollection, scan_id: str, /, *others: object) -> int:
-        """Create a document for each candidate, with an id that starts with `scan_id`.
-
-        One of the `others` is ``indexprefix``: the documents go to the index PREFIXcands.
-        """

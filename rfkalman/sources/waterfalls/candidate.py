@@ -11,11 +11,12 @@ import numpy as np
 from ...errors import SourceError, logger_of
 from ...model.arrays import Floats
 from ...model.candidate import ORIGIN, Candidate, Document
+from ...model.physics import SECONDS_PER_DAY
 from ...model.statuses import TOO_FEW_CHANNELS
 from ...spectra.noise.padding import without_padding
 from ...spectra.pulse import FEWEST_SAMPLES, NoSamplesError, Pulse, find_pulse
 from ...spectra.waterfall import cut_burst
-from ..base import MAX_CHANNELS, MAX_WATERFALL_VALUES, SECONDS_PER_DAY, ReadOptions, check_size
+from ..base import MAX_CHANNELS, MAX_WATERFALL_VALUES, ReadOptions, check_size
 from ..widths import trial_widths, widest_given
 from .labels import FREQ_FIRST, TIME_FIRST, Labels
 

@@ -11,15 +11,9 @@ import numpy as np
 
 from ...errors import SourceError
 from ...model.arrays import Floats
+from ...model.physics import SECONDS_PER_DAY
 from .. import hdf5_files
-from ..base import (
-    MAX_CHANNELS,
-    MAX_WATERFALL_VALUES,
-    SECONDS_PER_DAY,
-    Batch,
-    ReadOptions,
-    check_size,
-)
+from ..base import MAX_CHANNELS, MAX_WATERFALL_VALUES, Batch, ReadOptions, check_size
 from ..units import in_mhz
 from .candidate import check_shape, waterfall_candidate
 from .labels import ARRAY_NAMES, FREQ_FIRST, FREQ_NAMES, TIME_FIRST, Labels, common_labels, number

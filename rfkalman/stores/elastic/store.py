@@ -29,6 +29,8 @@ _MAX_TERMS = 100  # far more than there are statuses or flags
 class ElasticStore(Store):
     """See `Store`. Queries cover the scored documents, wherever the host has moved them."""
 
+    is_remote = True
+
     def __init__(self, url: str, config: Config, read_only: bool = False) -> None:
         self.connection = Connection(url, config.elastic)
         self._settings = config.elastic
@@ -97,7 +99,6 @@ class ElasticStore(Store):
         return prune_spectra(self.connection, self._settings.spectra_index, ours, choice, dry_run)
 
     def identity(self) -> str:
-        """What tells this index from an earlier one of the same name."""
         self.put([])  # in standalone mode, this creates it
         for index in reachable(self.connection, self.names).indices:
             return index.uuid

@@ -12,11 +12,12 @@ import numpy as np
 
 from ...config import Config
 from ...model.burst import Burst
+from ...model.physics import SECONDS_PER_DAY
 from ...scoring.records import record_of
-from ...sources.base import SECONDS_PER_DAY
 from ...sources.rfpipe.candidates import candidates_of
 from ...sources.rfpipe.sdm.observation import require_rfpipe
-from ...sources.rfpipe.segment import Baselines, Segment
+from ...sources.rfpipe.tap.description import segment_of
+from ...sources.rfpipe.tap.visibilities import SearchedData
 from ...spectra.phased import phased_burst
 from .interferometer import Array, Complexes, Imager
 
@@ -107,8 +108,8 @@ class HostSearch:
         results = []
         for state in self._states:
             triggers = search.dedisperse_search_fftw(state, 0, data)
-            segment = Segment(state, 0, data, Baselines(self.array.u, self.array.v))
-            candidates = candidates_of(triggers, segment=segment)
+            searched = SearchedData(state, 0, data, (self.array.u, self.array.v))
+            candidates = candidates_of(searched.added_to(segment_of(triggers, state=state)))
             documents = [record_of(candidate, _CONFIG).document for candidate in candidates]
             results.append(
                 {

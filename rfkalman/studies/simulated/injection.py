@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.arrays import Floats
-from ...spectra.dedisperse import DISPERSION, Recording
+from ...model.physics import dispersion_delay_s
+from ...spectra.dedisperse import Recording
 
 _MARGIN = 300  # samples at each end of a stretch that no event starts in
 
@@ -24,7 +25,7 @@ class Telescope:
 
     def delays(self, dm: float) -> Floats:
         """How many samples after the top of the band a pulse arrives in each channel."""
-        return DISPERSION * dm * (self.freqs_mhz**-2.0 - self.freqs_mhz[-1] ** -2.0) / self.sample_s
+        return dispersion_delay_s(dm, self.freqs_mhz, self.freqs_mhz[-1]) / self.sample_s
 
 
 # The paper's ASKAP set-up, and that of FRB 121102's bursts at the Green Bank Telescope.

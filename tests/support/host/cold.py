@@ -22,13 +22,13 @@ elastic.indexcands = lambda collection, _scan_id, indexprefix=None: len(collecti
 
 def work():
     rfkalman.register(settings)
-    cold_start = hook._live.cold_start
+    cold_start = hook._hooks[-1].cold_start
     cold_start._compiler.send_signal(signal.SIGSTOP)
     search(new_state(workdir, dmarr=[300]), [])  # planning blanks the first images
     collection = search(new_state(workdir, dmarr=[300]), [(100, 16, 0.2)])
     elastic.indexcands(collection, collection.metadata.scanId)
     if ending == "killed":
-        cold_start._spool.finish()
+        cold_start.spool.finish()
         cold_start._compiler.kill()
         os._exit(0)
     cold_start._compiler.send_signal(signal.SIGCONT)

@@ -8,7 +8,7 @@ import numpy as np
 from simulation import baselines, new_state, raw_segment, search
 
 import rfkalman
-from rfkalman.sources.rfpipe.segment import Segment
+from rfkalman.sources.rfpipe.tap.visibilities import Sweep, averaged, first_integrations
 from rfkalman.studies.simulated.interferometer import Array, Imager
 
 from rfpipe import reproduce, source  # isort: skip (after the downloads are turned off)
@@ -37,9 +37,9 @@ results["row_errors"] = []
 for mode, width_index in (("fftw", 0), ("fftw", 1), ("cuda", 1)):
     st.prefs.fftmode = mode
     theirs = reproduce.pipeline_datacorrect(st, (0, 9, 1, width_index, 0), data)[9]
-    ours = Segment(st, 0, data).row(
-        {"segment": 0, "integration": 9, "dmind": 1, "dtind": width_index}
-    )
+    width = st.dtarr[width_index]
+    starts = first_integrations(st, Sweep(9 * width, width, st.dmarr[1]))
+    ours = averaged(np.ma.getdata(data), starts, width, mode == "cuda")
     results["row_errors"].append(float(np.abs(ours - theirs).max()))
 u, v = baselines(st)
 for _ in range(2):  # planning blanks the first

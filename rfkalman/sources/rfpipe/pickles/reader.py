@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import cast
 
 from ....errors import SourceError
-from ....model.candidate import Candidate
+from ....model.candidate import Candidate, Document
 from ...base import Batch, NoCandidatesError, ReadOptions
-from ..candidates import candidates_of, lone_candidate
+from ..candidates import candidates_of
 from ..host import CandCollection, CandData
 from ..sdm.observation import gains_of
-from ..tap.reading import location_of, rows_of
+from ..tap.description import LOCATION_COLUMNS, location_of, rows_of, segment_of
 from . import unpickle
 from .stream import Piece, holds_any, pieces
 
@@ -57,7 +57,7 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
                 candidates = regenerated(collection, options.sdm, options)
                 companions = gains_of(options)
             else:
-                candidates = list(candidates_of(collection, loose))
+                candidates = candidates_of(segment_of(collection, loose))
             if faults:  # their own collection may have been among those
                 candidates = [*_unlisted(loose, collection), *candidates]
             for fault in faults:
@@ -67,7 +67,7 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
             loose = []
             faults = []
     if loose:  # the cursor stays put, so that they are read again with their collection if it comes
-        yield Batch([lone_candidate(canddata) for canddata in loose], cursor)
+        yield Batch([_lone_candidate(canddata) for canddata in loose], cursor)
     if faults:
         raise faults[0]
 
@@ -82,9 +82,18 @@ def _loaded(piece: Piece) -> object:
     return item
 
 
+def _lone_candidate(canddata: CandData) -> Candidate:
+    """The candidate of a ``CandData`` that came with no collection. Its image gives the S/N."""
+    row: Document = dict(zip(LOCATION_COLUMNS, map(int, canddata.loc), strict=True))
+    row["snr1"] = canddata.image.max() / canddata.image.std()
+    # Like a collection, a state has the metadata and the preferences.
+    (candidate,) = candidates_of(segment_of(canddata.state, [canddata], rows=[row]))
+    return candidate
+
+
 def _unlisted(loose: list[CandData], collection: CandCollection) -> list[Candidate]:
     listed = set(map(location_of, rows_of(collection)))
-    return [lone_candidate(canddata) for canddata in loose if tuple(canddata.loc) not in listed]
+    return [_lone_candidate(canddata) for canddata in loose if tuple(canddata.loc) not in listed]
 
 
 def _lacks_spectra(collection: CandCollection) -> bool:

@@ -11,9 +11,12 @@ import numpy as np
 
 from ....errors import SourceError
 from ....model.candidate import ORIGIN, Candidate, Document
+from ....model.physics import SECONDS_PER_DAY
 from ....model.statuses import NOT_RECOVERED
-from ...base import SECONDS_PER_DAY, Batch, ReadOptions
-from ..segment import Sweep
+from ...base import Batch, ReadOptions
+from ..candidates import scan_id
+from ..tap.description import METADATA, attributes_of
+from ..tap.visibilities import Sweep
 from .observation import OpenScan, gains_of, opened
 from .positions import View, view_of
 from .scans import in_folder, is_sdm, scan_for, scans_of
@@ -110,11 +113,11 @@ def _best_boxcar(
 def _fields(observation: OpenScan, sweep: Sweep, view: View, options: ReadOptions) -> Document:
     state = observation.state
     metadata = state.metadata
-    scan_id = f"{metadata.datasetId}.{metadata.scan}.{metadata.subscan}"
+    scan = scan_id(attributes_of(metadata, METADATA))
     place = f"i{sweep.first}-dm{sweep.dm:.2f}-w{sweep.width}-at{options.ra:.5f}{options.dec:+.5f}"
     return {
-        "candId": f"{scan_id}_{place}",
-        "scanId": scan_id,
+        "candId": f"{scan}_{place}",
+        "scanId": scan,
         "datasetId": metadata.datasetId,
         "source": metadata.source,
         "integration": sweep.first,

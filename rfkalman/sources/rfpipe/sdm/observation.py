@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ....errors import SourceError, cause_of, logger_of
-from ...base import SECONDS_PER_DAY, ReadOptions
+from ....model.physics import SECONDS_PER_DAY, Radec
+from ...base import ReadOptions
+from ..candidates import is_long_enough
 from ..host import State, Visibilities
-from ..segment import Sweep, is_long_enough
-from ..tap.reading import first_integrations
-from .positions import Radec
+from ..tap.visibilities import Sweep, first_integrations
 from .scans import Scan
 
 logger = logger_of(__name__)
@@ -113,7 +113,7 @@ class OpenScan:
 
     def overrun(self, sweep: Sweep) -> int:
         """By how many integrations the sweep ends after the data."""
-        last_start = int(first_integrations(self.state, *sweep).max())
+        last_start = int(first_integrations(self.state, sweep).max())
         return last_start + sweep.width - self.integrations
 
     def outside(self, sweep: Sweep) -> str | None:

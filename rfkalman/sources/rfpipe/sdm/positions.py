@@ -6,10 +6,9 @@ import math
 from typing import NamedTuple
 
 from ....model.candidate import Document
+from ....model.physics import ARCSEC_PER_RADIAN, Radec, direction_cosines
 
-Radec = tuple[float, float]  # in radians
-
-_SAME_CENTRE_RAD = math.radians(0.1 / 3600)
+_SAME_CENTRE_RAD = 0.1 / ARCSEC_PER_RADIAN
 
 
 class View(NamedTuple):
@@ -21,13 +20,8 @@ class View(NamedTuple):
 
 
 def view_of(centre: Radec, ra_deg: float, dec_deg: float) -> View:
-    """A position on the sky, by the orthographic projection."""
-    east = math.radians(ra_deg) - centre[0]
-    dec = math.radians(dec_deg)
-    l_rad = math.cos(dec) * math.sin(east)
-    towards_centre = math.cos(dec) * math.cos(east)
-    m_rad = math.sin(dec) * math.cos(centre[1]) - towards_centre * math.sin(centre[1])
-    return View(centre, l_rad, m_rad)
+    """A position on the sky."""
+    return View(centre, *direction_cosines(centre, ra_deg, dec_deg))
 
 
 def views_of(document: Document, listed: Radec) -> list[View]:

@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 from ....errors import SourceError, cause_of, logger_of
 from ....model.candidate import Candidate, Document
+from ....model.physics import SECONDS_PER_DAY
 from ....model.statuses import ERROR, NO_BDF, NO_SNR, NOT_RECOVERED, OUTSIDE_CUTOUT
 from ....spectra.visibilities.image_snr import Grid
-from ...base import SECONDS_PER_DAY, ReadOptions
+from ...base import ReadOptions
 from ..candidates import candidates_of
 from ..host import CandCollection, State
-from ..segment import Sweep
+from ..tap.description import segment_of
+from ..tap.visibilities import Sweep
 from .observation import (
     OpenScan,
     SearchedSegment,
@@ -192,7 +194,7 @@ def regenerated(collection: CandCollection, sdm: Path, options: ReadOptions) -> 
         raise SourceError(f"the search was calibrated with {gainfile}; give that file with --gains")
     searched = _searched_state(collection)
     times = searched.segmenttimes.tolist()
-    listed = [dict(candidate.fields) for candidate in candidates_of(collection, state=searched)]
+    listed = [dict(item.fields) for item in candidates_of(segment_of(collection, state=searched))]
     try:
         scans = scans_of(sdm, in_folder(options.bdfs))
         candidates: list[Candidate] = []

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 from ....errors import SourceError, cause_of
-from ...base import SECONDS_PER_DAY
+from ....model.physics import SECONDS_PER_DAY
 
 BDF_PREFIX = "uid_"
 _REALFASTS_BDFS = Path("/lustre/evla/wcbe/data/realfast")  # where rfpipe looks too

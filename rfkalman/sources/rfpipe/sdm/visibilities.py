@@ -2,57 +2,59 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
-from ....model.arrays import Floats
+from ....model.arrays import Ints
 from ....model.burst import Burst
+from ....model.physics import Radec
 from ....spectra.visibilities.image_snr import Grid, image_snr
 from ....spectra.visibilities.samples import samples_of
-from ..candidates import row_burst, window_burst
+from ....statistic.jit import kernel
+from ..candidates import row_burst, window_burst, without_steady
 from ..host import Visibilities
-from ..segment import Baselines, Segment, Sweep
-from ..tap.reading import baselines_of
+from ..tap.description import Imaging
+from ..tap.visibilities import Sweep, averaged, baselines_of, first_integrations, imaging_of
 from .observation import OpenScan
-from .positions import Radec, View
+from .positions import View
 
 NOTHING_LEFT = "rfpipe flagged nearly all of the data, or found no gains for them"
 
 
-@dataclass(frozen=True)
-class _Imaging:
-    """See `segment.Imaging`."""
-
-    baselines: Baselines
-    freqs_ghz: Floats
-    pixel: Floats
-    centre: Radec | None
-
-
 class Prepared:
-    """An observation's `data`, read, calibrated and flagged. Get one from `prepared`."""
+    """A scan's `data`, read, calibrated and flagged. Get one from `prepared`.
+
+    Whatever of a sweep lies past their end counts as flagged.
+    """
 
     def __init__(self, observation: OpenScan, data: Visibilities) -> None:
         self._state = observation.state
         self._number = observation.number
-        self._data = data  # which the segment does not keep alive
-        self._segment = Segment(self._state, self._number, data)
-        self._baselines: dict[Radec, Baselines] = {}
+        self._data = np.ma.getdata(data)
+        self._imagings: dict[Radec, Imaging] = {}
 
     def window(self, sweep: Sweep, view: View) -> tuple[NDArray[np.complex64], int]:
-        """See `Segment.window`."""
-        return self._segment.window(sweep, self._baselines_at(view.centre), view.l_rad, view.m_rad)
+        """What rfpipe would keep as `CandData.data`, and the row in it that the sweep is."""
+        imaging = self._imaging_at(view.centre)
+        starts = first_integrations(self._state, sweep)
+        half = self._state.prefs.timewindow // 2
+        before = min(sweep.first // sweep.width, half)
+        from_it_on = int(np.clip((len(self._data) - starts.max()) // sweep.width, 1, max(half, 1)))
+        turns = view.l_rad * imaging.u.astype(float) + view.m_rad * imaging.v.astype(float)
+        fringes = np.exp(-2j * np.pi * turns).astype(np.complex64)
+        fringes = np.repeat(fringes, self._data.shape[3], axis=1)
+        rows = [
+            phased_mean(self._averaged(starts + step * sweep.width, sweep.width), fringes)
+            for step in range(-before, from_it_on)
+        ]
+        return np.array(rows), before
 
     def burst(self, sweep: Sweep, view: View) -> Burst:
         """What the live hook would have made of a trigger there."""
-        segment = self._segment
+        imaging = self._imaging_at(view.centre)
         row_ms = 1e3 * float(self._state.inttime * sweep.width)
-        window = window_burst(*self.window(sweep, view), segment.freqs_ghz, row_ms, sweep.dm)
-        baselines = self._baselines_at(view.centre)
-        imaging = _Imaging(baselines, segment.freqs_ghz, segment.pixel, view.centre)
-        burst = row_burst(segment.row_of(sweep), (view.l_rad, view.m_rad), imaging, window)
+        window = window_burst(*self.window(sweep, view), imaging.freqs_ghz, row_ms, sweep.dm)
+        burst = row_burst(self._row(sweep, imaging), (view.l_rad, view.m_rad), imaging, window)
         return burst if burst.noise.samples else window
 
     def grid(self) -> Grid:
@@ -61,23 +63,37 @@ class Prepared:
 
     def image_snrs(self, sweep: Sweep, view: View, grids: list[Grid]) -> list[float]:
         """The S/N there in an image of each of the `grids`."""
-        samples = samples_of(self._segment.row_of(sweep), *self._baselines_at(view.centre))
+        imaging = self._imaging_at(view.centre)
+        samples = samples_of(self._row(sweep, imaging), imaging.u, imaging.v)
         return [image_snr(samples, view.l_rad, view.m_rad, grid) for grid in grids]
 
-    def _baselines_at(self, centre: Radec) -> Baselines:
-        if centre not in self._baselines:
+    def _row(self, sweep: Sweep, imaging: Imaging) -> Visibilities:
+        row = self._averaged(first_integrations(self._state, sweep), sweep.width)
+        return without_steady(row, sweep.width, imaging)
+
+    def _averaged(self, starts: Ints, width: int) -> NDArray[np.complex64]:
+        data = self._data
+        first = int(starts.min())
+        if (missing := int(starts.max()) + width - len(data)) > 0:
+            data = np.concatenate((data[first:], np.zeros((missing, *data.shape[1:]), data.dtype)))
+            starts = starts - first
+        return averaged(data, starts, width, self._state.fftmode == "cuda")
+
+    def _imaging_at(self, centre: Radec) -> Imaging:
+        if centre not in self._imagings:
             metadata = self._state.metadata
             listed = metadata.radec
             metadata.radec = list(centre)  # rfpipe takes the centre from nowhere else
             try:
-                self._baselines[centre] = Baselines(*baselines_of(self._state, self._number))
+                baselines = baselines_of(self._state, self._number)
             finally:
                 metadata.radec = listed
-        return self._baselines[centre]
+            self._imagings[centre] = imaging_of(self._state, self._data, baselines, centre)
+        return self._imagings[centre]
 
 
 def prepared(observation: OpenScan) -> Prepared | None:
-    """Read the observation. The result is None if `NOTHING_LEFT`."""
+    """Read the scan. The result is None if `NOTHING_LEFT`."""
     data = observation.read()
     return Prepared(observation, data) if data.any() else None
 
@@ -87,3 +103,21 @@ def refined(view: View, burst: Burst) -> View:
     if burst.refinement is None:
         return view
     return View(view.centre, burst.refinement.l_rad, burst.refinement.m_rad)
+
+
+@kernel
+def phased_mean(
+    row: NDArray[np.complex64], fringes: NDArray[np.complex64]
+) -> NDArray[np.complex64]:
+    """The mean over baselines of `row` times `fringes` (nbaseline, nchan * npol).
+
+    As in rfpipe, flagged baselines count as 0.
+    """
+    nbaseline, nchan, npol = row.shape
+    values = row.reshape(fringes.shape)
+    total = np.zeros(nchan * npol, dtype=np.complex64)
+    for b in range(nbaseline):
+        for i in range(len(total)):
+            total[i] += values[b, i] * fringes[b, i]
+    total /= np.float32(nbaseline)
+    return total.reshape(nchan, npol)

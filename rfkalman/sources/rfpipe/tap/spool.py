@@ -7,7 +7,6 @@ one segment, or ``receipt`` for a call of realfast's ``indexcands``. An empty fi
 """
 
 import json
-import logging
 import multiprocessing.util
 import os
 import queue
@@ -17,11 +16,12 @@ import uuid
 import zipfile
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Dict, NamedTuple, Optional
+from typing import Any, Callable, Dict, NamedTuple, Optional, Set
 
 import numpy as np
 
-logger = logging.getLogger("rfkalman_tap")
+from .description import Receipt, Segment, Trigger
+from .follower import Destination, Receiver, logger
 
 FORMAT_VERSION = 1
 MANIFEST = "rfkalman-tap.json"
@@ -32,13 +32,14 @@ DAMAGED_SUFFIX = ".tap-damaged"  # what rfkalman watch renames a file that it ca
 
 # Segments may fill this share of the spool. The rest is for the receipts of those already in it.
 _SEGMENTS_SHARE = 0.95
+_SEGMENT_BYTES = 256 << 20  # past this, a segment's other candidates go without their visibilities
 _QUEUE_BYTES = 1 << 30  # the most that waits in memory for the disk
 _WAIT_S = 0.2  # the longest that the search waits for a file, and only if no other is waiting
 _EXIT_WAIT_S = 10.0
 _LISTINGS_APART = 20  # a large spool is measured only after this many times the time that takes
 
 
-class Parcel(NamedTuple):
+class _File(NamedTuple):
     """What goes into one file."""
 
     manifest: Dict[str, Any]
@@ -46,6 +47,63 @@ class Parcel(NamedTuple):
 
     def size(self) -> int:
         return sum(array.nbytes for array in self.arrays.values())
+
+    def add(self, part: Segment) -> None:
+        """Copy in some triggers, as the host may go on to change its arrays."""
+        self.manifest.update(part.search._asdict())
+        for trigger in part.triggers:
+            self._add_trigger(trigger)
+        imaging = part.imaging
+        if imaging is not None and "imaging" not in self.manifest:
+            self.manifest["imaging"] = {
+                "pixel": imaging.pixel.tolist(),
+                "centre": imaging.centre,
+                "integrations": imaging.integrations,
+            }
+            for name in ("u", "v", "freqs_ghz", "steady"):
+                if getattr(imaging, name) is not None:
+                    self.arrays[f"{name}.npy"] = getattr(imaging, name)
+
+    def _add_trigger(self, trigger: Trigger) -> None:
+        number = len(self.manifest["candidates"])
+        entry: Dict[str, Any] = {"row": trigger.row}
+        self.manifest["candidates"].append(entry)
+        if trigger.window is not None:
+            entry["window"] = f"window-{number}.npy"
+            self.arrays[entry["window"]] = np.array(np.ma.filled(trigger.window, 0))
+        if trigger.visibilities is not None and self.size() < _SEGMENT_BYTES:
+            entry["visibilities"] = f"visibilities-{number}.npy"
+            self.arrays[entry["visibilities"]] = trigger.visibilities
+
+    def bare(self) -> "_File":
+        """The same candidates without their arrays."""
+        rows = [{"row": entry["row"]} for entry in self.manifest["candidates"]]
+        return _File(dict(self.manifest, candidates=rows), {})
+
+
+def _new_file(kind: str, time_us: int, in_realfast: bool) -> _File:
+    manifest = {
+        "version": FORMAT_VERSION,
+        "kind": kind,
+        "time_us": time_us,
+        "in_realfast": in_realfast,
+        "candidates": [],
+    }
+    return _File(manifest, {})
+
+
+class _Gatherer(Receiver):
+    """Gathers a segment for one file."""
+
+    def __init__(self, spool: "Spool", in_realfast: bool) -> None:
+        self._spool = spool
+        self.content = _new_file("segment", int(time.time() * 1e6), in_realfast)
+
+    def add(self, part: Segment) -> None:
+        self.content.add(part)
+
+    def end(self) -> None:
+        self._spool.close_segment(self)
 
 
 def number_in(name: str) -> int:
@@ -59,27 +117,55 @@ def lost_in(folder: Path) -> int:
     return sum(number_in(path.name) for path in folder.glob(f"*{LOST_SUFFIX}"))
 
 
-class Spool:
-    """A folder with a bound, written by a thread so that a slow disk cannot hold up the search."""
+class Spool(Destination):
+    """A folder with a bound, written by a thread so that a slow disk cannot hold up the search.
 
-    def __init__(self, folder: Path, max_bytes: float) -> None:
+    `on_send` is called whenever a file is on its way.
+    """
+
+    def __init__(
+        self, folder: Path, max_bytes: float, on_send: Callable[[], None] = lambda: None
+    ) -> None:
+        self._on_send = on_send
         self._folder = folder
         self._max_bytes = max_bytes
         self._pid: Optional[int] = None
         self._finished = False
         self._starting = threading.Lock()
 
-    def send(self, parcel: Parcel) -> None:
-        """Have the parcel written, or its candidates counted as lost."""
+    def begin(self, in_realfast: bool) -> Receiver:
+        self._start()
+        gatherer = _Gatherer(self, in_realfast)
+        self._unfinished.add(gatherer)
+        return gatherer
+
+    def indexed(self, receipt: Receipt) -> None:
+        content = _new_file("receipt", receipt.time_us, in_realfast=True)
+        content.add(receipt.segment)
+        content.manifest.update(scan_id=receipt.scan_id, indexprefix=receipt.prefix)
+        self._send(content)
+
+    def close_segment(self, gatherer: _Gatherer) -> None:
+        """Have what was gathered written, unless that has been done."""
+        try:
+            self._unfinished.remove(gatherer)
+        except KeyError:
+            return
+        if gatherer.content.manifest["candidates"]:
+            self._send(gatherer.content)
+
+    def _send(self, content: _File) -> None:
+        """Have the file written, or its candidates counted as lost."""
         self._start()
         with self._changed:
             was_idle = self._queued == 0
-            if self._queued_bytes + parcel.size() > _QUEUE_BYTES:
-                self._lose(parcel, "the disk does not keep up")
+            if self._queued_bytes + content.size() > _QUEUE_BYTES:
+                self._lose(content, "the disk does not keep up")
                 return
             self._queued += 1
-            self._queued_bytes += parcel.size()
-            self._queue.put(parcel)
+            self._queued_bytes += content.size()
+            self._queue.put(content)
+        self._on_send()
         if was_idle:
             self.wait(_WAIT_S)
 
@@ -91,7 +177,9 @@ class Spool:
             return self._changed.wait_for(lambda: self._queued == 0, seconds)
 
     def finish(self) -> None:
-        """Give what is not yet on the disk a last, bounded wait."""
+        """End every thread's segment, and give what is not yet on the disk a last, bounded wait."""
+        for gatherer in list(self._unfinished) if self._pid == os.getpid() else ():
+            gatherer.end()
         if not self._finished and not self.wait(_EXIT_WAIT_S):
             logger.error("the spool does not answer, so its last candidates are lost")
         self._finished = True
@@ -100,7 +188,8 @@ class Spool:
         with self._starting:
             if self._pid == os.getpid():  # a forked child inherits no thread, so it starts afresh
                 return
-            self._queue: queue.Queue[Parcel] = queue.Queue()
+            self._queue: queue.Queue[_File] = queue.Queue()
+            self._unfinished: Set[_Gatherer] = set()
             self._changed = threading.Condition()
             self._queued = 0
             self._queued_bytes = 0
@@ -118,36 +207,38 @@ class Spool:
         while True:
             self._write_or_lose(self._queue.get())
 
-    def _write_or_lose(self, parcel: Parcel) -> None:
+    def _write_or_lose(self, content: _File) -> None:
         try:
-            self._write(parcel)
+            self._write(content)
         except Exception as error:
-            self._lose(parcel, getattr(error, "strerror", None) or str(error))
+            self._lose(content, getattr(error, "strerror", None) or str(error))
         with suppress(Exception):  # the loss is then counted with the next file
             self._count_losses()
         with self._changed:
             self._queued -= 1
-            self._queued_bytes -= parcel.size()
+            self._queued_bytes -= content.size()
             self._changed.notify_all()
 
-    def _write(self, parcel: Parcel) -> None:
+    def _write(self, content: _File) -> None:
         """Write the file so that it is either whole on the disk or absent."""
         self._folder.mkdir(parents=True, exist_ok=True)
-        manifest = json.dumps(parcel.manifest)
-        is_segment = parcel.manifest["kind"] == "segment"
+        is_segment = content.manifest["kind"] == "segment"
+        if not is_segment and self._used() + content.size() > self._max_bytes * _SEGMENTS_SHARE:
+            content = content.bare()
+        manifest = json.dumps(content.manifest)
         bound = self._max_bytes * (_SEGMENTS_SHARE if is_segment else 1)
-        if self._used() + parcel.size() + len(manifest) > bound:
+        if self._used() + content.size() + len(manifest) > bound:
             max_mb = self._max_bytes / 1e6
-            if parcel.size() > bound:
+            if content.size() > bound:
                 raise OSError(f"one segment is more than its {max_mb:g} MB; raise --max-mb")
             raise OSError(f"it is full, at {max_mb:g} MB; is rfkalman watch running?")
-        stem = f"{parcel.manifest['time_us']}-{uuid.uuid4().hex[:12]}"
+        stem = f"{content.manifest['time_us']}-{uuid.uuid4().hex[:12]}"
         partial = self._folder / f".{stem}{PARTIAL_SUFFIX}"
         try:
             with partial.open("wb") as file:
                 with zipfile.ZipFile(file, "w") as archive:
                     archive.writestr(MANIFEST, manifest)
-                    for name, array in parcel.arrays.items():
+                    for name, array in content.arrays.items():
                         with archive.open(name, "w") as member:
                             np.lib.format.write_array(member, array, allow_pickle=False)
                 size = file.tell()
@@ -170,10 +261,10 @@ class Spool:
             self._measure_at = began + _LISTINGS_APART * (time.monotonic() - began)
         return self._used_bytes
 
-    def _lose(self, parcel: Parcel, cause: str) -> None:
+    def _lose(self, content: _File, cause: str) -> None:
         with self._changed:
-            if parcel.manifest["kind"] == "segment":
-                self._uncounted += len(parcel.manifest["candidates"])
+            if content.manifest["kind"] == "segment":
+                self._uncounted += len(content.manifest["candidates"])
         if cause != self._trouble:
             self._trouble = cause
             logger.error("candidates are being lost from the spool %s: %s", self._folder, cause)
