@@ -87,3 +87,13 @@ print(heavy & set(sys.modules), *(logger.handlers for logger in loggers))
 def test_the_hook_can_be_discovered():
     (entry,) = importlib.metadata.entry_points(group="rfpipe.plugins", name="rfkalman")
     assert entry.load() is rfkalman.register
+
+
+def test_the_vector_type_stays_inside_the_statistic():
+    users = {
+        part_of(path)
+        for path in PACKAGE.rglob("*.py")
+        for name in names_imported(path)
+        if name.startswith(("statistic.lanes.", "statistic.tiles."))
+    }
+    assert users == {"statistic"}

@@ -9,15 +9,11 @@ import numpy as np
 from ..config import ScoringConfig
 from ..model.arrays import Floats, Ints
 from ..spectra.noise.spikes import Spikes, may_have_spikes
-from ..statistic.filter import filter_for, filter_tile
-from ..statistic.jit import kernel
-from ..statistic.lanes import LANES
 from ..statistic.paper import chunks
-from ..statistic.pattern import Pattern, ones
+from ..statistic.pattern import ones
 from ..statistic.structure import StructureTest
-from ..statistic.subbands import Templates, best_template, subbands_for
+from ..statistic.survey import survey
 from ..statistic.tail import Tail
-from ..statistic.tiles import dot, fill, new_tile, put
 from .channels import Channels
 from .whitening import clean, over_noise
 
@@ -92,7 +88,7 @@ class Instrument:
         self, spectra: Floats, channels: Ints, inverse_std: Floats
     ) -> tuple[Responses, Floats, Floats]:
         """The responses, the paper's forms, and how far in σ a channel lies from the mean."""
-        forms, template_snrs, paper_forms, extremes = _survey(
+        forms, template_snrs, paper_forms, extremes = survey(
             np.ascontiguousarray(spectra),
             channels,
             inverse_std,
@@ -102,34 +98,3 @@ class Instrument:
             self.test.templates,
         )
         return Responses(forms.T, template_snrs), paper_forms.T, extremes
-
-
-@kernel
-def _survey(
-    spectra: Floats,
-    channels: Ints,
-    inverse_std: Floats,
-    pattern: Pattern,
-    paper_pattern: Pattern,
-    q: Floats,
-    templates: Templates | None,
-) -> tuple[Floats, Floats, Floats, Floats]:
-    bank = filter_for(pattern, q)
-    paper_bank = filter_for(paper_pattern, q)
-    if templates is not None:
-        subbands = subbands_for(templates, pattern.direction)
-    count = len(spectra)
-    forms = np.empty((len(q), count))
-    paper_forms = np.empty((len(q), count))
-    template_snrs = np.zeros(count)
-    extremes = np.empty(count)
-    tile = new_tile(spectra.shape[1])
-    for first in range(0, count, LANES):
-        put(extremes, first, fill(tile, spectra, first, channels, inverse_std))
-        # Both filters take the same whitened spectra, and differ in what they make of the noise.
-        filter_tile(tile, dot(tile, paper_bank.direction), paper_bank, spectra, first, paper_forms)
-        along = dot(tile, bank.direction)
-        filter_tile(tile, along, bank, spectra, first, forms)
-        if templates is not None:  # last, as this overwrites the tile
-            put(template_snrs, first, best_template(tile, along, subbands))
-    return forms, template_snrs, paper_forms, extremes

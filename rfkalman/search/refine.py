@@ -9,34 +9,12 @@ import numpy as np
 
 from ..model.arrays import Floats
 from ..statistic.jit import kernel
-from ..statistic.lanes import LANES, load, load_from, splat, store
+from ..statistic.paths import PATH_ROWS, path_sums
 from .coarse import Triggers
 
 # What the finer grid multiplies the coarse grid's false alarms by; see `rfkalman study refinement`.
 REFINEMENT_TRIALS = 4.0
 _SWEEP_STEPS = 3  # half steps of the coarse grid, either way
-# The fine rows summed along each path. They hold a trigger, which is at most 4 wide, and the rows
-# that are tried on either side of it.
-_ROWS = 2 * LANES
-
-
-@kernel
-def _series(data: Floats, lags: Floats, sweep: float, start: int, series: Floats) -> None:
-    """The band's sum along one path, for 16 rows from `start`, written into `series`."""
-    early = late = splat(0.0)
-    ntime = data.shape[1]
-    for i in range(len(data)):
-        first = start + int(sweep * lags[i] + 0.5)
-        if 0 <= first <= ntime - _ROWS:
-            early += load_from(data, i * ntime + first)
-            late += load_from(data, i * ntime + first + LANES)
-        else:  # at an end of the file
-            for t in range(_ROWS):
-                series[t] = data[i, first + t] if 0 <= first + t < ntime else 0.0
-            early += load(series, 0)
-            late += load(series, 1)
-    store(series, 0, early)
-    store(series, 1, late)
 
 
 def refine(
@@ -85,7 +63,7 @@ def _move_to_best(
     widest: int,
 ) -> Floats:
     sums = np.empty(len(triggers.sweep))
-    series = np.empty(_ROWS)
+    series = np.empty(PATH_ROWS)
     for n in range(len(sums)):
         sweep = triggers.sweep[n]
         start = triggers.start[n]
@@ -95,8 +73,8 @@ def _move_to_best(
             trial = min(max(sweep + 0.5 * k * step, shortest), longest)
             # A change of DM turns the path about its middle.
             first = max(start - int(np.rint((trial - sweep) / 2)) - width - step, 0)
-            _series(data, lags, trial, first, series)
-            for low in range(min(2 * (width + step) + 1, _ROWS)):
+            path_sums(data, lags, trial, first, series)
+            for low in range(min(2 * (width + step) + 1, PATH_ROWS)):
                 total = 0.0
                 for high in range(low, min(low + min(2 * width, widest), len(series))):
                     total += series[high]
@@ -149,12 +127,12 @@ def matched_spectra(
     count = len(triggers.sweep)
     spectra = np.zeros((count, len(data)))
     snrs = np.empty(count)
-    rows = np.empty(_ROWS)
+    rows = np.empty(PATH_ROWS)
     for n in range(count):
         sweep = triggers.sweep[n]
         start = triggers.start[n]
         series = rows[: triggers.width[n]]
-        _series(data, lags, sweep, start, rows)
+        path_sums(data, lags, sweep, start, rows)
         for t in range(len(series)):
             series[t] /= math.sqrt(nchan)
         snrs[n] = series.sum() / math.sqrt(len(series))

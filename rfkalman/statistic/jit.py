@@ -5,6 +5,8 @@ A kernel uses the best of these that is available:
 1. numba's disk cache, read by a short cut through numba's internals (`_QuickCache`);
 2. the same cache as numba's public ``cache=True`` reads it, if those internals have changed;
 3. no cache, if no folder can be written. Each process then compiles for itself.
+
+With ``NUMBA_DISABLE_JIT=1``, a kernel runs as Python. That is slow, but gives the same scores.
 """
 
 from __future__ import annotations
@@ -14,12 +16,15 @@ import re
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numba
+import numpy as np
 from numba.core import event
+
+IS_COMPILING = not numba.config.DISABLE_JIT
 
 # Sums may be reordered to fill the vector lanes, but NaN keeps its meaning: a masked channel.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
@@ -34,6 +39,8 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     The cached code is dropped when the kernel's file changes, or any file that it imports,
     directly or not, by a relative import.
     """
+    if not IS_COMPILING:
+        return _quiet(function)
     # numba compiles in the kernels and constants of other files, but notices edits only to the
     # kernel's own. It names the cache's files after the function, so the stamp goes in the name.
     function.__qualname__ += "_" + _stamp(function.__code__.co_filename)
@@ -43,6 +50,17 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(**_OPTIONS)(function)
     _use_quick_cache(compiled)
     return compiled
+
+
+def _quiet(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Like compiled code, make NaN and infinity without a warning."""
+
+    @wraps(function)
+    def plain(*arguments: Any, **options: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*arguments, **options)
+
+    return plain
 
 
 def is_cached(work: Callable[[], object]) -> bool:

@@ -1,9 +1,4 @@
-"""Eight doubles that kernels treat as one number.
-
-The Kalman recursion is serial along frequency, so LLVM cannot vectorise it unaided. Spectra are
-independent, though, as are the values of q, and this type puts eight of either in one register (or
-as few as the CPU needs). Lanes can be added, subtracted, multiplied and divided, by each other or
-by a number.
+"""Lanes as one of LLVM's vectors. `plain` says what each function does.
 
 This uses only `numba.extending`, numba's public interface for new types. Each intrinsic is called
 with the *types* of its arguments, and returns a signature and a function that generates the code,
@@ -14,21 +9,21 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
+from .plain import LANES
+
 if TYPE_CHECKING:
     from numba.core.base import BaseContext
 
-LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INT = ir.IntType(32)
 
-Lanes = Any  # exists only in compiled code
 _Values = Sequence[ir.Value]
 _Definition = tuple[object, Callable[..., object]] | None
 
@@ -86,8 +81,6 @@ def _is_contiguous(array: types.Type, dtype: types.Type) -> bool:
 
 @intrinsic
 def splat(_typing: object, value: types.Type) -> _Definition:
-    """One number in every lane."""
-
     def generate(context: BaseContext, builder: ir.IRBuilder, _: object, args: _Values) -> ir.Value:
         (number,) = args
         return _vector(context, builder, number, value)
@@ -97,7 +90,6 @@ def splat(_typing: object, value: types.Type) -> _Definition:
 
 @intrinsic
 def load(_typing: object, array: types.Type, _group: types.Type) -> _Definition:
-    """Group number `group` of eight consecutive values in a contiguous float64 array."""
     if not _is_contiguous(array, types.float64):
         return None
 
@@ -109,7 +101,6 @@ def load(_typing: object, array: types.Type, _group: types.Type) -> _Definition:
 
 @intrinsic
 def load_from(_typing: object, array: types.Type, _start: types.Type) -> _Definition:
-    """Eight values of a contiguous float32 or float64 array, from any flat index."""
     is_single = _is_contiguous(array, types.float32)
     if not is_single and not _is_contiguous(array, types.float64):
         return None
@@ -126,8 +117,6 @@ def load_from(_typing: object, array: types.Type, _start: types.Type) -> _Defini
 
 @intrinsic
 def transpose(_typing: object, square: types.Type) -> _Definition:
-    """Swap the groups and the lanes of what `registers` has given."""
-
     def generate(context: BaseContext, builder: ir.IRBuilder, _: object, args: _Values) -> None:
         half = LANES // 2
         riffles = [
@@ -147,8 +136,6 @@ def transpose(_typing: object, square: types.Type) -> _Definition:
 
 @intrinsic
 def prefetch(_typing: object, array: types.Type, _index: types.Type) -> _Definition:
-    """Ask for the memory at a flat index, to be read soon. Beyond the array this does no harm."""
-
     def generate(context: BaseContext, builder: ir.IRBuilder, _: object, args: _Values) -> None:
         values, index = args
         place = builder.gep(_data(context, builder, array, values), [index])
@@ -164,10 +151,7 @@ def prefetch(_typing: object, array: types.Type, _index: types.Type) -> _Definit
 
 @intrinsic
 def registers(_typing: object) -> _Definition:
-    """Eight groups of lanes that are zero, for `load` and `store` until the kernel returns.
-
-    In a loop of fixed length LLVM keeps them in registers, as it never would an array.
-    """
+    """In a loop of fixed length LLVM keeps these in registers, as it never would an array."""
 
     def generate(_context: object, builder: ir.IRBuilder, _: object, _args: _Values) -> ir.Value:
         room = cgutils.alloca_once(builder, ir.ArrayType(_VECTOR, LANES))
@@ -180,8 +164,6 @@ def registers(_typing: object) -> _Definition:
 
 @intrinsic
 def lane(_typing: object, _values: types.Type, _number: types.Type) -> _Definition:
-    """The value in one lane."""
-
     def generate(_context: object, builder: ir.IRBuilder, _: object, args: _Values) -> ir.Value:
         return builder.extract_element(*args)
 
@@ -192,7 +174,6 @@ def lane(_typing: object, _values: types.Type, _number: types.Type) -> _Definiti
 def store(
     _typing: object, array: types.Type, _group: types.Type, _value: types.Type
 ) -> _Definition:
-    """The inverse of `load`."""
     if not _is_contiguous(array, types.float64):
         return None
 
@@ -205,8 +186,6 @@ def store(
 
 @intrinsic
 def larger(_typing: object, _left: types.Type, _right: types.Type) -> _Definition:
-    """The larger value in each lane."""
-
     def generate(_context: object, builder: ir.IRBuilder, _: object, args: _Values) -> ir.Value:
         left, right = args
         return builder.select(builder.fcmp_ordered(">", left, right), left, right)
@@ -216,8 +195,6 @@ def larger(_typing: object, _left: types.Type, _right: types.Type) -> _Definitio
 
 @intrinsic
 def any_above(_typing: object, _values: types.Type, _limit: types.Type) -> _Definition:
-    """Whether any lane is above a limit."""
-
     def generate(context: BaseContext, builder: ir.IRBuilder, _: object, args: _Values) -> ir.Value:
         values, limit = args
         above = builder.fcmp_ordered(">", values, _vector(context, builder, limit, types.float64))
