@@ -1,7 +1,8 @@
 """The method's version, and the defaults that several parts of it share."""
 
 # Raise it whenever the same input would get other numbers. That makes stored scores stale.
-METHOD_VERSION = 2
+# tests/promises/numbers has what each version gives.
+METHOD_VERSION = 3
 
 # The variance of one step of the random walk, over that of the noise. Half-decade steps cover
 # structure from one channel wide (3) to about thirty (0.001).

@@ -9,6 +9,7 @@ import pytest
 
 from rfkalman import Query, open_store
 from rfkalman.errors import StoreError
+from rfkalman.model.method import METHOD_VERSION
 from rfkalman.stores.sqlite import queries
 
 from ..formats.generate import FOLDER
@@ -88,7 +89,7 @@ def test_spectra_of_format_1_are_stale_and_rescore_as_untested(run, tmp_path):
     assert len(after) > 3
     for old in before:
         new = after[old["candId"]]
-        assert (new["kalman_version"], new["kalman_dispersion"]) == (2, "untested")
+        assert (new["kalman_version"], new["kalman_dispersion"]) == (METHOD_VERSION, "untested")
         assert new["kalman_logp"] == pytest.approx(old["kalman_logp"], rel=1e-6)
 
 
