@@ -159,7 +159,9 @@ class Refinement:
 
     def sky_position_deg(self) -> tuple[float, float] | None:
         """The right ascension and declination of (l, m), if the centre is known."""
-        return self.centre and sky_position_deg(self.centre, self.l_rad, self.m_rad)
+        if self.centre is None:
+            return None
+        return sky_position_deg(self.centre, self.l_rad, self.m_rad)
 
 
 @dataclass(frozen=True)

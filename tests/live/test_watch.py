@@ -160,7 +160,7 @@ def test_an_idle_look_touches_few_files_and_yet_finds_an_old_one_growing(tmp_pat
 def test_a_spool_of_format_3_is_read_whole(tmp_path):
     shutil.copytree(FOLDER / "3" / "spool", "spool")
     segment, receipt = map(spool.load, sorted(waiting(tmp_path)))
-    assert (segment.in_realfast, receipt.indexing.index_name) == (True, "testcands")
+    assert (segment.in_realfast, receipt.prefix) == (True, "test")
     with watching("spool", "--store", "a.sqlite", *QUICKLY):
         eventually(lambda: not waiting(tmp_path))
     (document,) = open_store("a.sqlite").find(Query())

@@ -21,6 +21,12 @@ ADVICE = (
 _TOLERANCES = {"candmjd": {"abs": 1e-10}, "kalman_ra": {"abs": 1e-7}, "kalman_dec": {"abs": 1e-7}}
 
 
+def roughly(field, value):
+    if not isinstance(value, float):
+        return value
+    return pytest.approx(value, **_TOLERANCES.get(field, {"rel": 1e-4, "abs": 1e-9}))
+
+
 def assert_as_filed(numbers):
     filed = json.loads(corpus.FILED.read_text())
     assert {name: len(case) for name, case in numbers.items()} == {
@@ -28,10 +34,7 @@ def assert_as_filed(numbers):
     }, ADVICE
     for name, case in filed.items():
         for found, document in zip(numbers[name], case, strict=True):
-            expected = {
-                field: pytest.approx(value, **_TOLERANCES.get(field, {"rel": 1e-4, "abs": 1e-9}))
-                for field, value in document.items()
-            }
+            expected = {field: roughly(field, value) for field, value in document.items()}
             assert found == expected, f"{name}: {ADVICE}"
 
 

@@ -59,7 +59,7 @@ def test_it_pages_and_takes_a_document_that_is_being_moved_once(store, site, mon
     new, final = indices_of(site)
     final.push(new.get("first"))
     final.count()
-    monkeypatch.setitem(queries.BODY, "size", 3)
+    monkeypatch.setitem(queries.SCROLL_BODY, "size", 3)
     assert len(ids(store)) == 1 + len(SOURCES)
 
 
