@@ -55,7 +55,7 @@ class _Work(NamedTuple):
 )
 @click.option("--dry-run", is_flag=True, help="List what would be read, and stop.")
 @options.reading
-@options.settings
+@options.scoring_settings
 @options.progress
 @options.as_json
 def reprocess(

@@ -63,7 +63,7 @@ def _folders(flag: str, text: str, required: bool = True) -> options.Decorator:
 )
 @click.option("--dry-run", is_flag=True, help="Count what is and is not on disk, and stop.")
 @options.filters
-@options.settings
+@options.scoring_settings
 @options.progress
 @options.as_json
 def backfill(

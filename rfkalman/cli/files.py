@@ -38,7 +38,7 @@ def _number(flag: str, default: float, text: str, kind: click.ParamType) -> opti
 )
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path, readable=False))
 @options.reading
-@options.settings
+@options.scoring_settings
 @options.as_json
 def score(files: tuple[Path, ...], options: ReadOptions, config: Config, as_json: bool) -> int:
     """Score the candidates in a few files, and print them.
@@ -96,7 +96,7 @@ def scored(
     multiple=True,
     help="The structure that tree looks for: larger is finer. Repeat it for more. [default: 0.01]",
 )
-@options.settings
+@options.scoring_settings
 @options.progress
 @options.as_json
 def search(

@@ -133,7 +133,7 @@ def _grouped(
 
 def _config(values: Keywords) -> Config:
     elastic = {name: values[name] for name in ("mode", "index") if values[name] is not None}
-    scoring = {"tail": values["tail"]} if values["tail"] else None
+    scoring = {name: values[name] for name in ("tail", "sefd") if values.get(name) is not None}
     return load_config(
         values["config"],
         store=values["store"],
@@ -169,6 +169,15 @@ _SETTINGS_FLAGS: dict[str, Keywords] = {
     },
 }
 settings = _grouped("config", _config, {"Store and settings": _SETTINGS_FLAGS})
+_SEFD: Keywords = {
+    "type": POSITIVE,
+    "metavar": "JY",
+    "help": "The telescope's system-equivalent flux density, which gives fluences and peak fluxes.",
+}
+# For a command that scores data.
+scoring_settings = _grouped(
+    "config", _config, {"Store and settings": _SETTINGS_FLAGS | {"sefd": _SEFD}}
+)
 
 
 class Parallel(NamedTuple):

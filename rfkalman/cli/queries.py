@@ -54,7 +54,7 @@ def query(filters: Keywords, config: Config, as_json: bool) -> None:
 @click.option(
     "--format",
     "file_format",
-    type=click.Choice(["csv", "ecsv", "fits", "votable"]),
+    type=click.Choice(["csv", "ecsv", "fits", "votable", "latex"]),
     help="The file's format. [default: told from the end of its name]",
 )
 @click.option("--force", is_flag=True, help="Replace OUTPUT if it exists.")
@@ -63,13 +63,15 @@ def query(filters: Keywords, config: Config, as_json: bool) -> None:
 def export(
     output: Path, file_format: str | None, force: bool, filters: Keywords, config: Config
 ) -> None:
-    """Write stored candidates to a CSV, ECSV, FITS or VOTable file."""
+    """Write stored candidates to a CSV, ECSV, FITS, VOTable or LaTeX file."""
     from ..output.export import SUFFIXES
     from ..output.export import export as write
 
     file_format = file_format or SUFFIXES.get(output.suffix.lower())
     if file_format is None:
-        raise ConfigError(f"{output}: end the name in .csv, .ecsv, .fits or .vot, or give --format")
+        raise ConfigError(
+            f"{output}: end the name in .csv, .ecsv, .fits, .vot or .tex, or give --format"
+        )
     if output.is_file() and not force:
         raise ConfigError(f"{output} exists; give --force to replace it")
     wanted = query_of(filters, config)

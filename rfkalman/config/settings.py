@@ -27,6 +27,8 @@ LEFT_OUT_AT: dict[str, object] = {
     "test_environment": True,
     "test_narrow_features": True,
     "test_point_source": True,
+    "test_steady_source": True,
+    "sefd": None,
 }
 
 
@@ -50,6 +52,10 @@ class ScoringConfig(Section):
         With fewer channels there is no score.
     test_dispersion, test_recurrence, test_environment, test_narrow_features, test_point_source
         Whether to make each of these tests for interference.
+    test_steady_source
+        The same.
+    sefd
+        The telescope's system-equivalent flux density in Jy, which gives fluences and fluxes.
     """
 
     _prefix = "scoring."
@@ -67,11 +73,15 @@ class ScoringConfig(Section):
     test_environment: bool = True
     test_narrow_features: bool = True
     test_point_source: bool = True
+    test_steady_source: bool = True
+    sefd: Annotated[float, Range(0)] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if not self.q:
             raise ConfigError("scoring.q needs at least one value")
+        if self.sefd == 0:
+            raise ConfigError("scoring.sefd must be above 0; leave it out if it is not known")
 
     @cached_property
     def fingerprint(self) -> str:

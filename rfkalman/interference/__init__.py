@@ -4,7 +4,15 @@ To add a test, write a module of the shape `verdicts.InterferenceTest`, list it 
 and give its flag a row in `model.flags` and its measures rows in `model.fields`.
 """
 
-from . import dispersion, environment, narrow_features, point_source, recurrence, spikes
+from . import (
+    dispersion,
+    environment,
+    narrow_features,
+    point_source,
+    recurrence,
+    spikes,
+    steady_source,
+)
 from .verdicts import InterferenceTest
 
 TESTS: tuple[InterferenceTest, ...] = (
@@ -14,4 +22,5 @@ TESTS: tuple[InterferenceTest, ...] = (
     dispersion,
     recurrence,
     point_source,
+    steady_source,
 )

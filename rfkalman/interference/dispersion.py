@@ -17,7 +17,7 @@ from ..model.arrays import Floats
 from ..model.burst import Burst, Vicinity
 from ..model.candidate import Document
 from ..spectra.vicinity import FEWEST_ROWS
-from ..statistic.rectangles import Fit
+from ..statistic.rectangles import Rectangles
 from .sweep import (
     BAND_COST,
     Comparison,
@@ -175,7 +175,7 @@ def _proof(vicinity: Vicinity, dm: float) -> Comparison | None:
     return None
 
 
-def _without_proof(vicinity: Vicinity, fit: Fit, dm: float) -> _Finding:
+def _without_proof(vicinity: Vicinity, fit: Rectangles, dm: float) -> _Finding:
     """Tell a sweep that is absent from one that is too small to see, by the brightest band."""
     comparison = closest(vicinity, fit, dm, None)
     if comparison.undispersed.power < _FAINTEST_POWER:
@@ -199,7 +199,7 @@ def _without_proof(vicinity: Vicinity, fit: Fit, dm: float) -> _Finding:
     return _Finding(UNTESTED, "the sweep across its band is too small", comparison)
 
 
-def _rules_out_low_dm(vicinity: Vicinity, brightest: Fit, dm: float) -> bool:
+def _rules_out_low_dm(vicinity: Vicinity, brightest: Rectangles, dm: float) -> bool:
     """Whether no sweep at all fits clearly better than a low DM's, as a rectangle or a Gaussian."""
     # One of a train of impulses is fitted together with the rest, but its own boxcar tells.
     own_sweep = spread(vicinity, brightest.columns, dm)
@@ -220,19 +220,19 @@ def _resolves_sweeps(vicinity: Vicinity, dm: float) -> bool:
     return spread(vicinity, vicinity.counts > 0, dm) > _RESOLVED_WIDTHS * vicinity.width
 
 
-def _is_narrow(vicinity: Vicinity, fit: Fit) -> bool:
+def _is_narrow(vicinity: Vicinity, fit: Rectangles) -> bool:
     low, high = _band(vicinity, fit)
     return _fills_little(vicinity, fit) and high - low < _NARROW_FRACTION * high
 
 
-def _begins_and_ends(image: Floats, fit: Fit) -> bool:
+def _begins_and_ends(image: Floats, fit: Rectangles) -> bool:
     """Whether there are data either side of it. A drifting bandpass is brightest at one end."""
     rows = np.flatnonzero(np.isfinite(image[:, fit.columns]).any(axis=1))
     room = min(fit.start - rows[0], rows[-1] + 1 - fit.stop)
     return bool(room >= (fit.stop - fit.start) // _ROOM_PARTS)
 
 
-def _is_lined_up_by_chance(vicinity: Vicinity, image: Floats, fit: Fit) -> bool:
+def _is_lined_up_by_chance(vicinity: Vicinity, image: Floats, fit: Rectangles) -> bool:
     """Some DM joins almost any two narrow signals, and several of a crowd of them."""
     bands = np.count_nonzero(np.diff(fit.columns, prepend=False) & fit.columns)
     if bands == 2 and _fills_little(vicinity, fit):
@@ -241,22 +241,22 @@ def _is_lined_up_by_chance(vicinity: Vicinity, image: Floats, fit: Fit) -> bool:
     return bool(bands > 1 and sparse and specks_elsewhere(image, fit) >= _CROWD)
 
 
-def _outlasts_bursts(vicinity: Vicinity, fit: Fit) -> bool:
+def _outlasts_bursts(vicinity: Vicinity, fit: Rectangles) -> bool:
     rows = fit.stop - fit.start
     lasting = rows * (vicinity.row_ms or 0) > _LONGEST_MS and rows > _UNRESOLVED_ROWS
     return lasting and _share_of_band(vicinity, fit) < _SPARSE_SHARE
 
 
-def _share_of_band(vicinity: Vicinity, fit: Fit) -> float:
+def _share_of_band(vicinity: Vicinity, fit: Rectangles) -> float:
     return float(vicinity.counts[fit.columns].sum() / vicinity.counts.sum())
 
 
-def _fills_little(vicinity: Vicinity, fit: Fit) -> bool:
+def _fills_little(vicinity: Vicinity, fit: Rectangles) -> bool:
     limit = _NARROW_SHARE_IMAGED if vicinity.imaged else _NARROW_SHARE
     return _share_of_band(vicinity, fit) < limit
 
 
-def _by_its_slant(vicinity: Vicinity, fit: Fit) -> _Finding:
+def _by_its_slant(vicinity: Vicinity, fit: Rectangles) -> _Finding:
     """With no DM on record, interference still leans the way that dedispersion leaves it."""
     rows_per_dm = float(delays(vicinity, 1.0)[0])
     steepest = _STEEPEST * len(vicinity.image)
@@ -274,11 +274,11 @@ def _by_its_slant(vicinity: Vicinity, fit: Fit) -> _Finding:
     return _Finding(UNTESTED, "its DM or its sample time is not recorded")
 
 
-def _band(vicinity: Vicinity, fit: Fit) -> tuple[float, float]:
+def _band(vicinity: Vicinity, fit: Rectangles) -> tuple[float, float]:
     columns = np.flatnonzero(fit.columns)
     return vicinity.edges_mhz[columns[0]], vicinity.edges_mhz[columns[-1] + 1]
 
 
-def _band_in_words(vicinity: Vicinity, fit: Fit) -> str:
+def _band_in_words(vicinity: Vicinity, fit: Rectangles) -> str:
     low, high = _band(vicinity, fit)
     return f"from {low:.1f} to {high:.1f} MHz"

@@ -18,7 +18,7 @@ from ..model.burst import Recurrence
 from ..model.candidate import Candidate, Document
 from ..model.flags import FLAGS
 from ..model.physics import dispersion_delay_s
-from ..spectra.vicinity import brightest_band
+from ..spectra.vicinity import band_of
 from .dispersion import shows_sweep
 from .verdicts import TURNED_OFF, Explanation, Suspects, Verdict
 
@@ -138,7 +138,7 @@ def _footprint(candidate: Candidate) -> _Footprint | None:
         return None
     if any(fields.get(name) is None for name in ("integration", "canddm", "canddt")):
         return None
-    band = brightest_band(burst)
+    band = band_of(burst)
     freqs = burst.freqs_mhz
     if band.snr < _FAINTEST_SNR or band.stop - band.start > _WIDEST_SHARE * len(freqs):
         return None

@@ -14,7 +14,7 @@ import numpy as np
 from ..model.arrays import Bools, Floats, Ints
 from ..model.burst import Vicinity
 from ..model.physics import dispersion_delay_s
-from ..statistic.rectangles import Fit, best_fit
+from ..statistic.rectangles import Rectangles, best_fit
 
 # The S/N² that a further band must add to a fit. Noise reaches it in about one spectrum in ten.
 BAND_COST = 12.0
@@ -36,8 +36,8 @@ class Comparison(NamedTuple):
     The undispersed fit's rows are those of a picture whose columns were moved by `shifts`.
     """
 
-    dispersed: Fit
-    undispersed: Fit
+    dispersed: Rectangles
+    undispersed: Rectangles
     shifts: Ints
 
     @property
@@ -53,7 +53,7 @@ def delays(vicinity: Vicinity, dm: float) -> Floats:
     return 1e3 * delays_s / (vicinity.row_ms or 1.0)
 
 
-def along_path(vicinity: Vicinity, image: Floats, band_cost: float | None) -> Fit:
+def along_path(vicinity: Vicinity, image: Floats, band_cost: float | None) -> Rectangles:
     """The best upright fit to `image` that overlaps the candidate's boxcar."""
     rows = range(vicinity.start, vicinity.start + vicinity.width)
     return best_fit(image, vicinity.counts, rows, band_cost)
@@ -62,7 +62,7 @@ def along_path(vicinity: Vicinity, image: Floats, band_cost: float | None) -> Fi
 def compared(
     vicinity: Vicinity,
     image: Floats,
-    dispersed: Fit,
+    dispersed: Rectangles,
     dm: float,
     band_cost: float | None,
     phase: float = 0.0,
@@ -81,7 +81,9 @@ def compared(
     return Comparison(dispersed, undispersed, shifts)
 
 
-def closest(vicinity: Vicinity, dispersed: Fit, dm: float, band_cost: float | None) -> Comparison:
+def closest(
+    vicinity: Vicinity, dispersed: Rectangles, dm: float, band_cost: float | None
+) -> Comparison:
     """`compared` at the best of a few phases, for when the two fits differ by little."""
     trials = (
         compared(vicinity, vicinity.image, dispersed, dm, band_cost, phase) for phase in _PHASES
@@ -108,7 +110,7 @@ def spread(vicinity: Vicinity, columns: Bools, dm: float) -> float:
     return math.sqrt(12 * variance)  # the width of a uniform distribution with that variance
 
 
-def smooth_power(vicinity: Vicinity, fit: Fit, dm: float) -> float:
+def smooth_power(vicinity: Vicinity, fit: Rectangles, dm: float) -> float:
     """The best S/N² of a Gaussian pulse near `fit` that is slanted as if `dm` were removed from it.
 
     Unlike a rectangle's, it changes smoothly with slants of less than a row or a duration.
@@ -134,7 +136,7 @@ def smooth_power(vicinity: Vicinity, fit: Fit, dm: float) -> float:
     return float((sums**2 / ((templates**2).sum(axis=(2, 3)) + _TINY)).max())
 
 
-def specks_elsewhere(image: Floats, fit: Fit) -> int:
+def specks_elsewhere(image: Floats, fit: Rectangles) -> int:
     """How many columns outside `fit` hold, at other times, something as brief and bright."""
     rows = fit.stop - fit.start
     sums = np.cumsum(np.nan_to_num(image), axis=0)

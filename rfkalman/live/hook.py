@@ -31,12 +31,12 @@ class _Hook:
         self.scorer = LiveScorer(config)
         self.cold_start = ColdStart(config)
 
-    def destination(self) -> Destination:
+    def destination(self, is_segment: bool) -> Destination:
         """The spool while the kernels compile, unless the search has to wait for them."""
         cold_start = self.cold_start
         if cold_start.is_ready():
             return self.scorer
-        if self.config.keep_above is not None:
+        if is_segment and self.config.keep_above is not None:
             cold_start.wait("keep_above needs the scores")
         elif cold_start.has_room():
             return cold_start.spool

@@ -12,6 +12,7 @@ from ..config import Config, ScoringConfig
 from ..model.candidate import Candidate
 from ..scoring.records import record_of
 from ..spectra.phased import phased_burst
+from ..spectra.visibilities.beam import Integrations
 from ..spectra.visibilities.burst import visibility_burst
 from ..spectra.visibilities.samples import samples_of
 
@@ -49,5 +50,8 @@ def compile_kernels(config: Config) -> None:
     # The same numbers serve as one integration of so many baselines.
     row = data.astype(np.complex64)
     u, v = white[:, :, 1:, 0].astype(np.float32)
-    burst = visibility_burst(samples_of(row, u, v), (0.0, 0.0), np.full(2, 0.1), freqs_mhz)
+    sums = np.stack([row[..., 0]] + [row[..., 1].imag * 1j] * 16).astype(np.complex64)
+    around = Integrations(sums, range(1), np.zeros(nchan), 0.001, 100.0, len(sums))
+    samples = samples_of(row, u, v)
+    burst = visibility_burst(samples, (0.0, 0.0), np.full(2, 0.1), freqs_mhz, around=around)
     record_of(Candidate({"candId": "warm-up", "snr1": 8.0}, burst), config)

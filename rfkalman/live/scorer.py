@@ -20,6 +20,9 @@ from ..sources.rfpipe.tap.follower import Destination, Receiver
 from ..stores import needs_documents
 from .receipts import as_provisional, awaits_receipt, handover_for
 
+# Of its fitted S/N, a burst has at least this much in the best cell of the search's grid.
+_LEAST_UNFITTED_SHARE = 0.78
+
 
 class LiveScorer(Destination):
     """Scores in the search's own thread, and leaves the store to a `BackgroundSender`."""
@@ -67,7 +70,7 @@ class _SegmentScorer(Receiver):
             self._sender.rush(self._paths)
 
     def rejected(
-        self, clusters: list[list[Row]], describe: Callable[[Row], Segment]
+        self, clusters: list[list[Row]], describe: Callable[..., Segment]
     ) -> set[Location]:
         """rfpipe goes on with only the brightest trigger of each cluster.
 
@@ -80,11 +83,13 @@ class _SegmentScorer(Receiver):
         rejected = []
         for rows in clusters:
             for row in takewhile(lambda row: not _passes_alone(row, threshold), rows):
-                (candidate,) = candidates_of(describe(row))
-                record = record_of(candidate, self._config)
-                if not _is_hopeless(record.document, threshold):
-                    break
-                rejected.append((candidate, record))
+                # Most triggers fall so far short that they need no fit, which takes the most time.
+                scored = self._scored(describe(row, is_brief=True))
+                if not _is_hopeless(scored[1].document, _LEAST_UNFITTED_SHARE * threshold):
+                    scored = self._scored(describe(row))
+                    if not _is_hopeless(scored[1].document, threshold):
+                        break
+                rejected.append(scored)
         self._rejected_ids |= {record.id for _, record in rejected}
         self._keep(rejected)
         return {location_of(record.document) for _, record in rejected}
@@ -96,6 +101,10 @@ class _SegmentScorer(Receiver):
         self._score_recurring()
         documents = self._documents.values()
         return {location_of(item) for item in documents if _falls_short(item, threshold)}
+
+    def _scored(self, part: Segment) -> tuple[Candidate, Record]:
+        (candidate,) = candidates_of(part)
+        return candidate, record_of(candidate, self._config)
 
     def _score_recurring(self) -> None:
         """Score again those of the segment's candidates that others have joined in their band."""

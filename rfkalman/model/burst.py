@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Floats
-from .physics import sky_position_deg
+from .arrays import Bools, Floats
+from .physics import n_minus_one, sky_position_deg
+
+# Leaving out w moves a source by 1 - n times the tangent of its zenith angle, which is 1.5 at 56°.
+_USUAL_TILT = 1.5
 
 
 @dataclass(frozen=True)
@@ -103,6 +107,99 @@ class Vicinity:
     imaged: bool
 
 
+@dataclass(frozen=True)
+class Beam:
+    """The dedispersed samples around a candidate, in its spectrum's channels. It is not saved.
+
+    Attributes
+    ----------
+    z : (ntime, nchan)
+        In σ of one sample, with NaN for what is missing.
+    pulse, clear
+        The rows of the trigger's boxcar, and which rows hold only noise.
+    lags : (nchan,)
+        The part of each channel's delay that dedispersion left in, in rows.
+    row_s, dm
+        The time from one row to the next, or NaN; and the DM that was removed, if it is known.
+    direction : (nchan,)
+        The weights with which the trigger summed the channels of `z`.
+    baseline_rows, baseline
+        How many rows went into the mean that was subtracted. If those were the `clear` ones,
+        `baseline` is that mean. If it is None they included the burst's, as in the host's own.
+    scatter
+        The noise expected of a sum of many channels, over that of independent unit ones.
+    boxcar_scatter, boxcar_noise
+        What the trigger measured over its own width, where noise may drift: that same figure, and
+        the noise of a typical channel. They are None if the noise is the same at every width.
+    imaged, is_at_best_position
+        Whether the candidate was found in an image, and whether the spectrum is of this same beam.
+    """
+
+    z: Floats
+    pulse: range
+    clear: Bools
+    lags: Floats
+    row_s: float
+    dm: float | None
+    direction: Floats
+    baseline_rows: float
+    baseline: Floats | None = None
+    scatter: float = 1.0
+    boxcar_scatter: float | None = None
+    boxcar_noise: float | None = None
+    imaged: bool = False
+    is_at_best_position: bool = True
+
+
+class Measurement(NamedTuple):
+    """A value and its standard deviation."""
+
+    value: float
+    error: float
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One dispersed Gaussian pulse. What the data cannot fix is None.
+
+    Attributes
+    ----------
+    snr, sigmas
+        The band-averaged S/N along it, and its spectrum over `Noise.std`. The spectrum is None if
+        the samples were phased to another position than the burst's.
+    scatter
+        The noise of a sum over the burst's channels, over that of independent ones.
+    spans
+        How far each free parameter was searched, in its own σ at unit S/N. They count the trials.
+    time_s
+        When it peaks at the top of the band, from the start of the trigger's boxcar.
+    dm, width_s
+        Its DM in pc/cm³, and its FWHM.
+    fluence, peak_flux
+        Means over the usable band for an SEFD of 1 Jy, in Jy ms and in Jy.
+    residual_snr
+        If it fits badly, the S/N of what it leaves. The fluence is then the data's own.
+    """
+
+    snr: float
+    sigmas: Floats | None
+    scatter: float
+    spans: tuple[float, ...]
+    time_s: Measurement | None
+    dm: Measurement | None
+    width_s: Measurement | None
+    fluence: Measurement | None
+    peak_flux: Measurement | None
+    residual_snr: float | None
+
+
+class Pedestal(NamedTuple):
+    """The emission well before and after a candidate: its `share` of that in it, and its `snr`."""
+
+    share: float
+    snr: float
+
+
 class Recurrence(NamedTuple):
     """Another candidate in the same channels: how many seconds later it came, and its DM."""
 
@@ -146,6 +243,8 @@ class Refinement:
         The phase centre's right ascension and declination in radians, if they are known.
     pixel_rad
         The image's pixel in l and in m. Early releases did not save it.
+    has_w
+        Whether the position allows for the baselines' w.
     """
 
     l_rad: float
@@ -156,6 +255,14 @@ class Refinement:
     coherence: Coherence
     centre: tuple[float, float] | None = None
     pixel_rad: tuple[float, float] | None = None
+    has_w: bool = False
+
+    @property
+    def whole_error_rad(self) -> float:
+        """`error_rad`, widened by how far w may have moved the source if that was not known."""
+        if self.has_w:
+            return self.error_rad
+        return math.hypot(self.error_rad, _USUAL_TILT * n_minus_one(self.l_rad, self.m_rad))
 
     def sky_position_deg(self) -> tuple[float, float] | None:
         """The right ascension and declination of (l, m), if the centre is known."""
@@ -166,7 +273,7 @@ class Refinement:
 
 @dataclass(frozen=True)
 class Burst:
-    """A candidate's spectrum, with the baseline removed and the lowest frequency first.
+    """The trigger's spectrum, with the baseline removed and the lowest frequency first.
 
     Attributes
     ----------
@@ -182,6 +289,12 @@ class Burst:
         The unrelated events that were found in its channels.
     refinement
         None unless the spectrum was made from visibilities.
+    fit
+        None if there were too few samples around it, or no clear pulse.
+    pedestal
+        None unless it has a `refinement`, and samples around it.
+    clipped
+        The share of the band that the search flagged during it, beyond what it flags nearby.
     """
 
     spectrum: Floats
@@ -194,3 +307,13 @@ class Burst:
     vicinity: Vicinity | None = None
     recurrences: tuple[Recurrence, ...] = ()
     refinement: Refinement | None = None
+    fit: Fit | None = None
+    pedestal: Pedestal | None = None
+    clipped: float = 0.0
+
+    @property
+    def best_spectrum(self) -> Floats:
+        """The spectrum along the fitted pulse if there is one, and otherwise the trigger's."""
+        if self.fit is None or self.fit.sigmas is None:
+            return self.spectrum
+        return self.fit.sigmas * self.noise.std

@@ -1,7 +1,4 @@
-"""The values in ``kalman_flags``. A new flag is one more row of `_TABLE`.
-
-A source leaves them as fields, and only where they apply, so that they outlast a rescoring.
-"""
+"""The values in ``kalman_flags``. A new flag is one more row of `_TABLE`."""
 
 from __future__ import annotations
 
@@ -10,6 +7,7 @@ from typing import NamedTuple
 
 from .candidate import Document
 
+# A source leaves these two fields, only where they apply, so that their flags outlast a rescoring.
 LISTED_SNR = "kalman_listed_snr"
 SWEEP_LOST = "kalman_sweep_lost"
 
@@ -58,8 +56,24 @@ _TABLE = (
         interference=True,
     ),
     Flag(
+        "steady_source",
+        "It is there well before and after its trigger too, as a source that drifts is.",
+        interference=True,
+    ),
+    Flag(
         "interference_nearby",
         "There is interference in or near it, but it shows its sweep as a burst does.",
+        interference=False,
+    ),
+    Flag(
+        "poor_fit",
+        "One pulse fits it badly, as with scattering or several components. "
+        "Any fluence is the data's own, and the other errors are too small.",
+        interference=False,
+    ),
+    Flag(
+        "clipped",
+        "The search flagged part of it as interference, so it is brighter than its numbers say.",
         interference=False,
     ),
     Flag(

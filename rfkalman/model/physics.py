@@ -31,10 +31,15 @@ def direction_cosines(centre: Radec, ra_deg: float, dec_deg: float) -> tuple[flo
     return l_rad, math.sin(dec) * math.cos(centre[1]) - towards_centre * math.sin(centre[1])
 
 
+def n_minus_one(l_rad: float, m_rad: float) -> float:
+    """What w is multiplied by in the phase of a source at (l, m)."""
+    return math.sqrt(max(1 - l_rad**2 - m_rad**2, 0.0)) - 1
+
+
 def sky_position_deg(centre: Radec, l_rad: float, m_rad: float) -> tuple[float, float]:
     """The inverse of `direction_cosines`: a right ascension and a declination, in degrees."""
     ra, dec = centre
-    n = math.sqrt(max(1 - l_rad**2 - m_rad**2, 0.0))
+    n = 1 + n_minus_one(l_rad, m_rad)
     outward = n * math.cos(dec) - m_rad * math.sin(dec)
     north = n * math.sin(dec) + m_rad * math.cos(dec)
     return (

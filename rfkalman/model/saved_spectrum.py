@@ -2,7 +2,8 @@
 
 Format 2 is ``RFK2``, then zlib of: a JSON line, and the arrays that it lists, little-endian.
 Format 1, ``RFK1``, is the same without the vicinity, the recurrences, the refinement,
-`Noise.disturbance` and `Noise.level_dof`.
+`Noise.disturbance` and `Noise.level_dof`. A reader ignores what it does not know, so the fit was
+added without a new number.
 """
 
 from __future__ import annotations
@@ -14,7 +15,18 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from .arrays import Floats
-from .burst import Burst, Coherence, Noise, Recurrence, Refinement, Vicinity, Waterfall
+from .burst import (
+    Burst,
+    Coherence,
+    Fit,
+    Measurement,
+    Noise,
+    Pedestal,
+    Recurrence,
+    Refinement,
+    Vicinity,
+    Waterfall,
+)
 from .candidate import Document, plain
 from .method import MASK_SIGMA
 
@@ -25,6 +37,8 @@ _NOISE_SCALARS = ("samples", "pooled", "correlation", "disturbed", "disturbance"
 _NOISE_ARRAYS = ("std", "dof", "excess", "neighbour_sigmas")
 _VICINITY_SCALARS = ("top_mhz", "row_ms", "start", "width", "dm", "imaged")
 _VICINITY_ARRAYS = ("counts", "freqs_mhz", "edges_mhz")
+_MEASUREMENTS = ("time_s", "dm", "width_s", "fluence", "peak_flux")
+_LARGEST_HALF = float(np.finfo(np.float16).max)
 
 # A picture's pixels are signed bytes.
 _NO_PIXEL = -128
@@ -49,6 +63,7 @@ def rounded(burst: Burst) -> Burst:
         weights=None if burst.weights is None else _single(burst.weights),
         noise=replace(burst.noise, **singles),
         vicinity=burst.vicinity and _vicinity(*_vicinity_parts(burst.vicinity)),
+        fit=burst.fit and _fit(*_fit_parts(burst.fit)),
     )
 
 
@@ -91,12 +106,35 @@ def _parts(burst: Burst) -> tuple[Document, Arrays]:
         vicinity_header, vicinity_arrays = _vicinity_parts(burst.vicinity)
         header |= vicinity_header
         arrays |= vicinity_arrays
+    if burst.fit is not None:
+        fit_header, fit_arrays = _fit_parts(burst.fit)
+        header |= fit_header
+        arrays |= fit_arrays
+    header |= {"pedestal": burst.pedestal, "clipped": burst.clipped}
     header["recurrences"] = burst.recurrences
     if burst.refinement is not None:
         header["refinement"] = asdict(burst.refinement)
-        # Kept apart, as releases that do not know it would refuse it among the rest.
-        header["pixel_rad"] = header["refinement"].pop("pixel_rad")
+        # Kept apart, as releases that do not know them would refuse them among the rest.
+        header |= {name: header["refinement"].pop(name) for name in ("pixel_rad", "has_w")}
     return header, arrays
+
+
+def _fit_parts(fit: Fit) -> tuple[Document, Arrays]:
+    scalars = {name: value for name, value in vars(fit).items() if name != "sigmas"}
+    if fit.sigmas is None:
+        return {"fit": scalars}, {}
+    # Half precision keeps three figures, which is far finer than the noise in all but a giant.
+    return {"fit": scalars}, {
+        "fit_sigmas": fit.sigmas.clip(-_LARGEST_HALF, _LARGEST_HALF).astype("<f2")
+    }
+
+
+def _fit(header: Document, arrays: Arrays) -> Fit:
+    saved = header["fit"]
+    values: Document = {name: saved[name] and Measurement(*saved[name]) for name in _MEASUREMENTS}
+    values["spans"] = tuple(saved["spans"])
+    values["sigmas"] = arrays["fit_sigmas"].astype(float) if "fit_sigmas" in arrays else None
+    return Fit(**saved | values)
 
 
 def _vicinity_parts(vicinity: Vicinity) -> tuple[Document, Arrays]:
@@ -134,6 +172,9 @@ def _assembled(header: Document, arrays: Arrays) -> Burst:
         vicinity=_vicinity(header, arrays) if "vicinity" in header else None,
         recurrences=tuple(Recurrence(*pair) for pair in header.get("recurrences", ())),
         refinement=_refinement(header) if "refinement" in header else None,
+        fit=_fit(header, arrays) if "fit" in header else None,
+        pedestal=header.get("pedestal") and Pedestal(*header["pedestal"]),
+        clipped=header.get("clipped", 0.0),
     )
 
 
@@ -144,6 +185,7 @@ def _refinement(header: Document) -> Refinement:
         "coherence": Coherence(*saved["coherence"]),
         "centre": saved["centre"] and tuple(saved["centre"]),
         "pixel_rad": header.get("pixel_rad") and tuple(header["pixel_rad"]),
+        "has_w": header.get("has_w", False),
     }
     return Refinement(**saved | tuples)
 
@@ -205,8 +247,13 @@ def halved(burst: Burst) -> Burst:
         # Adjacent pairs share one link of ρ, and each pair's sum has the variance 2 + 2ρ.
         correlation=noise.correlation / (2 + 2 * noise.correlation),
     )
+    fit = burst.fit
+    if fit is not None and fit.sigmas is not None:
+        std = np.where(halved_noise.std > 0, halved_noise.std, np.inf)
+        fit = replace(fit, sigmas=total(burst.best_spectrum) / count / std)
     return replace(
         burst,
+        fit=fit,
         spectrum=total(burst.spectrum) / count,
         noise=halved_noise,
         freqs_mhz=freqs,

@@ -27,7 +27,7 @@ class Score:
     nchan, nnoise
         Channels used, and noise spectra or baselines used (0 for known noise).
     band
-        The ends of the range where the smoothed spectrum is above half its peak, in the units of
+        The first and last of the run of channels that has the highest S/N, in the units of
         ``freqs`` or else as channel numbers.
     modulation
         The spectrum's deviation over its mean, with the noise's share taken out.

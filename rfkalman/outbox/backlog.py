@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 from . import batch_files
-from .states import State, batches_in
+from .states import BatchState, batches_in
 
 _EXAMPLES = 3
 _UNREAD = "of earlier faults, which rfkalman doctor lists"
@@ -68,10 +68,10 @@ def backlog_in(folders: list[Path], most_read: int | None = None) -> Backlog:
     most_read
         If given, only so many of the latest parked files are opened to find their reasons.
     """
-    waiting = batches_in(folders, State.WAITING)
-    unindexed = _count(batches_in(folders, State.UNINDEXED))
-    others = batches_in(folders, State.OTHER_CANDIDATE)[::-1]  # the latest first
-    faulty = batches_in(folders, State.PARKED)[::-1]
+    waiting = batches_in(folders, BatchState.WAITING)
+    unindexed = _count(batches_in(folders, BatchState.UNINDEXED))
+    others = batches_in(folders, BatchState.OTHER_CANDIDATE)[::-1]  # the latest first
+    faulty = batches_in(folders, BatchState.PARKED)[::-1]
     parked = Counter[str]()
     if most_read is not None and len(faulty) > most_read:
         parked[_UNREAD] = _count(faulty[most_read:])
@@ -84,7 +84,7 @@ def backlog_in(folders: list[Path], most_read: int | None = None) -> Backlog:
         waiting=_count(waiting),
         oldest_s=max(map(batch_files.age_s, waiting), default=0.0),
         parked=dict(parked),
-        early=_count(batches_in(folders, State.EARLY)),
+        early=_count(batches_in(folders, BatchState.EARLY)),
         unindexed=unindexed,
         other_candidates=_count(others),
         examples=[batch_files.reason_in(line) for line in islice(_lines(others), _EXAMPLES)],

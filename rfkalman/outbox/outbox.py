@@ -24,7 +24,7 @@ from ..model.candidate import Document, Record
 from . import batch_files
 from .backlog import Backlog, backlog_in
 from .folders import OutboxFolders
-from .states import QUEUED, SET_ASIDE, State, batches_in
+from .states import QUEUED, SET_ASIDE, BatchState, batches_in
 
 _COPY_KEPT_S = 86400.0  # realfast may leave a scan's last segments unindexed until its next scan
 _TAG_DIGITS = 12
@@ -74,7 +74,7 @@ class Outbox:
             _copy(path, _copies_folder(self.directory, tag))
         return batches
 
-    def batches(self, *states: State) -> list[Path]:
+    def batches(self, *states: BatchState) -> list[Path]:
         """The files in some `states`, by default the queued ones, oldest first."""
         return batches_in(self.folders.all(), *(states or QUEUED))
 
@@ -93,7 +93,7 @@ class Outbox:
         for folder in filter(Path.is_dir, self.folders.all()):
             with os.scandir(folder) as entries:  # unlike glob, this can stop at the first
                 paths = (Path(item) for item in entries if item.name.endswith(batch_files.SUFFIX))
-                if any(batch_files.mark_of(path) != State.EARLY.mark for path in paths):
+                if any(batch_files.mark_of(path) != BatchState.EARLY.mark for path in paths):
                     return True
         return False
 
@@ -103,7 +103,7 @@ class Outbox:
 
     def unpark(self) -> None:
         """Queue what was set aside or retired for another try."""
-        for path in self.batches(*SET_ASIDE, State.RETIRED):
+        for path in self.batches(*SET_ASIDE, BatchState.RETIRED):
             name = batch_files.file_name(batch_files.new_stem(), batch_files.count_of(path))
             with suppress(FileNotFoundError):
                 path.rename(path.parent.parent / name)
@@ -116,14 +116,14 @@ class Outbox:
     def expired_copies(self) -> Iterator[Path]:
         """The copies that no call can want any more."""
         for outbox in self.folders.all():
-            for path in (outbox / State.HANDED.folder).rglob(batch_files.PATTERN):
+            for path in (outbox / BatchState.HANDED.folder).rglob(batch_files.PATTERN):
                 if batch_files.age_s(path) > _COPY_KEPT_S:
                     yield path
 
     def withdraw(self, copy: Path) -> None:
         """Remove the batch of which this is a `copy`, if it is still there and whole."""
         _by_tag, _handed, outbox, *_ = copy.parents
-        for state in (*QUEUED, State.UNINDEXED, State.OTHER_CANDIDATE):
+        for state in (*QUEUED, BatchState.UNINDEXED, BatchState.OTHER_CANDIDATE):
             stem = batch_files.stem_of(copy) if state in QUEUED else batch_files.aside_stem(copy)
             name = batch_files.file_name(stem, batch_files.count_of(copy), state.mark)
             with suppress(OSError):  # which at worst leaves it to be delivered too
@@ -137,7 +137,7 @@ def tag_of(document: Document) -> str:
 
 
 def _copies_folder(outbox: Path, tag: str) -> Path:
-    return outbox / State.HANDED.folder / tag[-_FOLDER_DIGITS:]
+    return outbox / BatchState.HANDED.folder / tag[-_FOLDER_DIGITS:]
 
 
 def _copy(path: Path, folder: Path) -> None:

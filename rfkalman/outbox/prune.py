@@ -11,7 +11,7 @@ from pathlib import Path
 from ..stores.protocol import Choice
 from . import batch_files
 from .outbox import Outbox
-from .states import SET_ASIDE, State
+from .states import SET_ASIDE, BatchState
 
 _ABANDONED_S = 3600.0  # no writer takes this long over a file
 
@@ -33,7 +33,7 @@ def retire(outbox: Outbox, choice: Choice, dry_run: bool) -> int:
         total += len(retired)
         if retired and not dry_run:
             # First the copy, so that a kill leaves a score in both places and never in neither.
-            folder = outbox.directory / State.RETIRED.folder
+            folder = outbox.directory / BatchState.RETIRED.folder
             batch_files.write(folder, batch_files.new_stem(), retired, hold_s=0.0)
             for path, lines in remainders.items():
                 _cut_to(path, lines)

@@ -20,7 +20,7 @@ from ..stores.protocol import Outcome, Store, Written
 from . import batch_files
 from .allowance import Allowance
 from .outbox import Batches, Outbox
-from .states import FAULTS, QUEUED, State, backoff_s, state_after
+from .states import FAULTS, QUEUED, BatchState, backoff_s, state_after
 from .tally import Tally
 
 logger = logger_of(__name__)
@@ -193,9 +193,9 @@ class Sender:
             )
         self.warn()
         if self.trouble and self.trouble != self._reported_trouble:
-            logger.warning("scores wait in %s: %s", folder, self.trouble)
+            logger.warning("scores will wait in %s: %s", folder, self.trouble)
         elif self._reported_trouble and not self.trouble:
-            logger.warning("the scores that were waiting have been delivered")
+            logger.warning("no score waits for the store now")
         self._reported_trouble = self.trouble
 
     def _attempt(self, deliver: Callable[[], Delivery]) -> Delivery | None:
@@ -238,12 +238,12 @@ class Sender:
     def _settle(self, path: Path, lines: list[_Line], outcomes: list[Outcome | None]) -> Delivery:
         """Sort a file's lines into those delivered, still queued and set aside."""
         delivery = Delivery()
-        queued: list[tuple[_Line, State]] = []
-        aside: dict[State, list[bytes]] = defaultdict(list)
+        queued: list[tuple[_Line, BatchState]] = []
+        aside: dict[BatchState, list[bytes]] = defaultdict(list)
         for line, outcome in zip(lines, outcomes, strict=True):
             if outcome is None:
                 delivery.reason = batch_files.DAMAGED
-                aside[State.PARKED].append(line.text)
+                aside[BatchState.PARKED].append(line.text)
             elif isinstance(outcome, Written):
                 delivery.delivered += 1
                 delivery.tally.count(outcome)
@@ -256,7 +256,7 @@ class Sender:
                 else:
                     aside[state].append(batch_files.line_of(outcome.record, outcome.reason))
                     delivery.tally.count(outcome)
-        delivery.parked = len(aside.get(State.PARKED, ()))
+        delivery.parked = len(aside.get(BatchState.PARKED, ()))
         delivery.is_fruitless = len(queued) == len(lines)
         # What is set aside is written before the batch goes, so that a crash here loses nothing.
         for state, texts in aside.items():
@@ -265,12 +265,16 @@ class Sender:
         self._leave(path, queued, unchanged=delivery.is_fruitless)
         return delivery
 
-    def _leave(self, path: Path, queued: list[tuple[_Line, State]], unchanged: bool) -> None:
+    def _leave(self, path: Path, queued: list[tuple[_Line, BatchState]], unchanged: bool) -> None:
         """Make a batch hold only what is still `queued`, and say when that is next due."""
         if not queued:
             path.unlink(missing_ok=True)
             return
-        state = State.EARLY if all(each is State.EARLY for _, each in queued) else State.WAITING
+        state = (
+            BatchState.EARLY
+            if all(each is BatchState.EARLY for _, each in queued)
+            else BatchState.WAITING
+        )
         wait_s = backoff_s(state, batch_files.age_s(path), self._config.outbox)
         stem = batch_files.stem_of(path)
         remainder = path.parent / batch_files.file_name(stem, len(queued), state.mark)

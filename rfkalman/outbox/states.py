@@ -17,7 +17,7 @@ _LONGEST_BACKOFF_S = 3600.0
 _EARLY_RETRY_S = 1.0  # a document that is merely on its way is looked for this soon
 
 
-class State(Enum):
+class BatchState(Enum):
     """A batch's state shows in the `folder` that its file is in, and the `mark` in its name."""
 
     WAITING = ("", "")  # for the store to take it
@@ -33,12 +33,12 @@ class State(Enum):
         self.mark = mark
 
 
-QUEUED = (State.WAITING, State.EARLY)
-SET_ASIDE = (State.UNINDEXED, State.OTHER_CANDIDATE, State.PARKED)
-FAULTS = (State.WAITING, State.PARKED)  # the others come of the host's own ways
+QUEUED = (BatchState.WAITING, BatchState.EARLY)
+SET_ASIDE = (BatchState.UNINDEXED, BatchState.OTHER_CANDIDATE, BatchState.PARKED)
+FAULTS = (BatchState.WAITING, BatchState.PARKED)  # the others come of the host's own ways
 
 
-def batches_in(outboxes: Iterable[Path], *states: State) -> list[Path]:
+def batches_in(outboxes: Iterable[Path], *states: BatchState) -> list[Path]:
     """The files that are in any of the `states`, oldest first."""
     paths = [
         path
@@ -51,30 +51,32 @@ def batches_in(outboxes: Iterable[Path], *states: State) -> list[Path]:
 
 
 @cache
-def state_of(folder: str, mark: str) -> State:
+def state_of(folder: str, mark: str) -> BatchState:
     """The state of a file. One with an unknown mark is in its folder's first state."""
-    in_folder = [state for state in State if state.folder == folder]
+    in_folder = [state for state in BatchState if state.folder == folder]
     return next((state for state in in_folder if state.mark == mark), in_folder[0])
 
 
-def state_after(failure: Undelivered, age_s: float, settings: OutboxConfig) -> State:
+def state_after(failure: Undelivered, age_s: float, settings: OutboxConfig) -> BatchState:
     """Where a score goes that the store did not take, `age_s` after it was made."""
     may_yet_be_indexed = age_s < min(settings.unindexed_s, settings.give_up_s)
     match failure.kind:
         case "busy":
-            return State.WAITING
+            return BatchState.WAITING
         case "no_document" if failure.record.indexing is None:
-            return State.EARLY if may_yet_be_indexed else State.UNINDEXED
+            return BatchState.EARLY if may_yet_be_indexed else BatchState.UNINDEXED
         case "no_document":  # it was seen being made, so it should exist
-            return State.WAITING if age_s < settings.give_up_s else State.PARKED
+            return BatchState.WAITING if age_s < settings.give_up_s else BatchState.PARKED
         case "other_candidate" if failure.record.provisional and may_yet_be_indexed:
-            return State.EARLY  # its own document may appear under another prefix
+            return BatchState.EARLY  # its own document may appear under another prefix
         case "other_candidate":
-            return State.OTHER_CANDIDATE
-    return State.PARKED
+            return BatchState.OTHER_CANDIDATE
+    return BatchState.PARKED
 
 
-def backoff_s(state: State, age_s: float, settings: OutboxConfig) -> float:
+def backoff_s(state: BatchState, age_s: float, settings: OutboxConfig) -> float:
     """How long a queued batch of this age waits until it is tried again."""
-    soonest_s = min(settings.retry_s, _EARLY_RETRY_S) if state is State.EARLY else settings.retry_s
+    soonest_s = (
+        min(settings.retry_s, _EARLY_RETRY_S) if state is BatchState.EARLY else settings.retry_s
+    )
     return max(min(age_s * _BACKOFF_SHARE, _LONGEST_BACKOFF_S), soonest_s)

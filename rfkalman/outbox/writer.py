@@ -14,7 +14,7 @@ from ..stores import open_store
 from ..stores.protocol import Outcome, Undelivered, Written
 from .batch_files import count_of, mark_of, stem_of
 from .sender import Delivery, Sender
-from .states import State
+from .states import BatchState
 
 logger = logger_of(__name__)
 
@@ -81,7 +81,7 @@ class Writer(Sender):
             self.send(path for path in self.outbox.due() if stem_of(path) in self._stems)
         self.warn()
         left = self._own()
-        early = sum(count_of(path) for path in left if mark_of(path) == State.EARLY.mark)
+        early = sum(count_of(path) for path in left if mark_of(path) == BatchState.EARLY.mark)
         self.waiting = sum(map(count_of, left))
         self.undelivered = self.total.parked + self.waiting - early
         matched = self.total.delivered + self.total.tally.counts["other_candidate"]

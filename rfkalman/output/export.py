@@ -21,6 +21,7 @@ import numpy as np
 from ..model.candidate import Document
 from ..model.fields import FIELDS, LEADING_COLUMNS
 from .files import replacing
+from .latex import latex_rows, latex_table
 from .text import as_ascii, as_cell, as_text
 
 SUFFIXES = {
@@ -31,6 +32,7 @@ SUFFIXES = {
     ".vot": "votable",
     ".votable": "votable",
     ".xml": "votable",
+    ".tex": "latex",
 }
 
 _ROWS_IN_A_PIECE = 1000
@@ -63,13 +65,18 @@ def export(documents: Iterable[Document], path: Path, file_format: str) -> int:
         The file, which is replaced only once the whole table is written.
     file_format
         ``"csv"``, ``"ecsv"``, ``"fits"`` or ``"votable"``. All but CSV keep the unit, title and
-        meaning of each column that is in `FIELDS`.
+        meaning of each column that is in `FIELDS`. ``"latex"`` has only what a paper would list.
 
     Returns
     -------
     int
         The number of rows.
     """
+    if file_format == "latex":
+        rows = latex_rows(documents)
+        with replacing(path) as partial:
+            partial.write_text("".join(f"{line}\n" for line in latex_table(rows)), "utf-8")
+        return len(rows)
     escape, pieces = FORMATS[file_format]
     with replacing(path) as partial:
         # Beside the output, as the usual folder for such files may be small, or in memory.

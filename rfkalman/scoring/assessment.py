@@ -15,13 +15,15 @@ from ..model.burst import Burst
 from ..model.flags import place_of
 from ..model.score import Score
 from ..model.statuses import NO_NOISE, NO_SNR, OK, TOO_FEW_CHANNELS
-from ..statistic.describe import describe
+from ..spectra.vicinity import band_of
+from ..statistic.describe import modulation
 from ..statistic.pattern import positions
 from .channels import Channels, enough, present_channels, unmasked
 from .steps import Findings, Scorer
 
-# Without more structure than this, the best q is a matter of chance, so the smoothest is drawn.
-_Q_TRUSTED_LOG_P = -3
+# Flagging takes a few samples anywhere, and clips only a burst that stands out in single channels.
+_CLIPPED_SHARE = 0.02
+_CLIPPED_SNR = 10.0
 
 
 class Assessment(NamedTuple):
@@ -31,8 +33,8 @@ class Assessment(NamedTuple):
     ----------
     channels
         The numbers of the channels that were scored.
-    smoothed
-        The spectrum in those channels, as the filter estimates it.
+    band_snr
+        The S/N in the score's band.
     sigmas
         The significance of each q by itself.
     verdicts
@@ -43,7 +45,7 @@ class Assessment(NamedTuple):
 
     score: Score
     channels: Ints | None = None
-    smoothed: Floats | None = None
+    band_snr: float | None = None
     sigmas: Floats | None = None
     verdicts: Verdicts | None = None
     paper_sigmas: Floats | None = None
@@ -82,14 +84,11 @@ def _described(
         raise ValueError(
             "the spectrum is too large for its noise to be scored; are they in the same units?"
         )
-    sigmas = findings.structure.sigmas[0]
-    q = settings.q[int(sigmas.argmax())] if logp < _Q_TRUSTED_LOG_P else min(settings.q)
     scored = channels.scored
-    pattern = channels.paper_pattern
-    smoothed, low, high, modulation = describe(
-        burst.spectrum[scored], burst.noise.std[scored], pattern.sigma, pattern.steps, q
-    )
-    places = scored if burst.freqs_mhz is None else burst.freqs_mhz[scored]
+    spectrum = burst.best_spectrum
+    band = band_of(burst)
+    places = np.arange(len(spectrum)) if burst.freqs_mhz is None else burst.freqs_mhz
+    index = modulation(spectrum[scored], burst.noise.std[scored])
     score = Score(
         OK,
         snr=snr,
@@ -100,22 +99,29 @@ def _described(
         flags=_flags(burst, findings),
         nchan=len(scored),
         nnoise=burst.noise.samples,
-        band=(float(places[low]), float(places[high])) if low <= high else None,
-        modulation=None if math.isnan(modulation) else modulation,
+        band=(float(places[band.start]), float(places[band.stop - 1])) if band.snr else None,
+        modulation=None if math.isnan(index) else index,
     )
     if (found := burst.refinement) is not None:
         score = replace(
             score,
             l=found.l_rad,
             m=found.m_rad,
-            position_error=found.error_rad,
+            position_error=found.whole_error_rad,
             snr_phased=found.snr,
         )
-    return Assessment(score, scored, smoothed, sigmas, findings.verdicts, findings.paper.sigmas[0])
+    scatter = burst.fit.scatter if burst.fit else math.sqrt(1 + 2 * burst.noise.correlation)
+    band_snr = band.snr / scatter if band.snr else None
+    sigmas = findings.structure.sigmas[0]
+    return Assessment(score, scored, band_snr, sigmas, findings.verdicts, findings.paper.sigmas[0])
 
 
 def _flags(burst: Burst, findings: Findings) -> tuple[str, ...]:
     raised = [verdict.flag for verdict in findings.verdicts.standing if verdict.flagged]
+    if burst.fit is not None and burst.fit.residual_snr and not findings.verdicts.interference:
+        raised.append("poor_fit")
+    if burst.clipped > _CLIPPED_SHARE and findings.snr.item() > _CLIPPED_SNR:
+        raised.append("clipped")
     if burst.noise.pooled:
         raised.append("pooled_noise")
     if burst.binned:

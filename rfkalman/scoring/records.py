@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from ..config import Config
 from ..errors import cause_of, logger_of
 from ..interference.recurrence import with_recurrences
-from ..model.burst import Refinement
+from ..model.burst import Fit, Refinement
 from ..model.candidate import (
     FROM_SPECTRUM,
     FROM_VISIBILITIES,
@@ -23,10 +23,10 @@ from ..model.fields import PREFIX
 from ..model.flags import LISTED_SNR, SWEEP_LOST, flags_raised_by
 from ..model.labels import LABEL_FIELDS
 from ..model.method import METHOD_VERSION
-from ..model.physics import ARCSEC_PER_DEGREE
+from ..model.physics import ARCSEC_PER_DEGREE, SECONDS_PER_DAY
 from ..model.saved_spectrum import pack, rounded
 from ..model.score import Score
-from ..model.statuses import ERROR
+from ..model.statuses import ERROR, OK
 from .assessment import assess
 
 logger = logger_of(__name__)
@@ -53,6 +53,9 @@ def record_of(candidate: Candidate, config: Config) -> Record:
             assessment = assess(burst, snr1, config.scoring)
             results = _score_fields(assessment.score, snr1, burst.freqs_mhz is not None)
             results |= _basis_fields(burst.refinement)
+            results["kalman_snr_band"] = assessment.band_snr
+            if burst.fit is not None and assessment.score.status == OK:
+                results |= _fit_fields(burst.fit, given.get("candmjd"), config.scoring.sefd)
             if assessment.verdicts is not None:
                 results |= assessment.verdicts.fields()
         except Exception as error:
@@ -93,6 +96,24 @@ def _score_fields(score: Score, snr1: float | None, band_in_mhz: bool) -> Docume
     }
 
 
+def _fit_fields(fit: Fit, mjd: object, sefd: float | None) -> Document:
+    fields: Document = {}
+    measurements = {
+        "kalman_dm": (fit.dm, 1.0),
+        "kalman_width": (fit.width_s, 1.0),
+        "kalman_fluence": (fit.fluence, sefd),
+        "kalman_peak_flux": (fit.peak_flux, sefd),
+    }
+    for name, (measurement, scale) in measurements.items():
+        if measurement is not None and scale is not None:
+            fields[name] = scale * measurement.value
+            fields[f"{name}_error"] = scale * measurement.error
+    if fit.time_s is not None and isinstance(mjd, int | float):
+        fields["kalman_mjd"] = mjd + fit.time_s.value / SECONDS_PER_DAY
+        fields["kalman_time_error"] = fit.time_s.error
+    return fields
+
+
 def _basis_fields(refinement: Refinement | None) -> Document:
     if refinement is None:
         return {"kalman_basis": FROM_SPECTRUM}
@@ -104,5 +125,5 @@ def _basis_fields(refinement: Refinement | None) -> Document:
         "kalman_m": refinement.m_rad,
         "kalman_ra": ra,
         "kalman_dec": dec,
-        "kalman_position_error": math.degrees(refinement.error_rad) * ARCSEC_PER_DEGREE,
+        "kalman_position_error": math.degrees(refinement.whole_error_rad) * ARCSEC_PER_DEGREE,
     }

@@ -11,10 +11,12 @@ from ..config import ScoringConfig
 from ..interference.verdicts import Suspects, Verdicts, weighed
 from ..model.arrays import Floats
 from ..model.burst import Burst
-from ..statistic.combine import calibrated_snr, paper_snr, refined_snr
+from ..spectra.noise.spikes import Spikes
+from ..statistic.combine import calibrated_snr, paper_snr
 from .channels import Channels
 from .flat_bursts import forgive_flat_bursts
 from .paper_recipe import PaperResult, most_significant_q
+from .refinements import combined, spectra_of
 from .responses import Instrument
 from .significance import Structure, significance
 
@@ -43,39 +45,36 @@ class Scorer:
         that a single spectrum belongs to, and None for bare arrays.
         """
         instrument = self._instrument
+        if burst is not None:  # its spectrum along the fitted pulse goes through the steps too
+            spectra = spectra_of(burst)
         # 1. Whiten, remove spikes, and run the Kalman filter and the sub-band templates.
         measured = instrument.measure(spectra)
         # 2. Turn those into a probability, discounted by what the neighbours in time show.
         structure = significance(measured.responses, instrument)
         # 3. Take back structure that is only a flat burst seen through uneven noise.
         structure, flat = forgive_flat_bursts(spectra, structure, instrument)
-        # 4. Test for interference.
+        # 4. Combine the structure with the S/N, less what a spike lent that. A candidate keeps
+        #    whichever of its two spectra says more, once the trials are counted.
+        borrowed = measured.spikes.borrowed
+        rows = slice(None)
+        if burst is None:
+            snr = calibrated_snr(snrs - borrowed, structure.log_p, 1.0)
+        else:
+            snr, rows = combined(burst, snrs, borrowed, structure.log_p)
+        structure = Structure(*(column[rows] for column in structure))
+        # 5. Test for interference, which gains nothing. Bare arrays are only flagged, as they
+        #    hold nothing that could acquit them.
         suspects = Suspects(
             noise=instrument.channels.noise,
-            spikes=measured.spikes,
+            spikes=Spikes._make(column[rows] for column in measured.spikes),
             log_p=structure.log_p,
-            flat=flat,
-            cleaned=lambda rows: instrument.cleaned(spectra[rows]),
+            flat=flat[rows],
+            cleaned=lambda chosen: instrument.cleaned(spectra[rows][chosen]),
             burst=burst,
         )
         verdicts = weighed([test.judge(suspects, self._settings) for test in interference.TESTS])
-        # 5. Combine the structure with the trigger's S/N, less what a spike lent it.
-        snr = _combined(snrs, measured.spikes.borrowed, structure.log_p, burst, verdicts)
-        # 6. For comparison, follow the paper's plain recipe, which has none of the corrections.
-        paper = most_significant_q(measured.paper_forms, instrument, self._settings)
+        if burst is not None and verdicts.interference:
+            snr = calibrated_snr(snrs - borrowed[0], np.zeros(1), burst.trials)
+        # 6. For comparison, follow the paper's plain recipe on the trigger's own spectrum.
+        paper = most_significant_q(measured.paper_forms[: len(snrs)], instrument, self._settings)
         return Findings(snr, paper_snr(snrs, paper.log_p), structure, paper, verdicts)
-
-
-def _combined(
-    snrs: Floats, borrowed: Floats, log_p: Floats, burst: Burst | None, verdicts: Verdicts
-) -> Floats:
-    """``kalman_snr``, from which interference gains nothing."""
-    if burst is None:  # bare arrays hold nothing that could acquit them, so they are only flagged
-        return calibrated_snr(snrs - borrowed, log_p, 1.0)
-    if verdicts.interference:
-        return calibrated_snr(snrs - borrowed, np.zeros(len(log_p)), burst.trials)
-    if burst.refinement is None:
-        return calibrated_snr(snrs - borrowed, log_p, burst.trials)
-    best = calibrated_snr(burst.refinement.snr - borrowed, log_p, burst.trials)
-    image = snrs - borrowed
-    return np.array([refined_snr(image.item(), best.item(), burst.refinement.sharpness)])

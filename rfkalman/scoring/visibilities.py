@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,11 +12,15 @@ from ..config import ConfigLike
 from ..model.arrays import Floats, Singles
 from ..model.score import Score
 from ..model.statuses import NO_NOISE
+from ..spectra.vicinity import band_of
 from ..spectra.visibilities.burst import visibility_burst
 from ..spectra.visibilities.samples import samples_of
+from ..spectra.visibilities.tilt import Tilt
 from ..statistic.pattern import as_floats
 from .arrays import ascending, settings_of
 from .assessment import assess
+
+_NEAR_PIXELS = 0.25  # a refinement that starts this far off still reaches the peak
 
 
 def score_visibilities(
@@ -29,6 +34,7 @@ def score_visibilities(
     freqs: ArrayLike | None = None,
     *,
     config: ConfigLike = None,
+    w: ArrayLike | None = None,
 ) -> Score:
     """Score a candidate that was found in an image, from its visibilities.
 
@@ -53,6 +59,10 @@ def score_visibilities(
         coarsest image that holds every baseline.
     freqs, config
         As for `score`.
+    w : (nbaseline, nchan), optional
+        In wavelengths, for a phase of 2π(ul + vm + w(n - 1)). With it, the result's ``l`` and ``m``
+        are true direction cosines; those that are given may be, or may be from an image that left w
+        out. Without it, ``position_error`` allows for how far w may have moved the source.
 
     Returns
     -------
@@ -69,7 +79,15 @@ def score_visibilities(
     if not values.size:
         return Score(NO_NOISE)
     samples = samples_of(values[:, band.order], u[:, band.order], v[:, band.order])
-    burst = visibility_burst(samples, trigger, _pixel_sizes(pixel, u, v), band.freqs)
+    pixels = _pixel_sizes(pixel, u, v)
+    tilt = None
+    starts = [trigger]
+    if w is not None:
+        tilt = Tilt.of(samples.u, samples.v, _coordinate(w, "w", u.shape)[:, band.order])
+        if (np.abs(np.subtract(tilt.apparent(*trigger), trigger)) > _NEAR_PIXELS * pixels).any():
+            starts.append(tilt.apparent(*trigger))
+    bursts = [visibility_burst(samples, start, pixels, band.freqs, tilt=tilt) for start in starts]
+    burst = replace(max(bursts, key=lambda each: band_of(each).merit), trials=len(starts))
     return assess(burst, _number(snr, "snr"), settings_of(config)).score
 
 

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..model.arrays import Floats
-from ..model.burst import Burst
+from ..model.burst import Beam, Burst
 from ..statistic.jit import kernel
+from .fit.beam import with_beam
 from .noise.estimate import FEWEST_UNPOOLED, estimate, off_pulse
 from .noise.levels import cautious, level_map, varies
-from .vicinity import thumbnail, with_vicinity
 
 _FEWEST_PAIRS = 0.5  # share of the samples that need both polarisations, to use their difference
 _LEAK_SIGMA = 3  # the imaginary part holds some of the burst if it is this far over thermal noise
@@ -24,8 +25,21 @@ def phased_burst(
     freqs_mhz: Floats | None,
     row_ms: float,
     dm: float | None = None,
+    lags: Floats | None = None,
 ) -> Burst:
-    """The burst in row `peak` of a window of phased visibilities.
+    """The burst in row `peak` of a window of phased visibilities, fitted; see `phased_beam`."""
+    return with_beam(*phased_beam(data, peak, freqs_mhz, row_ms, dm, lags))
+
+
+def phased_beam(
+    data: NDArray[np.complexfloating],
+    peak: int,
+    freqs_mhz: Floats | None,
+    row_ms: float,
+    dm: float | None = None,
+    lags: Floats | None = None,
+) -> tuple[Burst, Beam]:
+    """The spectrum in row `peak` of a window of phased visibilities, and the samples around it.
 
     When the window has too few other rows, the parts of it that hold no burst serve as noise too.
 
@@ -38,6 +52,8 @@ def phased_burst(
         The time from one row to the next.
     dm
         The DM that was removed, if it is known.
+    lags : (nchan,), optional
+        `Beam.lags`, if it is known how the delays were rounded.
     """
     filled = np.ascontiguousarray(np.ma.filled(data, 0), dtype=np.complex64)
     filled, level_dof = _levelled(filled, peak)
@@ -49,14 +65,23 @@ def phased_burst(
         block = np.concatenate((block, _burst_free(filled) / np.sqrt(np.maximum(weights, 1))))
     place = None if short else int(clear[:peak].sum())
     burst = estimate(rows[peak], block, freqs_mhz, weights, zero_mean=short, place=place)
-    burst = replace(
-        burst,
-        noise=replace(burst.noise, level_dof=level_dof),
-        waterfall=thumbnail(rows, burst.noise.std, peak, row_ms),
-    )
+    burst = replace(burst, noise=replace(burst.noise, level_dof=level_dof))
+    std = np.where(burst.noise.std > 0, burst.noise.std, np.nan)
     baseline = rows[peak] - burst.spectrum
-    z = (rows - baseline) / np.where(burst.noise.std > 0, burst.noise.std, np.nan)
-    return with_vicinity(burst, z, range(peak, peak + 1), row_ms, dm, imaged=True)
+    beam = Beam(
+        z=(rows - baseline) / std,
+        pulse=range(peak, peak + 1),
+        clear=clear,
+        lags=np.zeros(len(std)) if lags is None else lags,
+        row_s=row_ms / 1e3,
+        dm=dm,
+        direction=burst.noise.std * weights,
+        baseline_rows=math.inf if short else len(block),
+        baseline=None if short else baseline / std,
+        scatter=math.sqrt(1 + 2 * burst.noise.correlation),
+        imaged=True,
+    )
+    return burst, beam
 
 
 def _levelled(data: NDArray[np.complex64], peak: int) -> tuple[NDArray[np.complex64], float]:

@@ -4,35 +4,25 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..model.arrays import Floats, Ints
 from ..model.burst import Burst, Vicinity, Waterfall
+from ..statistic.describe import Band, brightest_band
 from ..statistic.jit import kernel
 
 _ROWS = 128
 FEWEST_ROWS = 8  # with fewer, nothing beside the candidate can be seen
 _GROUPS = 32  # across the whole band
 _FINE_GROUPS = 16  # across the brightest band, and half its width either side
-_BAND_STEP = 1.1  # ratio of one trial bandwidth to the next
-
 _PIXELS = 64  # at most, along each axis
 
 
-class Band(NamedTuple):
-    """The channels [start, stop), and the S/N of their sum."""
-
-    start: int
-    stop: int
-    snr: float
-
-
-def brightest_band(burst: Burst) -> Band:
-    """The run of channels in which `burst` has its highest S/N. Masked channels count too."""
+def band_of(burst: Burst) -> Band:
+    """The burst's own band: the one that is stored, drawn and tested. Masked channels count too."""
     std = burst.noise.std
-    return Band(*_brightest_band(burst.spectrum / np.where(std > 0, std, np.nan)))
+    return brightest_band(burst.best_spectrum / np.where(std > 0, std, np.nan))
 
 
 def with_vicinity(
@@ -53,7 +43,7 @@ def with_vicinity(
     live = np.flatnonzero(burst.noise.std > 0)
     if freqs is None or len(z) < FEWEST_ROWS or len(live) < 2 or freqs[0] <= 0:
         return burst
-    band = brightest_band(burst)
+    band = band_of(burst)
     edges = _edges(len(live), *np.searchsorted(live, [band.start, band.stop]))
     first = max(min(pulse.start + len(pulse) // 2 - _ROWS // 2, len(z) - _ROWS), 0)
     image = _grouped(z[first : first + _ROWS], live, edges)
@@ -89,30 +79,6 @@ def _edges(nchan: int, start: int, stop: int) -> Ints:
 
 
 @kernel
-def _brightest_band(z: Floats) -> tuple[int, int, float]:
-    sums = np.zeros(len(z) + 1)
-    counts = np.zeros(len(z) + 1)
-    for i in range(len(z)):
-        present = abs(z[i]) < np.inf
-        sums[i + 1] = sums[i] + (z[i] if present else 0.0)
-        counts[i + 1] = counts[i] + present
-    best_start = 0
-    best_stop = len(z)
-    best_power = 0.0
-    size = 1
-    while size <= len(z):
-        for start in range(len(z) - size + 1):
-            total = sums[start + size] - sums[start]
-            count = counts[start + size] - counts[start]
-            if total > 0 and total * total > best_power * count:
-                best_start = start
-                best_stop = start + size
-                best_power = total * total / count
-        size = max(size + 1, min(int(size * _BAND_STEP), len(z)))
-    return best_start, best_stop, math.sqrt(best_power)
-
-
-@kernel
 def _grouped(z: Floats, live: Ints, edges: Ints) -> Floats:
     image = np.empty((len(z), len(edges) - 1))
     for row in range(len(z)):
@@ -127,38 +93,35 @@ def _grouped(z: Floats, live: Ints, edges: Ints) -> Floats:
     return image
 
 
-def thumbnail(rows: Floats, std: Floats, peak: float, row_ms: float) -> Waterfall:
+def thumbnail(rows: Floats, peak: float, row_ms: float) -> Waterfall:
     """The rows nearest the burst, in σ, with channels averaged down to a small picture.
 
     Parameters
     ----------
     rows : (ntime, nchan)
-        A dedispersed waterfall, with NaN for what is missing.
-    std : (nchan,)
-        The noise of each channel.
+        A dedispersed waterfall in σ, with NaN for what is missing.
     peak
         The burst's centre, in rows.
     row_ms
         The time from one row to the next; NaN if it is not known.
     """
     start = max(min(int(peak) - _PIXELS // 2, len(rows) - _PIXELS), 0)
-    image = _averaged(rows[start : start + _PIXELS], std, min(len(std), _PIXELS))
+    image = _averaged(rows[start : start + _PIXELS], min(rows.shape[1], _PIXELS))
     return Waterfall(image, (start + np.arange(len(image)) - peak) * row_ms)
 
 
 @kernel
-def _averaged(rows: Floats, std: Floats, pixels: int) -> Floats:
+def _averaged(rows: Floats, pixels: int) -> Floats:
     image = np.empty((len(rows), pixels))
     for pixel in range(pixels):
-        first = pixel * len(std) // pixels
-        stop = (pixel + 1) * len(std) // pixels
+        first = pixel * rows.shape[1] // pixels
+        stop = (pixel + 1) * rows.shape[1] // pixels
         for row in range(len(rows)):
             total = 0.0
             count = 0.0
             for i in range(first, stop):
-                sigmas = rows[row, i] / std[i]
-                if abs(sigmas) < np.inf:
-                    total += sigmas
+                if abs(rows[row, i]) < np.inf:
+                    total += rows[row, i]
                     count += 1
             image[row, pixel] = total / np.sqrt(count)
     return image

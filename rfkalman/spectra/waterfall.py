@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..model.arrays import Bools, Floats
-from ..model.burst import Burst
+from ..model.burst import Beam, Burst
+from .fit.beam import with_beam
 from .noise.estimate import estimate, off_pulse
 from .noise.normalise import levelled, normalised, profile_of
 from .noise.resize import independent_channels
 from .pulse import Pulse
-from .vicinity import thumbnail, with_vicinity
 
 _FEWEST_OFF_SAMPLES = 6  # from fewer, a channel's deviation may be wrong by a factor of three
 _FEWEST_OFF_STRETCHES = 2  # one alone is its own baseline, and so shows no noise
@@ -22,7 +21,6 @@ _MOST_NEIGHBOURS = 512  # enough for a deviation good to 3%
 # A level measured from the spectrum itself errs with it, which cancels some of the error. This
 # factor on its degrees of freedom is what `rfkalman study calibration` finds to hold.
 _SELF_CORRECTING = 1.5
-_ROWS_ACROSS_PULSE = 4  # in the picture
 
 
 def cut_burst(
@@ -32,6 +30,7 @@ def cut_burst(
     sample_ms: float,
     shape: Floats | None = None,
     dm: float | None = None,
+    lags: Floats | None = None,
 ) -> tuple[Burst, float]:
     """The pulse's spectrum, with noise from off-pulse stretches of the same width, and its S/N.
 
@@ -49,7 +48,10 @@ def cut_burst(
         off-pulse scatter of the band-averaged series.
     dm
         The DM that was removed, if it is known.
+    lags : (nchan,), optional
+        `Beam.lags`, if it is known how the delays were rounded.
     """
+    lags = np.zeros(waterfall.shape[1]) if lags is None else lags
     width = pulse.width
     before = min(pulse.start // width, _MOST_NEIGHBOURS)
     after = min((len(waterfall) - pulse.start) // width, _MOST_NEIGHBOURS + 1)
@@ -70,6 +72,7 @@ def cut_burst(
     if thinned := independent_channels(z[off], freqs_mhz):
         z = z.take(thinned.channels, axis=1)
         freqs_mhz = thinned.freqs_mhz
+        lags = lags[thinned.channels]
     on = slice(before * width, (before + 1) * width)
     z, level_dof = levelled(z, off, on)
     rows = binned(z)
@@ -77,14 +80,26 @@ def cut_burst(
     burst = estimate(
         rows[before], rows[clear], freqs_mhz, place=int(clear[:before].sum()), scaled_by=samples
     )
-    picture = _Picture.of(z, on, sample_ms)
-    burst = replace(
-        burst,
-        noise=replace(burst.noise, level_dof=level_dof * width * _SELF_CORRECTING),
-        waterfall=thumbnail(picture.rows, np.ones(z.shape[1]), picture.centre, picture.row_ms),
+    snr, scatter = _snr(z[:, np.isfinite(rows[before])], width, before, clear)
+    noise = replace(burst.noise, level_dof=level_dof * width * _SELF_CORRECTING)
+    count = max(int(off.sum()), _FEWEST_OFF_SAMPLES)
+    live = noise.std > 0
+    beam = Beam(
+        z=z,
+        pulse=range(on.start, on.stop),
+        clear=off,
+        lags=lags,
+        row_s=sample_ms / 1e3,
+        dm=dm,
+        direction=np.ones(len(lags)),
+        baseline_rows=count,
+        baseline=np.zeros(len(lags)),
+        # Each channel was divided by an estimate, which makes it Student's t.
+        scatter=math.sqrt((count - 1) / (count - 3)),
+        boxcar_scatter=scatter,
+        boxcar_noise=math.sqrt(np.mean(noise.std[live] ** 2)) if live.any() else 1.0,
     )
-    burst = with_vicinity(burst, picture.rows, picture.pulse, picture.row_ms, dm)
-    return burst, _snr(z[:, np.isfinite(rows[before])], width, before, clear)
+    return with_beam(replace(burst, noise=noise), beam), snr
 
 
 def _nearest(clear: Bools, peak: int) -> Bools:
@@ -96,35 +111,18 @@ def _nearest(clear: Bools, peak: int) -> Bools:
     return nearest
 
 
-class _Picture(NamedTuple):
-    """A waterfall in σ with a few rows across the `pulse`, whose middle is at row `centre`."""
-
-    rows: Floats
-    pulse: range
-    centre: float
-    row_ms: float
-
-    @classmethod
-    def of(cls, z: Floats, on: slice, sample_ms: float) -> _Picture:
-        width = on.stop - on.start
-        step = max(width // _ROWS_ACROSS_PULSE, 1)
-        first, skip = divmod(on.start, step)
-        count = (len(z) - skip) // step
-        sums = z[skip : skip + count * step].reshape(count, step, z.shape[1]).sum(axis=1)
-        pulse = range(first, first + width // step)
-        return cls(sums / math.sqrt(step), pulse, first + width / step / 2 - 0.5, step * sample_ms)
-
-
-def _snr(z: Floats, width: int, peak: int, clear: Bools) -> float:
+def _snr(z: Floats, width: int, peak: int, clear: Bools) -> tuple[float, float]:
+    """The boxcar's S/N, and the scatter that it is over."""
     series = profile_of(z).reshape(-1, width)
     weights = np.full(width, 1 / math.sqrt(width))
     quiet = series[clear][np.isfinite(series[clear]).all(axis=1)]
     if quiet.size < 2:
-        return math.nan
+        return math.nan, 0.0
     # Noise that drifts scatters more between stretches than between samples. Few stretches cannot
     # tell, so the larger figure is taken only if it is clearly larger.
     scatter = quiet.std(ddof=1)
     between = (quiet @ weights).std()
     if between > scatter * (1 + 2 / math.sqrt(len(quiet))):
         scatter = between
-    return float((series[peak] - quiet.mean()) @ weights / scatter) if scatter > 0 else math.nan
+    total = float((series[peak] - quiet.mean()) @ weights)
+    return (total / scatter if scatter > 0 else math.nan), float(scatter)

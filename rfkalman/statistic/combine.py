@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from .jit import kernel
 # Structure counts only beyond this many e-folds. It costs a flat burst 0.13σ at 8σ, where Fisher's
 # method (0) costs 0.32σ, and structured bursts almost nothing.
 ALLOWANCE = 3.0
-# The share of the false alarms that is left to the image's S/N when a position is refined. Noise
-# must trigger before it is refined, so a high trigger removes the rest, and never these.
-_IMAGE_SHARE = 0.6
+# The share of the false alarms that is left to the trigger itself when it is refined. Noise must
+# trigger before it is refined, so a high trigger removes the rest, and never these.
+_TRIGGER_SHARE = 0.6
+_SQRT_2PI = math.sqrt(2 * math.pi)
 
 
 @kernel
@@ -61,25 +63,34 @@ def calibrated_snr(snrs: Floats, log_p: Floats, trials: float) -> Floats:
     return combined
 
 
-def refined_snr(image_snr: float, best_snr: float, sharpness: tuple[float, float]) -> float:
-    """The S/N of a candidate whose position was refined, with every position tried counted.
+class Refined(NamedTuple):
+    """The `calibrated_snr` at the best of many places, as if that had been the only one tried.
 
-    A candidate may pass by its image or by its best position, and each way gets a share of the
-    false alarms of one pixel. A smooth Gaussian field has 1 / 2π of a peak above a high level t
-    for each square of side σ / t, where σ is that of its beam (Adler's Euler characteristic).
-
-    Parameters
-    ----------
-    image_snr
-        The S/N of the image's pixel.
-    best_snr
-        `calibrated_snr` at the best position, as if that had been the only one tried.
-    sharpness
-        The pixel over σ, along each of the beam's axes.
+    `spans` says how far each free parameter was searched, in its own σ at unit S/N.
     """
-    level = max(best_snr, 0.0)
-    # A pixel is at least one trial, however fine it is.
-    trials = math.prod(math.hypot(1, each * level / math.sqrt(2 * math.pi)) for each in sharpness)
-    by_image = repeated(log_sf(image_snr), 1 / _IMAGE_SHARE)
-    by_position = repeated(log_sf(best_snr), trials / (1 - _IMAGE_SHARE))
-    return sigma_of(min(by_image, by_position))
+
+    snr: float
+    spans: tuple[float, ...]
+
+    @property
+    def log_p(self) -> float:
+        """ln of the chance that noise does as well at any of those places.
+
+        A smooth Gaussian field has 1 / √2π of a peak above a high level t for each σ / t along each
+        axis (Adler's Euler characteristic). Each axis is at least one trial, however short.
+        """
+        level = max(self.snr, 0.0)
+        trials = math.prod(math.hypot(1, each * level / _SQRT_2PI) for each in self.spans)
+        return repeated(log_sf(self.snr), trials)
+
+
+def best_of(trigger_snr: float, *refinements: Refined) -> float:
+    """The S/N of a candidate that may pass as it triggered, or by any of its `refinements`.
+
+    Each of those ways gets a share of the false alarms of one trigger.
+    """
+    if not refinements:
+        return trigger_snr
+    by_trigger = repeated(log_sf(trigger_snr), 1 / _TRIGGER_SHARE)
+    best_log_p = min(each.log_p for each in refinements)
+    return sigma_of(min(by_trigger, repeated(best_log_p, len(refinements) / (1 - _TRIGGER_SHARE))))

@@ -1,20 +1,150 @@
-"""What a spectrum looks like: its smoothed estimate, its band and its modulation."""
+"""What a spectrum looks like: its band, its smoothed estimate and its modulation.
+
+These describe the spectrum as it is, whatever the score makes of it. Each takes one value for every
+channel, and a masked one has NaN.
+"""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.arrays import Floats
 from .jit import kernel
 
+_WIDTH_STEP = 1.1  # ratio of one trial bandwidth to the next
+_PART_COST = 4.0  # in S/N²: what part of the band must gain over all of it, so that flat stays flat
+_CLEAR_MERIT = 10.0  # by which noise has a band that leads the whole in about one spectrum in 100
+_FURTHER_MERIT = 16.0  # more is asked of a further band, as a false one would spoil the DM
+_MOST_BANDS = 8
+_ROUGHEST_Q = 1e3
+_Q_STEP = 10.0
+_CLEAR_LOG_LIKELIHOOD = 4.0  # what a walk must gain over a flat line
+
+
+class Band(NamedTuple):
+    """The channels [start, stop), the S/N of their sum, and its square less the choice's cost."""
+
+    start: int
+    stop: int
+    snr: float
+    merit: float
+
+
+def brightest_band(z: Floats, weights: Floats | None = None, narrowest: int = 1) -> Band:
+    """The run of channels with the highest S/N for the number of runs of its width.
+
+    `z` is the spectrum in σ, whose channels count equally unless they have `weights`.
+    """
+    weights = np.ones(len(z)) if weights is None else weights
+    return Band(*_brightest_band(z, weights, narrowest))
+
+
+@kernel
+def _brightest_band(z: Floats, weights: Floats, narrowest: int) -> tuple[int, int, float, float]:
+    nchan = len(z)
+    sums = np.zeros(nchan + 1)
+    variances = np.zeros(nchan + 1)
+    for i in range(nchan):
+        present = abs(z[i]) < np.inf
+        sums[i + 1] = sums[i] + (weights[i] * z[i] if present else 0.0)
+        variances[i + 1] = variances[i] + (weights[i] ** 2 if present else 0.0)
+    start = 0
+    stop = nchan
+    merit = _power(sums, variances, start, stop)
+    width = narrowest
+    while width < nchan:
+        cost = _cost(nchan, width)
+        for first in range(nchan - width + 1):
+            total = sums[first + width] - sums[first]
+            variance = variances[first + width] - variances[first]
+            if total > 0 and total * total > (merit + cost) * variance > 0:
+                start = first
+                stop = first + width
+                merit = total * total / variance - cost
+        width = max(width + 1, int(width * _WIDTH_STEP))
+    if stop - start < nchan:  # each edge now goes to its best channel
+        for first in range(stop - narrowest + 1):
+            trial = _power(sums, variances, first, stop) - _cost(nchan, stop - first)
+            if trial > merit:
+                start = first
+                merit = trial
+        for end in range(start + narrowest, nchan + 1):
+            trial = _power(sums, variances, start, end) - _cost(nchan, end - start)
+            if trial > merit:
+                stop = end
+                merit = trial
+    while stop - start > 1 and variances[start + 1] == variances[start]:
+        start += 1
+    while stop - start > 1 and variances[stop - 1] == variances[stop]:
+        stop -= 1
+    return start, stop, math.sqrt(_power(sums, variances, start, stop)), merit
+
+
+@kernel
+def _power(sums: Floats, variances: Floats, start: int, stop: int) -> float:
+    variance = variances[stop] - variances[start]
+    return max(sums[stop] - sums[start], 0.0) ** 2 / variance if variance > 0 else 0.0
+
+
+@kernel
+def _cost(nchan: int, width: int) -> float:
+    return _PART_COST + 2 * math.log(nchan / width)
+
+
+def smoothed(flux: Floats, std: Floats) -> Floats:
+    """The random walk's expected value, with the size of step that makes `flux` likeliest."""
+    (live,) = np.nonzero(np.isfinite(flux) & (std > 0))
+    line = np.full(len(flux), np.nan)
+    if len(live):
+        scale = float(np.median(std[live]))
+        steps = np.diff(live, prepend=live[0]).astype(float)
+        line[live] = scale * _likeliest_walk(flux[live] / scale, std[live] / scale, steps)
+    return line
+
+
+@kernel
+def _likeliest_walk(flux: Floats, sigma: Floats, steps: Floats) -> Floats:
+    best_q = 0.0
+    best = _log_likelihood(flux, sigma, steps, 0.0) + _CLEAR_LOG_LIKELIHOOD
+    q = _ROUGHEST_Q
+    while q * len(flux) ** 2 > 1:  # a smaller step could not be seen even across the whole band
+        trial = _log_likelihood(flux, sigma, steps, q)
+        if trial > best:
+            best = trial
+            best_q = q
+        q /= _Q_STEP
+    return smooth(flux, sigma, steps, best_q)
+
+
+@kernel
+def _log_likelihood(flux: Floats, sigma: Floats, steps: Floats, q: float) -> float:
+    """Of a walk with a free starting level, from the filter's innovations, but for a constant."""
+    estimate = flux[0]
+    spread = sigma[0] ** 2
+    misfit = 0.0
+    product = 1.0  # of the innovations' variances, which spares a logarithm for each channel
+    for i in range(1, len(flux)):
+        prior = spread + q * steps[i]
+        inverse = 1 / (prior + sigma[i] ** 2)
+        misfit += (flux[i] - estimate) ** 2 * inverse
+        estimate += prior * inverse * (flux[i] - estimate)
+        spread = prior * inverse * sigma[i] ** 2
+        product *= inverse
+        if not 1e-100 < product < 1e100:
+            misfit -= math.log(product)
+            product = 1.0
+    return 0.5 * (math.log(product) - misfit)
+
 
 @kernel
 def smooth(flux: Floats, sigma: Floats, steps: Floats, q: float) -> Floats:
-    """The walk's expected value given every channel (Rauch-Tung-Striebel).
+    """The walk's expected value given every channel (Rauch-Tung-Striebel), from a free level.
 
-    The starting level is free. The arguments are those of `describe`.
+    `flux` has only the unmasked channels. `sigma` and `steps` are as a `pattern.Pattern` has them,
+    and `q` is the variance of one step.
     """
     nchan = len(flux)
     level = np.empty(nchan)
@@ -32,42 +162,39 @@ def smooth(flux: Floats, sigma: Floats, steps: Floats, q: float) -> Floats:
     return level
 
 
+def matched_weights(z: Floats) -> Floats:
+    """Unit weights that follow a burst whose spectrum in σ is `z`, and not its noise.
+
+    They are even unless the spectrum is clearly not. They are 0 outside the bands in which the
+    burst is clearly seen, as noise there would have a long lever on its DM.
+    """
+    live = np.isfinite(z)
+    line = np.fmax(smoothed(z, np.ones(len(z))), 0.0)
+    band = brightest_band(z)
+    whole_power = max(float(z[live].sum()), 0.0) ** 2 / max(int(live.sum()), 1)
+    is_flat = not live.any() or np.allclose(line[live], line.max(), rtol=1e-9, atol=0)
+    if is_flat:
+        line = live.astype(float)
+    if not is_flat or band.merit - whole_power > _CLEAR_MERIT:
+        unlit = z.copy()
+        for _ in range(_MOST_BANDS):
+            unlit[band.start : band.stop] = np.nan
+            band = brightest_band(unlit)
+            if band.merit < _FURTHER_MERIT:
+                break
+        else:  # it has scintles everywhere
+            unlit[:] = np.nan
+        line[np.isfinite(unlit)] = 0
+    return line / (math.sqrt(line @ line) or 1.0)
+
+
 @kernel
-def describe(
-    flux: Floats, std: Floats, sigma: Floats, steps: Floats, q: float
-) -> tuple[Floats, int, int, float]:
-    """Smooth a spectrum, and measure its band and its modulation.
+def modulation(flux: Floats, std: Floats) -> float:
+    """The unmasked channels' deviation over their mean (Spitler et al. 2012), less the noise's.
 
-    Parameters
-    ----------
-    flux, std : (nchan,)
-        The unmasked channels and their noise, in the same units.
-    sigma, steps : (nchan,)
-        The noise and the steps of the walk, as a `pattern.Pattern` has them.
-    q
-        The variance of one step. A smaller one smooths more.
-
-    Returns
-    -------
-    smoothed : (nchan,)
-        In the units of `flux`.
-    low, high
-        The first and last channel above half the peak. With no positive peak, low is above high.
-    modulation
-        The deviation over the mean (Spitler et al. 2012), less the noise's share. It is NaN
-        unless the mean is positive.
+    It is NaN unless the mean is positive.
     """
     nchan = len(flux)
-    smoothed = smooth(flux, sigma, steps, q)
-    peak = 0.0
-    for i in range(nchan):
-        peak = max(peak, smoothed[i])
-    low = 0
-    high = nchan - 1 if peak > 0 else -1
-    while low < high and smoothed[low] < 0.5 * peak:
-        low += 1
-    while low < high and smoothed[high] < 0.5 * peak:
-        high -= 1
     total = 0.0
     for i in range(nchan):
         total += flux[i]
@@ -75,5 +202,4 @@ def describe(
     excess = 0.0
     for i in range(nchan):
         excess += (flux[i] / mean - 1) ** 2 - (std[i] / mean) ** 2
-    modulation = math.sqrt(max(excess, 0.0) / nchan) if mean > 0 else np.nan
-    return smoothed, low, high, modulation
+    return math.sqrt(max(excess, 0.0) / nchan) if mean > 0 else np.nan

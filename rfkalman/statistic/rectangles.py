@@ -14,7 +14,7 @@ _WIDTH_STEP = 1.2  # ratio of one trial duration to the next
 _STARTS_PER_WIDTH = 8
 
 
-class Fit(NamedTuple):
+class Rectangles(NamedTuple):
     """The rows [start, stop) and the `columns` that are bright in them.
 
     `power` is the square of their S/N, less the cost of each band but the first.
@@ -28,8 +28,8 @@ class Fit(NamedTuple):
 
 def best_fit(
     image: Floats, counts: Floats, rows: range, band_cost: float | None, column: int | None = None
-) -> Fit:
-    """Fit rectangles that share their rows to `image`.
+) -> Rectangles:
+    """Rectangles rectangles that share their rows to `image`.
 
     Parameters
     ----------
@@ -45,7 +45,9 @@ def best_fit(
         If given, the fit must include this column.
     """
     spans = _spans(len(image), rows.start, rows.stop)
-    return Fit(*_best_fit(image, counts, spans, band_cost or 0.0, -1 if column is None else column))
+    return Rectangles(
+        *_best_fit(image, counts, spans, band_cost or 0.0, -1 if column is None else column)
+    )
 
 
 @lru_cache(maxsize=256)

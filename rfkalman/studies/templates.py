@@ -14,6 +14,7 @@ from ..scoring.assessment import assess
 from ..sources import ReadOptions, naming, read_candidates
 from ..sources.recordings.formats import open_recording
 from ..spectra.dedisperse import Recording
+from ..statistic.describe import smoothed
 from .plan import Template
 
 
@@ -41,12 +42,14 @@ def _template(candidate: Candidate) -> Template | None:
     if burst is None:
         return None
     result = assess(burst, candidate.fields.get("snr1"), ScoringConfig())
-    if result.smoothed is None or not result.smoothed.max() > 0:
+    if result.channels is None:
         return None
     std = np.zeros(len(burst.spectrum))
     std[result.channels] = burst.noise.std[result.channels]
-    shape = np.maximum(result.smoothed, 0) / std[result.channels]
-    return Template(candidate.fields["candId"], shape / shape.mean(), std)
+    shape = (
+        np.maximum(smoothed(burst.best_spectrum, std)[result.channels], 0) / std[result.channels]
+    )
+    return Template(candidate.fields["candId"], shape / shape.mean(), std) if shape.any() else None
 
 
 def load_recordings(paths: Sequence[Path]) -> list[Recording]:

@@ -13,6 +13,7 @@ from ...model.candidate import Document
 from ...model.score import Score
 from ...model.statuses import ERROR
 from ...scoring.assessment import Assessment, assess
+from ...statistic.describe import smoothed
 from .sky import number_in
 from .waterfall import channels_of, half_channel
 
@@ -61,11 +62,9 @@ def spectrum_of(burst: Burst, document: Document, settings: ScoringConfig) -> Sp
     used = assessment.channels
     if used is None:  # it could not be scored, so show every channel that has data
         used = np.flatnonzero(burst.noise.std > 0)
-    spectrum, noise, smoothed = np.full((3, len(channels)), np.nan)
-    spectrum[used] = burst.spectrum[used]
+    spectrum, noise = np.full((2, len(channels)), np.nan)
+    spectrum[used] = burst.best_spectrum[used]
     noise[used] = burst.noise.std[used]
-    if assessment.smoothed is not None:
-        smoothed[used] = assessment.smoothed
     median_noise = np.median(noise[used]) if len(used) else 1.0
 
     unscored = np.full(len(settings.q), np.nan)
@@ -75,7 +74,7 @@ def spectrum_of(burst: Burst, document: Document, settings: ScoringConfig) -> Sp
         channels=channels,
         spectrum=spectrum / median_noise,
         noise=noise / median_noise,
-        smoothed=smoothed / median_noise,
+        smoothed=smoothed(spectrum, noise) / median_noise,
         masked=_masked_ranges(channels, np.isnan(noise)),
         q=np.array(settings.q),
         sigmas=unscored if assessment.sigmas is None else assessment.sigmas,

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...model.arrays import Floats
 from ...model.burst import Burst
 from ...model.candidate import Document
-from ...spectra.vicinity import brightest_band
+from ...spectra.vicinity import band_of
 
 _VISIBLE_SIGMA = 3.0  # a pixel of the burst is to reach this, if binning can bring it there
 _FEWEST_ROWS = 12  # across the whole band
@@ -82,7 +82,7 @@ def saved_picture(burst: Burst, document: Document) -> Picture | None:
     # Each row is the average of an equal share of the channels.
     first_channels = np.arange(image.shape[1]) * len(channels) // image.shape[1]
     row_edges = np.append(channels[first_channels] - half, channels[-1] + half)
-    brightest = brightest_band(burst)
+    brightest = band_of(burst)
     band = (float(channels[brightest.start] - half), float(channels[brightest.stop - 1] + half))
 
     times = burst.waterfall.times_ms

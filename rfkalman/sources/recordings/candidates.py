@@ -136,8 +136,10 @@ def candidate_from(
         Its times are those of the pulse's first sample at the top of the band.
     """
     row_s = recording.sample_s * cutout.factor
+    rounding = recording.delays_s(dm) / recording.sample_s - recording.delays(dm)
+    lags = np.clip(rounding, -0.5, 0.5) / cutout.factor  # a sweep far off the file was cut short
     burst, snr = cut_burst(
-        cutout.waterfall, cutout.pulse, recording.freqs_mhz, 1e3 * row_s, shape, dm
+        cutout.waterfall, cutout.pulse, recording.freqs_mhz, 1e3 * row_s, shape, dm, lags
     )
     fields = _fields(recording, dm, cutout.start + cutout.pulse.start * cutout.factor)
     return Candidate(fields | {"snr1": snr, "canddt": cutout.pulse.width * row_s}, burst)

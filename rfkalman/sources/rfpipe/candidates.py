@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import cause_of, logger_of
 from ...model.arrays import Floats, Ints
-from ...model.burst import Burst
+from ...model.burst import Beam, Burst
 from ...model.candidate import Candidate, Document
 from ...model.physics import SECONDS_PER_DAY
 from ...model.statuses import ERROR
-from ...spectra.phased import phased_burst
+from ...spectra.fit.beam import with_beam
+from ...spectra.phased import phased_beam
+from ...spectra.visibilities.beam import Integrations
 from ...spectra.visibilities.burst import visibility_burst
 from ...spectra.visibilities.samples import samples_of
-from .derived import dm_trials, freqs_ghz, segment_start_mjd, width_trials
+from ...spectra.visibilities.tilt import Tilt
+from .derived import dm_trials, freqs_ghz, lags_of, segment_start_mjd, width_trials
 from .host import Visibilities
 from .tap.description import Imaging, Search, Segment, Trigger
 
@@ -37,33 +42,90 @@ def candidates_of(segment: Segment) -> list[Candidate]:
 
     Where there are visibilities, they take the place of the host's spectrum.
     """
-    return [
-        _with_visibilities(_candidate(trigger, segment.search), trigger, segment)
-        for trigger in segment.triggers
-    ]
+    return [_candidate(trigger, segment) for trigger in segment.triggers]
 
 
-def row_burst(
-    row: Visibilities, trigger: tuple[float, float], imaging: Imaging, window: Burst | None
-) -> Burst:
-    """The burst near the `trigger` (l, m) in a `row` whose channels are in the host's order."""
+class Cell(NamedTuple):
+    """Where the search found a candidate.
+
+    Attributes
+    ----------
+    place, dm
+        Its l and m in the image, in radians, and its DM.
+    width, inttime_s
+        Its boxcar, in integrations, and the length of one.
+    lags : (nchan,)
+        From `lags_of`.
+    """
+
+    place: tuple[float, float]
+    dm: float
+    width: int
+    inttime_s: float
+    lags: Floats
+
+
+Window = tuple[Burst, Beam]  # what `phased_beam` makes of the host's `CandData.data`
+
+
+def window_of(data: Visibilities, peak: int, freqs_ghz: Floats, cell: Cell) -> Window:
+    """The spectrum in row `peak` of `CandData.data`, whose channels are in the host's order."""
+    freqs_mhz = freqs_ghz.astype(np.float64) * 1e3
+    row_ms = 1e3 * float(cell.inttime_s * cell.width)
+    if len(freqs_mhz) != data.shape[1]:  # old versions could average channels as they read
+        return phased_beam(data, peak, None, row_ms, cell.dm)
+    order = _ascending(freqs_mhz)
+    lags = cell.lags[order] / cell.width
+    return phased_beam(data[:, order], peak, freqs_mhz[order], row_ms, cell.dm, lags)
+
+
+def imaged_burst(trigger: Trigger, cell: Cell, imaging: Imaging, window: Window | None) -> Burst:
+    """The burst in a trigger's visibilities, or its `window`'s if those have too few baselines."""
+    assert trigger.visibilities is not None
     freqs_mhz = imaging.freqs_ghz.astype(np.float64) * 1e3
     order = _ascending(freqs_mhz)
+    row = without_steady(trigger.visibilities, cell.width, imaging)
     samples = samples_of(row[:, order], imaging.u[:, order], imaging.v[:, order])
-    return visibility_burst(
-        samples, trigger, imaging.pixel, freqs_mhz[order], window, imaging.centre
+    tilt = None if imaging.w is None else Tilt.of(samples.u, samples.v, imaging.w[:, order])
+    around: Integrations | Beam | None = None
+    if trigger.around is not None:
+        around = _integrations(trigger.around, cell, imaging, order)
+    elif window is not None and len(window[0].spectrum) == len(freqs_mhz):
+        around = window[1]
+        if imaging.steady is not None and around.baseline is not None:  # the row has lost that too
+            around = replace(around, baseline=np.zeros(len(freqs_mhz)))
+    neighbours = None if window is None else window[0]
+    burst = visibility_burst(
+        samples,
+        cell.place,
+        imaging.pixel,
+        freqs_mhz[order],
+        neighbours,
+        imaging.centre,
+        tilt,
+        around,
     )
+    return burst if window is None or burst.noise.samples else with_beam(*window)
 
 
-def window_burst(
-    data: Visibilities, peak: int, freqs_ghz: Floats, row_ms: float, dm: float
-) -> Burst:
-    """The burst in row `peak` of `CandData.data`, whose channels are in the host's order."""
-    freqs_mhz = freqs_ghz.astype(np.float64) * 1e3
-    if len(freqs_mhz) != data.shape[1]:  # old versions could average channels as they read
-        return phased_burst(data, peak, None, row_ms, dm)
-    order = _ascending(freqs_mhz)
-    return phased_burst(data[:, order], peak, freqs_mhz[order], row_ms, dm)
+def _integrations(
+    sums: Visibilities, cell: Cell, imaging: Imaging, order: Ints | slice
+) -> Integrations:
+    before = (len(sums) - cell.width) // 2
+    # Rows that lie wholly beyond the segment are left off.
+    (present,) = np.nonzero([row.any() for row in sums])
+    first = min(present.min(initial=before), before)
+    sums = sums[first : max(present.max(initial=0) + 1, before + cell.width)]
+    if imaging.steady is not None and is_long_enough(imaging.integrations, cell.width):
+        sums = sums - imaging.steady.sum(axis=2) * (sums != 0)
+    return Integrations(
+        sums=sums[:, :, order].astype(np.complex64, copy=False),
+        pulse=range(before - first, before - first + cell.width),
+        lags=cell.lags[order],
+        row_s=cell.inttime_s,
+        dm=cell.dm,
+        baseline_rows=imaging.integrations,
+    )
 
 
 def is_long_enough(integrations: int, width: int) -> bool:
@@ -85,48 +147,47 @@ def _ascending(freqs_mhz: Floats) -> Ints | slice:
     return slice(None)
 
 
-def _candidate(trigger: Trigger, search: Search) -> Candidate:
+def _candidate(trigger: Trigger, segment: Segment) -> Candidate:
     row = trigger.row
-    scan = scan_id(search.metadata)
+    scan = scan_id(segment.search.metadata)
     place = f"seg{row['segment']}-i{row['integration']}-dm{row['dmind']}-dt{row['dtind']}"
     fields = {"candId": f"{scan}_{place}", "scanId": scan, **row}  # as realfast names it
     try:
-        fields |= _derived_fields(row, search)
-        return Candidate(fields, _window_burst_of(trigger, search, fields))
+        fields |= _derived_fields(row, segment.search)
+        return Candidate(fields, _burst(trigger, segment, fields))
     except Exception as error:
-        logger.error("%s could not be read: %s", fields["candId"], cause_of(error))
+        cause = f"its search has no {error}" if isinstance(error, KeyError) else cause_of(error)
+        logger.error("%s could not be read: %s", fields["candId"], cause)
         logger.debug("the failure in full", exc_info=True)
-        return Candidate(fields, status=ERROR, error=cause_of(error))
+        return Candidate(fields, status=ERROR, error=cause)
 
 
-def _window_burst_of(trigger: Trigger, search: Search, fields: Document) -> Burst | None:
+def _burst(trigger: Trigger, segment: Segment, fields: Document) -> Burst | None:
+    """From the visibilities, or from the host's window if there are none or they fail."""
+    search = segment.search
     data = trigger.window
-    if data is None or not data.size:
+    has_window = data is not None and data.size
+    if not has_window and trigger.visibilities is None:
         return None
-    # The window is centred on the candidate, unless the start of the segment cuts it short.
-    peak = min(int(fields["integration"]), search.prefs["timewindow"] // 2)
-    if data.ndim != 3 or not 0 <= peak < len(data):
-        raise ValueError(f"the candidate is at row {peak} of data whose shape is {data.shape}")
-    return window_burst(data, peak, freqs_ghz(search), 1e3 * fields["canddt"], fields["canddm"])
-
-
-def _with_visibilities(candidate: Candidate, trigger: Trigger, segment: Segment) -> Candidate:
-    """`candidate` with a burst from its visibilities, or as it was if they give none."""
-    fields = candidate.fields
-    if trigger.visibilities is None or segment.imaging is None:
-        return candidate
-    try:
-        width = width_trials(segment.search)[fields["dtind"]]
-        row = without_steady(trigger.visibilities, width, segment.imaging)
-        burst = row_burst(row, (fields["l1"], fields["m1"]), segment.imaging, candidate.burst)
-    except Exception as error:
-        name = fields["candId"]
-        logger.error("the visibilities of %s could not be used: %s", name, cause_of(error))
-        logger.debug("the failure in full", exc_info=True)
-        return candidate
-    if candidate.burst is not None and not burst.noise.samples:
-        return candidate
-    return Candidate(fields, burst)
+    width = width_trials(search)[fields["dtind"]]
+    place = fields.get("l1", 0.0), fields.get("m1", 0.0)
+    dm = fields["canddm"]
+    cell = Cell(place, dm, width, search.metadata["inttime"], lags_of(search, dm, width))
+    window = None
+    if data is not None and has_window:
+        # The window is centred on the candidate, unless the start of the segment cuts it short.
+        peak = min(int(fields["integration"]), search.prefs["timewindow"] // 2)
+        if data.ndim != 3 or not 0 <= peak < len(data):
+            raise ValueError(f"the candidate is at row {peak} of data whose shape is {data.shape}")
+        window = window_of(data, peak, freqs_ghz(search), cell)
+    if trigger.visibilities is not None and segment.imaging is not None:
+        try:
+            return imaged_burst(trigger, cell, segment.imaging, window)
+        except Exception as error:
+            name = fields["candId"]
+            logger.error("the visibilities of %s could not be used: %s", name, cause_of(error))
+            logger.debug("the failure in full", exc_info=True)
+    return window and with_beam(*window)
 
 
 def _derived_fields(row: Document, search: Search) -> Document:

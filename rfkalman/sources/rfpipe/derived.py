@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,12 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Floats, Ints
+from ...model.physics import dispersion_delay_s
 from ..base import MAX_CHANNELS, check_size
 from .tap.description import Search
 
 # These two are those of rfpipe's ``util.calc_dmarr``, whose trials must be reproduced exactly.
 _DM_STEP = 0.05  # pc/cm³
 _SMEARING_US = 8.3  # across 1 MHz at 1 GHz, for a DM of 1 pc/cm³
+_HOSTS_DISPERSION = 4.1488e-3  # s GHz² cm³ / pc
+_FIRST_TO_TRUNCATE = (1, 1, 5)  # earlier versions round a delay to the nearest integration
 # A range of 100,000 pc/cm³. Anything more is taken for a damaged file.
 _MAX_DM_STEPS = 2_000_000
 
@@ -66,6 +70,21 @@ def dm_trials(search: Search) -> Sequence[float]:
 def width_trials(search: Search) -> Sequence[int]:
     """The trial widths in integrations (``State.dtarr``), which a candidate's ``dtind`` indexes."""
     return search.prefs["dtarr"] or [1]
+
+
+def lags_of(search: Search, dm: float, width: int) -> Floats:
+    """The part of each channel's delay that rfpipe's dedispersion leaves in, in integrations."""
+    freqs = freqs_ghz(search)
+    inttime = search.metadata["inttime"]
+    # rfpipe's own constant and precision decide which way each delay is rounded.
+    inverse_squares = 1 / (freqs * freqs).astype(float)
+    own_delays = _HOSTS_DISPERSION * dm * (inverse_squares - inverse_squares.min()) / inttime
+    version = tuple(map(int, re.findall(r"\d+", str(search.prefs.get("rfpipe_version")))))
+    shifts = np.rint(own_delays) if () < version < _FIRST_TO_TRUNCATE else np.trunc(own_delays)
+    if search.prefs.get("fftmode") == "cuda":
+        shifts = shifts // width * width
+    freqs_mhz = 1e3 * freqs.astype(float)
+    return dispersion_delay_s(dm, freqs_mhz, freqs_mhz.max()) / inttime - shifts
 
 
 def segment_start_mjd(search: Search, segment: int) -> float | None:

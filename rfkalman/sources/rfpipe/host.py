@@ -91,6 +91,8 @@ class Preferences(Protocol):
         How many rows of `CandData.data` are cut out around a candidate.
     timesub
         How the steady sky is subtracted; None if it is not.
+    fftmode
+        ``"fftw"`` or ``"cuda"``.
     gainfile
         The path of the calibration, if any.
     flaglist
@@ -120,6 +122,7 @@ class Preferences(Protocol):
     segmenttimes: Sequence[Sequence[float]] | None
     timewindow: int
     timesub: str | None
+    fftmode: str
     gainfile: str | None
     flaglist: Sequence[Sequence[object]]
     simulated_transient: object

@@ -90,6 +90,7 @@ def _segment(manifest: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> Segme
     imaging = Imaging(
         u=arrays["u.npy"],
         v=arrays["v.npy"],
+        w=arrays.get("w.npy"),
         freqs_ghz=arrays["freqs_ghz.npy"],
         pixel=np.array(scalars["pixel"]),
         centre=scalars["centre"] and tuple(scalars["centre"]),

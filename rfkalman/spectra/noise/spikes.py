@@ -12,7 +12,7 @@ from ...statistic.jit import kernel
 from .moments import local_median
 
 _MEDIAN_REACH = 3  # channels either side, for a running median of seven
-_WIDEST_SPIKE = 2  # channels: a line may straddle a channel edge
+WIDEST_SPIKE = 2  # channels: a line may straddle a channel edge
 _MOST_SPIKES = 3  # more than this at one instant looks like scintillation
 # A channel is worth a running median only if it is this share of the limit from the band's mean.
 _SCREEN = 0.8
@@ -141,7 +141,7 @@ def _find(z: Floats, mean: float, sigma: float, starts: Ints, stops: Ints, level
             level = local_median(z, i, _MEDIAN_REACH, scratch)
             if abs(z[i] - level) > sigma + _scintle_allowance(z, i, mean, level):
                 start, stop = _extent(z, i, level)
-                if stop - start <= _WIDEST_SPIKE:
+                if stop - start <= WIDEST_SPIKE:
                     starts[found] = start
                     stops[found] = stop
                     levels[found] = level

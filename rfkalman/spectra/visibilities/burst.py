@@ -9,13 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Floats
-from ...model.burst import Burst, Coherence, Noise, Refinement
+from ...model.burst import Beam, Burst, Coherence, Noise, Refinement
 from ...statistic.pattern import positions, usable
+from ..fit.beam import with_beam
 from ..noise.correlation import STRONGEST
+from .beam import Integrations, beam_of
 from .coherence import calibration_factor, coherence_of, is_point_source
 from .position import Offset, brightest_nearby, refine
 from .samples import Samples, phased
 from .scatter import Scatter, scatter_of
+from .tilt import Tilt
 
 # The neighbours' noise is known to a few percent. Beyond this, they see noise that the baselines
 # share, and that their scatter therefore misses.
@@ -34,6 +37,8 @@ def visibility_burst(
     freqs_mhz: Floats | None,
     window: Burst | None = None,
     centre: tuple[float, float] | None = None,
+    tilt: Tilt | None = None,
+    around: Integrations | Beam | None = None,
 ) -> Burst:
     """The burst in `samples`, phased to its best position.
 
@@ -47,7 +52,13 @@ def visibility_burst(
         The same candidate from `spectra.phased`, if the rows around it are at hand.
     centre
         As `Refinement` has it.
+    tilt
+        That of the baselines, if their w is known. The `trigger` is still an image's position.
+    around
+        What the burst is fitted to: the visibilities around it, or else the `window`'s own beam.
     """
+    if tilt is not None:
+        samples = tilt.flattened(samples, *trigger)
     places = positions(samples.u.shape[1], freqs_mhz)
     peak = _peak_near(samples, np.array(trigger, dtype=float), places, pixel)
     if not is_point_source(peak.coherence):
@@ -65,25 +76,28 @@ def visibility_burst(
     # The beam is narrowest along the axis with the larger curvature.
     curvatures = np.linalg.eigvalsh(peak.position.curvature * np.outer(pixel, pixel))
     along_widest, along_narrowest = np.sqrt(curvatures.clip(0)).tolist()
+    apparent = float(peak.place[0]), float(peak.place[1])
+    l_rad, m_rad = apparent if tilt is None else tilt.true(*apparent)
     refinement = Refinement(
-        l_rad=float(peak.place[0]),
-        m_rad=float(peak.place[1]),
+        l_rad=l_rad,
+        m_rad=m_rad,
         error_rad=peak.position.error * calibration_factor(peak.coherence),
         snr=_band_averaged_snr(scatter.mean, weights, noise),
         sharpness=(along_narrowest, along_widest),
         coherence=peak.coherence,
         centre=centre,
         pixel_rad=(float(pixel[0]), float(pixel[1])),
+        has_w=tilt is not None,
     )
-    return Burst(
-        spectrum=scatter.mean,
-        noise=noise,
-        freqs_mhz=freqs_mhz,
-        weights=weights,
-        waterfall=None if window is None else window.waterfall,
-        vicinity=None if window is None else window.vicinity,
-        refinement=refinement,
-    )
+    burst = Burst(scatter.mean, noise, freqs_mhz, weights, refinement=refinement)
+    if around is None or not noise.samples:
+        return burst
+    if isinstance(around, Beam):  # the host phased it to its pixel
+        return with_beam(burst, replace(around, is_at_best_position=False))
+    ones = samples._replace(real=np.ones_like(samples.real), imag=np.zeros_like(samples.real))
+    phasors = phased(ones if tilt is None else tilt.flattened(ones, *trigger), *apparent)
+    inflation = noise.std.sum() / scatter.std.sum()
+    return with_beam(burst, beam_of(around, phasors, scatter.counts, inflation, noise.correlation))
 
 
 class _Peak(NamedTuple):

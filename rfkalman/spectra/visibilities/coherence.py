@@ -12,6 +12,7 @@ import numpy as np
 
 from ...model.arrays import Floats, Singles
 from ...model.burst import Coherence
+from ...statistic.describe import brightest_band
 from ...statistic.jit import kernel
 from .scatter import Scatter
 
@@ -23,7 +24,6 @@ _VLA_ANTENNAS = 27
 _AMPLE_SHARE = 0.65  # what phases off by 25° leave; no more is asked of any array
 _CLEAR_SIGMA = 4.5  # a faint candidate's share is uncertain, so the scattered power must be seen
 _NARROWEST = 3  # channels; narrower features are left to the test for spikes
-_WIDER = 1.4  # the factor from one trial width to the next
 _TINY = 1e-300
 
 
@@ -31,8 +31,7 @@ def coherence_of(scatter: Scatter) -> Coherence:
     """Compare the baselines within the band where the candidate is brightest."""
     live = scatter.std > 0
     z = np.where(live, scatter.mean, 0.0) / np.where(live, scatter.std, 1.0)
-    counts = scatter.counts * live
-    start, stop, power = _brightest(z * np.sqrt(counts), counts)
+    start, stop, snr, _ = brightest_band(z, np.sqrt(scatter.counts * live), _NARROWEST)
     together, apart = _baseline_powers(scatter.real, scatter.imag, start, stop)
     thermal = apart.sum() * scatter.widening + _TINY
     excess = together.sum() / thermal
@@ -41,7 +40,7 @@ def coherence_of(scatter: Scatter) -> Coherence:
     spread = 2 / (9 * dof)
     sigma = (np.cbrt(excess) - 1 + spread) / math.sqrt(spread)  # Wilson-Hilferty, for χ²
     # Both powers are in units of S/N².
-    coherent = power / scatter.widening
+    coherent = snr**2 / scatter.widening
     nbaseline = int(np.count_nonzero(apart))
     incoherent = max(excess - 1, 0) * 2 * nbaseline
     # Each channel's own part of that power was counted as thermal.
@@ -65,30 +64,6 @@ def calibration_factor(coherence: Coherence) -> float:
     if coherence.excess_sigma < _CLEAR_SIGMA:
         return 1.0
     return math.sqrt(1 + (coherence.excess - 1) * (coherence.antennas - 1) / 2)
-
-
-@kernel
-def _brightest(sums: Floats, variances: Floats) -> tuple[int, int, float]:
-    """The run of channels with the highest S/N for the number of its kind, and that S/N²."""
-    nchan = len(sums)
-    total = np.zeros(nchan + 1)
-    variance = np.zeros(nchan + 1)
-    total[1:] = np.cumsum(sums)
-    variance[1:] = np.cumsum(variances)
-    best = (0, nchan, max(total[-1], 0.0) ** 2 / (variance[-1] + _TINY))
-    best_merit = best[2]
-    width = _NARROWEST
-    while width < nchan:
-        cost = 2 * math.log(nchan / width)
-        for start in range(nchan - width + 1):
-            stop = start + width
-            noise = variance[stop] - variance[start]
-            power = max(total[stop] - total[start], 0.0) ** 2 / max(noise, 1.0)
-            if power - cost > best_merit:
-                best = (start, stop, power)
-                best_merit = power - cost
-        width = math.ceil(width * _WIDER)
-    return best
 
 
 @kernel

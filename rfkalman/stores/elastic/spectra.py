@@ -37,7 +37,7 @@ def next_spectrum_id(record: Record, index: Index, old: Document) -> str:
     """What a document in `index` is to say of its spectrum, once `record` replaces the `old`.
 
     A candidate's own id will not do: another index, or a second search, can have it too. A spectrum
-    that no document names any more is left for `pruning`.
+    that no document names any more is left for `prune_spectra`.
     """
     if not record.packed:
         return _UNSAVED

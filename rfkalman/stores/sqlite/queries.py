@@ -22,7 +22,7 @@ from ..protocol import Axis
 from ..query import NUMBER_FIELDS, POSITIONS, RANGES, TEXTS, Condition, Query
 from .connection import holds, is_complete
 
-# Ways to reach the rows: through the table itself, or an index of database.py's schema.
+# Ways to reach the rows: through the table itself, or an index of connection.py's schema.
 SCAN = "NOT INDEXED"
 BY_HEALTH = "INDEXED BY by_health"
 BY_SNR = "INDEXED BY by_kalman_snr"

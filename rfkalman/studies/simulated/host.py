@@ -105,10 +105,12 @@ class HostSearch:
         for row, event in enumerate(events):
             raw[row + self._delays, :, first.chans] += event.transpose(1, 0, 2)
         data = source.data_prep(first, 0, raw)
+        # The events are simulated without w.
+        baselines = self.array.u, self.array.v, np.zeros_like(self.array.u)
         results = []
         for state in self._states:
             triggers = search.dedisperse_search_fftw(state, 0, data)
-            searched = SearchedData(state, 0, data, (self.array.u, self.array.v))
+            searched = SearchedData(state, 0, data, baselines)
             candidates = candidates_of(searched.added_to(segment_of(triggers, state=state)))
             documents = [record_of(candidate, _CONFIG).document for candidate in candidates]
             results.append(

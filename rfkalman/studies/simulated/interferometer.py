@@ -70,7 +70,7 @@ class Array:
         return _phasors(turns[self.pairs[0]] - turns[self.pairs[1]])
 
 
-class Trigger(NamedTuple):
+class Pixel(NamedTuple):
     """An image's brightest pixel, and its height over the image's deviation."""
 
     l_rad: float
@@ -129,13 +129,13 @@ class Imager:
         """The visibilities (nbaseline, nchan) to which the pixel at (l, m) is most sensitive."""
         return _phasors(self.cell * (self._cells[0] * l_rad + self._cells[1] * m_rad)) * self.held
 
-    def trigger(self, image: Floats) -> Trigger:
+    def trigger(self, image: Floats) -> Pixel:
         """The brightest pixel of one of its images."""
         place = np.unravel_index(image.argmax(), image.shape)
         l_rad, m_rad = np.fft.fftfreq(self.npix, self.cell)[list(place)]
-        return Trigger(float(l_rad), float(m_rad), float(image.max() / image.std()))
+        return Pixel(float(l_rad), float(m_rad), float(image.max() / image.std()))
 
-    def score(self, visibilities: Complexes, trigger: Trigger) -> Score:
+    def score(self, visibilities: Complexes, trigger: Pixel) -> Score:
         """Score a `trigger` that was found in `visibilities`."""
         array = self.array
         return score_visibilities(

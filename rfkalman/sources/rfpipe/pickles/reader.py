@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import cast
 
-from ....errors import SourceError
+from ....errors import SourceError, cause_of
 from ....model.candidate import Candidate, Document
 from ...base import Batch, NoCandidatesError, ReadOptions
 from ..candidates import candidates_of
@@ -57,7 +57,11 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
                 candidates = regenerated(collection, options.sdm, options)
                 companions = gains_of(options)
             else:
-                candidates = candidates_of(segment_of(collection, loose))
+                try:
+                    candidates = _candidates(collection, loose, piece)
+                except SourceError as error:
+                    faults.append(error)
+                    continue
             if faults:  # their own collection may have been among those
                 candidates = [*_unlisted(loose, collection), *candidates]
             for fault in faults:
@@ -80,6 +84,15 @@ def _loaded(piece: Piece) -> object:
     if not isinstance(item, unpickle.SavedCandData | unpickle.SavedCandCollection):
         raise _foreign(item, first=piece.start == 0)
     return item
+
+
+def _candidates(collection: CandCollection, loose: list[CandData], piece: Piece) -> list[Candidate]:
+    try:
+        return candidates_of(segment_of(collection, loose))
+    except Exception as error:
+        raise SourceError(
+            f"its collection at byte {piece.start} is damaged ({cause_of(error)})"
+        ) from error
 
 
 def _lone_candidate(canddata: CandData) -> Candidate:

@@ -20,7 +20,7 @@ from ..tap.visibilities import Sweep
 from .observation import OpenScan, gains_of, opened
 from .positions import View, view_of
 from .scans import in_folder, is_sdm, scan_for, scans_of
-from .visibilities import NOTHING_LEFT, Prepared, prepared, refined
+from .visibilities import NOTHING_LEFT, Prepared, prepared
 
 _WIDTHS = (1, 2, 4, 8)  # those that realfast searches
 _REACH = 8  # integrations either side of the given time in which the burst is looked for
@@ -52,8 +52,9 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
         data = prepared(observation)
         if data is None:
             raise SourceError(NOTHING_LEFT)
-        sweep = _best_boxcar(observation, data, given, view, options.width)
-        candidate = _candidate(data, sweep, view, _fields(observation, sweep, view, options))
+        sweep = _best_boxcar(observation, data, given, data.imaged(view), options.width)
+        fields = _fields(observation, sweep, view, options)
+        candidate = _candidate(data, sweep, data.imaged(view), fields)
     yield Batch([candidate], 1, companions=gains_of(options))
 
 
@@ -136,7 +137,7 @@ def _fields(observation: OpenScan, sweep: Sweep, view: View, options: ReadOption
 
 def _candidate(data: Prepared, sweep: Sweep, view: View, fields: Document) -> Candidate:
     burst = data.burst(sweep, view)
-    views = (view, refined(view, burst))
+    views = (view, data.refined(view, burst))
     snr1 = max(snr for each in views for snr in data.image_snrs(sweep, each, [data.grid()]))
     if snr1 >= _FAINTEST_SNR:
         return Candidate(fields | {"snr1": snr1}, burst)

@@ -29,7 +29,7 @@ from .observation import (
 )
 from .positions import View, views_of
 from .scans import in_folder, scan_for, scans_of
-from .visibilities import NOTHING_LEFT, Prepared, prepared, refined
+from .visibilities import NOTHING_LEFT, Prepared, prepared
 
 logger = logger_of(__name__)
 
@@ -129,7 +129,7 @@ def _found(observation: OpenScan, data: Prepared, document: Document, sought: _S
     snr = best.snr
     if not _agrees(observation, snr, snr1) and observation.searched_with != rfpipe_version():
         # Each version of rfpipe has its own baselines, which can move a source by a pixel.
-        snr = nearest([best.sweep], [best.view, refined(best.view, burst)]).snr
+        snr = nearest([best.sweep], [best.view, data.refined(best.view, burst)]).snr
     if _agrees(observation, snr, snr1):
         return Candidate(document, burst)
     return Candidate(document, status=NOT_RECOVERED, error=_disagreement(observation, snr, snr1))

@@ -7,14 +7,22 @@ from numpy.typing import NDArray
 
 from ....model.arrays import Ints
 from ....model.burst import Burst
-from ....model.physics import Radec
+from ....model.physics import Radec, dispersion_delay_s
 from ....spectra.visibilities.image_snr import Grid, image_snr
 from ....spectra.visibilities.samples import samples_of
+from ....spectra.visibilities.tilt import Tilt
 from ....statistic.jit import kernel
-from ..candidates import row_burst, window_burst, without_steady
+from ..candidates import Cell, imaged_burst, window_of, without_steady
 from ..host import Visibilities
-from ..tap.description import Imaging
-from ..tap.visibilities import Sweep, averaged, baselines_of, first_integrations, imaging_of
+from ..tap.description import Imaging, Trigger
+from ..tap.visibilities import (
+    Sweep,
+    averaged,
+    baselines_of,
+    first_integrations,
+    imaging_of,
+    integrations_around,
+)
 from .observation import OpenScan
 from .positions import View
 
@@ -52,10 +60,33 @@ class Prepared:
     def burst(self, sweep: Sweep, view: View) -> Burst:
         """What the live hook would have made of a trigger there."""
         imaging = self._imaging_at(view.centre)
-        row_ms = 1e3 * float(self._state.inttime * sweep.width)
-        window = window_burst(*self.window(sweep, view), imaging.freqs_ghz, row_ms, sweep.dm)
-        burst = row_burst(self._row(sweep, imaging), (view.l_rad, view.m_rad), imaging, window)
-        return burst if burst.noise.samples else window
+        state = self._state
+        starts = first_integrations(state, sweep)
+        freqs_mhz = 1e3 * imaging.freqs_ghz.astype(float)
+        delays = dispersion_delay_s(sweep.dm, freqs_mhz, freqs_mhz.max()) / state.inttime
+        lags = delays - (starts - sweep.first)
+        cell = Cell((view.l_rad, view.m_rad), sweep.dm, sweep.width, state.inttime, lags)
+        window = window_of(*self.window(sweep, view), imaging.freqs_ghz, cell)
+        trigger = Trigger(
+            row={},
+            visibilities=self._averaged(starts, sweep.width),
+            around=integrations_around(self._data, starts, sweep.width),
+        )
+        return imaged_burst(trigger, cell, imaging, window)
+
+    def imaged(self, view: View) -> View:
+        """Where an image, which leaves out w, shows a source that is truly at `view`."""
+        imaging = self._imaging_at(view.centre)
+        if imaging.w is None:
+            return view
+        tilt = Tilt.of(imaging.u, imaging.v, imaging.w)
+        return View(view.centre, *tilt.apparent(view.l_rad, view.m_rad))
+
+    def refined(self, view: View, burst: Burst) -> View:
+        """Where in an image the burst that was looked for at `view` turned out to be."""
+        if burst.refinement is None:
+            return view
+        return self.imaged(View(view.centre, burst.refinement.l_rad, burst.refinement.m_rad))
 
     def grid(self) -> Grid:
         """That of the images which rfpipe makes on a CPU with these preferences."""
@@ -96,13 +127,6 @@ def prepared(observation: OpenScan) -> Prepared | None:
     """Read the scan. The result is None if `NOTHING_LEFT`."""
     data = observation.read()
     return Prepared(observation, data) if data.any() else None
-
-
-def refined(view: View, burst: Burst) -> View:
-    """Where the burst that was looked for at `view` turned out to be."""
-    if burst.refinement is None:
-        return view
-    return View(view.centre, burst.refinement.l_rad, burst.refinement.m_rad)
 
 
 @kernel

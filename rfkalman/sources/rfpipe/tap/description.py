@@ -16,7 +16,8 @@ METADATA = (
     "spw_orig spw_nchan spw_reffreq spw_chansize"
 )
 PREFERENCES = (
-    "chans spw ignore_spwedge dmarr mindm maxdm dm_maxloss dm_pulsewidth dtarr timewindow timesub"
+    "chans spw ignore_spwedge dmarr mindm maxdm dm_maxloss dm_pulsewidth dtarr timewindow timesub "
+    "fftmode rfpipe_version"
 )
 
 # One of the host's objects. The tap stands alone, so it cannot name rfkalman's Protocols.
@@ -52,8 +53,8 @@ class Imaging(NamedTuple):
 
     Attributes
     ----------
-    u, v : (nbaseline, nchan)
-        The baselines, in wavelengths.
+    u, v, w : (nbaseline, nchan)
+        The baselines, in wavelengths. Early spools have no `w`.
     freqs_ghz
         The channels, in the host's order and precision.
     pixel
@@ -68,6 +69,7 @@ class Imaging(NamedTuple):
 
     u: np.ndarray
     v: np.ndarray
+    w: Optional[np.ndarray]
     freqs_ghz: np.ndarray
     pixel: np.ndarray
     centre: Optional[Tuple[float, float]]
@@ -86,11 +88,15 @@ class Trigger(NamedTuple):
         The host's ``CandData.data``, if it made that.
     visibilities : (nbaseline, nchan, npol)
         Those from which its image was made, if they were at hand.
+    around : (ntime, nbaseline, nchan)
+        The integrations either side of it, dedispersed as for that image, and summed over the
+        polarisations. As many come before its boxcar as after, with 0 beyond the segment's ends.
     """
 
     row: Row
     window: Optional[np.ndarray] = None
     visibilities: Optional[np.ndarray] = None
+    around: Optional[np.ndarray] = None
 
 
 class Segment(NamedTuple):

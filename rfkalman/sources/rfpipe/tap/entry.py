@@ -33,7 +33,7 @@ def install(spool: Optional[str] = None, max_mb: Optional[float] = None) -> None
     folder = Path(spool or os.environ.get("RFKALMAN_SPOOL") or SPOOL).expanduser().absolute()
     uninstall()
     destination = _spool = Spool(folder, 1e6 * (MAX_MB if max_mb is None else max_mb))
-    _wrappers.attach(Follower(lambda: destination))
+    _wrappers.attach(Follower(lambda _is_segment: destination))
     atexit.unregister(uninstall)  # so that it is listed only once
     atexit.register(uninstall)
 

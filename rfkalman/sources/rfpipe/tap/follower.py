@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from abc import ABC, abstractmethod
+from functools import partial
 from inspect import BoundArguments
 from typing import Any, Callable, Dict, List, NamedTuple, Optional, Set, Tuple
 
@@ -45,9 +46,12 @@ class Receiver(ABC):
         """There will be no more."""
 
     def rejected(
-        self, clusters: List[List[Row]], describe: Callable[[Row], Segment]
+        self, clusters: List[List[Row]], describe: Callable[..., Segment]
     ) -> Set[Location]:
-        """The triggers that the host need not reproduce. Each cluster has its brightest first."""
+        """The triggers that the host need not reproduce. Each cluster has its brightest first.
+
+        `describe` takes a row, and ``is_brief`` as `SearchedData.added_to` does.
+        """
         return set()
 
     def dropped(self) -> Set[Location]:
@@ -86,14 +90,16 @@ class _Progress(threading.local):
 
 
 class Follower:
-    """Is told of each of the host's calls, with its result. `choose` says where a segment goes.
+    """Is told of each of the host's calls, with its result. `choose` says where it goes.
 
     For each segment the host causes, in order: `baselines_made`, `searched`, `reproducing`,
     `candidate_made` for each candidate, `reproduced` and `saved`. realfast then causes `indexed`,
     perhaps in another process.
+
+    `choose` is told whether it is choosing for a segment, and otherwise it is for a receipt.
     """
 
-    def __init__(self, choose: Callable[[], Destination]) -> None:
+    def __init__(self, choose: Callable[[bool], Destination]) -> None:
         self._choose = choose
         self._progress = _Progress()
         self._has_advised = False
@@ -101,7 +107,7 @@ class Follower:
     def baselines_made(self, call: BoundArguments, uvw: Any) -> None:
         """Keep the result of ``get_uvw_segment``, which is too slow to call again."""
         state, number = call.args[:2]
-        self._progress.baselines = (state, number, uvw[:2])
+        self._progress.baselines = (state, number, uvw)
 
     def searched(self, call: BoundArguments, _triggers: Host) -> None:
         """Note the visibilities in which the host has just found its triggers."""
@@ -124,7 +130,7 @@ class Follower:
         searched = self._data_of(triggers)
         if given is not None and len(given) and not (searched and searched.data() is given):
             self._progress.data = SearchedData(triggers.state, rows[0]["segment"], given)
-        rejected = receiver.rejected(_clusters(rows), lambda row: self._described(triggers, row))
+        rejected = receiver.rejected(_clusters(rows), partial(self._described, triggers))
         return _without(triggers, rejected)
 
     def candidate_made(self, call: BoundArguments, collection: Host) -> None:
@@ -156,7 +162,7 @@ class Follower:
         receipt = Receipt(segment_of(collection), str(jsonable(scan_id)), jsonable(prefix), time_us)
         if receipt.segment.triggers:
             self._end_segment()
-            self._choose().indexed(receipt)
+            self._choose(False).indexed(receipt)
 
     def _add(self, collection: Host, row: Row, **context: Any) -> None:
         segment = self._open(collection, row)
@@ -164,14 +170,19 @@ class Follower:
         segment.receiver.add(self._described(collection, row, **context))
 
     def _described(
-        self, collection: Host, row: Row, canddata: Tuple[Host, ...] = (), state: Host = None
+        self,
+        collection: Host,
+        row: Row,
+        canddata: Tuple[Host, ...] = (),
+        state: Host = None,
+        is_brief: bool = False,
     ) -> Segment:
         searched = self._data_of(collection)
         if state is None and searched is not None:
             state = searched.state
         part = segment_of(collection, canddata, state, [row])
         try:
-            return part if searched is None else searched.added_to(part)
+            return part if searched is None else searched.added_to(part, is_brief)
         except Exception as error:
             logger.error("a candidate's visibilities could not be used: %r", error, exc_info=True)
             return part
@@ -189,7 +200,7 @@ class Follower:
                 return segment
             progress.segment = None
             segment.receiver.end()
-        receiver = self._choose().begin(in_realfast=_is_in_realfast())
+        receiver = self._choose(True).begin(in_realfast=_is_in_realfast())
         segment = _OpenSegment(
             collection.metadata, collection.prefs, row["segment"], receiver, set()
         )
@@ -227,7 +238,8 @@ def _is_same_search(one: Host, other: Host) -> bool:
 
 
 def _brightest_first(rows: List[Row]) -> List[Row]:
-    return sorted(rows, key=lambda row: row.get("snr1", 0), reverse=True)
+    """Of two that are equal, the later comes first, as it does in rfpipe."""
+    return sorted(rows, key=lambda row: row.get("snr1", 0))[::-1]
 
 
 def _clusters(rows: List[Row]) -> List[List[Row]]:

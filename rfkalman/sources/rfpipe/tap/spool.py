@@ -32,7 +32,9 @@ DAMAGED_SUFFIX = ".tap-damaged"  # what rfkalman watch renames a file that it ca
 
 # Segments may fill this share of the spool. The rest is for the receipts of those already in it.
 _SEGMENTS_SHARE = 0.95
-_SEGMENT_BYTES = 256 << 20  # past this, a segment's other candidates go without their visibilities
+# Past this share of the spool, files are made `lighter`, so that a backlog has most of its room.
+_ROOMY_SHARE = 0.2
+_SEGMENT_BYTES = 256 << 20  # of each kind of visibilities; a segment's other candidates go without
 _QUEUE_BYTES = 1 << 30  # the most that waits in memory for the disk
 _WAIT_S = 0.2  # the longest that the search waits for a file, and only if no other is waiting
 _EXIT_WAIT_S = 10.0
@@ -60,7 +62,7 @@ class _File(NamedTuple):
                 "centre": imaging.centre,
                 "integrations": imaging.integrations,
             }
-            for name in ("u", "v", "freqs_ghz", "steady"):
+            for name in ("u", "v", "w", "freqs_ghz", "steady"):
                 if getattr(imaging, name) is not None:
                     self.arrays[f"{name}.npy"] = getattr(imaging, name)
 
@@ -71,14 +73,24 @@ class _File(NamedTuple):
         if trigger.window is not None:
             entry["window"] = f"window-{number}.npy"
             self.arrays[entry["window"]] = np.array(np.ma.filled(trigger.window, 0))
-        if trigger.visibilities is not None and self.size() < _SEGMENT_BYTES:
-            entry["visibilities"] = f"visibilities-{number}.npy"
-            self.arrays[entry["visibilities"]] = trigger.visibilities
+        for kind in ("visibilities", "around"):
+            array = getattr(trigger, kind)
+            if array is not None and self._size_of(kind) < _SEGMENT_BYTES:
+                entry[kind] = f"{kind}-{number}.npy"
+                self.arrays[entry[kind]] = array
 
-    def bare(self) -> "_File":
-        """The same candidates without their arrays."""
-        rows = [{"row": entry["row"]} for entry in self.manifest["candidates"]]
-        return _File(dict(self.manifest, candidates=rows), {})
+    def _size_of(self, kind: str) -> int:
+        return sum(array.nbytes for name, array in self.arrays.items() if name.startswith(kind))
+
+    def lighter(self) -> "_File":
+        """The same candidates without the arrays that they can best spare."""
+        kind = "around" if self.manifest["kind"] == "segment" else "window"
+        entries = [
+            {key: value for key, value in entry.items() if key != kind}
+            for entry in self.manifest["candidates"]
+        ]
+        arrays = {name: array for name, array in self.arrays.items() if not name.startswith(kind)}
+        return _File(dict(self.manifest, candidates=entries), arrays)
 
 
 def _new_file(kind: str, time_us: int, in_realfast: bool) -> _File:
@@ -159,6 +171,8 @@ class Spool(Destination):
         self._start()
         with self._changed:
             was_idle = self._queued == 0
+            if self._queued_bytes + content.size() > _QUEUE_BYTES / 2:
+                content = content.lighter()
             if self._queued_bytes + content.size() > _QUEUE_BYTES:
                 self._lose(content, "the disk does not keep up")
                 return
@@ -223,8 +237,8 @@ class Spool(Destination):
         """Write the file so that it is either whole on the disk or absent."""
         self._folder.mkdir(parents=True, exist_ok=True)
         is_segment = content.manifest["kind"] == "segment"
-        if not is_segment and self._used() + content.size() > self._max_bytes * _SEGMENTS_SHARE:
-            content = content.bare()
+        if self._used() + content.size() > _ROOMY_SHARE * self._max_bytes:
+            content = content.lighter()
         manifest = json.dumps(content.manifest)
         bound = self._max_bytes * (_SEGMENTS_SHARE if is_segment else 1)
         if self._used() + content.size() + len(manifest) > bound:

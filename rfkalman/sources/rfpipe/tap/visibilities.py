@@ -2,13 +2,16 @@
 
 import math
 import weakref
-from typing import Dict, NamedTuple, Optional, Tuple
+from typing import Dict, List, NamedTuple, Optional, Tuple
 
 import numpy as np
 
-from .description import Host, Imaging, Row, Segment
+from .description import Host, Imaging, Segment, Trigger
 
-Baselines = Tuple[np.ndarray, np.ndarray]  # u and v, in wavelengths
+Baselines = Tuple[np.ndarray, np.ndarray, np.ndarray]  # u, v and w, in wavelengths
+
+# A burst is fitted to so many integrations either side of its boxcar, and two of that's widths.
+_REACH = 14
 
 
 class Sweep(NamedTuple):
@@ -41,16 +44,16 @@ class SearchedData:
         self._baselines = baselines
         self._imaging: Optional[Imaging] = None
 
-    def added_to(self, segment: Segment) -> Segment:
-        """`segment` with its triggers' visibilities, as far as they are still in memory."""
+    def added_to(self, segment: Segment, is_brief: bool = False) -> Segment:
+        """`segment` with its triggers' visibilities, as far as they are still in memory.
+
+        If it `is_brief`, those around each trigger are left out, which is ten times quicker.
+        """
         data = self.data()
         if data is None:
             return segment
         data = np.ma.getdata(data)
-        triggers = [
-            trigger._replace(visibilities=self._cut(data, trigger.row))
-            for trigger in segment.triggers
-        ]
+        triggers = [self._cut(data, trigger, is_brief) for trigger in segment.triggers]
         if all(trigger.visibilities is None for trigger in triggers):
             return segment
         if self._imaging is None:
@@ -59,13 +62,18 @@ class SearchedData:
             self._imaging = imaging_of(self.state, data, baselines, centre)
         return Segment(segment.search, triggers, self._imaging)
 
-    def _cut(self, data: np.ndarray, row: Row) -> Optional[np.ndarray]:
+    def _cut(self, data: np.ndarray, trigger: Trigger, is_brief: bool) -> Trigger:
+        row = trigger.row
         if row["segment"] != self._number or "l1" not in row:
-            return None
+            return trigger
         state = self.state
         width = int(state.dtarr[row["dtind"]])
         sweep = Sweep(row["integration"] * width, width, state.dmarr[row["dmind"]])
-        return averaged(data, first_integrations(state, sweep), width, state.fftmode == "cuda")
+        starts = first_integrations(state, sweep)
+        return trigger._replace(
+            visibilities=averaged(data, starts, width, state.fftmode == "cuda"),
+            around=None if is_brief else integrations_around(data, starts, width),
+        )
 
 
 def imaging_of(
@@ -75,9 +83,9 @@ def imaging_of(
     steady = None
     if state.prefs.timesub is None:
         steady = averaged(data, np.zeros(data.shape[2], int), len(data), with_zeros=False)
-    u, v = baselines
+    u, v, w = (np.array(axis, dtype=np.float32) for axis in baselines)
     pixel = 1 / (np.array([state.npixx, state.npixy], dtype=float) * state.uvres)
-    return Imaging(np.array(u), np.array(v), np.array(state.freq), pixel, centre, len(data), steady)
+    return Imaging(u, v, w, np.array(state.freq), pixel, centre, len(data), steady)
 
 
 def baselines_of(state: Host, number: int) -> Baselines:
@@ -87,8 +95,7 @@ def baselines_of(state: Host, number: int) -> Baselines:
     centres: Dict[str, Optional[int]] = {}
     if hasattr(state, "get_pc"):
         centres = dict.fromkeys(("pc_mjd", "pc_radec"), state.get_pc(number))
-    u, v, _ = util.get_uvw_segment(state, number, **centres)
-    return u, v
+    return util.get_uvw_segment(state, number, **centres)
 
 
 def centre_of(state: Host, number: int) -> Optional[Tuple[float, float]]:
@@ -125,12 +132,10 @@ def averaged(data: np.ndarray, starts: np.ndarray, width: int, with_zeros: bool)
         raise ValueError(f"the segment's shape is {data.shape}, for {len(starts)} channels")
     if starts.min() < 0 or starts.max() + width > len(data):
         raise ValueError(f"its sweep runs off the segment's {len(data)} integrations")
-    # Neighbouring channels mostly share a start, and are then read together.
-    edges = [0, *(np.flatnonzero(np.diff(starts)) + 1), len(starts)]
+    runs = _runs(starts)
 
     def dedispersed(step: int) -> np.ndarray:
-        runs = zip(edges, edges[1:])
-        parts = [data[starts[first] + step, :, first:stop] for first, stop in runs]
+        parts = [data[start + step, :, channels] for start, channels in runs]
         return np.concatenate(parts, axis=1).astype(np.complex64, copy=False)
 
     total = dedispersed(0)
@@ -143,3 +148,28 @@ def averaged(data: np.ndarray, starts: np.ndarray, width: int, with_zeros: bool)
         count += with_zeros | (integration != 0)
     total *= (1 / np.maximum(count, 1)).astype(np.float32)
     return total
+
+
+def integrations_around(data: np.ndarray, starts: np.ndarray, width: int) -> np.ndarray:
+    """`Trigger.around`, for a boxcar of `width` integrations from each channel's start."""
+    reach = _REACH + 2 * width
+    around = np.zeros((2 * reach + width, *data.shape[1:3]), dtype=np.complex64)
+    # Whole spectra are summed at once, as a few channels at a time would be several times slower.
+    runs = _runs(starts)
+    for row in range(len(around)):
+        parts = [
+            data[start + row - reach, :, channels]
+            if 0 <= start + row - reach < len(data)
+            else np.zeros_like(data[0, :, channels])
+            for start, channels in runs
+        ]
+        integration = np.concatenate(parts, axis=1)
+        for pol in range(data.shape[3]):
+            around[row] += integration[..., pol]
+    return around
+
+
+def _runs(starts: np.ndarray) -> List[Tuple[int, slice]]:
+    """Each start, with the neighbouring channels that share it and so are read together."""
+    edges = [0, *(np.flatnonzero(np.diff(starts)) + 1), len(starts)]
+    return [(int(starts[first]), slice(first, stop)) for first, stop in zip(edges, edges[1:])]
