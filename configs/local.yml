@@ -34,6 +34,9 @@ scoring:
   test_environment: true
   test_narrow_features: true
   test_point_source: true
+  test_steady_source: true
+  # The telescope's system-equivalent flux density in Jy. With it, fluences and peak fluxes are stored.
+  sefd: null
 
 # For a store that is a URL. Secrets come only from RFKALMAN_ELASTIC_PASSWORD or RFKALMAN_ELASTIC_API_KEY.
 elastic:

@@ -63,7 +63,7 @@ def query(filters: Keywords, config: Config, as_json: bool) -> None:
 def export(
     output: Path, file_format: str | None, force: bool, filters: Keywords, config: Config
 ) -> None:
-    """Write stored candidates to a CSV, ECSV, FITS, VOTable or LaTeX file."""
+    """Write stored candidates as CSV, ECSV, FITS, VOTable or LaTeX."""
     from ..output.export import SUFFIXES
     from ..output.export import export as write
 

@@ -22,13 +22,14 @@ _STUDIES = {
     "calibration": "Does noise pass kalman_snr as rarely as it should?",
     "sensitivity": "How faint a burst does each method find?",
     "interference": "How much interference passes, and how many bursts are lost?",
+    "fit": "Are the errors of the fitted DM, time, width, fluence and position true?",
     "imaging": "What does a lower trigger gain in rfpipe? It needs rfpipe.",
     "null": "How is the score of pure noise distributed?",
     "efficiency": "How near does it come to a perfect matched filter?",
     "gain": "How much S/N does a population of bursts gain?",
     "refinement": "How many false alarms does rfkalman search's refining add?",
 }
-_SIMULATED_ONLY = ("sensitivity", "refinement", "imaging")
+_SIMULATED_ONLY = ("sensitivity", "refinement", "imaging", "fit")
 
 
 @click.command(cls=Command, examples=["rfkalman study efficiency --quick"], choices=_STUDIES)

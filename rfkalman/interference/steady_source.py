@@ -13,8 +13,7 @@ from .verdicts import TURNED_OFF, Explanation, Suspects, Verdict
 TITLE = "Steady source"
 
 _CLEAR_SNR = 4.0
-# Noise and a drift's own slope make a steady source brighter at the trigger than beside it.
-_LEAST_SHARE = 0.25
+_LEAST_SHARE = 0.4  # a drift gives about 1, and a burst's scattering tail seldom a quarter
 
 
 def judge(suspects: Suspects, settings: ScoringConfig) -> Verdict:
@@ -34,4 +33,4 @@ def explain(document: Document, settings: ScoringConfig) -> Explanation:
         return TURNED_OFF
     if "kalman_pedestal" not in document:
         return Explanation("untested", "It has no array's visibilities before or after it.")
-    return Explanation("passed", "It begins or ends, as a burst does.")
+    return Explanation("passed", "It begins and ends, as a burst does.")

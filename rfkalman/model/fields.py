@@ -292,7 +292,7 @@ _TABLE = (
         "kalman_pedestal",
         "double",
         "Pedestal",
-        "Its brightness well before or after it, whichever is less, over that in it.",
+        "Its brightness well before and after it, over that in it.",
         digits=".2f",
     ),
     Field("kalman_nspikes", "integer", "Spikes", "Narrowband spikes found.", digits=".0f"),

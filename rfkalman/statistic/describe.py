@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.arrays import Floats, Ints
 from .jit import kernel
 
 _WIDTH_STEP = 1.1  # ratio of one trial bandwidth to the next
@@ -100,9 +100,14 @@ def smoothed(flux: Floats, std: Floats) -> Floats:
     line = np.full(len(flux), np.nan)
     if len(live):
         scale = float(np.median(std[live]))
-        steps = np.diff(live, prepend=live[0]).astype(float)
-        line[live] = scale * _likeliest_walk(flux[live] / scale, std[live] / scale, steps)
+        line[live] = scale * _likeliest_walk(flux[live] / scale, std[live] / scale, _steps(live))
     return line
+
+
+def _steps(channels: Ints) -> Floats:
+    steps = np.zeros(len(channels))
+    steps[1:] = channels[1:] - channels[:-1]
+    return steps
 
 
 @kernel
@@ -169,12 +174,15 @@ def matched_weights(z: Floats) -> Floats:
     burst is clearly seen, as noise there would have a long lever on its DM.
     """
     live = np.isfinite(z)
-    line = np.fmax(smoothed(z, np.ones(len(z))), 0.0)
+    if not live.any():
+        return np.zeros(len(z))
+    (channels,) = np.nonzero(live)
+    walk = _likeliest_walk(z[channels], np.ones(len(channels)), _steps(channels))
+    is_flat = walk.max() <= 0 or np.ptp(walk) < 1e-9 * walk.max()
+    line = np.zeros(len(z))
+    line[channels] = 1.0 if is_flat else np.maximum(walk, 0.0)
     band = brightest_band(z)
-    whole_power = max(float(z[live].sum()), 0.0) ** 2 / max(int(live.sum()), 1)
-    is_flat = not live.any() or np.allclose(line[live], line.max(), rtol=1e-9, atol=0)
-    if is_flat:
-        line = live.astype(float)
+    whole_power = max(float(z[channels].sum()), 0.0) ** 2 / len(channels)
     if not is_flat or band.merit - whole_power > _CLEAR_MERIT:
         unlit = z.copy()
         for _ in range(_MOST_BANDS):

@@ -49,7 +49,7 @@ class Data(NamedTuple):
     mean_share: float
 
 
-class Place(NamedTuple):
+class Peak(NamedTuple):
     """A pulse's `time`, `sweep` and the Gaussian's `sigma`, all in rows."""
 
     time: float
@@ -102,7 +102,7 @@ def _table(sigma: float) -> tuple[Floats, float, float]:
 
 
 @kernel
-def matched(data: Data, weights: Floats, place: Place) -> Match:
+def matched(data: Data, weights: Floats, place: Peak) -> Match:
     """Match a pulse at `place` to the `data`."""
     nchan, ntime = data.z.shape
     table, reach, step = _table(place.sigma)
@@ -162,7 +162,7 @@ def snr_of(match: Match) -> float:
 
 
 @kernel
-def climbed(data: Data, weights: Floats, place: Place, widest: float) -> tuple[Place, Match]:
+def climbed(data: Data, weights: Floats, place: Peak, widest: float) -> tuple[Peak, Match]:
     """The nearest peak of the S/N, by the Gauss-Newton method, with σ up to `widest`."""
     match = matched(data, weights, place)
     length = 1.0  # of the next move, which is halved if it fails
@@ -172,7 +172,7 @@ def climbed(data: Data, weights: Floats, place: Place, widest: float) -> tuple[P
         move = _move(match, place, widest)
         log_sigma = math.log(place.sigma) + length * move[3]
         sigma = min(max(math.exp(log_sigma), NARROWEST_SIGMA), widest)
-        trial = Place(place.time + length * move[1], place.sweep + length * move[2], sigma)
+        trial = Peak(place.time + length * move[1], place.sweep + length * move[2], sigma)
         other = matched(data, weights, trial)
         gain = snr_of(other) * abs(snr_of(other)) - snr_of(match) ** 2
         if gain > 0:
@@ -186,7 +186,7 @@ def climbed(data: Data, weights: Floats, place: Place, widest: float) -> tuple[P
 
 
 @kernel
-def _move(match: Match, place: Place, widest: float) -> Floats:
+def _move(match: Match, place: Peak, widest: float) -> Floats:
     """The changes that the linearised fit asks for, held to about one width, from [1] on."""
     amplitude = match.slope[0] / match.curvature[0, 0]
     extent = place.sigma + 0.3
@@ -211,22 +211,28 @@ def _move(match: Match, place: Place, widest: float) -> Floats:
 
 
 @kernel
+def sweep_step_for(width: int) -> float:
+    """The grid's step in sweep, around a boxcar of this `width`."""
+    return max(0.25, 0.12 * width)
+
+
+@kernel
 def on_grid(data: Data, weights: Floats, middle: float, width: int) -> tuple[Floats, Floats]:
     """The places (n, 3) of a grid around a boxcar of this `middle` and `width`, and their S/N."""
     fineness = math.ceil(4 / width)  # places in each row
     sums, variances, levers = _grouped(data, weights, fineness)
     length = sums.shape[1]
     places = [(middle, 0.0, 0.4 * width, -np.inf)]
-    sweep_step = max(0.25, 0.12 * width)
+    sweep_step = sweep_step_for(width)
     sweeps = int((width + 2) / sweep_step) if levers.max() > levers.min() else 0
     series = np.zeros((2 * sweeps + 1, length))
     noise = np.zeros((2 * sweeps + 1, length))
     for n in range(len(series)):
         for g in range(len(levers)):
             shift = round((n - sweeps) * sweep_step * levers[g] * fineness)
-            for j in range(max(-shift, 0), min(length - shift, length)):
-                series[n, j] += sums[g, j + shift]
-                noise[n, j] += variances[g, j + shift]
+            for j in range(np.uintp(max(-shift, 0)), np.uintp(max(min(length - shift, length), 0))):
+                series[n, j] += sums[g, np.uintp(np.intp(j) + shift)]
+                noise[n, j] += variances[g, np.uintp(np.intp(j) + shift)]
     first = max(int((middle - 0.75 * width - 1) * fineness), 0)
     stop = min(int((middle + 0.75 * width + 1) * fineness) + 1, length)
     sigma = max(0.15, 0.1 * width)
@@ -239,10 +245,15 @@ def on_grid(data: Data, weights: Floats, middle: float, width: int) -> tuple[Flo
             for centre in range(first, stop, max(int(0.5 * sigma * fineness), 1)):
                 total = 0.0
                 variance = 1e-30
-                for j in range(max(centre - reach, 0), min(centre + reach + 1, length)):
-                    total += pulse[j - centre + reach] * series[n, j]
-                    variance += pulse[j - centre + reach] ** 2 * noise[n, j]
-                if total > _KEPT_SNR * math.sqrt(variance):
+                # Unsigned indices spare a test for negative ones, so that the loop is vectorised.
+                for k in range(
+                    np.uintp(max(reach - centre, 0)),
+                    np.uintp(min(len(pulse), length + reach - centre)),
+                ):
+                    place = np.uintp(np.intp(k) + centre - reach)
+                    total += pulse[k] * series[n, place]
+                    variance += pulse[k] * pulse[k] * noise[n, place]
+                if total > 0 and total * total > _KEPT_SNR**2 * variance:
                     sweep = (n - sweeps) * sweep_step
                     places.append((centre / fineness, sweep, sigma, total / math.sqrt(variance)))
         sigma *= _SIGMA_STEP
@@ -282,7 +293,7 @@ def _grouped(data: Data, weights: Floats, fineness: int) -> tuple[Floats, Floats
 
 
 @kernel
-def folded(data: Data, weights: Floats, place: Place) -> tuple[Floats, Floats, Floats]:
+def folded(data: Data, weights: Floats, place: Peak) -> tuple[Floats, Floats, Floats]:
     """The weighted time series along the sweep of `place`, to the nearest row.
 
     Returns each row's sum, its variance, and what a pulse of unit amplitude would add to it.
@@ -310,7 +321,7 @@ def folded(data: Data, weights: Floats, place: Place) -> tuple[Floats, Floats, F
 
 
 @kernel
-def share_in_boxcar(data: Data, weights: Floats, place: Place, start: int, stop: int) -> float:
+def share_in_boxcar(data: Data, weights: Floats, place: Peak, start: int, stop: int) -> float:
     """The share of the pulse that lies in rows [start, stop), averaged by squared weight."""
     total = 0.0
     width = stop - start

@@ -26,6 +26,7 @@ from .simulated import host, image_noise, noise
 from .simulated.interferometer import Array, Imager
 from .simulated.rare_noise import RareNoise, rate
 from .simulated.spectra import NCHAN
+from .simulated.window_noise import RareWindows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,6 +53,8 @@ _IMAGES = {
 }
 _CELL = 79.0  # wavelengths, at which 256 cells just hold the simulated array
 _TRIGGERS = (5.0, 6.0, 7.0)
+_LOW_TRIGGERS = (4.0, 5.0)  # behind which a fit has the most noise to work on
+_FITTED_WIDTHS = (1, 4)  # of the trigger's boxcar, in rows
 
 _UNCALIBRATED = "kalman_snr_pk"  # shown for comparison, and not held to the bounds
 _REFINED = "kalman_snr over snr1"
@@ -221,6 +224,16 @@ def _imaged(plan: Plan) -> Iterator[Rate]:
             yield Rate(case, _REFINED, float(ndtr(-image_noise.LEVEL)), *rates.ratio(trigger))
 
 
+def _fitted(plan: Plan) -> Iterator[Rate]:
+    """Rates of ``kalman_snr`` in one cell of a search, over that of the cell's own S/N."""
+    for width in _FITTED_WIDTHS:
+        rng = plan.rng(7, width)
+        ratios = RareWindows(width, rng).ratios(rng, 4000 if plan.quick else 60_000, _LOW_TRIGGERS)
+        for trigger, ratio in zip(_LOW_TRIGGERS, ratios, strict=True):
+            case = f"fitted, width {width}, trigger {trigger:g}"
+            yield Rate(case, _REFINED, float(ndtr(-image_noise.LEVEL)), *ratio)
+
+
 def run(plan: Plan) -> Outcome:
     """Measure every case, and hold the calibrated numbers to the bounds."""
     # Asked first, so that a broken rfpipe does not show only after the other cases.
@@ -233,12 +246,14 @@ def run(plan: Plan) -> Outcome:
     for index, case in enumerate(estimated_cases(plan)):
         estimated += estimated_rows(case, plan.rng(2, index), 300 if plan.quick else 8000)
 
-    awkward = [] if plan.templates else [*_awkward(plan, with_rfpipe), *_imaged(plan)]
+    awkward = (
+        [] if plan.templates else [*_awkward(plan, with_rfpipe), *_imaged(plan), *_fitted(plan)]
+    )
 
     left, middle, right = figure.subplots(1, 3, sharey=True)
     _draw(left, known, "Known noise")
     _draw(middle, estimated, "Estimated or selected")
-    _draw(right, awkward, "Awkward noise, and images")
+    _draw(right, awkward, "Awkward noise, images and fits")
     left.set_ylabel("Measured / nominal false-alarm rate")
 
     rows = known + estimated + awkward

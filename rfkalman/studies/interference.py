@@ -137,7 +137,7 @@ def tally(setting: Setting, event: str, rng: np.random.Generator, count: int) ->
 
 
 def run(plan: Plan) -> Outcome:
-    """Counts every kind of event in every setting, and hold each setting's total to the bounds."""
+    """Count every kind of event in every setting, and hold each setting's total to the bounds."""
     count = _QUICK_EVENTS if plan.quick else _EVENTS
     figure = new_figure(12, 5.5)
     interference_axis, burst_axis = figure.subplots(1, 2)

@@ -28,7 +28,7 @@ def test_interference_that_lasts_only_a_little_longer_than_the_candidate_is_seen
 
 def test_the_test_can_be_turned_off(rng):
     document = scored(flickering(rng), test_environment=False)
-    assert document["kalman_flags"] == []
+    assert document["kalman_flags"] == ["poor_fit"]
     assert document["kalman_snr"] > document["snr1"] + 5
 
 
@@ -42,4 +42,4 @@ def test_a_bursts_other_components_are_not_a_bad_environment(rng):
     waterfall = rng.normal(size=(1000, 256))
     waterfall[[492, 496, 505, 509]] += 1.5 * PATTERN
     waterfall[500] += 5 * PATTERN
-    assert scored(waterfall)["kalman_flags"] == []
+    assert scored(waterfall)["kalman_flags"] == ["poor_fit"]

@@ -69,10 +69,29 @@ def test_a_search_that_makes_no_windows_is_scored_and_advised_once(both_ways, ca
 
 
 def test_a_wide_burst_is_scored_on_the_gpus_rows(both_ways):
-    state = new_state()
-    state.fftmode = "cuda"
-    (document,) = both_ways(lambda host: host.run([Event(20, 14.0, dtind=1)], state=state))
-    assert (document["canddt"], document["kalman_basis"]) == (0.01, "visibilities")
+    event = Event(20, 30.0, dtind=1, fwhm=2.5, late=0.4)
+    (document,) = both_ways(lambda host: host.run([event], state=new_state(fftmode="cuda")))
+    assert (document["canddt"], document["kalman_snr"] > 27) == (0.01, True)
+    assert document["kalman_width"] == pytest.approx(0.0125, abs=4 * document["kalman_width_error"])
+
+
+def test_a_burst_between_cells_is_fitted_and_shows_no_false_structure(both_ways):
+    event = Event(40, 30.0, fwhm=0.6, late=-0.2, extra_dm=9)
+    (document,) = both_ways(lambda host: host.run([event], windows=False))
+    assert (document["kalman_snr"] > 27, document["kalman_logp"] > -5) == (True, True)
+    assert document["kalman_dm"] == pytest.approx(409, abs=4 * document["kalman_dm_error"])
+    late_s = (document["kalman_mjd"] - document["candmjd"]) * 86400
+    assert late_s == pytest.approx(-0.001, abs=4 * document["kalman_time_error"])
+    assert (document["canddm"], document["kalman_dispersion"]) == (400, "shown")
+
+
+def test_a_steady_source_that_drifts_gains_nothing(both_ways):
+    def case(host):
+        rows = [NARROW._replace(integration=row, snr=(45 - row) / 7) for row in range(90)]
+        host.run([NARROW._replace(integration=3)], data=host.visibilities(rows))
+
+    (document,) = both_ways(case)
+    assert (document["kalman_snr"] < 7, "steady_source" in document["kalman_flags"]) == (True, True)
 
 
 def test_a_steady_source_that_the_host_leaves_in_gains_nothing(both_ways):
@@ -207,6 +226,17 @@ def test_keep_above_spares_the_host_its_noise_and_keeps_the_burst(tmp_path):
         kept = host.run([Event(10, 4.0), NARROW, FLAT])
     assert (kept.array["integration"].tolist(), host.reproduced) == ([40, 70], 2)
     assert len(stored(config)) == 3
+
+
+def test_keep_above_keeps_a_burst_that_passes_only_once_it_is_fitted(tmp_path):
+    config = config_for("hook", keep_above=16)
+    with MadeUpHost().imported() as host, followed("hook", tmp_path, config):
+        kept = host.run([Event(40, 19.0, fwhm=1.0)])
+    (document,) = stored(config)
+    assert (len(kept.array), document["kalman_snr_phased"] < 16 < document["kalman_snr"]) == (
+        1,
+        True,
+    )
 
 
 def test_a_cold_hook_spools_and_then_gives_the_same_scores(tmp_path, monkeypatch, both_ways):

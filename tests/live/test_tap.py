@@ -8,11 +8,14 @@ import sys
 import threading
 import time
 
+import pytest
+
 from rfkalman.sources.rfpipe.tap import spool as tap_spool
 
 from ..support import output_of
+from ..support.made_up_host import Event, MadeUpHost
 from ..support.makers import segment_pickle
-from ..support.tapping import tapped_host
+from ..support.tapping import installed_tap, tapped_host
 
 
 def spooled(folder):
@@ -36,7 +39,8 @@ def test_a_spooled_segment_scores_as_its_pickle_does(run, tmp_path):
         host.search(3, count=4)
     (tmp_path / "a.pkl").write_bytes(segment_pickle(0, 3, 4))
     (path,) = spooled(tmp_path)
-    assert run("score", path, "--json").documents == run("score", "a.pkl", "--json").documents
+    spooled_ones, pickled = (run("score", each, "--json").documents for each in (path, "a.pkl"))
+    assert sorted(spooled_ones, key=str) == sorted(pickled, key=str)
 
 
 def test_a_full_spool_keeps_its_bound_and_counts_its_loss(run, tmp_path, caplog):
@@ -83,3 +87,26 @@ def test_a_worker_process_waits_for_its_last_files_as_it_exits(tmp_path, monkeyp
         worker.start()
         worker.join()
     assert len(spooled(tmp_path)) == 1
+
+
+def test_a_filling_spool_sheds_what_it_can_spare_before_it_loses_a_candidate(run, tmp_path):
+    with MadeUpHost().imported() as host, installed_tap(tmp_path, max_mb=8):
+        for number in range(20):
+            host.run([Event(40, 12.0)], number)
+    first, *_, last = (run("score", path, "--json").documents[0] for path in spooled(tmp_path))
+    assert (len(spooled(tmp_path)), tap_spool.lost_in(tmp_path / "spool")) == (20, 0)
+    assert (first["kalman_basis"], last["kalman_basis"]) == ("visibilities", "visibilities")
+    sizes = [path.stat().st_size for path in spooled(tmp_path)]
+    assert sizes[0] > 5 * sizes[-1]
+    assert last["kalman_dm"] == pytest.approx(400, abs=20)  # from the host's window
+
+
+def test_a_disk_that_hangs_costs_no_receipt(tmp_path, monkeypatch):
+    answering = threading.Event()
+    with tapped_host(tmp_path, in_realfast=True) as host:
+        monkeypatch.setattr(os, "fsync", lambda _: answering.wait())
+        monkeypatch.setattr(host.tap, "_QUEUE_BYTES", 1_900_000)
+        for collection in [host.search(number) for number in range(4)]:
+            host.index(collection, "test")
+        answering.set()
+    assert len(spooled(tmp_path)) == 8

@@ -35,6 +35,8 @@ from ..support.tapping import followed, installed_tap
 FILED = Path(__file__).parent / "numbers" / f"{METHOD_VERSION}.json"
 _FREQS = 1130.0 + 7 * np.arange(48)
 _EVENTS = [Event(40, 7.0, range(20, 32)), Event(70, 15.0, dmind=1), Event(12, 9.0, dtind=1)]
+_EVENTS += [Event(90, 14.0, range(10, 50), 1, fwhm=1.5, extra_dm=12)]
+_RECURRING = [Event(15 + 25 * n, 6.0, range(8, 14), 0, place=(n * 5e-4, 0)) for n in range(3)]
 _NOT_THE_METHODS = ("kalman_version", "kalman_config", "kalman_reason", "kalman_origin")
 
 
@@ -72,15 +74,35 @@ def _waterfalls(rng):
     waterfall = rng.standard_normal((128, len(_FREQS)))
     waterfall[60:63] += 1.5 * rng.exponential(size=len(_FREQS) // 4).repeat(4)
     np.savez("a.npz", waterfall=waterfall, freqs=_FREQS, tsamp=0.001, dm=500)
-    waterfall[60:63, 30] += 15  # a spike
+    flickering = rng.standard_normal((128, len(_FREQS))) + np.outer(
+        rng.normal(size=128), np.sin(_FREQS / 30)
+    )
+    flickering[60] += 2
+    narrow = rng.standard_normal((128, 200))
+    narrow[60] += 0.5 + 4.5 * (np.arange(200) // 4 == 20)
+    np.savez("flickering.npz", waterfall=flickering, freqs=_FREQS)
+    np.savez("narrow.npz", waterfall=narrow, freqs=1000.0 + np.arange(200))
+    waterfall = rng.standard_normal((128, len(_FREQS)))
+    waterfall[60] += 0.7 + 30 * (np.arange(len(_FREQS)) == 30)  # a spike
     with h5py.File("a.h5", "w") as file:
         file["waterfall"] = waterfall.T
         file["freqs"] = _FREQS
-    return {"numpy waterfall": ["score", "a.npz"], "hdf5 waterfall": ["score", "a.h5"]}
+    return {
+        "numpy waterfall": ["score", "a.npz", "--sefd", 100],
+        "hdf5 waterfall": ["score", "a.h5"],
+        "flickering": ["score", "flickering.npz"],
+        "narrow feature": ["score", "narrow.npz"],
+    }
 
 
 def _rfpipe_files():
-    Path("a.pkl").write_bytes(segment_pickle(0, 0, 2))
+    def without_trials(collection):
+        grid = {"mindm": 0, "maxdm": 500, "dm_maxloss": 0.05, "dm_pulsewidth": 3000}
+        vars(collection.prefs).update(dmarr=None, **grid)
+
+    Path("a.pkl").write_bytes(
+        segment_pickle(0, 0, 2) + segment_pickle(0, 1, 1, edit=without_trials)
+    )
     with MadeUpHost().imported() as host, installed_tap(Path("tap").absolute()):
         host.run(_EVENTS[:1], 1, new_state(returncanddata=False), windows=False)
     return {"pickle": ["score", "a.pkl"], "spool": ["score", *Path("tap/spool").glob("*.tap")]}
@@ -98,12 +120,28 @@ def _stored(name):
         return sorted(store.find(rfkalman.Query()), key=lambda document: document["candId"])
 
 
+def _run_with_trouble(host):
+    """A source that is left in, one that drifts, and interference that is no point on the sky."""
+    narrow = _EVENTS[0]
+    for segment, slope, timesub in ((2, 0.0, None), (3, 0.1, "mean")):
+        rows = [narrow._replace(integration=row, snr=7 - slope * row) for row in range(90)]
+        data = host.visibilities(rows, segment)
+        host.run([narrow._replace(integration=9)], segment, new_state(timesub=timesub), data)
+    data = host.visibilities([], 4)
+    data[40, :, 20:32] += np.exp(
+        2j * np.pi * np.random.default_rng(5).random((data.shape[1], 1, 1))
+    )
+    host.run([narrow._replace(dmind=0)], 4, data=data)
+
+
 def _in_the_host():
     with MadeUpHost().imported() as host:
         with followed(
             "hook", None, rfkalman.Config(store="hook.sqlite", outbox={"max_wait_s": 60})
         ):
             host.run(_EVENTS)
+            host.run(_RECURRING, 1)
+            _run_with_trouble(host)
         scan = SimpleNamespace(state=new_state(), number=0)
         cutout = Prepared(scan, host.visibilities(_EVENTS))
         burst = cutout.burst(Sweep(40, 1, 400.0), View((1.0, 0.5), *_EVENTS[0].place))

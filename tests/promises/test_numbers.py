@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from rfkalman import sources
+from rfkalman.model.flags import INTERFERENCE_FLAGS
 from rfkalman.model.method import METHOD_VERSION
 
 from ..support import ROOT, output_of
@@ -18,7 +19,12 @@ ADVICE = (
     "METHOD_VERSION, and file the new ones with: python -m tests.promises.corpus"
 )
 # Sums may be reordered, and some are in single precision. MJDs are far larger than their errors.
-_TOLERANCES = {"candmjd": {"abs": 1e-10}, "kalman_ra": {"abs": 1e-7}, "kalman_dec": {"abs": 1e-7}}
+_TOLERANCES = {
+    "candmjd": {"abs": 1e-10},
+    "kalman_mjd": {"abs": 1e-10},
+    "kalman_ra": {"abs": 1e-7},
+    "kalman_dec": {"abs": 1e-7},
+}
 
 
 def roughly(field, value):
@@ -56,3 +62,9 @@ def test_the_corpus_has_a_file_of_every_format():
         if words[0] == "score"
     }
     assert read == set(sources._sources())
+
+
+def test_the_corpus_raises_every_flag_that_means_interference():
+    cases = json.loads(corpus.FILED.read_text()).values()
+    raised = {flag for case in cases for item in case for flag in item.get("kalman_flags", ())}
+    assert raised >= {*INTERFERENCE_FLAGS, "narrow_features"}

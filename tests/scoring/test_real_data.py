@@ -53,7 +53,10 @@ def test_every_real_burst_gains_and_none_is_masked_or_called_interference(
     (burst,) = run("score", data / name, "--json").documents
     assert burst["snr1"] == pytest.approx(snr1, rel=0.05)
     assert burst["kalman_snr"] > burst["snr1"] + 0.5
-    assert set(burst["kalman_flags"]) <= {"pooled_noise"}
+    has_components = "B006" in name
+    assert set(burst["kalman_flags"]) - {"pooled_noise"} == (
+        {"poor_fit"} if has_components else set()
+    )
     assert 0.97 * nchan <= burst["kalman_nchan"] <= nchan
     assert band[0] <= burst["kalman_band_low_mhz"] < burst["kalman_band_high_mhz"] <= band[1]
 

@@ -23,7 +23,7 @@ def burst(rng, imager, shape, snr):
 
 
 def scored(row, pixel_place, snr=6.0, imager=WHOLE, **options):
-    options = {"pixel": imager.pixel, "freqs": ARRAY.freqs_mhz} | options
+    options = {"pixel": imager.pixel, "freqs": ARRAY.freqs_mhz, "w": 0 * ARRAY.u} | options
     return score_visibilities(row, ARRAY.u, ARRAY.v, *pixel_place, snr, **options)
 
 
@@ -55,6 +55,23 @@ def test_the_position_is_as_good_as_its_error_says(rng, shape, snr):
         result = scored(row, nearest, imager=THIRD)
         misses.append(np.subtract((result.l, result.m), place) / result.position_error)
     assert 0.75 < np.std(misses) < 1.2
+
+
+@pytest.mark.parametrize("given", ["true", "in the image"])
+def test_far_from_the_centre_w_places_a_burst_and_its_lack_widens_the_error(rng, given):
+    array = Array.like_the_vla(nchan=32, longest=3e5)
+    heights = rng.normal(0, 3000, 27)[array.pairs]
+    w = 0.5 * array.u - 1.2 * array.v + (heights[0] - heights[1])[:, None] * array.freqs_mhz / 3000
+    place = np.array([3e-3, -2e-3])
+    depth = math.sqrt(1 - place @ place) - 1
+    source = array.source(*place, np.ones(32), 40, 2) * np.exp(2j * np.pi * w * depth)[..., None]
+    row = (array.noise(rng, 2) + source).astype(np.complex64)
+    imaged = place + np.array([0.5, -1.2]) * depth
+    start = place if given == "true" else imaged
+    with_w = score_visibilities(row, array.u, array.v, *start, 30, w=w)
+    assert math.dist((with_w.l, with_w.m), place) < 4 * with_w.position_error < 2e-7
+    without = score_visibilities(row, array.u, array.v, *imaged, 30)
+    assert 0.5 < math.dist((without.l, without.m), place) / without.position_error < 1.5
 
 
 def test_a_band_limited_burst_is_located_by_its_own_band(rng):
@@ -163,7 +180,9 @@ def test_units_order_and_the_way_of_flagging_change_nothing(rng):
     ):
         assert scored(same, nearest).snr == pytest.approx(expected.snr, rel=1e-4)
     backwards = (np.where(flagged, 0, row)[:, ::-1], ARRAY.u[:, ::-1], ARRAY.v[:, ::-1])
-    result = score_visibilities(*backwards, *nearest, 6.0, WHOLE.pixel, ARRAY.freqs_mhz[::-1])
+    result = score_visibilities(
+        *backwards, *nearest, 6.0, WHOLE.pixel, ARRAY.freqs_mhz[::-1], w=0 * ARRAY.u
+    )
     assert result == expected
 
 

@@ -10,7 +10,7 @@ from rfkalman import Config
 from rfkalman.model.candidate import Candidate
 from rfkalman.model.saved_spectrum import pack, rounded, unpack
 from rfkalman.scoring.records import record_of
-from rfkalman.spectra.phased import phased_burst
+from rfkalman.spectra.phased import phased_beam
 from rfkalman.spectra.visibilities.burst import visibility_burst
 from rfkalman.spectra.visibilities.image_snr import Grid, image_snr
 from rfkalman.spectra.visibilities.samples import phased, samples_of
@@ -21,14 +21,15 @@ ARRAY = Array.like_the_vla(nchan=64, per_arm=5)
 PIXEL = np.full(2, 2e-4)
 
 
-def burst_of(row, window=None, centre=None):
+def burst_of(row, window=None, centre=None, beam=None):
     samples = samples_of(row, ARRAY.u, ARRAY.v)
-    return visibility_burst(samples, (0.0, 0.0), PIXEL, ARRAY.freqs_mhz, window, centre)
+    return visibility_burst(samples, (0.0, 0.0), PIXEL, ARRAY.freqs_mhz, window, centre, None, beam)
 
 
 def with_window(rows):
     """The burst in row 30, with the window that rfpipe would make of all the `rows`."""
-    return burst_of(rows[30], phased_burst(rows.mean(axis=1), 30, ARRAY.freqs_mhz, 5.0, 300.0))
+    window, beam = phased_beam(rows.mean(axis=1), 30, ARRAY.freqs_mhz, 5.0, 300.0)
+    return burst_of(rows[30], window, None, beam)
 
 
 def document_of(burst):

@@ -128,3 +128,8 @@ def test_an_rfpipe_that_cannot_be_imported_stops_a_study_at_once(run, tmp_path, 
     monkeypatch.delitem(sys.modules, "rfpipe", raising=False)
     monkeypatch.setattr("rfkalman.studies.calibration.known_cases", None)  # must not be reached
     assert run("study", name).failed(1, "needs rfpipe", "no CASA tables")
+
+
+def test_the_fits_errors_are_true(run):
+    result = run("study", "fit", "--quick")
+    assert (result.status, "The rms errors are" in result.out) == (0, True), result.out

@@ -13,6 +13,9 @@ from unittest import mock
 import numpy as np
 import numpy.ma  # (patching sys.modules would undo its first import)
 
+from rfkalman.model.physics import dispersion_delay_s
+from rfkalman.studies.simulated.spectra import gaussian_pulse
+
 NCHAN = 64
 INTEGRATIONS = 120
 INTTIME = 0.005
@@ -26,7 +29,11 @@ _COLUMNS += [(name, "<f4") for name in ("snr1", "l1", "m1")]
 
 
 class Event(NamedTuple):
-    """A trigger with a boxcar S/N of about `snr`, in the `channels` of a point source."""
+    """A trigger with a boxcar S/N of about `snr`, in the `channels` of a point source.
+
+    It fills the trigger's cell exactly, unless it has a `fwhm` in integrations. It is then a true
+    burst of matched S/N `snr`, which peaks `late` after the cell begins and has `extra_dm`.
+    """
 
     integration: int
     snr: float
@@ -34,6 +41,9 @@ class Event(NamedTuple):
     dmind: int = 2
     dtind: int = 0
     place: tuple[float, float] = (3e-4, -2e-4)
+    fwhm: float = 0.0
+    late: float = 0.5
+    extra_dm: float = 0.0
 
 
 class Collection(SimpleNamespace):
@@ -54,16 +64,18 @@ def new_state(**changes):
     vars(metadata).update(spw_reffreq=[2e9], spw_chansize=[8e6])
     prefs = {"chans": None, "spw": None, "dmarr": DMS, "dtarr": [1, 2], "segmenttimes": None}
     prefs |= {"timewindow": 60, "timesub": "mean", "rfpipe_version": "1.6.3"}
-    prefs |= {"returncanddata": True, "calcfeatures": ("specstd",)}
+    prefs |= {"fftmode": "fftw", "returncanddata": True, "calcfeatures": ("specstd",)}
     state = SimpleNamespace(metadata=metadata, prefs=SimpleNamespace(**prefs | changes))
-    vars(state).update(freq=_FREQS_GHZ, inttime=INTTIME, dmarr=DMS, dtarr=[1, 2], fftmode="fftw")
+    vars(state).update(
+        freq=_FREQS_GHZ, inttime=INTTIME, dmarr=DMS, dtarr=[1, 2], fftmode=state.prefs.fftmode
+    )
     vars(state).update(npixx=64, npixy=64, uvres=250, otfcorrections=None)
     state._segmenttimes = 60000 + (np.arange(100)[:, None] + [0, 1]) / 86400
     return state
 
 
 def _calc_delay(freqs, top, dm, inttime):
-    return np.round(4.1488e-3 * dm * (freqs**-2.0 - top**-2.0) / inttime).astype(int)
+    return (4.1488e-3 * dm * (freqs.astype(float) ** -2 - float(top) ** -2) / inttime).astype(int)
 
 
 def _delays(dmind):
@@ -72,6 +84,15 @@ def _delays(dmind):
 
 def _fringes(place):
     return np.exp(2j * np.pi * (place[0] * _U + place[1] * _V))
+
+
+def _true_burst(event, lit):
+    freqs_mhz = 1e3 * _FREQS_GHZ.astype(float)
+    delays = dispersion_delay_s(DMS[event.dmind] + event.extra_dm, freqs_mhz, freqs_mhz[-1])
+    peaks = event.integration * (1 + event.dtind) + event.late + delays[lit] / INTTIME
+    pulse = gaussian_pulse(INTEGRATIONS, peaks, event.fwhm / 2.3548)
+    pulse *= event.snr / np.linalg.norm(pulse) / np.sqrt(2 * len(_U))
+    return pulse[:, None] * _fringes(event.place)[:, lit]
 
 
 def _collection(state, rows, canddata=()):
@@ -126,6 +147,9 @@ class MadeUpHost:
         for event in events:
             lit = np.array(event.channels)
             width = 1 + event.dtind
+            if event.fwhm:
+                data[:, :, lit] += _true_burst(event, lit)[..., None]
+                continue
             amplitude = event.snr * np.sqrt(NCHAN / (2 * len(_U) * width)) / len(lit)
             starts = event.integration * width + _delays(event.dmind)[lit]
             for step in range(width):
@@ -145,7 +169,10 @@ class MadeUpHost:
         return collection
 
     def _find(self, st, segment, data, events):
-        rows = [(segment, e.integration, e.dmind, e.dtind, 0, e.snr, *e.place) for e in events]
+        rows = [
+            (segment, e.integration, e.dmind, e.dtind, 0, e.snr * (0.7 if e.fwhm else 1), *e.place)
+            for e in events
+        ]
         return _collection(st, rows)
 
     def _reproduce(self, cc, data=None):

@@ -23,7 +23,7 @@ from ...spectra.visibilities.samples import samples_of
 from ...spectra.visibilities.tilt import Tilt
 from .derived import dm_trials, freqs_ghz, lags_of, segment_start_mjd, width_trials
 from .host import Visibilities
-from .tap.description import Imaging, Search, Segment, Trigger
+from .tap.description import Imaging, SearchSetup, Segment, Trigger
 
 logger = logger_of(__name__)
 
@@ -45,7 +45,7 @@ def candidates_of(segment: Segment) -> list[Candidate]:
     return [_candidate(trigger, segment) for trigger in segment.triggers]
 
 
-class Cell(NamedTuple):
+class GridCell(NamedTuple):
     """Where the search found a candidate.
 
     Attributes
@@ -68,7 +68,7 @@ class Cell(NamedTuple):
 Window = tuple[Burst, Beam]  # what `phased_beam` makes of the host's `CandData.data`
 
 
-def window_of(data: Visibilities, peak: int, freqs_ghz: Floats, cell: Cell) -> Window:
+def window_of(data: Visibilities, peak: int, freqs_ghz: Floats, cell: GridCell) -> Window:
     """The spectrum in row `peak` of `CandData.data`, whose channels are in the host's order."""
     freqs_mhz = freqs_ghz.astype(np.float64) * 1e3
     row_ms = 1e3 * float(cell.inttime_s * cell.width)
@@ -79,7 +79,9 @@ def window_of(data: Visibilities, peak: int, freqs_ghz: Floats, cell: Cell) -> W
     return phased_beam(data[:, order], peak, freqs_mhz[order], row_ms, cell.dm, lags)
 
 
-def imaged_burst(trigger: Trigger, cell: Cell, imaging: Imaging, window: Window | None) -> Burst:
+def imaged_burst(
+    trigger: Trigger, cell: GridCell, imaging: Imaging, window: Window | None
+) -> Burst:
     """The burst in a trigger's visibilities, or its `window`'s if those have too few baselines."""
     assert trigger.visibilities is not None
     freqs_mhz = imaging.freqs_ghz.astype(np.float64) * 1e3
@@ -109,7 +111,7 @@ def imaged_burst(trigger: Trigger, cell: Cell, imaging: Imaging, window: Window 
 
 
 def _integrations(
-    sums: Visibilities, cell: Cell, imaging: Imaging, order: Ints | slice
+    sums: Visibilities, cell: GridCell, imaging: Imaging, order: Ints | slice
 ) -> Integrations:
     before = (len(sums) - cell.width) // 2
     # Rows that lie wholly beyond the segment are left off.
@@ -172,14 +174,15 @@ def _burst(trigger: Trigger, segment: Segment, fields: Document) -> Burst | None
     width = width_trials(search)[fields["dtind"]]
     place = fields.get("l1", 0.0), fields.get("m1", 0.0)
     dm = fields["canddm"]
-    cell = Cell(place, dm, width, search.metadata["inttime"], lags_of(search, dm, width))
+    freqs = freqs_ghz(search)
+    cell = GridCell(place, dm, width, search.metadata["inttime"], lags_of(search, freqs, dm, width))
     window = None
     if data is not None and has_window:
         # The window is centred on the candidate, unless the start of the segment cuts it short.
         peak = min(int(fields["integration"]), search.prefs["timewindow"] // 2)
         if data.ndim != 3 or not 0 <= peak < len(data):
             raise ValueError(f"the candidate is at row {peak} of data whose shape is {data.shape}")
-        window = window_of(data, peak, freqs_ghz(search), cell)
+        window = window_of(data, peak, freqs, cell)
     if trigger.visibilities is not None and segment.imaging is not None:
         try:
             return imaged_burst(trigger, cell, segment.imaging, window)
@@ -190,7 +193,7 @@ def _burst(trigger: Trigger, segment: Segment, fields: Document) -> Burst | None
     return window and with_beam(*window)
 
 
-def _derived_fields(row: Document, search: Search) -> Document:
+def _derived_fields(row: Document, search: SearchSetup) -> Document:
     """The fields of realfast's document that are not columns of the collection."""
     metadata = search.metadata
     width_s = float(metadata["inttime"] * width_trials(search)[row["dtind"]])
@@ -211,7 +214,7 @@ def _derived_fields(row: Document, search: Search) -> Document:
     }
 
 
-def _sky_position(row: Document, search: Search) -> Document:
+def _sky_position(row: Document, search: SearchSetup) -> Document:
     """``ra`` and ``dec`` in degrees, or nothing if they cannot be known."""
     # If the phase centre moves within a segment, only the host knows the one that it used.
     if "l1" not in row or search.metadata["radec"] is None or search.moving:

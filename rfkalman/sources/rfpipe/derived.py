@@ -13,7 +13,7 @@ import numpy as np
 from ...model.arrays import Floats, Ints
 from ...model.physics import dispersion_delay_s
 from ..base import MAX_CHANNELS, check_size
-from .tap.description import Search
+from .tap.description import SearchSetup
 
 # These two are those of rfpipe's ``util.calc_dmarr``, whose trials must be reproduced exactly.
 _DM_STEP = 0.05  # pc/cm³
@@ -32,7 +32,7 @@ class _Window(NamedTuple):
     channel_hz: float
 
 
-def freqs_ghz(search: Search) -> Floats:
+def freqs_ghz(search: SearchSetup) -> Floats:
     """The searched channels' frequencies (``State.freq``), with rfpipe's float32 rounding."""
     metadata = search.metadata
     check_size("channels", sum(abs(int(count)) for count in metadata["spw_nchan"]), MAX_CHANNELS)
@@ -43,7 +43,7 @@ def freqs_ghz(search: Search) -> Floats:
     return _all_freqs_ghz(tuple(windows))[_searched_channels(search)]
 
 
-def dm_trials(search: Search) -> Sequence[float]:
+def dm_trials(search: SearchSetup) -> Sequence[float]:
     """The trial DMs in pc/cm³ (``State.dmarr``), which a candidate's ``dmind`` indexes.
 
     They come from the preferences, else from the host's cache, else from rfpipe's recipe.
@@ -67,14 +67,16 @@ def dm_trials(search: Search) -> Sequence[float]:
     )
 
 
-def width_trials(search: Search) -> Sequence[int]:
+def width_trials(search: SearchSetup) -> Sequence[int]:
     """The trial widths in integrations (``State.dtarr``), which a candidate's ``dtind`` indexes."""
     return search.prefs["dtarr"] or [1]
 
 
-def lags_of(search: Search, dm: float, width: int) -> Floats:
-    """The part of each channel's delay that rfpipe's dedispersion leaves in, in integrations."""
-    freqs = freqs_ghz(search)
+def lags_of(search: SearchSetup, freqs: Floats, dm: float, width: int) -> Floats:
+    """The part of each channel's delay that rfpipe's dedispersion leaves in, in integrations.
+
+    `freqs` are those from `freqs_ghz`.
+    """
     inttime = search.metadata["inttime"]
     # rfpipe's own constant and precision decide which way each delay is rounded.
     inverse_squares = 1 / (freqs * freqs).astype(float)
@@ -87,7 +89,7 @@ def lags_of(search: Search, dm: float, width: int) -> Floats:
     return dispersion_delay_s(dm, freqs_mhz, freqs_mhz.max()) / inttime - shifts
 
 
-def segment_start_mjd(search: Search, segment: int) -> float | None:
+def segment_start_mjd(search: SearchSetup, segment: int) -> float | None:
     """When a segment starts, or None if the file does not say.
 
     Without a saved state or preference, later segments depend on the array's uv coverage and on
@@ -107,7 +109,7 @@ def _all_freqs_ghz(windows: tuple[_Window, ...]) -> Floats:
     return np.concatenate(freqs_hz).astype(np.float32) / np.float32(1e9)
 
 
-def _searched_channels(search: Search) -> list[int] | Ints:
+def _searched_channels(search: SearchSetup) -> list[int] | Ints:
     """``State.chans``: those that are listed, or else the chosen windows without their edges."""
     metadata, prefs = search.metadata, search.prefs
     if prefs["chans"]:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ...errors import SourceError
 from ..base import MAX_PICKLE_BYTES, Batch, NoCandidatesError, ReadOptions, check_size
 from .candidates import candidates_of
-from .tap.description import Imaging, Receipt, Search, Segment, Trigger
+from .tap.description import Imaging, Receipt, SearchSetup, Segment, Trigger
 from .tap.spool import FORMAT_VERSION, MANIFEST, SUFFIX
 
 _FIRST_NAME_AT = 30  # where a zip archive has the name of its first member
@@ -79,7 +79,7 @@ def load(path: Path) -> Spooled | Receipt:
 
 
 def _segment(manifest: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> Segment:
-    search = Search(*(manifest[name] for name in Search._fields))
+    search = SearchSetup(*(manifest[name] for name in SearchSetup._fields))
     triggers = [
         Trigger(entry["row"], **{name: arrays[entry[name]] for name in entry if name != "row"})
         for entry in manifest["candidates"]

@@ -16,7 +16,7 @@ from ...model.method import MASK_SIGMA
 from ...model.physics import dispersion_delay_s
 from ...statistic import template
 from ...statistic.describe import matched_weights
-from ...statistic.template import NARROWEST_SIGMA, Data, Match, Place
+from ...statistic.template import NARROWEST_SIGMA, Data, Match, Peak
 from .residuals import Emission, emission_of, noise_scale, series_scatter
 
 FWHM_SIGMAS = math.sqrt(8 * math.log(2))
@@ -29,9 +29,10 @@ _SHAPED_COST = 9.0  # in S/N²: what the trigger's own weights gain from noise, 
 _GRID_SHARE = 0.9  # of a peak's S/N that the nearest place on the grid has
 _ROUNDS = 2
 _SAME_WEIGHTS = 0.999  # the cosine between two sets of weights that give the same fit
+_SIMILAR_WEIGHTS = 0.98  # and that for which the grid would find the same peak
 _SAME_POWER = 0.5  # in S/N²: two climbs that end this close have found one peak
 _SHORTEST_LEVER = 0.1  # of the whole band's. It bounds the DMs tried for a very narrow burst.
-_VAGUEST_WIDTH = 0.33  # a larger relative error means that the width is not resolved
+_RESOLVED_POWER = 4.0  # in S/N²: by how much a pulse of half the width must fit worse
 _SHARPEST_SEEN = 3.0  # over its S/N: the σ in rows under which a pulse is hardly resolved
 _WITHIN_A_ROW = 0.3  # in rows: the error of a pulse that is known only to lie in one row
 
@@ -52,7 +53,7 @@ class _Solution(NamedTuple):
 
     data: Data
     weights: Floats
-    place: Place
+    place: Peak
     match: Match
     dm_per_sweep: float
     top_lever: float
@@ -90,8 +91,7 @@ def fit_of(burst: Burst, beam: Beam) -> Fit | None:
         return None
     is_swept = dm_per_sweep != 0
     is_placed = not is_swept or covariance[1, 1] < ((width + 2) / 2) ** 2
-    is_resolved = 1.01 * NARROWEST_SIGMA < place.sigma < 0.99 * _widest_sigma(data)
-    is_resolved = is_resolved and covariance[2, 2] < _VAGUEST_WIDTH**2
+    is_resolved = _is_resolved(solution, scatter)
     emission = emission_of(data, weights, place, boxcar, live, scatter)
     area, peak_height = _brightness(solution, whole_covariance, flat_scatter, emission)
     per_sigma = _sefd_per_sigma(burst, beam)
@@ -151,18 +151,21 @@ def _solved(
     own = matched_weights(burst.spectrum / np.where(live, burst.noise.std, np.nan))
     # At a wrong DM the trigger sees only part of a burst's band, so even weights are tried too.
     best = _searched(data, delays, even, even, boxcar)
-    if not np.allclose(own, even):
+    if own @ even < _SAME_WEIGHTS:
         shaped = _searched(data, delays, own, even, boxcar)
         if _power(shaped) - _SHAPED_COST > _power(best):
             best = shaped
     for _ in range(_ROUNDS if best else 0):
         assert best is not None
         weights = matched_weights(_in_sigmas(best.match))
-        if weights @ best.weights > _SAME_WEIGHTS:
+        likeness = weights @ best.weights
+        if likeness > _SAME_WEIGHTS:
             break
-        searched = _searched(data, delays, weights, even, boxcar)
         place, match = template.climbed(best.data, weights, best.place, _widest_sigma(data))
         best = best._replace(weights=weights, place=place, match=match)
+        if likeness > _SIMILAR_WEIGHTS:
+            break
+        searched = _searched(data, delays, weights, even, boxcar)
         if _power(searched) > _power(best) - _SAME_POWER:
             best = searched
     return best
@@ -179,9 +182,11 @@ def _searched(
     if snrs.max() < _GRID_SHARE * _FAINTEST_SNR:
         return None
     start = places[snrs.argmax()]
-    place, match = template.climbed(data, weights, Place(*start), _widest_sigma(data))
+    place, match = template.climbed(data, weights, Peak(*start), _widest_sigma(data))
     likelihoods = np.exp((snrs.clip(0) ** 2 - snrs.max() ** 2) / 2)
     offsets = (places - start)[:, :2]
+    # Its neighbours on the grid are the same peak, whose curvature says more than they can.
+    offsets[np.abs(offsets[:, 1]) < 1.5 * template.sweep_step_for(len(boxcar))] = 0
     rivals = (offsets.T * likelihoods) @ offsets / likelihoods.sum()
     return _Solution(data, weights, place, match, dm_per_sweep, top_lever, rivals)
 
@@ -207,6 +212,16 @@ def _levers(delays: Floats | None, weights: Floats, even: Floats) -> tuple[Float
 
 def _widest_sigma(data: Data) -> float:
     return data.z.shape[1] / _SIGMAS_IN_VIEW
+
+
+def _is_resolved(solution: _Solution, scatter: float) -> bool:
+    """Whether the data fix the width. The curvature cannot tell, for a pulse of a row or two."""
+    data, weights, place, *_ = solution
+    if not 1.01 * NARROWEST_SIGMA < place.sigma < 0.99 * _widest_sigma(data):
+        return False
+    half = place.sigma / 2
+    _, narrower = template.climbed(data, weights, place._replace(sigma=half), half)
+    return _power(solution) - template.snr_of(narrower) ** 2 > _RESOLVED_POWER * scatter**2
 
 
 def _in_sigmas(match: Match) -> Floats:
@@ -279,7 +294,8 @@ def _sefd_per_sigma(burst: Burst, beam: Beam) -> float:
     if burst.freqs_mhz is None or len(burst.freqs_mhz) < 2:
         return math.nan
     # Channels that share their noise are each that much wider than their spacing.
-    channel_hz = 1e6 * np.median(np.diff(burst.freqs_mhz)) * (1 + 2 * burst.noise.correlation)
+    spacings = np.sort(np.diff(burst.freqs_mhz))
+    channel_hz = 1e6 * spacings[len(spacings) // 2] * (1 + 2 * burst.noise.correlation)
     samples = 2 * channel_hz * beam.row_s
     return 1 / math.sqrt(samples) if samples > 0 else math.nan
 

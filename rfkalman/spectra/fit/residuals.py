@@ -6,13 +6,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...model.arrays import Bools, Floats
 from ...model.burst import Beam
 from ...statistic import template
 from ...statistic.describe import brightest_band
-from ...statistic.template import Data, Place
+from ...statistic.template import Data, Peak
 
 _POOR_SNR = 5.0  # of what the pulse leaves; noise reaches it in one fit in ten thousand
 _POOR_SHARE = 0.05  # of the burst's S/N. No real burst is a Gaussian to better than this.
@@ -71,11 +70,11 @@ def noise_scale(beam: Beam, quiet: Bools, sigma: float, live: Bools) -> float:
     placed = _placements(quiet, len(pulse))[:: len(pulse)][:_PLACEMENTS]
     if len(placed) < _FEWEST_QUIET:
         return _from_boxcar(beam, beam.boxcar_noise, sigma)
-    values = (sliding_window_view(beam.z, len(pulse), axis=0)[placed] @ pulse)[:, live]
+    values = (pulse @ beam.z[placed[:, None] + np.arange(len(pulse))])[:, live]
     values = values[np.isfinite(values)]
-    if len(values) < _FEWEST_QUIET or values.var() < 1 + 3 * math.sqrt(2 / len(values)):
-        return 1.0
-    return float(values.std())
+    count = max(len(values), 1)
+    variance = values @ values / count
+    return math.sqrt(variance) if variance > 1 + 3 * math.sqrt(2 / count) else 1.0
 
 
 def _from_boxcar(beam: Beam, noise: float | None, sigma: float) -> float:
@@ -86,7 +85,7 @@ def _from_boxcar(beam: Beam, noise: float | None, sigma: float) -> float:
 
 
 def emission_of(
-    data: Data, weights: Floats, place: Place, boxcar: range, live: Bools, scatter: float
+    data: Data, weights: Floats, place: Peak, boxcar: range, live: Bools, scatter: float
 ) -> Emission | None:
     """What the data themselves show of the burst, or None if one pulse fits them well.
 

@@ -30,8 +30,8 @@ _PIXEL_SHARE = 0.15  # of the draws
 _NEGLIGIBLE_SIGMA = 2  # a pixel this far below the brightest adds nothing to a weight
 # Spectra whose ln weights lie outside this range either cannot pass 8σ or count for nothing, and
 # those with a lower S/N cannot trigger. They are counted as draws, but not imaged.
-_USEFUL_LOG_WEIGHTS = (-50.0, -30.0)
-_FAINTEST_SNR = 3.0
+USEFUL_LOG_WEIGHTS = (-50.0, -30.0)
+FAINTEST_SNR = 3.0
 # A push raises the likelihood only near its position, so the integral over the field is taken on
 # this grid around it, in units of the beam's σ.
 _OFFSETS = np.linspace(-0.6, 0.6, 9)
@@ -83,9 +83,9 @@ class RareImages:
     def rates(self, rng: np.random.Generator, count: int) -> Rates:
         """Make `count` draws, and image and score the useful ones."""
         pushed = self._rare.draw(rng, count)
-        low, high = _USEFUL_LOG_WEIGHTS
+        low, high = USEFUL_LOG_WEIGHTS
         useful = (low < pushed.log_weights) & (pushed.log_weights < high)
-        useful &= pushed.snrs > _FAINTEST_SNR
+        useful &= pushed.snrs > FAINTEST_SNR
         results = []
         for spectrum, is_useful in zip(pushed.spectra, useful, strict=True):
             if rng.random() < _PIXEL_SHARE:

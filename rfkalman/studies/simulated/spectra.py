@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.special import ndtr
 
 from ...model.arrays import Floats
 from ...spectra.dedisperse import Recording
@@ -76,3 +77,8 @@ def with_noise(
     root = math.sqrt(shapes.shape[1])
     spectra = shapes * np.reshape(snrs, (-1, 1)) / root + rng.standard_normal(shapes.shape)
     return spectra, spectra.sum(axis=1) / root
+
+
+def gaussian_pulse(nrows: int, peaks: Floats, sigma: float) -> Floats:
+    """The share (nrows, nchan) of a pulse in each row, where row r lasts from r to r + 1."""
+    return np.diff(ndtr((np.arange(nrows + 1)[:, None] - peaks) / sigma), axis=0)

@@ -37,17 +37,15 @@ def test_ids_times_dms_and_frequencies_are_rfpipes_own(data, kind, version):
 
 
 @pytest.mark.parametrize("version", ["1.3.7", "1.6.3"])
-def test_band_limited_bursts_gain_and_flat_ones_do_not(run, data, version):
+def test_band_limited_bursts_gain_and_flat_ones_show_no_structure(run, data, version):
     documents = run("score", data / "rfpipe" / f"cands_sim_rfpipe{version}.pkl", "--json").documents
     limited = [item for item in documents if any(part in item["candId"] for part in BAND_LIMITED)]
     flat = [item for item in documents if item not in limited]
     assert (len(limited), len(flat)) == (6, 5)
     assert all(min(item["kalman_snr_pk"], item["kalman_snr"]) > 25 for item in limited)
-    assert all(
-        abs(item[name] - item["snr1"]) < 1.5
-        for item in flat
-        for name in ("kalman_snr_pk", "kalman_snr")
-    )
+    assert all(abs(item["kalman_snr_pk"] - item["snr1"]) < 1.5 for item in flat)
+    assert all(item["kalman_logp"] > -4 for item in flat)
+    assert all(item["snr1"] < item["kalman_snr"] < item["kalman_snr_band"] for item in flat)
 
 
 def test_the_old_layout_pairs_each_spectrum_with_its_row(run, data):
@@ -241,3 +239,14 @@ def test_what_python_2_wrote_is_read(run):
     assert (first["candId"], first["canddm"]) == ("made.1.1_seg0-i20-dm1-dt0", 300)
     assert first["kalman_nchan"] == 32
     assert first["kalman_snr"] == second["kalman_snr"] > 11
+
+
+def test_a_collection_that_cannot_be_described_costs_no_other(run, tmp_path):
+    def spoil(collection):
+        collection.prefs.segmenttimes = [None, None]
+
+    segments = [segment_pickle(0, n, 2, edit=spoil if n == 1 else None) for n in range(3)]
+    (tmp_path / "a.pkl").write_bytes(b"".join(segments))
+    result = run("score", "a.pkl", "--json")
+    assert sorted(item["segment"] for item in result.documents) == [0, 0, 2, 2]
+    assert result.failed(1, "is damaged")

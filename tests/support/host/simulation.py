@@ -5,12 +5,21 @@ import offline  # noqa: F401
 from rfpipe import metadata, pipeline, state, util
 
 
-def new_state(workdir, seconds=1.0, antennas=10, moving=False, **changes):
+def new_state(workdir, seconds=1.0, antennas=10, moving=False, antconfig="D", dec_deg=0, **changes):
     """A search's state. If the phase centre is `moving`, it steps 1′ east every 0.3 s."""
     start = 58000.0
     meta = metadata.mock_metadata(
-        start, start + seconds / 86400, antennas, 4, 256, 2, 5000, datasource="sim", antconfig="D"
+        start,
+        start + seconds / 86400,
+        antennas,
+        4,
+        256,
+        2,
+        5000,
+        datasource="sim",
+        antconfig=antconfig,
     )
+    meta["radec"] = [0.0, np.radians(dec_deg)]
     if moving:
         times = start + 0.3 * np.arange(5) / 86400
         meta["phasecenters"] = [(times[k], times[k + 1], (k + 1) / 60, 0.0) for k in range(4)]

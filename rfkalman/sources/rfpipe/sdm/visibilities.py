@@ -12,7 +12,7 @@ from ....spectra.visibilities.image_snr import Grid, image_snr
 from ....spectra.visibilities.samples import samples_of
 from ....spectra.visibilities.tilt import Tilt
 from ....statistic.jit import kernel
-from ..candidates import Cell, imaged_burst, window_of, without_steady
+from ..candidates import GridCell, imaged_burst, window_of, without_steady
 from ..host import Visibilities
 from ..tap.description import Imaging, Trigger
 from ..tap.visibilities import (
@@ -65,7 +65,7 @@ class Prepared:
         freqs_mhz = 1e3 * imaging.freqs_ghz.astype(float)
         delays = dispersion_delay_s(sweep.dm, freqs_mhz, freqs_mhz.max()) / state.inttime
         lags = delays - (starts - sweep.first)
-        cell = Cell((view.l_rad, view.m_rad), sweep.dm, sweep.width, state.inttime, lags)
+        cell = GridCell((view.l_rad, view.m_rad), sweep.dm, sweep.width, state.inttime, lags)
         window = window_of(*self.window(sweep, view), imaging.freqs_ghz, cell)
         trigger = Trigger(
             row={},

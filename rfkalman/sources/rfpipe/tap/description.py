@@ -26,7 +26,7 @@ Row = Dict[str, Any]
 Location = Tuple[int, ...]  # the values of `LOCATION_COLUMNS`: rfpipe's ``candloc``
 
 
-class Search(NamedTuple):
+class SearchSetup(NamedTuple):
     """How a scan was searched.
 
     Attributes
@@ -102,7 +102,7 @@ class Trigger(NamedTuple):
 class Segment(NamedTuple):
     """Some or all of a segment's triggers. There is an `imaging` if any has visibilities."""
 
-    search: Search
+    search: SearchSetup
     triggers: List[Trigger]
     imaging: Optional[Imaging] = None
 
@@ -154,7 +154,7 @@ def segment_of(
     windows = {tuple(item.loc): item.data for item in canddata}
     states = [state, getattr(collection, "_state", None), *(item.state for item in canddata)]
     timed_state = next((each for each in states if hasattr(each, "_segmenttimes")), None)
-    search = Search(
+    search = SearchSetup(
         metadata=attributes_of(collection.metadata, METADATA),
         prefs=attributes_of(collection.prefs, PREFERENCES),
         moving=getattr(collection.metadata, "phasecenters", None) is not None,
