@@ -18,7 +18,7 @@ def main(path: Path) -> None:
         return 1e3 * best_of(lambda: score_file(path)) / count
 
     def without_fit() -> float:
-        with mock.patch("rfkalman.spectra.fit.beam.fit_of", lambda *_: None):
+        with mock.patch("rfkalman.spectra.fit.beam.fit_of", return_value=None):
             return with_fit()
 
     rounds = in_turn({"with": with_fit, "without": without_fit})

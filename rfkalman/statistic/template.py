@@ -107,6 +107,7 @@ def matched(data: Data, weights: Floats, place: Peak) -> Match:
     nchan, ntime = data.z.shape
     table, reach, step = _table(place.sigma)
     match = Match(np.zeros(nchan), np.zeros(nchan), np.zeros((4, 4)), np.zeros(4))
+    upper = match.curvature
     for c in range(nchan):
         peak = place.time + data.lags[c] + place.sweep * data.levers[c] - 0.5
         zp = zt = zs = pp = pt = ps = tt = ts = ss = total_p = total_t = total_s = 0.0
@@ -140,18 +141,23 @@ def matched(data: Data, weights: Floats, place: Peak) -> Match:
         ss -= data.mean_share * total_s * total_s
         match.sums[c] = zp
         match.norms[c] = pp
+        weight = weights[c]
         lever = data.levers[c]
-        slopes = (zp, zt, lever * zt, zs)
-        products = (
-            (pp, pt, lever * pt, ps),
-            (pt, tt, lever * tt, ts),
-            (lever * pt, lever * tt, lever * lever * tt, lever * ts),
-            (ps, ts, lever * ts, ss),
-        )
-        for i in range(4):
-            match.slope[i] += weights[c] * slopes[i]
-            for j in range(4):
-                match.curvature[i, j] += weights[c] ** 2 * products[i][j]
+        for i, total in enumerate((zp, zt, lever * zt, zs)):
+            match.slope[i] += weight * total
+        upper[0, 0] += weight**2 * pp
+        upper[0, 1] += weight**2 * pt
+        upper[0, 2] += weight**2 * pt * lever
+        upper[0, 3] += weight**2 * ps
+        upper[1, 1] += weight**2 * tt
+        upper[1, 2] += weight**2 * tt * lever
+        upper[1, 3] += weight**2 * ts
+        upper[2, 2] += weight**2 * tt * lever**2
+        upper[2, 3] += weight**2 * ts * lever
+        upper[3, 3] += weight**2 * ss
+    for i in range(4):
+        for j in range(i):
+            match.curvature[i, j] = match.curvature[j, i]
     return match
 
 

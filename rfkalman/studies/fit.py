@@ -7,7 +7,6 @@ trigger in the hook, at a grid's best cell and an image's pixel, far from the ph
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -21,7 +20,7 @@ from ..output.plots import BLUE, GREEN, ORANGE, PURPLE, RED, new_figure
 from ..scoring.records import record_of
 from ..sources.recordings.candidates import candidate_at
 from ..spectra.dedisperse import Recording
-from ..spectra.fit.pulse import FWHM_SIGMAS
+from ..spectra.fit.measurements import FWHM_SIGMAS
 from ..spectra.visibilities.beam import Integrations
 from ..spectra.visibilities.burst import visibility_burst
 from ..spectra.visibilities.samples import samples_of
@@ -109,7 +108,7 @@ def _at_an_array(rng: np.random.Generator, shape: str, snr: float) -> tuple[Cand
         pixel,
         freqs_mhz,
         tilt=tilt,
-        around=Integrations(sums, pulse, delays % 1, _ROW_S, 300.0, sys.maxsize),
+        around=Integrations(sums, pulse, delays % 1, _ROW_S, 300.0, math.inf),
     )
     snr1 = signal[pulse].sum() / math.sqrt(signal[pulse].size)
     fields = {"candId": "made", "snr1": snr1, "candmjd": 1 + pulse.start * _ROW_S / SECONDS_PER_DAY}

@@ -118,15 +118,18 @@ def _integrations(
     (present,) = np.nonzero([row.any() for row in sums])
     first = min(present.min(initial=before), before)
     sums = sums[first : max(present.max(initial=0) + 1, before + cell.width)]
+    baseline_rows: float = imaging.integrations
     if imaging.steady is not None and is_long_enough(imaging.integrations, cell.width):
         sums = sums - imaging.steady.sum(axis=2) * (sums != 0)
+    elif imaging.steady is not None:
+        baseline_rows = math.inf
     return Integrations(
         sums=sums[:, :, order].astype(np.complex64, copy=False),
         pulse=range(before - first, before - first + cell.width),
         lags=cell.lags[order],
         row_s=cell.inttime_s,
         dm=cell.dm,
-        baseline_rows=imaging.integrations,
+        baseline_rows=baseline_rows,
     )
 
 

@@ -39,12 +39,19 @@ class Emission(NamedTuple):
     area_noise: float
 
 
-def series_scatter(beam: Beam, quiet: Bools, sigma: float, *weights: Floats) -> list[float]:
-    """The noise of a pulse's S/N for each of the `weights`, over that of white noise.
+class Scatters(NamedTuple):
+    """The noise of a pulse's S/N over that of white noise: with its `own` or `flat` weights."""
+
+    own: float
+    flat: float
+
+
+def series_scatter(beam: Beam, quiet: Bools, sigma: float, own: Floats, flat: Floats) -> Scatters:
+    """Measure the noise of a pulse of this `sigma`, with two sets of weights for its channels.
 
     It is more than the beam's own figure only as far as the `quiet` rows clearly show that.
     """
-    unit_weights = np.array([each / math.sqrt(each @ each) for each in weights])
+    unit_weights = np.array([each / math.sqrt(each @ each) for each in (own, flat)])
     all_series = np.where(np.isfinite(beam.z), beam.z, 0.0) @ unit_weights.T
     pulse = _unit_pulse(sigma)
     placed = _placements(quiet, len(pulse))
@@ -53,15 +60,15 @@ def series_scatter(beam: Beam, quiet: Bools, sigma: float, *weights: Floats) -> 
     for series in all_series.T:
         scatter = beam.scatter
         if (count := np.count_nonzero(quiet)) >= _FEWEST_QUIET:
-            scatter = max(scatter, series[quiet].std() / (1 + 1 / math.sqrt(2 * count)))
+            scatter = max(scatter, _deviation(series[quiet]) / (1 + 1 / math.sqrt(2 * count)))
         if independent >= _FEWEST_QUIET:  # noise that drifts adds up faster than its samples show
-            measured = np.correlate(series, pulse)[placed].std()
+            measured = _deviation(np.correlate(series, pulse)[placed])
             if measured > scatter * (1 + 2 / math.sqrt(2 * independent)):
                 scatter = measured
         if independent < _ENOUGH_QUIET:
             scatter = max(scatter, _from_boxcar(beam, beam.boxcar_scatter, sigma))
         scatters.append(float(scatter))
-    return scatters
+    return Scatters(*scatters)
 
 
 def noise_scale(beam: Beam, quiet: Bools, sigma: float, live: Bools) -> float:
@@ -75,6 +82,11 @@ def noise_scale(beam: Beam, quiet: Bools, sigma: float, live: Bools) -> float:
     count = max(len(values), 1)
     variance = values @ values / count
     return math.sqrt(variance) if variance > 1 + 3 * math.sqrt(2 / count) else 1.0
+
+
+def _deviation(values: Floats) -> float:
+    """As ``values.std()``, which takes five times as long for so few."""
+    return math.sqrt(max(values @ values / len(values) - (values.sum() / len(values)) ** 2, 0.0))
 
 
 def _from_boxcar(beam: Beam, noise: float | None, sigma: float) -> float:

@@ -58,11 +58,10 @@ def _flagged_at_its_peak(burst: Burst) -> float:
 
 def _flagged_in_time(z: Floats, pulse: range) -> float:
     """How much more of the band is flagged during the `pulse` than in the flanks."""
-    beside = [row for rows in _flanks(len(z), pulse) for row in rows]
-    if not beside:
-        return 0.0
-    usual = np.isfinite(z[beside]).mean(axis=0).sum()
-    during = np.isfinite(z[max(pulse.start - 1, 0) : pulse.stop + 1]).sum(axis=1).min()
+    present = np.isfinite(z).sum(axis=1).tolist()
+    beside = [present[row] for rows in _flanks(len(z), pulse) for row in rows]
+    usual = sum(beside) / max(len(beside), 1)
+    during = min(present[max(pulse.start - 1, 0) : pulse.stop + 1])
     return max(float(1 - during / usual), 0.0) if usual else 0.0
 
 

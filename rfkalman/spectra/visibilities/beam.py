@@ -34,7 +34,7 @@ class Integrations(NamedTuple):
     lags: Floats
     row_s: float
     dm: float
-    baseline_rows: int
+    baseline_rows: float
 
 
 def beam_of(
@@ -51,7 +51,9 @@ def beam_of(
     inflation, correlation
         The noise of the burst's spectrum over that scatter, and its `Noise.correlation`.
     """
-    z = _in_sigmas(np.ascontiguousarray(around.sums), phasors.real, phasors.imag) / inflation
+    z = _in_sigmas(np.ascontiguousarray(around.sums), phasors.real, phasors.imag)
+    # Subtracting the mean took a little of the noise too, which the scatter then lacks.
+    z *= math.sqrt(1 - 1 / around.baseline_rows) / inflation
     profile = profile_of(z)
     clear = np.logical_and.reduce([off_pulse(profile, row) for row in around.pulse])
     return Beam(

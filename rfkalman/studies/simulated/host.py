@@ -111,7 +111,9 @@ class HostSearch:
         for state in self._states:
             triggers = search.dedisperse_search_fftw(state, 0, data)
             searched = SearchedData(state, 0, data, baselines)
-            candidates = candidates_of(searched.added_to(segment_of(triggers, state=state)))
+            # Each row holds an event of its own, exactly on the grid, so none is fitted.
+            segment = searched.added_to(segment_of(triggers, state=state), is_brief=True)
+            candidates = candidates_of(segment)
             documents = [record_of(candidate, _CONFIG).document for candidate in candidates]
             results.append(
                 {
