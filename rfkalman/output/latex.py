@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from ..model.candidate import Document
 from ..model.physics import SECONDS_PER_DAY
 from .evidence.sky import number_in
-from .text import as_text
+from .text import as_text, with_error
 
 _MISSING = "--"
 _ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
@@ -28,12 +27,6 @@ class _Column(NamedTuple):
     heading: str
     unit: str
     cell: Callable[[Document], str | None]
-
-
-def with_error(value: float, error: float) -> tuple[str, str]:
-    """Both to the last place of an error that has two figures."""
-    decimals = max(1 - math.floor(math.log10(error)), 0) if error > 0 else 2
-    return f"{value:.{decimals}f}", f"{error:.{decimals}f}"
 
 
 def _text(value: object) -> str:

@@ -7,6 +7,7 @@ be able to steer a terminal, break a row in two or run in a spreadsheet.
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -93,3 +94,9 @@ def candidate_table(documents: Iterable[Document]) -> TextTable:
     headings = [field.heading or field.name for field in fields]
     numeric = [field.numeric for field in fields]
     return TextTable([*headings, "status, flags", "candId"], rows, [*numeric, False, False])
+
+
+def with_error(value: float, error: float) -> tuple[str, str]:
+    """A value and its error, both to the last place of an error that has two figures."""
+    decimals = max(1 - math.floor(math.log10(error)), 0) if error > 0 else 2
+    return f"{value:.{decimals}f}", f"{error:.{decimals}f}"

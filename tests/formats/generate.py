@@ -21,7 +21,8 @@ from rfkalman.spectra.visibilities.samples import samples_of
 from rfkalman.studies.demo import demo_candidates
 from rfkalman.studies.simulated.interferometer import Array
 
-from ..support.tapping import tapped_host
+from ..support.made_up_host import Event, MadeUpHost, new_state
+from ..support.tapping import installed_tap
 
 FOLDER = Path(__file__).parent
 
@@ -35,29 +36,11 @@ def refined_candidate():
 
 
 def write_spool(folder):
-    """A segment with a window, visibilities and the steady sky, and its receipt."""
-    array = Array.like_the_vla(nchan=224)
-    rng = np.random.default_rng(0)
-    few = slice(0, None, 18)
-    with tapped_host(folder, in_realfast=True) as host:
-        send = host.tap._spool.send
-
-        def with_visibilities(parcel):
-            if parcel.manifest["kind"] == "segment":
-                row = array.noise(rng, 2) + array.source(0, 0, np.ones(224), 40, 2)
-                row *= np.float32(20**0.5)  # the window, a mean over baselines, has unit noise
-                parcel.manifest["candidates"][0]["visibilities"] = "visibilities-0.npy"
-                imaging = {"pixel": [5e-5, 5e-5], "centre": [1.0, 0.5], "integrations": 200}
-                parcel.manifest["imaging"] = imaging
-                parcel.arrays["visibilities-0.npy"] = row[few]
-                parcel.arrays["steady.npy"] = array.noise(rng, 2)[few] / 14
-                parcel.arrays["u.npy"] = array.u[few]
-                parcel.arrays["v.npy"] = array.v[few]
-                parcel.arrays["freqs_ghz.npy"] = array.freqs_mhz / 1e3
-            send(parcel)
-
-        host.tap._spool.send = with_visibilities
-        host.index(host.search(0, count=1), "test")
+    """A segment with a window, visibilities, w and the steady sky, and its receipt."""
+    with MadeUpHost(in_realfast=True).imported() as host, installed_tap(folder):
+        state = new_state(timesub=None)
+        collection = host.run([Event(40, 30.0, fwhm=1.5, extra_dm=8)], state=state)
+        host.elastic.indexcands(collection, "made.1.1", indexprefix="test")
     (folder / "rfkalman_tap.py").unlink()
     shutil.rmtree(folder / "__pycache__", ignore_errors=True)
 

@@ -166,3 +166,13 @@ def test_a_spool_of_format_3_is_read_whole(tmp_path):
     (document,) = open_store("a.sqlite").find(Query())
     assert (document["kalman_basis"], document["canddm"]) == ("visibilities", 300)
     assert document["kalman_snr_phased"] == pytest.approx(40 * (20 / 351) ** 0.5, abs=2)
+
+
+def test_a_spool_of_format_6_is_fitted_and_one_without_w_is_still_read(run):
+    def scored(version):
+        segment, _receipt = sorted((FOLDER / version / "spool").glob("*.tap"))
+        return run("score", segment, "--json").documents[0]
+
+    new, old = scored("6"), scored("5")
+    assert new["kalman_dm"] == pytest.approx(408, abs=4 * new["kalman_dm_error"])
+    assert (new["kalman_snr"] > 26, old["kalman_basis"]) == (True, "visibilities")

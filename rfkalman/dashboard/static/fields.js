@@ -25,9 +25,14 @@ function formatted(number, format) {
   return String(Number(number.toPrecision(digits)));
 }
 
+const IN_MS = { symbol: "ms", text: (seconds) => formatted(seconds * MS_PER_SECOND, ".3g") };
+
 // These are easier to read in another unit than the one that they are stored in.
 const CONVERTED = new Map([
-  ["canddt", { symbol: "ms", text: (seconds) => formatted(seconds * MS_PER_SECOND, ".3g") }],
+  ["canddt", IN_MS],
+  ["kalman_width", IN_MS],
+  ["kalman_width_error", IN_MS],
+  ["kalman_time_error", IN_MS],
   ["candmjd", { symbol: "UTC", text: (mjd) => utc(mjd)?.replace(/\.\d+$/, "") ?? MISSING }],
 ]);
 

@@ -8,6 +8,7 @@ import { badgesOf, byId, element } from "./page.js";
 
 const FACTS = ["kalman_snr", "snr1", "kalman_gain", "canddm", "canddt"];
 const OPTIONAL_FACTS = ["kalman_snr_phased", "frbprob", "candmjd", "source"];
+const FITTED_FACTS = ["kalman_dm", "kalman_width", "kalman_fluence", "kalman_peak_flux"];
 const MARKS = { passed: "✓", failed: "✗", warning: "!", untested: "–" };
 // Each unit, and how many seconds it has.
 const TIME_UNITS = [
@@ -26,13 +27,20 @@ function bandFact(candidate) {
   if (!candidate.kalman_band_low_mhz) return fact(label, MISSING);
   const low = shownValue(candidate, "kalman_band_low_mhz");
   const high = shownValue(candidate, "kalman_band_high_mhz");
-  return fact(label, `${low}–${high}`, "Where its smoothed spectrum is over half its peak.");
+  return fact(label, `${low}–${high}`, "The run of channels in which it has its highest S/N.");
+}
+
+function fittedFact(candidate, name) {
+  const value = `${shownValue(candidate, name)} ± ${shownValue(candidate, `${name}_error`)}`;
+  return fact(shownLabel(name), value, meaningOf(name));
 }
 
 function facts(candidate) {
   const entry = (name) => fact(shownLabel(name), shownValue(candidate, name), meaningOf(name));
   const optional = OPTIONAL_FACTS.filter((name) => name in candidate);
-  return [...FACTS.map(entry), bandFact(candidate), ...optional.map(entry)];
+  const measured = FITTED_FACTS.filter((name) => name in candidate);
+  const fitted = measured.map((name) => fittedFact(candidate, name));
+  return [...FACTS.map(entry), bandFact(candidate), ...fitted, ...optional.map(entry)];
 }
 
 const lines = (items) => element("ul", { class: "lines" }, items);

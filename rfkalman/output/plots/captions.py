@@ -12,13 +12,19 @@ from ...model.labels import labels_of
 from ..evidence.candidate import Evidence
 from ..evidence.checklist import host_plot_url, tags_of
 from ..evidence.sky import number_in
-from ..text import as_text
+from ..text import as_text, with_error
 from . import GREY, RED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FACTS = ("kalman_snr", "snr1", "kalman_snr_phased", "canddm", "canddt", "candmjd", "source")
+_MEASURED = {
+    "kalman_dm": (1.0, "pc cm⁻³"),
+    "kalman_width": (1e3, "ms"),
+    "kalman_fluence": (1.0, "Jy ms"),
+    "kalman_peak_flux": (1.0, "Jy"),
+}
 _LONGEST_VALUE = 40  # characters
 _MOST_REPEATS = 3
 # Darker than the plots' green and orange, to be read as text.
@@ -49,9 +55,24 @@ def facts(document: Document, names: Iterable[str] = _FACTS) -> str:
     return "  ·  ".join(fact(document, name) for name in names if name in document)
 
 
+def fitted(document: Document) -> Iterator[str]:
+    """A line for each value of the fit, with its error."""
+    mjd, time_error = number_in(document, "kalman_mjd"), number_in(document, "kalman_time_error")
+    if mjd is not None and time_error is not None:
+        yield f"Peak at MJD {mjd:.9f} ± {1e3 * time_error:.2g} ms"
+    for name, (scale, unit) in _MEASURED.items():
+        value, error = number_in(document, name), number_in(document, f"{name}_error")
+        if value is not None and error is not None:
+            measured = " ± ".join(with_error(scale * value, scale * error))
+            yield f"{FIELDS[name].title} {measured} {unit}"
+
+
 def findings(evidence: Evidence) -> Iterator[Paragraph]:
-    """The tests' verdicts, the repeats, the position, and what the host and people have said."""
+    """The fit, the verdicts, the repeats, the position, and what the host and people have said."""
     document = evidence.subject.document
+    if lines := list(fitted(document)):
+        yield Paragraph("Fit", weight="bold")
+        yield from map(Paragraph, lines)
     yield Paragraph("Interference tests", weight="bold")
     for title, outcome, text in evidence.checklist.checks:
         yield Paragraph(f"{title}, {outcome}: {text}", _OUTCOME_COLOURS[outcome])

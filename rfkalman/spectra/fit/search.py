@@ -63,7 +63,7 @@ def solved(
     if best is None:
         return None
     for _ in range(_ROUNDS):
-        weights = matched_weights(in_sigmas(best.match))
+        weights = matched_weights(_amplitudes(best.match))
         likeness = weights @ best.weights
         if likeness > _SAME_WEIGHTS:
             break
@@ -114,6 +114,17 @@ def _levers(delays: Floats | None, weights: Floats, even: Floats) -> tuple[Float
     if not spread:
         return np.zeros(len(weights)), 0.0, 0.0
     return (delays - pivot) / spread, 1 / spread, -pivot / spread
+
+
+def _amplitudes(match: Match) -> Floats:
+    """The pulse's height in each channel, in about σ, with NaN where it has no samples.
+
+    Its S/N would not do, as that also depends on how the pulse falls across the channel's rows.
+    """
+    norms = np.where(match.norms > 0, match.norms, np.nan)
+    usual = np.nanmean(norms)
+    # A channel that lacks most of the pulse must not have its noise magnified.
+    return match.sums * math.sqrt(usual) / np.maximum(norms, usual / 2)
 
 
 def widest_sigma(data: Data) -> float:
