@@ -60,7 +60,7 @@ class _Chosen(NamedTuple):
 )
 @options.filters
 @options.reading_unfiltered
-@options.settings
+@options.scoring_settings
 def plot(
     cand_id: tuple[str, ...],
     output: Path | None,

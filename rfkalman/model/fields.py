@@ -196,6 +196,7 @@ _TABLE = (
         unit="Jy",
         digits=".2g",
     ),
+    Field("kalman_sefd", "double", "SEFD", "The SEFD that its fluxes assume.", unit="Jy"),
     Field(
         "kalman_modulation",
         "double",

@@ -98,5 +98,6 @@ def candidate_table(documents: Iterable[Document]) -> TextTable:
 
 def with_error(value: float, error: float) -> tuple[str, str]:
     """A value and its error, both to the last place of an error that has two figures."""
-    decimals = max(1 - math.floor(math.log10(error)), 0) if error > 0 else 2
-    return f"{value:.{decimals}f}", f"{error:.{decimals}f}"
+    place = 1 - math.floor(math.log10(error)) if error > 0 else 2
+    decimals = max(place, 0)
+    return f"{round(value, place):.{decimals}f}", f"{round(error, place):.{decimals}f}"

@@ -31,7 +31,7 @@ from .assessment import assess
 
 logger = logger_of(__name__)
 
-_OURS_THAT_LAST = (ORIGIN, SHARED_ID, LISTED_SNR, SWEEP_LOST, *LABEL_FIELDS)
+_OURS_THAT_LAST = (ORIGIN, SHARED_ID, LISTED_SNR, SWEEP_LOST, "kalman_sefd", *LABEL_FIELDS)
 
 
 def records_of(candidates: Iterable[Candidate], config: Config) -> list[Record]:
@@ -55,7 +55,8 @@ def record_of(candidate: Candidate, config: Config) -> Record:
             results |= _basis_fields(burst.refinement)
             results["kalman_snr_band"] = assessment.band_snr
             if burst.fit is not None and assessment.score.status == OK:
-                results |= _fit_fields(burst.fit, given.get("candmjd"), config.scoring.sefd)
+                sefd = config.scoring.sefd or given.get("kalman_sefd")
+                results |= _fit_fields(burst.fit, given.get("candmjd"), sefd)
             if assessment.verdicts is not None:
                 results |= assessment.verdicts.fields()
         except Exception as error:
@@ -97,7 +98,7 @@ def _score_fields(score: Score, snr1: float | None, band_in_mhz: bool) -> Docume
 
 
 def _fit_fields(fit: Fit, mjd: object, sefd: float | None) -> Document:
-    fields: Document = {}
+    fields: Document = {"kalman_sefd": sefd}
     measurements = {
         "kalman_dm": (fit.dm, 1.0),
         "kalman_width": (fit.width_s, 1.0),

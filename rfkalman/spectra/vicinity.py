@@ -22,7 +22,8 @@ _PIXELS = 64  # at most, along each axis
 def band_of(burst: Burst) -> Band:
     """The burst's own band: the one that is stored, drawn and tested. Masked channels count too."""
     std = burst.noise.std
-    return brightest_band(burst.best_spectrum / np.where(std > 0, std, np.nan))
+    is_recorded = (std > 0) & np.isfinite(burst.spectrum)
+    return brightest_band(burst.best_spectrum / np.where(is_recorded, std, np.nan))
 
 
 def with_vicinity(

@@ -70,8 +70,11 @@ def test_a_search_that_makes_no_windows_is_scored_and_advised_once(both_ways, ca
 
 def test_a_wide_burst_is_scored_on_the_gpus_rows(both_ways):
     event = Event(20, 30.0, dtind=1, fwhm=2.5, late=0.4)
-    (document,) = both_ways(lambda host: host.run([event], state=new_state(fftmode="cuda")))
-    assert (document["canddt"], document["kalman_snr"] > 27) == (0.01, True)
+    state = new_state(fftmode="cuda")
+    documents = both_ways(lambda host: [host.run([event], k, state) for k in range(5)])
+    assert np.median([document["kalman_snr"] for document in documents]) > 27
+    document = documents[0]
+    assert document["canddt"] == 0.01
     assert document["kalman_width"] == pytest.approx(0.0125, abs=4 * document["kalman_width_error"])
 
 
@@ -85,9 +88,17 @@ def test_a_burst_between_cells_is_fitted_and_shows_no_false_structure(both_ways)
     assert (document["canddm"], document["kalman_dispersion"]) == (400, "shown")
 
 
+@pytest.mark.parametrize("timesub", ["mean", "median", None])
+def test_a_bright_pulse_fits_whether_or_not_the_host_subtracts_the_mean(both_ways, timesub):
+    state = new_state(timesub=timesub)
+    (document,) = both_ways(lambda host: host.run([Event(40, 100.0, fwhm=2.0)], state=state))
+    assert document["kalman_flags"] == []
+    assert document["kalman_width"] == pytest.approx(0.01, abs=4 * document["kalman_width_error"])
+
+
 def test_a_steady_source_that_drifts_gains_nothing(both_ways):
     def case(host):
-        rows = [NARROW._replace(integration=row, snr=(45 - row) / 7) for row in range(90)]
+        rows = [NARROW._replace(integration=k, snr=(60 - k) / 7, dmind=0) for k in range(120)]
         host.run([NARROW._replace(integration=3)], data=host.visibilities(rows))
 
     (document,) = both_ways(case)

@@ -78,6 +78,14 @@ def test_what_the_data_cannot_fix_is_left_out(run, tmp_path, rng):
     assert fitted & set(no_band) == {"kalman_width"}
 
 
+def test_the_band_leaves_out_channels_in_which_the_sweep_is_off_the_file(run, tmp_path, rng):
+    document = scored(
+        run, tmp_path, rng, burst(60, time=1930.0), "score", "--dm", 300, "--time", 1930 * SAMPLE_S
+    )
+    assert document["kalman_nchan"] < 0.8 * len(FREQS)
+    assert document["kalman_band_low_mhz"] == pytest.approx(FREQS[-document["kalman_nchan"]], abs=3)
+
+
 def test_a_fluence_needs_an_sefd_which_can_be_given_later(run, tmp_path, rng):
     path = write_filterbank(tmp_path / "a.fil", burst(40) + rng.standard_normal((2000, 336)))
     (plain,) = score_file(path, 300, 700 * SAMPLE_S, {"store": "a.sqlite"})
@@ -87,6 +95,8 @@ def test_a_fluence_needs_an_sefd_which_can_be_given_later(run, tmp_path, rng):
     ).documents
     assert_near(later, "fluence", fluence_of(burst(40)))
     assert (later["kalman_dm"], later["kalman_snr"]) == (plain["kalman_dm"], plain["kalman_snr"])
+    (renewed,) = run("reprocess", "--stale", "--store", "a.sqlite", "--json").documents
+    assert (renewed["kalman_sefd"], renewed["kalman_fluence"]) == (SEFD, later["kalman_fluence"])
     assert run("score", path, "--sefd", 0).failed(2, "--sefd")
 
 

@@ -160,6 +160,8 @@ class MadeUpHost:
         """Search a segment, as ``prep_and_search`` does, and return its collection."""
         state = state or new_state()
         data = self.visibilities(events, segment) if data is None else data
+        if state.prefs.timesub == "mean":
+            data = data - data.mean(axis=0)
         self.util.get_uvw_segment(state, segment)
         search = getattr(self.search, f"dedisperse_search_{state.fftmode}")
         collection = search(state, segment, data, events)

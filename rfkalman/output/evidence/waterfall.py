@@ -39,8 +39,9 @@ class Picture:
         The times between its columns, from the burst: in ms if that is known, or else in samples.
     row_edges
         The frequencies in MHz between its rows, or else channel numbers.
-    band
-        The ends of the part of the band in which the burst has its highest S/N.
+    band, band_centres
+        The ends of the part of the band in which the burst has its highest S/N, and the centres of
+        its end channels, which are what is stored.
     profile, band_profile
         The S/N at each time, in the whole band and in that part.
     time_range, colour_range
@@ -52,6 +53,7 @@ class Picture:
     in_ms: bool
     row_edges: Floats
     band: tuple[float, float]
+    band_centres: tuple[float, float]
     profile: Floats
     band_profile: Floats
     time_range: tuple[float, float]
@@ -83,7 +85,8 @@ def saved_picture(burst: Burst, document: Document) -> Picture | None:
     first_channels = np.arange(image.shape[1]) * len(channels) // image.shape[1]
     row_edges = np.append(channels[first_channels] - half, channels[-1] + half)
     brightest = band_of(burst)
-    band = (float(channels[brightest.start] - half), float(channels[brightest.stop - 1] + half))
+    low, high = float(channels[brightest.start]), float(channels[brightest.stop - 1])
+    band = (low - half, high + half)
 
     times = burst.waterfall.times_ms
     step = times[1] - times[0] if len(times) > 1 else 1e3 * document.get("canddt", math.nan)
@@ -100,6 +103,7 @@ def saved_picture(burst: Burst, document: Document) -> Picture | None:
         in_ms=in_ms,
         row_edges=row_edges,
         band=band,
+        band_centres=(low, high),
         profile=_summed(image, axis=1),
         band_profile=_summed(image[:, rows], axis=1),
         time_range=(

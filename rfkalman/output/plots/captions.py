@@ -76,6 +76,8 @@ def findings(evidence: Evidence) -> Iterator[Paragraph]:
     yield Paragraph("Interference tests", weight="bold")
     for title, outcome, text in evidence.checklist.checks:
         yield Paragraph(f"{title}, {outcome}: {text}", _OUTCOME_COLOURS[outcome])
+    if evidence.checklist.remarks:
+        yield Paragraph("Notes", weight="bold")
     yield from map(Paragraph, evidence.checklist.remarks)
     if evidence.subject.missing:
         yield Paragraph(evidence.subject.missing)

@@ -33,8 +33,8 @@ def draw_waterfall(axis: Axes, picture: Picture) -> QuadMesh:
 
 def draw_profiles(axis: Axes, picture: Picture) -> None:
     """The S/N against time, in the burst's own band and in the whole band."""
-    low, high = picture.band
     edges = picture.time_edges
+    low, high = picture.band_centres
     own = f"Its own band, {low:.0f}–{high:.0f}"
     axis.stairs(np.nan_to_num(picture.band_profile), edges, color=ORANGE, label=own)
     axis.stairs(np.nan_to_num(picture.profile), edges, color=BLUE, label="Whole band")

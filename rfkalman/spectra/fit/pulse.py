@@ -61,7 +61,7 @@ def fit_of(burst: Burst, beam: Beam) -> Fit | None:
 
 
 def _live_channels(burst: Burst, beam: Beam) -> Bools:
-    live = (burst.noise.std > 0) & (beam.direction > 0)
+    live = (burst.noise.std > 0) & (beam.direction > 0) & np.isfinite(burst.spectrum)
     if burst.noise.outlier_sigmas is not None:
         live &= burst.noise.outlier_sigmas <= MASK_SIGMA
     return live

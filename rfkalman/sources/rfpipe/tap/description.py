@@ -20,6 +20,8 @@ PREFERENCES = (
     "fftmode rfpipe_version"
 )
 
+EARLY_VERSIONS = ("0.", "1.0.", "1.1.", "1.2.", "1.3.")  # those of rfpipe that are on PyPI
+
 # One of the host's objects. The tap stands alone, so it cannot name rfkalman's Protocols.
 Host = Any
 Row = Dict[str, Any]

@@ -14,6 +14,7 @@ from inspect import BoundArguments
 from typing import Any, Callable, Dict, List, NamedTuple, Optional, Set, Tuple
 
 from .description import (
+    EARLY_VERSIONS,
     METADATA,
     Host,
     Location,
@@ -29,9 +30,6 @@ from .description import (
 from .visibilities import Baselines, SearchedData
 
 logger = logging.getLogger(__name__)  # in the tap's one file, that is rfkalman_tap
-
-# In these versions, ``returncanddata`` alone does not make rfpipe build the windows.
-_EARLY_VERSIONS = ("0.", "1.0.", "1.1.", "1.2.", "1.3.")
 
 
 class Receiver(ABC):
@@ -265,7 +263,7 @@ def _advice_for(state: Host) -> Optional[str]:
     """What to change so that this search makes windows, or None if it will make them."""
     prefs = state.prefs
     switches = ["savecandcollection", "saveplots"]  # the first is the one to recommend
-    if not prefs.rfpipe_version.startswith(_EARLY_VERSIONS):
+    if not prefs.rfpipe_version.startswith(EARLY_VERSIONS):  # in which it is not enough
         switches.insert(0, "returncanddata")
     switched_on = any(getattr(prefs, name, False) for name in switches)
     # realfast has a ``prep_and_search`` of its own, to which rfpipe's rule need not apply.

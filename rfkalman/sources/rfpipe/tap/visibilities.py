@@ -6,12 +6,14 @@ from typing import Dict, List, NamedTuple, Optional, Tuple
 
 import numpy as np
 
-from .description import Host, Imaging, Segment, Trigger
+from .description import EARLY_VERSIONS, Host, Imaging, Segment, Trigger
 
 Baselines = Tuple[np.ndarray, np.ndarray, np.ndarray]  # u, v and w, in wavelengths
 
 # A burst is fitted to so many integrations either side of its boxcar, and two of that's widths.
 _REACH = 14
+# How rfpipe 1.6 can take out the steady sky. Some of these are followed by a number of pieces.
+_SUBTRACTIONS = ("mean", "2pt", "cs", "ls", "linfit", "cubfit", "splfit")
 
 
 class Sweep(NamedTuple):
@@ -81,11 +83,17 @@ def imaging_of(
 ) -> Imaging:
     """What all the candidates in a segment's `data` share."""
     steady = None
-    if state.prefs.timesub is None:
+    if _leaves_steady_sky(state.prefs):
         steady = averaged(data, np.zeros(data.shape[2], int), len(data), with_zeros=False)
     u, v, w = (np.array(axis, dtype=np.float32) for axis in baselines)
     pixel = 1 / (np.array([state.npixx, state.npixy], dtype=float) * state.uvres)
     return Imaging(u, v, w, np.array(state.freq), pixel, centre, len(data), steady)
+
+
+def _leaves_steady_sky(prefs: Host) -> bool:
+    """Whether rfpipe subtracts nothing, as it does for any ``timesub`` that it does not know."""
+    known = ("mean",) if prefs.rfpipe_version.startswith(EARLY_VERSIONS) else _SUBTRACTIONS
+    return not str(prefs.timesub).startswith(known)
 
 
 def baselines_of(state: Host, number: int) -> Baselines:
