@@ -5,10 +5,14 @@
 store: rfkalman.sqlite
 # Keep each spectrum, its noise and a small waterfall (under 50 kB), to rescore and draw it later.
 save_spectra: true
-# The survey's S/N threshold: what "rescued" means, and what rfkalman search keeps.
+# What rfkalman search keeps, and what "rescued" means for a candidate whose search's threshold is not known.
 threshold: 8
-# If set, the live hook screens rfpipe's triggers, and removes those under this in both snr1 and kalman_snr.
-# This is the only setting that changes what rfpipe returns or saves.
+# Lower a live search's trigger, and add the bursts that then pass its own threshold; see docs/rescue.md.
+rescue: false
+rescue_budget: 0.1  # the share of a segment's search time that this may take
+rescue_trigger: null  # a fixed trigger, in place of that budget
+max_cc: null  # realfast's limit on a segment's candidates. It is also read from a realfast section of this file.
+# If set, the live hook removes the triggers that are under this in both snr1 and kalman_snr.
 keep_above: null
 # Whose labels rfkalman label and the dashboard give. By default, the name of the account.
 user: null

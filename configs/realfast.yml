@@ -4,6 +4,8 @@
 rfkalman:
   # The server that realfast indexes into.
   store: http://localhost:9200
+  # Add the bursts that the search's own threshold misses.
+  rescue: true
   elastic:
     mode: realfast
     # Production's indices. Live scores follow the indexprefix of each run by themselves.

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ..model.candidate import Document
-from ..model.rescue import is_rescued
+from ..model.rescue import THRESHOLD, is_rescued
 from ..model.statuses import ERROR
 from ..stores.protocol import Outcome
 
@@ -36,6 +36,8 @@ class Summary:
         Stored candidates that were not rescored, having no saved spectrum, or only a binned one.
     rescued, best_rescued
         How many pass the threshold only with the score, and the best of those, best first.
+    has_own_thresholds
+        Whether any goes by its search's own threshold instead.
     """
 
     threshold: float
@@ -47,6 +49,7 @@ class Summary:
     binned: int = 0
     rescued: int = 0
     best_rescued: list[Document] = field(default_factory=list)
+    has_own_thresholds: bool = False
 
     @property
     def failed(self) -> bool:
@@ -71,6 +74,7 @@ class Summary:
             self.flags.update(document.get("kalman_flags", ()))
             if document["kalman_status"] == ERROR:
                 self.errors += 1
+            self.has_own_thresholds |= THRESHOLD in document
             if is_rescued(document, self.threshold):
                 rescued.append(document)
         self.rescued += len(rescued)

@@ -167,9 +167,8 @@ def _print_summary(summary: Summary, writer: Writer, as_json: bool) -> None:
         lines.append(f"Not rescored, as the saved spectrum is only a binned one: {summary.binned}")
     if summary.without_spectra or summary.binned:
         lines.append("To renew those, reprocess their files")
-    lines.append(
-        f"Rescued (snr1 under {summary.threshold:g}, kalman_snr over it): {summary.rescued}"
-    )
+    threshold = "the search's threshold" if summary.has_own_thresholds else f"{summary.threshold:g}"
+    lines.append(f"Rescued (snr1 under {threshold}, kalman_snr over it): {summary.rescued}")
     click.echo("\n".join(lines), err=as_json)
     if not as_json:
         print_candidates(summary.best_rescued)

@@ -5,7 +5,9 @@ from __future__ import annotations
 import runpy
 import shlex
 import sys
+import threading
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -104,12 +106,15 @@ def tap(folder: Path, spool: Path | None, max_mb: float) -> None:
 def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
     """Score candidates as a running search writes them to a folder.
 
-    FOLDER is the tap's spool, or holds rfpipe's pickles. It runs until Ctrl-C.
+    FOLDER is the tap's spool, or holds rfpipe's pickles. It runs until Ctrl-C. With the setting
+    rescue, it also has this machine's taps add the bursts that their search would miss.
     """
     from ..archive.engines import Engine
     from ..archive.run import Run
     from ..live.kernels import compile_kernels
+    from ..live.screen_server import ScreenServer
     from ..live.watch import Watcher
+    from ..search.rescue import FaintScreen
     from ..sources import ReadOptions
     from ..sources.base import TruncatedError
 
@@ -136,6 +141,15 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
 
     config.required_store()
     run = Run(config, ReadOptions(), Engine(), report, show)
-    compile_kernels(config)
-    say(f"Watching {folder}; Ctrl-C stops.", aside=True)
-    Watcher(folder, config, run.writer, show, run.appended).follow(interval)
+    compiled = threading.Event()
+    with ExitStack() as running:
+        if config.rescue:
+            running.callback(ScreenServer(folder, FaintScreen(config, compiled.is_set)).close)
+        compile_kernels(config)
+        compiled.set()
+        watcher = Watcher(folder, config, run.writer, show, run.appended)
+        rescuing = ", and rescuing bursts for its taps" if config.rescue else ""
+        say(f"Watching {folder}{rescuing}; Ctrl-C stops.", aside=True)
+        if config.keep_above is not None:
+            logger.warning("keep_above drops nothing here: only the hook can drop candidates")
+        watcher.follow(interval)

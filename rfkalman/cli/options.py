@@ -315,7 +315,8 @@ def _bounds(word: str, quantity: str, clearer_word: str | None = None) -> dict[s
 _KIND_FILTERS: dict[str, Keywords] = {
     "rescued": {
         "is_flag": True,
-        "help": "Those that the search missed: under --threshold in snr1, over it in kalman_snr.",
+        "help": "Those under the search's threshold in snr1, and over it in kalman_snr. "
+        "--threshold stands in where the search's is not known.",
     },
     "hide_interference": {"is_flag": True, "help": "Leave out those flagged as interference."},
     "flag": {"metavar": "FLAG", "help": f"Those with this flag, one of: {', '.join(FLAGS)}."},

@@ -23,7 +23,7 @@ _STUDIES = {
     "sensitivity": "How faint a burst does each method find?",
     "interference": "How much interference passes, and how many bursts are lost?",
     "fit": "Are the errors of the fitted DM, time, width, fluence and position true?",
-    "imaging": "What does a lower trigger gain in rfpipe? It needs rfpipe.",
+    "imaging": "How many more bursts does rescue find? It needs rfpipe.",
     "null": "How is the score of pure noise distributed?",
     "efficiency": "How near does it come to a perfect matched filter?",
     "gain": "How much S/N does a population of bursts gain?",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import time
 from pathlib import Path
 
@@ -79,15 +80,23 @@ def _score_spool(folder: Path, config: Config) -> None:
 @click.command(cls=Command, examples=["rfkalman doctor --store rfkalman-demo.sqlite"])
 @_spool_option("Also check the tap's spool in this folder.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object, for monitoring.")
+@click.option(
+    "--preferences",
+    type=options.FILE,
+    help="A YAML file with rfpipe's named sets of preferences. [default: that of the settings]",
+)
 @options.settings
-def doctor(spool: Path | None, as_json: bool, config: Config) -> int:
+def doctor(spool: Path | None, as_json: bool, preferences: Path | None, config: Config) -> int:
     """Check the settings, rfpipe and the store, and say what to fix.
 
     The exit status is 1 if there is a problem.
     """
     from ..doctor.checks import examine
 
-    report = examine(config, spool)
+    settings_file = click.get_current_context().params["config"] or os.environ.get(
+        "RFKALMAN_CONFIG"
+    )
+    report = examine(config, spool, preferences or (Path(settings_file) if settings_file else None))
     if as_json:
         print(json.dumps(report.as_json()))
     else:

@@ -89,9 +89,21 @@ def _nested(values: Mapping[Keys, object]) -> dict[str, Any]:
 def _our_part(content: object) -> object:
     if not isinstance(content, dict):
         return content
-    if "rfkalman" in content:
-        return content["rfkalman"]
-    return {key: value for key, value in content.items() if key not in _HOST_SECTIONS}
+    unsectioned = {key: value for key, value in content.items() if key not in _HOST_SECTIONS}
+    ours = content.get("rfkalman", unsectioned)
+    realfast = content.get("realfast")
+    if isinstance(ours, dict) and isinstance(realfast, dict) and "max_cc" in realfast:
+        return {"max_cc": realfast["max_cc"]} | ours
+    return ours
+
+
+def preference_sets(path: Path) -> dict[str, Mapping[str, object]]:
+    """rfpipe's named sets of preferences in a YAML file, if it has any."""
+    content = _read_yaml(path)
+    sets = content.get("rfpipe") if isinstance(content, dict) else None
+    if not isinstance(sets, dict):
+        return {}
+    return {str(name): values for name, values in sets.items() if isinstance(values, dict)}
 
 
 def _read_yaml(path: Path) -> object:

@@ -165,13 +165,20 @@ class Config(Section):
     save_spectra
         Whether to keep each spectrum, to rescore and draw it later.
     threshold
-        The survey's S/N threshold: what "rescued" means, and what the search keeps.
+        What ``rfkalman search`` keeps, and what "rescued" means if the search's own is not known.
     keep_above
         If set, the live hook removes the triggers under it in both ``snr1`` and ``kalman_snr``.
     scoring, elastic, outbox
         The sections. Each may be given as a mapping of the settings that are to differ.
     user
         Whose labels are given. By default, the name of the account.
+    rescue
+        Whether the hook or ``watch`` lowers a live search's trigger, and adds the bursts that then
+        pass its own threshold.
+    rescue_budget, rescue_trigger
+        The share of a segment's search time that this may take, or else a fixed trigger.
+    max_cc
+        realfast's limit of that name on a segment's candidates, which rescue keeps within.
     """
 
     store: str | None = None
@@ -182,6 +189,10 @@ class Config(Section):
     elastic: ElasticConfig = ElasticConfig()
     outbox: OutboxConfig = OutboxConfig()
     user: str | None = None
+    rescue: bool = False
+    rescue_budget: Annotated[float, Range(0.001, 1)] = 0.1
+    rescue_trigger: Annotated[float, Range(3)] | None = None
+    max_cc: Annotated[int, Range(0)] | None = None
 
     def required_store(self) -> str:
         """The `store`, for work that cannot be done without one. Raises `ConfigError` if unset."""

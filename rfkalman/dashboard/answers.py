@@ -14,12 +14,14 @@ from ..model.candidate import Document
 from ..model.fields import FIELDS
 from ..model.flags import FLAGS, INTERFERENCE_FLAGS, is_interference
 from ..model.labels import LABELS
-from ..model.rescue import RESCUED, is_rescued
+from ..model.rescue import RESCUED, is_rescued, usual_threshold
 from ..model.statuses import STATUSES
 from ..outbox.allowance import Allowance
 from ..outbox.backlog import Backlog
+from ..outbox.folders import OutboxFolders
 from ..outbox.outbox import Outbox
 from ..output.agreement import agreement
+from ..sources.rfpipe.tallies import counts_in
 from ..stores.protocol import Store
 from ..stores.query import RANGES, Query
 from .histograms import histogram, logp_histogram
@@ -95,12 +97,13 @@ def overview(store: Store, selection: Selection) -> Answer:
     documents = {document["candId"]: document for document in store.find(best)}
     if matches.count > _BEST_POINTS:  # the brightest would otherwise crowd out the rescued
         documents |= {document["candId"]: document for document in store.find(rescued)}
+    usual = usual_threshold(documents.values(), threshold)
     return {
         "count": matches.count,
         "rescued": store.count(rescued),
-        "threshold": threshold,
+        "threshold": usual,
         "points": [_point(document, threshold) for document in documents.values()],
-        "snr": histogram(matches, "snr1", "kalman_snr", threshold=threshold),
+        "snr": histogram(matches, "snr1", "kalman_snr", threshold=usual),
         "gain": histogram(matches, "kalman_gain"),
         "dm_time": histogram(matches, "candmjd", "canddm"),
     }
@@ -126,6 +129,7 @@ def health(store: Store, config: Config, backlog: Backlog) -> Answer:
             "other_candidates": backlog.other_candidates,
             "examples": backlog.examples,
         },
+        "rescue": _rescue(config),
         "logp": logp_histogram(store.matches(Query())),
         "threshold": config.threshold,
         "labels": {
@@ -133,6 +137,16 @@ def health(store: Store, config: Config, backlog: Backlog) -> Answer:
             for grouping, by_name in groups.items()
         },
     }
+
+
+def _rescue(config: Config) -> Answer | None:
+    """What this machine's live search has screened and added, if it has tried to."""
+    counts = counts_in(OutboxFolders(config).spools())
+    if counts.latest is None:
+        return None
+    # The page is redrawn when this changes, as an age always would.
+    shown = {name: value for name, value in vars(counts).items() if name != "age_s"}
+    return shown | {"passed_over": counts.passed_over()}
 
 
 def _point(document: Document, threshold: float) -> Answer:

@@ -14,7 +14,7 @@ from ..errors import ConfigError, StoreError
 from ..model.arrays import Floats
 from ..model.candidate import Document
 from ..model.flags import FLAGS
-from ..model.rescue import is_rescued
+from ..model.rescue import is_rescued, usual_threshold
 from ..model.statuses import OK, STATUSES
 from ..output.evidence.candidate import Evidence, Subject, evidence_of, glance_at, subjects_of
 from ..output.evidence.checklist import host_plot_url, tags_of
@@ -38,7 +38,7 @@ def candidate(store: Store, document: Document, config: Config, threshold: float
         "status": STATUSES.get(document["kalman_status"], ""),
         "flags": {flag: FLAGS.get(flag, "") for flag in document.get("kalman_flags", ())},
         "rescued": is_rescued(document, threshold),
-        "threshold": threshold,
+        "threshold": usual_threshold([document], threshold),
         "tags": tags_of(document),
         "plot_url": host_plot_url(document),
         "portrait": _portrait(evidence),

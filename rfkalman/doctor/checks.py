@@ -11,18 +11,21 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from ..config import SECRET_VARIABLES, Config, variables
+from ..config import SECRET_VARIABLES, Config, preference_sets, variables
 from ..errors import RfkalmanError, StoreError, cause_of
 from ..outbox import batch_files
 from ..outbox.backlog import Backlog
+from ..outbox.folders import OutboxFolders
 from ..outbox.outbox import Outbox
 from ..outbox.states import QUEUED, batches_in
 from ..sources.rfpipe.spool import files_in
+from ..sources.rfpipe.tallies import counts_in
 from ..sources.rfpipe.tap import spool as tap_spool
 from ..stores import file_of, open_store
 from ..stores.query import Query
 from ..stores.sqlite.connection import foreign_logs
 from .report import Finding, Level, Report
+from .search import examine_counts, examine_scorer, examine_sets
 from .server import examine_server
 
 _TESTED_HOSTS = ("1.3.7", "1.6.3")
@@ -33,12 +36,24 @@ _CLOCK_SLACK_S = 60
 _MOST_REASONS_SHOWN = 5  # keeps the report short
 
 
-def examine(config: Config, spool: Path | None = None) -> Report:
-    """Look at settings, host, store, backlog and any `spool` of the tap's. Nothing is changed."""
+def examine(config: Config, spool: Path | None = None, preferences: Path | None = None) -> Report:
+    """Look at the settings, host, store and backlog. Nothing is changed.
+
+    A `spool` is the tap's, and `preferences` is a YAML file that may have rfpipe's.
+    """
     report = Report([*_settings(config), *_host()])
     findings = report.findings
     if spool is not None:
         findings += _spool(spool)
+    sets = {} if preferences is None else preference_sets(preferences)
+    findings += examine_sets(config, sets, is_tap=spool is not None)
+    if config.rescue:
+        spools = OutboxFolders(config).spools()
+        if spool is not None:
+            findings.append(examine_scorer(spool))
+            spools.append(spool)
+        report.rescue = counts_in(spools)
+        findings += examine_counts(report.rescue)
     if config.store is None:
         text = "none is named; give --store, or set store in the settings"
         findings.append(Finding("problem", "store", text))
@@ -98,9 +113,6 @@ def _settings(config: Config) -> Iterator[Finding]:
             yield Finding("problem", "settings", f"{name} is not a setting; did you mean {close}?")
     if not config.elastic.verify_certs:
         text = "TLS certificates are not verified; prefer elastic.ca_certs"
-        yield Finding("note", "settings", text)
-    if config.keep_above is not None:
-        text = f"the search will drop candidates under {config.keep_above:g} (keep_above)"
         yield Finding("note", "settings", text)
 
 

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
 from ..outbox.backlog import Backlog
+from ..sources.rfpipe.tallies import RescueCounts
 
 Level = Literal["ok", "note", "problem"]
 
@@ -29,6 +30,7 @@ class Report:
     waiting_elsewhere: int = 0
     candidates: int | None = None
     last_scored_us: int | None = None
+    rescue: RescueCounts | None = None
 
     @property
     def is_healthy(self) -> bool:
@@ -58,5 +60,6 @@ class Report:
             "last_score": self.last_score,
             "last_score_age_s": age_s,
             "backlog": backlog,
+            "rescue": self.rescue and vars(self.rescue),
             "findings": [finding._asdict() for finding in self.findings],
         }

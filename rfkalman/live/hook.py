@@ -10,15 +10,18 @@ from dataclasses import replace
 
 from ..config import Config, ConfigLike, load_config
 from ..errors import logger_of
-from ..sources.rfpipe.tap import follower
+from ..search.rescue import FaintScreen
+from ..sources.rfpipe.tap import calls
 from ..sources.rfpipe.tap.follower import Destination, Follower
+from ..sources.rfpipe.tap.rescuer import Rescuer
+from ..sources.rfpipe.tap.tally import Tally
 from ..sources.rfpipe.tap.wrappers import Wrappers
 from ..stores import file_of
 from .cold_start import ColdStart
 from .scorer import LiveScorer
 
 logger = logger_of(__name__)
-logger_of(follower.__name__)  # which, standing alone, cannot ask for our escaping itself
+logger_of(calls.__name__)  # which, standing alone, cannot ask for our escaping itself
 
 DEFAULT_STORE = "rfkalman.sqlite"
 
@@ -30,6 +33,13 @@ class _Hook:
         self.config = config
         self.scorer = LiveScorer(config)
         self.cold_start = ColdStart(config)
+
+    def follower(self) -> Follower:
+        """One that sends segments to the `destination`, and rescues if the settings say so."""
+        if not self.config.rescue:
+            return Follower(self.destination)
+        screen = FaintScreen(self.config, self.cold_start.is_ready)
+        return Follower(self.destination, Rescuer(screen, Tally(self.cold_start.folder)))
 
     def destination(self, is_segment: bool) -> Destination:
         """The spool while the kernels compile, unless the search has to wait for them."""
@@ -72,7 +82,7 @@ def register(config: ConfigLike = None) -> None:
         if _hooks and _hooks[-1].config == settings:
             return
         hook = _Hook(settings)
-        _wrappers.attach(Follower(hook.destination))
+        _wrappers.attach(hook.follower())
         if _hooks:
             _hooks[-1].scorer.close()
         _hooks.append(hook)

@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cache
 from itertools import takewhile
 from pathlib import Path
 
 from ..config import Config
+from ..errors import logger_of
 from ..interference.recurrence import with_recurrences
 from ..model.candidate import Candidate, Document, Record
-from ..model.flags import is_interference
+from ..model.rescue import LOWEST_FINAL_THRESHOLD, THRESHOLD, TRIGGER_SNR
 from ..model.statuses import OK
 from ..outbox.background import BackgroundSender
 from ..scoring.records import record_of
+from ..search.rescue import is_hopeless
 from ..sources.rfpipe.candidates import candidates_of
 from ..sources.rfpipe.tap.description import Location, Receipt, Row, Segment, location_of
 from ..sources.rfpipe.tap.follower import Destination, Receiver
+from ..sources.rfpipe.tap.visibilities import Extent
 from ..stores import needs_documents
 from .receipts import as_provisional, awaits_receipt, handover_for
+
+logger = logger_of(__name__)
 
 # Of its fitted S/N, a burst has at least this much in the best cell of the search's grid.
 _LEAST_UNFITTED_SHARE = 0.78
@@ -62,7 +68,7 @@ class _SegmentScorer(Receiver):
         self._paths: list[Path] = []
 
     def add(self, part: Segment) -> None:
-        self._score(candidates_of(part))
+        self._score(self._candidates_of(part))
 
     def end(self) -> None:
         self._score_recurring()
@@ -84,7 +90,7 @@ class _SegmentScorer(Receiver):
         for rows in clusters:
             for row in takewhile(lambda row: not _passes_alone(row, threshold), rows):
                 # Most triggers fall so far short that they need no fit, which takes the most time.
-                scored = self._scored(describe(row, is_brief=True))
+                scored = self._scored(describe(row, extent=Extent.ROW))
                 if not _is_hopeless(scored[1].document, _LEAST_UNFITTED_SHARE * threshold):
                     scored = self._scored(describe(row))
                     if not _is_hopeless(scored[1].document, threshold):
@@ -102,8 +108,20 @@ class _SegmentScorer(Receiver):
         documents = self._documents.values()
         return {location_of(item) for item in documents if _falls_short(item, threshold)}
 
+    def _candidates_of(self, part: Segment) -> list[Candidate]:
+        """Behind a trigger that was lowered by hand, ``keep_above`` is the search's threshold."""
+        keep_above = self._config.keep_above
+        candidates = candidates_of(part)
+        own_threshold = part.search.prefs.get("sigma_image1")
+        if keep_above is None or own_threshold is None or keep_above <= own_threshold:
+            return candidates
+        if own_threshold >= LOWEST_FINAL_THRESHOLD:
+            _warn_of_losses(keep_above, round(own_threshold, 1))
+            return candidates
+        return [replace(each, fields={**each.fields, THRESHOLD: keep_above}) for each in candidates]
+
     def _scored(self, part: Segment) -> tuple[Candidate, Record]:
-        (candidate,) = candidates_of(part)
+        (candidate,) = self._candidates_of(part)
         return candidate, record_of(candidate, self._config)
 
     def _score_recurring(self) -> None:
@@ -128,9 +146,9 @@ class _SegmentScorer(Receiver):
             self._paths += self._sender.submit(records)
 
 
-def _passes_alone(row: Row, threshold: float) -> bool:
-    """Whether the host's own S/N is enough, so that it is kept whatever its score."""
-    return not row.get("snr1", math.nan) < threshold
+def _passes_alone(fields: Document, threshold: float) -> bool:
+    """Whether the host's own S/N is enough, as it triggered or as it was saved."""
+    return any(not fields[name] < threshold for name in ("snr1", TRIGGER_SNR) if name in fields)
 
 
 def _falls_short(document: Document, threshold: float) -> bool:
@@ -140,8 +158,15 @@ def _falls_short(document: Document, threshold: float) -> bool:
     return bool(document["kalman_snr"] < threshold)
 
 
-def _is_hopeless(document: Document, threshold: float) -> bool:
-    """Whether it `_falls_short`, and not through a flag that its sweep could yet clear."""
-    flags = document["kalman_flags"]
-    may_be_cleared = is_interference(flags) and "not_point_source" not in flags
-    return _falls_short(document, threshold) and not may_be_cleared
+def _is_hopeless(document: Document, level: float) -> bool:
+    return document["kalman_status"] == OK and is_hopeless(document, level)
+
+
+@cache
+def _warn_of_losses(keep_above: float, own_threshold: float) -> None:
+    logger.warning(
+        "keep_above: %g can only lose candidates, as noise hardly ever passes the search's own "
+        "threshold of %g. To find more bursts, remove it and set rescue: true",
+        keep_above,
+        own_threshold,
+    )

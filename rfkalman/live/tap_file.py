@@ -13,7 +13,20 @@ from ..output.files import replacing
 
 FILE_NAME = "rfkalman_tap.py"
 # Each needs only those before it.
-_MODULES = ("description", "visibilities", "follower", "wrappers", "spool", "entry")
+_MODULES = (
+    "description",
+    "visibilities",
+    "bundle",
+    "calls",
+    "lowered_search",
+    "channel",
+    "tally",
+    "rescuer",
+    "follower",
+    "wrappers",
+    "spool",
+    "entry",
+)
 
 
 class _Module(NamedTuple):

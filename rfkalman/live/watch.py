@@ -16,6 +16,7 @@ from ..outbox.writer import Writer
 from ..sources.base import head_of
 from ..sources.rfpipe import spool
 from ..sources.rfpipe.pickles import reader as rfpipe_pickle
+from ..sources.rfpipe.tallies import remove_tallies
 from ..sources.rfpipe.tap import spool as tap_spool
 from .scanner import Scanner, Version
 from .spooled import SpoolScorer, abandoned_in
@@ -64,6 +65,8 @@ class Watcher:
         self._lost: dict[Path, int] = {}
         self._trouble = ""
         self._advised = False
+        if config.rescue:
+            writer.outbox.folders.note_spool(folder)
 
     def follow(self, interval_s: float) -> None:
         """Look every `interval_s`, until interrupted."""
@@ -100,6 +103,8 @@ class Watcher:
                 self._spool.take(path)
                 del self._spooled[path]
                 self._trouble = ""
+            if not self._config.rescue:  # a tap cannot know that nobody wants its count
+                remove_tallies(path.parent, but_recent=False)
 
     def _score_pickles(self) -> None:
         if not self._pickles or time.monotonic() < self._pickles_at:
@@ -130,6 +135,9 @@ class Watcher:
         now = time.monotonic()
         if folder not in self._tidied or now - self._tidied[folder] > _TIDY_EVERY_S:
             self._tidied[folder] = now
+            if self._config.rescue:
+                self._writer.outbox.folders.note_spool(folder)
+                remove_tallies(folder, but_recent=True)
             with suppress(OSError):
                 for path in abandoned_in(folder):
                     path.unlink()

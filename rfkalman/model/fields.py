@@ -73,6 +73,27 @@ _TABLE = (
     ),
     Field("kalman_gain", "double", "Gain", "kalman_snr over snr1.", digits=".2f"),
     Field(
+        "kalman_threshold",
+        "double",
+        "Search's threshold",
+        "The S/N that the search itself asks of a candidate, where that is known.",
+        digits=".2f",
+    ),
+    Field(
+        "kalman_trigger_snr",
+        "double",
+        "Trigger S/N",
+        "The S/N at which the search triggered, if that is not the snr1 that it saved.",
+        digits=".2f",
+    ),
+    Field(
+        "kalman_rescued",
+        "integer",
+        "Rescued",
+        "1 if it triggered under kalman_threshold and kalman_snr reaches that, and otherwise 0.",
+        digits=".0f",
+    ),
+    Field(
         "kalman_logp",
         "double",
         "ln p of structure",

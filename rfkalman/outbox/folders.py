@@ -14,6 +14,7 @@ from ..stores import file_of
 
 # A hidden file in each folder says whose it is, as the folder's name is only a hash.
 _LABEL = ".store.json"
+_LINK = ".tap-"
 _LOOPBACK = ("127.0.0.1", "localhost", "[::1]")
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 
@@ -26,7 +27,7 @@ class OutboxFolders:
     own
         The one that new scores go to.
     spool
-        Where the hook keeps candidates while its kernels compile.
+        Where the hook keeps candidates while its kernels compile, and its tally of rescue.
     """
 
     def __init__(self, config: Config) -> None:
@@ -63,6 +64,17 @@ class OutboxFolders:
             with suppress(OSError):  # the scores are found under this spelling all the same
                 label = {"store": self._spellings[0], "index": self._index}
                 (self.own / _LABEL).write_text(json.dumps(label))
+
+    def note_spool(self, spool: Path) -> None:
+        """Leave a link to a tap's spool, by which the dashboard finds what rescue has counted."""
+        spool = spool.resolve()
+        with suppress(OSError):  # it is there already, or the outbox will tell of its trouble
+            self.spool.mkdir(parents=True, exist_ok=True)
+            (self.spool / f"{_LINK}{short_hash(repr(spool), digits=16)}").symlink_to(spool)
+
+    def spools(self) -> list[Path]:
+        """The hook's `spool`, and those of the taps that have been noted."""
+        return [self.spool, *self.spool.glob(f"{_LINK}*")]
 
     def _folder_of(self, store: str) -> Path:
         if self._base is None:

@@ -24,6 +24,7 @@ from ..model.flags import LISTED_SNR, SWEEP_LOST, flags_raised_by
 from ..model.labels import LABEL_FIELDS
 from ..model.method import METHOD_VERSION
 from ..model.physics import ARCSEC_PER_DEGREE, SECONDS_PER_DAY
+from ..model.rescue import THRESHOLD, TRIGGER_SNR, verdict_of
 from ..model.saved_spectrum import pack, rounded
 from ..model.score import Score
 from ..model.statuses import ERROR, OK
@@ -31,7 +32,8 @@ from .assessment import assess
 
 logger = logger_of(__name__)
 
-_OURS_THAT_LAST = (ORIGIN, SHARED_ID, LISTED_SNR, SWEEP_LOST, "kalman_sefd", *LABEL_FIELDS)
+_OURS_THAT_LAST = {ORIGIN, SHARED_ID, LISTED_SNR, SWEEP_LOST, THRESHOLD, TRIGGER_SNR, "kalman_sefd"}
+_OURS_THAT_LAST |= set(LABEL_FIELDS)
 
 
 def records_of(candidates: Iterable[Candidate], config: Config) -> list[Record]:
@@ -67,7 +69,8 @@ def record_of(candidate: Candidate, config: Config) -> Record:
         results["kalman_flags"] = [*results.get("kalman_flags", ()), flag]
         results["kalman_reason"] = f"{results.get('kalman_reason') or ''} {reason}".lstrip()
     stamp = {"kalman_version": METHOD_VERSION, "kalman_config": config.scoring.fingerprint}
-    return Record(given | {"kalman_flags": []} | plain(results) | stamp, packed)
+    document: Document = given | {"kalman_flags": []} | plain(results)
+    return Record(document | verdict_of(document) | stamp, packed)
 
 
 def _is_given(name: str) -> bool:

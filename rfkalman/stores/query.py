@@ -13,7 +13,7 @@ from ..model.candidate import Document
 from ..model.flags import FLAGS, INTERFERENCE_FLAGS
 from ..model.labels import LABELLED_BY, LABELS, LABELS_FIELD, entry_of
 from ..model.method import METHOD_VERSION
-from ..model.rescue import RESCUED
+from ..model.rescue import RESCUED, VERDICT
 from ..model.statuses import STATUSES
 from .labels import check_label, user_name
 
@@ -71,6 +71,17 @@ class Condition(NamedTuple):
         return isinstance(found, kind) and _COMPARISONS[self.operator](found, self.value)
 
 
+class RescueCondition(Condition):
+    """One half of "rescued". A document that has its own `VERDICT` goes by that instead."""
+
+    __slots__ = ()
+
+    def holds_for(self, document: Document) -> bool:
+        """Whether `document` passes."""
+        verdict = document.get(VERDICT)
+        return super().holds_for(document) if verdict is None else bool(verdict)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Query:
     """Which candidates to find, and in what order. Bounds are inclusive, and text must be exact.
@@ -85,7 +96,8 @@ class Query:
     flag, hide_interference
         A flag that matches must have, and whether to leave out those flagged as interference.
     rescued
-        A threshold that ``snr1`` is under and ``kalman_snr`` reaches.
+        A threshold that ``snr1`` is under and ``kalman_snr`` reaches. A candidate whose search's
+        own threshold is known goes by that instead.
     stale_against
         A ``kalman_config`` hash. Only scores made with other settings, or by another version of
         the method, then match, but for those that are `kept`.
@@ -169,7 +181,7 @@ class Query:
             tests.append(Condition(field, "=", getattr(self, word)))
         tests = [test for test in tests if test.value is not None]
         if self.rescued is not None:
-            tests += [Condition(field, sign, self.rescued) for field, sign in RESCUED.items()]
+            tests += [RescueCondition(name, sign, self.rescued) for name, sign in RESCUED.items()]
         if self.flag is not None:
             tests.append(Condition("kalman_flags", "has", self.flag))
         if self.hide_interference:

@@ -1,222 +1,243 @@
-"""What does a lower trigger gain in the real rfpipe? Bursts and interference go through its search.
+"""How many more bursts does realfast find with ``rescue``, and how much more noise?
 
-Each is scored as the hook screens it, and the threshold is set for equal false alarms.
+Bursts at random times, DMs, widths and positions go through rfpipe's own search for the GPU.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import log_ndtr
 
 from ..errors import ConfigError
-from ..model.arrays import Bools, Floats
-from ..output.plots import BLUE, GREY, SKY, new_figure
+from ..model.arrays import Floats
+from ..output.plots import BLUE, GREY, new_figure
+from ..sources.rfpipe.tap.description import Row
+from ..spectra.fit.measurements import FWHM_SIGMAS
 from .plan import Outcome, Plan
-from .simulated.host import Detection, HostSearch, has_rfpipe
-from .simulated.image_noise import LEVEL, RareImages
+from .simulated.deployed_search import (
+    DM,
+    DM_STEP,
+    INTEGRATION_S,
+    PIXELS,
+    SLOT_INTEGRATIONS,
+    SLOTS,
+    WIDTHS,
+    DeployedSearch,
+    Event,
+    rescuing,
+)
+from .simulated.host import has_rfpipe
 from .simulated.interferometer import Array, Complexes
 from .simulated.spectra import scintillated_shapes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# The first is the one advised for images as small as these, and the second for the largest.
-TRIGGERS = (5.0, 6.0)
-_NPIX = (162, 96)  # the first just holds every baseline
-_SNR_RANGE = (3.0, 15.0)
-_BRIGHT = 12.0  # the true S/N of the flat bursts whose median score is reported
-_FIFTH = 0.2
-_NEAR_PIXELS = 2.5  # a trigger that is further from a burst is not the burst's
-_BINS = 16
-_TITLES = ("image", "event", "measure", "rfpipe alone", *(f"trigger {t:g}" for t in TRIGGERS))
+THRESHOLD = 7.5  # production's automatic one is from 7.3 to 7.8
+# For 80,000 images of 2048², rescue asks for the first. Its budget reaches the second if they take
+# 20 s to search, and the third if they take 3 s.
+TRIGGERS = (5.8, 6.0, 6.3)
+HEADLINE_TRIGGER = TRIGGERS[1]
+# Noise is counted where it is common, with the trigger at the same share of the threshold.
+_NOISE_THRESHOLD = 5.2
+
+_COUNTS_POWER = -1.5
+_SNR_RANGE = (3.5, 24.0)  # every brighter burst is taken to be found either way
+_FWHM_RANGE_S = (0.001, 0.03)
+_BAND_SHARES = (0.1, 0.4)  # the range of a band-limited burst's FWHM
+_RADIUS_PIXELS = PIXELS / 4  # the image is twice as wide as the primary beam
+_NEAR_PIXELS = 3.0  # a trigger that is further from a burst is not the burst's
+_RESAMPLINGS = 500
+_BINS = 12
+_TITLES = ("event", "measure", "search alone", *(f"trigger {each:g}" for each in TRIGGERS), "error")
 
 
 def _flat(rng: np.random.Generator, nchan: int) -> Floats:
     return np.ones(nchan)
 
 
-def _fifth(rng: np.random.Generator, nchan: int) -> Floats:
-    width = round(_FIFTH * nchan)
-    first = rng.integers(nchan - width + 1)
-    shape = np.zeros(nchan)
-    shape[first : first + width] = nchan / width
-    return shape
+def _band_limited(rng: np.random.Generator, nchan: int) -> Floats:
+    places = np.linspace(0, 1, nchan) - rng.random()
+    shape = np.exp(-0.5 * (FWHM_SIGMAS * places / rng.uniform(*_BAND_SHARES)) ** 2)
+    return shape / shape.mean()
 
 
 def _scintillated(rng: np.random.Generator, nchan: int) -> Floats:
     return scintillated_shapes(rng, 1, nchan)[0]
 
 
-_SHAPES = {"flat": _flat, "a fifth of the band": _fifth, "scintillated": _scintillated}
-# How the baselines see each kind of interference, and the range of its amplitude in σ a sample.
+_Shape = Callable[[np.random.Generator, int], Floats]
+_SHAPES: dict[str, _Shape] = {
+    "flat": _flat,
+    "band-limited": _band_limited,
+    "scintillated": _scintillated,
+}
+# How the baselines see each kind of interference, and the range of the S/N that it would have if
+# they all saw it alike.
 _RFI_KINDS: dict[str, tuple[Callable[[Array, np.random.Generator], Complexes], float, float]] = {
-    "interference on 20 short baselines": (Array.on_short_baselines, 1.0, 10.0),
-    "interference with random antenna phases": (Array.with_antenna_phases, 0.2, 2.0),
+    "interference on 20 short baselines": (Array.on_short_baselines, 50.0, 500.0),
+    "interference with random antenna phases": (Array.with_antenna_phases, 10.0, 100.0),
 }
 
 
-class Event(NamedTuple):
-    """What is added to one row. Interference has no `snr` and no place."""
-
-    visibilities: Complexes
-    snr: float = math.nan
-    l_rad: float = math.nan
-    m_rad: float = math.nan
-
-
 class Trials(NamedTuple):
-    """Events' true S/N, and what one image made of each. Both scores are 0 without a trigger."""
+    """Events' true S/N, and the highest ``snr1`` of their candidates, or 0 if they had none."""
 
     true_snr: Floats
     snr1: Floats
-    kalman_snr: Floats
 
+    def found(self, trigger: float) -> float:
+        """How many would be found behind a `trigger`, over all those whose true S/N is over 10."""
+        low, high = _SNR_RANGE
+        # They were drawn evenly in ln S/N.
+        weights = -_COUNTS_POWER * (self.true_snr / 10) ** _COUNTS_POWER * math.log(high / low)
+        return float(np.mean(weights * (self.snr1 > trigger)) + (high / 10) ** _COUNTS_POWER)
 
-class Rule(NamedTuple):
-    """When an event counts as found. rfpipe alone has no `level` of ``kalman_snr``."""
-
-    trigger: float
-    level: float = -math.inf
-
-    def finds(self, trials: Trials) -> Bools:
-        return (trials.snr1 > self.trigger) & (trials.kalman_snr > self.level)
+    def resampled(self, rng: np.random.Generator) -> Trials:
+        """Drawn again from themselves, for an error."""
+        chosen = rng.integers(len(self.snr1), size=len(self.snr1))
+        return Trials(self.true_snr[chosen], self.snr1[chosen])
 
 
 def run(plan: Plan) -> Outcome:
-    """Inject every kind of event, and search for it with each size of image."""
+    """Search every kind of event, and then plain noise."""
     if not has_rfpipe():
         raise ConfigError("the imaging study needs rfpipe; run it where that is installed")
-    figure = new_figure(12, 6.4)
-    axes = figure.subplots(len(_NPIX), len(_SHAPES), sharex=True, sharey=True)
-    segments = 1 if plan.quick else 10
-    with HostSearch(_NPIX, min(TRIGGERS)) as host:
-        makers = {name: _bursts(host, shape, _SNR_RANGE) for name, shape in _SHAPES.items()}
+    segments = 1 if plan.quick else 60
+    with rescuing(THRESHOLD, min(TRIGGERS)) as search:
         bursts = {
-            name: _trials(host, make, plan.rng(0, index), segments)
-            for index, (name, make) in enumerate(makers.items())
+            name: _bursts(search, shape, plan.rng(0, index), segments)
+            for index, (name, shape) in enumerate(_SHAPES.items())
         }
-        bright = _trials(host, _bursts(host, _flat, (_BRIGHT, _BRIGHT)), plan.rng(1), 1)
-        rfi = {
-            name: _trials(host, _interference(host, name), plan.rng(2, index), -(-segments // 3))
+        rfi_rows = [
+            _interference(search, name, plan.rng(1, index), -(-segments // 6))
             for index, name in enumerate(_RFI_KINDS)
-        }
+        ]
+    own, added = _noise(plan.rng(2), -(-segments // 5))
+
+    kinds = {name: [trials] for name, trials in bursts.items()} | {"all": list(bursts.values())}
     rows: list[tuple[str | float, ...]] = []
-    lines = []
-    for index, imager in enumerate(host.imagers):
-        image = f"{replace(imager, wraps=False).held.mean():.0%} of baselines imaged"
-        rates = RareImages(imager).rates(plan.rng(3, index), 1500 if plan.quick else 40_000)
-        rules = [Rule(LEVEL), *(Rule(each, rates.equal_level(each)) for each in TRIGGERS)]
-        ratios = [rates.ratio(each)[0] for each in TRIGGERS]
-        rows.append((image, "noise", "false alarms at 8", 1.0, *ratios))
-        rows.append((image, "noise", "equal threshold", LEVEL, *(r.level for r in rules[1:])))
-        gains = []
-        for axis, (name, trials) in zip(axes[index], bursts.items(), strict=True):
-            halves = [_half_found(trials[index], rule) for rule in rules]
-            rows.append((image, name, "true S/N for half", *halves))
-            gains.append(f"{1 - halves[1] / halves[0]:.0%} lower ({name})")
-            _draw(axis, trials[index], rules, halves)
-            axis.set_title(f"{name.capitalize()}; {image}", fontsize="medium")
-        rows += _other_rows(image, bright[index], {k: v[index] for k, v in rfi.items()})
-        lines.append(f"With {image}, half are found at a true S/N {', '.join(gains)}.")
-    names = [
-        f"rfpipe alone at {LEVEL:g}σ",
-        *(f"rfkalman behind a {t:g}σ trigger" for t in TRIGGERS),
-    ]
-    figure.legend(axes[0, 0].lines[: len(names)], names, ncols=3, loc="outside upper center")
+    for name, parts in kinds.items():
+        gains = [_gain(parts, trigger) for trigger in TRIGGERS]
+        rows.append((name, "bursts found", 1.0, *gains, _error_of_gain(parts, plan.rng(3))))
+    noise = 1 + added / max(own, 1)
+    noise_error = math.sqrt(added * (1 + added / max(own, 1))) / max(own, 1)
+    rows += [("noise", "events found", 1.0, "-", noise, "-", noise_error), *rfi_rows]
+
+    figure = new_figure(12, 4.2)
+    axes = figure.subplots(1, len(bursts), sharey=True)
+    for axis, (name, trials) in zip(axes, bursts.items(), strict=True):
+        _draw(axis, trials)
+        axis.set_title(
+            f"{name.capitalize()}: {_gain([trials], HEADLINE_TRIGGER):.2f} times as many"
+        )
+    axes[0].set_ylabel("Bursts found (%)")
+    axes[0].legend(loc="upper left")
     figure.supxlabel("True band-averaged S/N", fontsize="medium")
-    figure.supylabel("Bursts found, at equal false alarms (%)", fontsize="medium")
-    return Outcome(_TITLES, rows, figure, "\n".join(lines))
+    verdict = (
+        f"Behind a trigger of {HEADLINE_TRIGGER:g}, rescue finds "
+        f"{_gain(kinds['all'], HEADLINE_TRIGGER):.2f} times the bursts of the search alone, "
+        f"and {noise:.2f} times the events of noise ({own} and {added} more)."
+    )
+    return Outcome(_TITLES, rows, figure, verdict)
 
 
-def _other_rows(
-    image: str, bright: Trials, rfi: dict[str, Trials]
-) -> Iterator[tuple[str | float, ...]]:
-    medians = [float(np.median(bright.kalman_snr[bright.snr1 > each])) for each in TRIGGERS]
-    host = float(np.median(bright.snr1))
-    yield (image, f"flat, true S/N {_BRIGHT:g}", "median score", host, *medians)
-    for name, trials in rfi.items():
-        passed = trials.snr1 > LEVEL
-        triggered = [100 * Rule(each).finds(trials).mean() for each in (LEVEL, *TRIGGERS)]
-        rescued = [100 * (Rule(each, LEVEL).finds(trials) & ~passed).mean() for each in TRIGGERS]
-        yield (image, name, "% that trigger", *triggered)
-        yield (image, name, "% rescued", "-", *rescued)
+def _gain(kinds: list[Trials], trigger: float) -> float:
+    """The bursts found with rescue over those without, of some `kinds` in equal shares."""
+    return sum(each.found(trigger) for each in kinds) / sum(each.found(THRESHOLD) for each in kinds)
 
 
-_Maker = Callable[[np.random.Generator], Event]
+def _error_of_gain(kinds: list[Trials], rng: np.random.Generator) -> float:
+    again = ([each.resampled(rng) for each in kinds] for _ in range(_RESAMPLINGS))
+    return float(np.std([_gain(each, HEADLINE_TRIGGER) for each in again]))
+
+
+def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+
+def _event(
+    rng: np.random.Generator, slot: int, snr: float, spectrum: Floats, fringes: Complexes
+) -> Event:
+    """Anywhere between the search's cells."""
+    time = (slot + 0.5) * SLOT_INTEGRATIONS + rng.uniform(-0.5, 0.5) * max(WIDTHS)
+    dm = DM + rng.uniform(-0.5, 0.5) * DM_STEP
+    sigma = _log_uniform(rng, *_FWHM_RANGE_S) / INTEGRATION_S / FWHM_SIGMAS
+    return Event(time, dm, sigma, snr, spectrum, fringes)
+
+
+def _time_of(row: Row) -> float:
+    return (row["integration"] + 0.5) * WIDTHS[row["dtind"]]
+
+
+def _is_near(row: Row, time: float, place: tuple[float, float], pixel: float) -> bool:
+    is_then = abs(_time_of(row) - time) < SLOT_INTEGRATIONS / 2
+    return is_then and math.dist((row["l1"], row["m1"]), place) < _NEAR_PIXELS * pixel
 
 
 def _bursts(
-    host: HostSearch,
-    shape: Callable[[np.random.Generator, int], Floats],
-    snr_range: tuple[float, float],
-) -> _Maker:
-    def make(rng: np.random.Generator) -> Event:
-        # The image is twice as wide as the primary beam.
-        l_rad, m_rad = rng.uniform(-0.25, 0.25, 2) / host.imagers[0].cell
-        snr = rng.uniform(*snr_range)
-        spectrum = shape(rng, len(host.array.freqs_mhz))
-        return Event(host.array.source(l_rad, m_rad, spectrum, snr, host.npol), snr, l_rad, m_rad)
-
-    return make
-
-
-def _interference(host: HostSearch, name: str) -> _Maker:
-    baselines, weakest, strongest = _RFI_KINDS[name]
-
-    def make(rng: np.random.Generator) -> Event:
-        amplitude = math.exp(rng.uniform(math.log(weakest), math.log(strongest)))
-        band = _fifth(rng, len(host.array.freqs_mhz)) > 0
-        return Event(amplitude * np.outer(baselines(host.array, rng), band)[..., None])
-
-    return make
-
-
-def _trials(
-    host: HostSearch, make: _Maker, rng: np.random.Generator, segments: int
-) -> list[Trials]:
-    """For each size of image, the trials of a new event in every row of some segments."""
-    tables: list[list[tuple[float, float, float]]] = [[] for _ in host.imagers]
+    search: DeployedSearch, shape: _Shape, rng: np.random.Generator, segments: int
+) -> Trials:
+    table = []
     for _ in range(segments):
-        events = [make(rng) for _ in range(host.rows)]
-        searches = host.search([event.visibilities for event in events], rng)
-        for table, imager, results in zip(tables, host.imagers, searches, strict=True):
-            for row, event in enumerate(events):
-                table.append((event.snr, *_scores(event, results.get(row), imager.pixel)))
-    return [Trials(*np.array(table).T) for table in tables]
+        events = {}
+        for slot in range(SLOTS):
+            radius = _RADIUS_PIXELS * search.pixel * math.sqrt(rng.random())
+            angle = rng.uniform(0, 2 * math.pi)
+            place = radius * math.cos(angle), radius * math.sin(angle)
+            spectrum = shape(rng, len(search.array.freqs_mhz))
+            snr = _log_uniform(rng, *_SNR_RANGE)
+            events[place] = _event(rng, slot, snr, spectrum, search.fringes(*place))
+        rows = search.candidates(list(events.values()), rng)
+        for place, event in events.items():
+            snrs = [row["snr1"] for row in rows if _is_near(row, event.time, place, search.pixel)]
+            table.append((event.snr, max(snrs, default=0.0)))
+    return Trials(*np.array(table).T)
 
 
-def _scores(event: Event, result: Detection | None, pixel: float) -> tuple[float, float]:
-    if result is None:
-        return 0.0, 0.0
-    if math.hypot(result.l_rad - event.l_rad, result.m_rad - event.m_rad) > _NEAR_PIXELS * pixel:
-        return 0.0, 0.0
-    return result.snr1, result.kalman_snr
+def _interference(
+    search: DeployedSearch, name: str, rng: np.random.Generator, segments: int
+) -> tuple[str | float, ...]:
+    """It is even given a burst's sweep, so that only the baselines can tell it from one."""
+    baselines, weakest, strongest = _RFI_KINDS[name]
+    array = search.array
+
+    def events() -> Iterator[Event]:
+        for slot in range(SLOTS):
+            spectrum = _band_limited(rng, len(array.freqs_mhz))
+            fringes = np.outer(baselines(array, rng), np.ones(len(spectrum)))
+            yield _event(rng, slot, _log_uniform(rng, weakest, strongest), spectrum, fringes)
+
+    rows = [row for _ in range(segments) for row in search.candidates(list(events()), rng)]
+    snrs = np.array([row["snr1"] for row in rows])
+    counts = [int((snrs > level).sum()) for level in (THRESHOLD, *TRIGGERS)]
+    return (name, f"candidates from {segments * SLOTS}", *counts, "-")
 
 
-def _half_found(trials: Trials, rule: Rule) -> float:
-    """The true S/N at which half are found, by fitting an error function."""
-    signs = np.where(rule.finds(trials), 1.0, -1.0)
+def _noise(rng: np.random.Generator, segments: int) -> tuple[int, int]:
+    """How many events the search finds in noise, and how many more rescue adds."""
+    own = added = 0
+    with rescuing(_NOISE_THRESHOLD, _NOISE_THRESHOLD * HEADLINE_TRIGGER / THRESHOLD) as search:
+        for _ in range(segments):
+            rows = search.candidates([], rng)
+            for index, row in enumerate(rows):
+                event = _time_of(row), (row["l1"], row["m1"]), search.pixel
+                if row["snr1"] <= _NOISE_THRESHOLD:
+                    added += 1
+                elif not any(_is_near(earlier, *event) for earlier in rows[:index]):
+                    own += 1
+    return own, added
 
-    def cost(parameters: Floats) -> float:
-        half, log_width = parameters
-        return -log_ndtr(signs * (trials.true_snr - half) / math.exp(log_width)).sum()
 
-    return float(minimize(cost, [LEVEL, 0.0], method="Nelder-Mead").x[0])
-
-
-def _draw(axis: Axes, trials: Trials, rules: list[Rule], halves: list[float]) -> None:
-    counts, edges = np.histogram(trials.true_snr, _BINS, _SNR_RANGE)
-    middles = (edges[1:] + edges[:-1]) / 2
-    styles = [(GREY, "o-"), (BLUE, "s-"), (SKY, "^--")]
-    for rule, half, (colour, line) in zip(rules, halves, styles, strict=True):
-        found, _ = np.histogram(trials.true_snr[rule.finds(trials)], edges)
-        shares = 100 * found / np.maximum(counts, 1)
-        axis.plot(middles, shares, line, color=colour, ms=3, label=f"{half:.1f}")
-    axis.axhline(50, color="0.85", lw=1, zorder=0)
-    axis.legend(title="Half found at", fontsize="small", title_fontsize="small", loc="lower right")
+def _draw(axis: Axes, trials: Trials) -> None:
+    edges = np.geomspace(*_SNR_RANGE, _BINS + 1)
+    counts, _ = np.histogram(trials.true_snr, edges)
+    middles = np.sqrt(edges[1:] * edges[:-1])
+    lines = [(THRESHOLD, GREY, "The search alone"), (HEADLINE_TRIGGER, BLUE, "With rescue")]
+    for level, colour, label in lines:
+        found, _ = np.histogram(trials.true_snr[trials.snr1 > level], edges)
+        shares = 100 * found / np.where(counts, counts, np.nan)
+        axis.plot(middles, shares, "o-", color=colour, ms=4, label=label)

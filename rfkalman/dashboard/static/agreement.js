@@ -18,13 +18,13 @@ function share(part, whole) {
   return `${counted(part)} of ${counted(whole)} (${((100 * part) / whole).toFixed(1)}%)`;
 }
 
-function rates({ real, false: unreal, disputed }, rescued, threshold) {
+function rates({ real, false: unreal, disputed }, rescued) {
   const judged = unreal.rescued + real.rescued;
   const entries = [
     [
       "Rescues judged",
       share(judged, rescued),
-      `Those rescued at S/N ${threshold} that are labelled as real or as false.`,
+      "Those rescued that are labelled as real or as false.",
     ],
     ["False rescues", share(unreal.rescued, judged), `Those of them labelled ${namesOf("false")}.`],
     [
@@ -74,12 +74,12 @@ function matrix(byLabel) {
   return element("div", { class: "scroll" }, element("table", { id: "matrix" }, head, rows));
 }
 
-export function agreementSection({ labels, rescued, threshold }) {
+export function agreementSection({ labels, rescued }) {
   const title = element("h2", {}, "Labels against flags");
   const section = element("section", { class: "card tally" }, title);
   if (Object.values(labels.by_label).some((group) => group.count)) {
     const caveat = element("p", { class: "note" }, CAVEAT);
-    section.append(rates(labels.by_verdict, rescued, threshold), matrix(labels.by_label), caveat);
+    section.append(rates(labels.by_verdict, rescued), matrix(labels.by_label), caveat);
   } else {
     section.append(element("p", { class: "empty" }, "No candidate has a label yet."));
   }

@@ -68,6 +68,22 @@ function upkeepRows({ stale, kept, outbox }) {
   return rows;
 }
 
+function rescueRows({ segments, screened, added, trigger, threshold, passed_over: passedOver }) {
+  const rows = [
+    tallyRow("Segments", segments.screened ?? 0, "Searched with a lower trigger."),
+    tallyRow("Screened", screened, "Their triggers under the search's own threshold."),
+    tallyRow("Added", added, "Those that passed it with their spectrum counted."),
+  ];
+  if (trigger !== null) {
+    const meaning = `Where screening last reached. The search's own is ${threshold.toFixed(2)}.`;
+    rows.unshift(tallyRow("Trigger", Number(trigger.toFixed(2)), meaning));
+  }
+  for (const [reason, count] of Object.entries(passedOver)) {
+    rows.push(tallyRow("Not screened", count, `Segments searched as usual, because ${reason}.`));
+  }
+  return rows;
+}
+
 function drawLogp({ upper_edges: edges, counts, noise }) {
   const x = edges.map((edge, bin) => (bin === 0 ? `below ${edge}` : `${edge - 1} to ${edge}`));
   const traces = [
@@ -95,6 +111,7 @@ export async function showHealth() {
     tally("By flag", linkedRows("flag", answer.flags), "No candidate is flagged."),
     tally("Upkeep", upkeepRows(answer)),
   ];
+  if (answer.rescue) tallies.push(tally("Rescue in the live search", rescueRows(answer.rescue)));
   const chart = figure("Structure against what noise would give", "plot-logp");
   chart.append(element("p", { class: "note" }, HOW_TO_READ));
 

@@ -14,6 +14,7 @@ from ...model.arrays import Floats, Ints
 from ...model.burst import Beam, Burst
 from ...model.candidate import Candidate, Document
 from ...model.physics import SECONDS_PER_DAY
+from ...model.rescue import THRESHOLD, TRIGGER_SNR
 from ...model.statuses import ERROR
 from ...spectra.fit.beam import with_beam
 from ...spectra.phased import phased_beam
@@ -159,6 +160,8 @@ def _candidate(trigger: Trigger, segment: Segment) -> Candidate:
     fields = {"candId": f"{scan}_{place}", "scanId": scan, **row}  # as realfast names it
     try:
         fields |= _derived_fields(row, segment.search)
+        if trigger.found is not None:
+            fields[TRIGGER_SNR] = trigger.found["snr1"]
         return Candidate(fields, _burst(trigger, segment, fields))
     except Exception as error:
         cause = f"its search has no {error}" if isinstance(error, KeyError) else cause_of(error)
@@ -175,7 +178,8 @@ def _burst(trigger: Trigger, segment: Segment, fields: Document) -> Burst | None
     if not has_window and trigger.visibilities is None:
         return None
     width = width_trials(search)[fields["dtind"]]
-    place = fields.get("l1", 0.0), fields.get("m1", 0.0)
+    pixel = trigger.found or fields
+    place = pixel.get("l1", 0.0), pixel.get("m1", 0.0)
     dm = fields["canddm"]
     freqs = freqs_ghz(search)
     cell = GridCell(place, dm, width, search.metadata["inttime"], lags_of(search, freqs, dm, width))
@@ -214,7 +218,13 @@ def _derived_fields(row: Document, search: SearchSetup) -> Document:
         "canddt": width_s,
         "snrtot": math.hypot(*snrs) if snrs else None,
         **_sky_position(row, search),
+        **threshold_field(search.prefs.get("sigma_image1")),
     }
+
+
+def threshold_field(sigma_image1: object) -> Document:
+    """The search's own threshold as a document has it, if the preference is a number."""
+    return {THRESHOLD: float(sigma_image1)} if isinstance(sigma_image1, int | float) else {}
 
 
 def _sky_position(row: Document, search: SearchSetup) -> Document:

@@ -103,6 +103,14 @@ class Preferences(Protocol):
         The most that a segment may take, in GB.
     searchtype
         The kind of search, such as ``"image"``.
+    sigma_image1
+        The S/N that an image must pass. rfpipe 1.6 fills it in if it is not given.
+    clustercands
+        Whether, and how, triggers are clustered.
+    nthread
+        The threads with which the CPU makes an image.
+    uvmin
+        The shortest baseline that the GPU images, in wavelengths. May be absent.
     calcfeatures
         The features to calculate once a candidate has been found.
     savecandcollection, saveplots, returncanddata
@@ -128,6 +136,10 @@ class Preferences(Protocol):
     simulated_transient: object
     memory_limit: float
     searchtype: str | None
+    sigma_image1: float | None
+    clustercands: object
+    nthread: int
+    uvmin: float | None
     calcfeatures: Sequence[str]
     savecandcollection: bool
     saveplots: bool

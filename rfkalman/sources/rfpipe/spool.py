@@ -8,15 +8,15 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import SourceError
 from ..base import MAX_PICKLE_BYTES, Batch, NoCandidatesError, ReadOptions, check_size
 from .candidates import candidates_of
-from .tap.description import Imaging, Receipt, SearchSetup, Segment, Trigger
+from .tap.bundle import Bundle
+from .tap.description import Receipt, Segment
 from .tap.spool import FORMAT_VERSION, MANIFEST, SUFFIX
 
 _FIRST_NAME_AT = 30  # where a zip archive has the name of its first member
@@ -71,30 +71,8 @@ def load(path: Path) -> Spooled | Receipt:
             for name in archive.namelist()
             if name != MANIFEST
         }
-    segment = _segment(manifest, arrays)
+    segment = Bundle(manifest, arrays).segment()
     time_us = int(manifest["time_us"])
     if manifest["kind"] == "receipt":
         return Receipt(segment, str(manifest["scan_id"]), manifest["indexprefix"], time_us)
     return Spooled(segment, time_us, manifest["in_realfast"])
-
-
-def _segment(manifest: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> Segment:
-    search = SearchSetup(*(manifest[name] for name in SearchSetup._fields))
-    triggers = [
-        Trigger(entry["row"], **{name: arrays[entry[name]] for name in entry if name != "row"})
-        for entry in manifest["candidates"]
-    ]
-    if "imaging" not in manifest:
-        return Segment(search, triggers)
-    scalars = manifest["imaging"]
-    imaging = Imaging(
-        u=arrays["u.npy"],
-        v=arrays["v.npy"],
-        w=arrays.get("w.npy"),
-        freqs_ghz=arrays["freqs_ghz.npy"],
-        pixel=np.array(scalars["pixel"]),
-        centre=scalars["centre"] and tuple(scalars["centre"]),
-        integrations=scalars["integrations"],
-        steady=arrays.get("steady.npy"),
-    )
-    return Segment(search, triggers, imaging)

@@ -13,14 +13,14 @@ from .samples import Samples
 class Grid(NamedTuple):
     """An image of `npix_l` by `npix_m` pixels, from cells of `cell` wavelengths.
 
-    Samples beyond the grid are left out. If it `wraps`, as rfpipe's on a CPU does, those beyond
-    its negative edges come back in at the other side.
+    Samples beyond the grid are left out. If it `wraps`, as rfpipe's does with one CPU thread,
+    those beyond its negative edges come back in at the other side.
     """
 
     npix_l: int
     npix_m: int
     cell: float
-    wraps: bool = True
+    wraps: bool
 
 
 def image_snr(samples: Samples, l_rad: float, m_rad: float, grid: Grid) -> float:

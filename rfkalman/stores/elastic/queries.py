@@ -11,8 +11,9 @@ import numpy as np
 from ...errors import StoreError
 from ...model.arrays import Ints
 from ...model.candidate import Document
+from ...model.rescue import VERDICT
 from ..protocol import Axis
-from ..query import NUMBER_FIELDS, Condition, Query
+from ..query import NUMBER_FIELDS, Condition, Query, RescueCondition
 from .connection import Connection, Json, describe
 from .mapping import OUR_FIELDS, searchable, without_keys
 
@@ -102,12 +103,22 @@ def filter_of(conditions: list[Condition]) -> Json:
     for test in conditions:
         field = searchable(test.field)
         if test.operator in _BOUNDS:
-            must.append({"range": {field: {_BOUNDS[test.operator]: test.value}}})
+            must.append(
+                or_by_verdict(test, {"range": {field: {_BOUNDS[test.operator]: test.value}}})
+            )
         elif test.operator in ("=", "has"):
             must.append({"terms": {field: test.values}})
         else:
             must_not.append({"terms": {field: test.values}})
     return {"bool": {"filter": must, "must_not": must_not}}
+
+
+def or_by_verdict(test: Condition, clause: Json) -> Json:
+    """The `clause` for a test, and for a `RescueCondition` the documents' own verdicts."""
+    if not isinstance(test, RescueCondition):
+        return clause
+    unjudged = {"bool": {"filter": clause, "must_not": {"exists": {"field": VERDICT}}}}
+    return {"bool": {"should": [{"term": {VERDICT: 1}}, unjudged]}}
 
 
 def document_of(hit: Json) -> Document:

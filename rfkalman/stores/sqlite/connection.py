@@ -59,7 +59,10 @@ CREATE TABLE IF NOT EXISTS labels (
     PRIMARY KEY (row, user)
 ) WITHOUT ROWID;
 CREATE INDEX IF NOT EXISTS by_ra ON documents (json_extract(document, '$.ra'));
-CREATE INDEX IF NOT EXISTS by_dec ON documents (json_extract(document, '$.dec'))
+CREATE INDEX IF NOT EXISTS by_dec ON documents (json_extract(document, '$.dec'));
+CREATE INDEX IF NOT EXISTS by_verdict ON documents (json_extract(document, '$.kalman_rescued'));
+CREATE VIEW IF NOT EXISTS verdicts (row, is_rescued) AS
+    SELECT row, json_extract(document, '$.kalman_rescued') FROM documents
 """
 _ADVICE = {
     "SQLITE_FULL": "free some space and run the command again",
@@ -124,7 +127,7 @@ class Database:
             with suppress(sqlite3.OperationalError):  # another has it open; the next write will do
                 connection.execute("PRAGMA journal_mode = DELETE")
             connection.execute("BEGIN IMMEDIATE")
-            if not is_complete(connection):
+            if not _is_complete(connection):
                 self._complete(connection)
             yield connection
             connection.execute("COMMIT")
@@ -225,13 +228,14 @@ class Database:
         return not tables
 
 
-def is_complete(connection: sqlite3.Connection) -> bool:
-    """Whether the file has the table of labels and the indexes of positions."""
-    return all(holds(connection, name) for name in ("labels", "by_ra", "by_dec"))
+def _is_complete(connection: sqlite3.Connection) -> bool:
+    """Whether the file has all that later releases have added to the format."""
+    names = ("labels", "by_ra", "by_dec", "by_verdict", "verdicts")
+    return all(holds(connection, name) for name in names)
 
 
 def holds(connection: sqlite3.Connection, name: str) -> bool:
-    """Whether the file has a table or an index of this name."""
+    """Whether the file has a table, a view or an index of this name."""
     select = "SELECT count(*) FROM sqlite_master WHERE name = ?"
     return bool(connection.execute(select, (name,)).fetchone()[0])
 

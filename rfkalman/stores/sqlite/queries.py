@@ -19,8 +19,8 @@ from ...model.arrays import Floats, Ints
 from ...model.candidate import Document
 from ...model.labels import LABELLED_BY, LABELS_FIELD
 from ..protocol import Axis
-from ..query import NUMBER_FIELDS, POSITIONS, RANGES, TEXTS, Condition, Query
-from .connection import holds, is_complete
+from ..query import NUMBER_FIELDS, POSITIONS, RANGES, TEXTS, Condition, Query, RescueCondition
+from .connection import holds
 
 # Ways to reach the rows: through the table itself, or an index of connection.py's schema.
 SCAN = "NOT INDEXED"
@@ -38,8 +38,11 @@ _ELSEWHERE = {
 }
 # Those of them whose matches can be listed quickly.
 _LISTABLE = (LABELS_FIELD, LABELLED_BY, *POSITIONS)
-# Comes before a statement that reads labels, in a file that has no table of them yet.
-_NO_LABELS = "WITH labels (row, user, label, entry) AS (SELECT 0, '', '', '' WHERE 0) "
+# Empty tables, for a file of an early release that has none of these yet.
+_STAND_INS = {
+    "labels": "labels (row, user, label, entry) AS (SELECT 0, '', '', '' WHERE 0)",
+    "verdicts": "verdicts (row, is_rescued) AS (SELECT 0, 0 WHERE 0)",
+}
 
 _NO_LIMIT = -1
 
@@ -119,13 +122,14 @@ def ranked_rows(connection: sqlite3.Connection, query: Query) -> array[int]:
 def select(
     connection: sqlite3.Connection, statement: str, values: Sequence[float | str] = ()
 ) -> sqlite3.Cursor:
-    """Run a SELECT that may read labels, on a file of any release."""
+    """Run a SELECT that may read labels or verdicts, on a file of any release."""
     return connection.execute(prologue(connection) + statement, values)
 
 
 def prologue(connection: sqlite3.Connection) -> str:
     """What `select` puts before a statement."""
-    return "" if holds(connection, "labels") else _NO_LABELS
+    missing = [table for name, table in _STAND_INS.items() if not holds(connection, name)]
+    return f"WITH {', '.join(missing)} " if missing else ""
 
 
 def is_scan(source: Clause) -> bool:
@@ -184,6 +188,12 @@ def _where(tests: list[Condition]) -> Clause:
             terms.append(
                 f"{exists} (SELECT 1 FROM {table} WHERE row = candidates.row AND {term.text})"
             )
+        elif isinstance(test, RescueCondition):
+            rescued = "row IN (SELECT row FROM verdicts WHERE is_rescued = 1)"
+            refused = (
+                "EXISTS (SELECT 1 FROM verdicts WHERE row = candidates.row AND NOT is_rescued)"
+            )
+            terms.append(f"({rescued} OR ({term.text} AND NOT {refused}))")
         else:
             terms.append(term.text)
         values += term.values
@@ -235,7 +245,8 @@ class _Sample:
 
     def cheapest_start(self) -> Clause | None:
         """The quickest way to reach all the matches, or None if that is to scan the table."""
-        fields = (*INDEXED_FIELDS, *_LISTABLE) if is_complete(self._connection) else INDEXED_FIELDS
+        can_list = holds(self._connection, "by_dec")  # which came with the others that list
+        fields = (*INDEXED_FIELDS, *_LISTABLE) if can_list else INDEXED_FIELDS
         costs = {
             name: self._cost(name) for name in fields if self._on(name) or name == "kalman_snr"
         }

@@ -1,129 +1,27 @@
-"""Simulated visibilities, prepared and searched by the real rfpipe."""
+"""Simulated noise with lost spectra, prepared by the real rfpipe."""
 
 from __future__ import annotations
 
 import importlib.util
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...config import Config
 from ...model.burst import Burst
 from ...model.physics import SECONDS_PER_DAY
-from ...scoring.records import record_of
-from ...sources.rfpipe.candidates import candidates_of
 from ...sources.rfpipe.sdm.observation import require_rfpipe
-from ...sources.rfpipe.tap.description import segment_of
-from ...sources.rfpipe.tap.visibilities import SearchedData
 from ...spectra.phased import phased_burst
-from .interferometer import Array, Complexes, Imager
 
 _WINDOWS = 4  # spectral windows, of 64 channels
 _INTEGRATION_US = 5000
-_DM = 300.0
-_PREFERENCES: dict[str, object] = {
-    "dmarr": [_DM],
-    "dtarr": [1],
-    "searchfeatures": ("snr1", "immax1", "l1", "m1"),
-    "loglevel": "ERROR",
-    # Every row holds an event, so these would remove or merge what is to be counted.
-    "flaglist": [],
-    "timesub": None,
-    "max_candfrac": 0,
-    "clustercands": None,
-}
-_CONFIG = Config(save_spectra=False)
 
 # The case of the calibration study in which the correlator loses spectra.
 NAME = "lost spectra, through rfpipe"
 _LOST_DMS = [0, 300]
 _LOST_SHARE = 0.9
 _LOST_ROWS = (20, 120)
-
-
-class Detection(NamedTuple):
-    """A trigger's pixel and its two S/N values."""
-
-    l_rad: float
-    m_rad: float
-    snr1: float
-    kalman_snr: float
-
-
-class HostSearch:
-    """rfpipe on the VLA's D configuration at 2 to 2.5 GHz, with images of each size in `npixs`.
-
-    Attributes
-    ----------
-    array, npol
-        The baselines and the number of polarisations that it searches.
-    imagers
-        For each size, one that makes the same images as rfpipe's.
-    rows
-        How many dedispersed rows a segment has.
-    """
-
-    def __init__(self, npixs: Sequence[int], trigger: float) -> None:
-        from rfpipe import state, util
-
-        self._folder = tempfile.TemporaryDirectory()
-        meta = _mock_metadata(antennas=27, seconds=1.0)
-        prefs = _PREFERENCES | {"workdir": self._folder.name, "sigma_image1": trigger}
-        self._states = [
-            state.State(inmeta=meta, inprefs=prefs | {"npixx": n, "npixy": n}, showsummary=False)
-            for n in npixs
-        ]
-        first = self._states[0]
-        u, v, _ = util.get_uvw_segment(first, 0)
-        self.array = Array(u, v, 1e3 * first.freq.astype(float), np.array(first.blarr).T)
-        self.npol = int(first.npol)
-        self.imagers = [Imager(self.array, npix, first.uvres, wraps=True) for npix in npixs]
-        self.rows = len(first.get_search_ints(0, 0, 0))
-        self._delays = util.calc_delay(first.freq, first.freq.max(), _DM, first.inttime)
-        # FFTW's planning blanks rfpipe's first images of each size, so those are not used.
-        with np.errstate(invalid="ignore"):
-            self.search([], np.random.default_rng(0))
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._folder.cleanup()
-
-    def search(
-        self, events: Sequence[Complexes], rng: np.random.Generator
-    ) -> list[dict[int, Detection]]:
-        """Disperse `events`, one to a row, into noise. Returns each image's triggers by row."""
-        from rfpipe import search, source
-
-        first = self._states[0]
-        parts = rng.standard_normal((*first.datashape_orig, 2), dtype=np.float32)
-        raw = parts.view(np.complex64)[..., 0]
-        for row, event in enumerate(events):
-            raw[row + self._delays, :, first.chans] += event.transpose(1, 0, 2)
-        data = source.data_prep(first, 0, raw)
-        # The events are simulated without w.
-        baselines = self.array.u, self.array.v, np.zeros_like(self.array.u)
-        results = []
-        for state in self._states:
-            triggers = search.dedisperse_search_fftw(state, 0, data)
-            searched = SearchedData(state, 0, data, baselines)
-            # Each row holds an event of its own, exactly on the grid, so none is fitted.
-            segment = searched.added_to(segment_of(triggers, state=state), is_brief=True)
-            candidates = candidates_of(segment)
-            documents = [record_of(candidate, _CONFIG).document for candidate in candidates]
-            results.append(
-                {
-                    each["integration"]: Detection(
-                        each["l1"], each["m1"], each["snr1"], each["kalman_snr"]
-                    )
-                    for each in documents
-                }
-            )
-        return results
 
 
 def has_rfpipe() -> bool:

@@ -19,7 +19,7 @@ from ...model.method import DEFAULT_Q
 from ...spectra.visibilities.burst import visibility_burst
 from ...spectra.visibilities.samples import samples_of
 from .interferometer import Array, Complexes, Imager
-from .rare_noise import RareNoise, rate, true_threshold
+from .rare_noise import RareNoise, rate
 
 LEVEL = 8.0  # the threshold at which the draws are aimed
 LOST_NAME = "visibilities with lost spectra"
@@ -44,23 +44,17 @@ class Rates(NamedTuple):
     kalman_snr: Floats
     log_weights: Floats
 
-    def ratio(self, trigger: float, kalman_level: float = LEVEL) -> tuple[float, float]:
-        """How often `kalman_level` is passed behind a `trigger`, over `LEVEL` by the image alone.
+    def ratio(self, trigger: float) -> tuple[float, float]:
+        """How often ``kalman_snr`` passes `LEVEL` behind a `trigger`, over how often ``snr1`` does.
 
         Also returns the standard error of that ratio.
         """
-        passed = (self.snr1 > trigger) & (self.kalman_snr > kalman_level)
+        passed = (self.snr1 > trigger) & (self.kalman_snr > LEVEL)
         host = self.snr1 > LEVEL
         host_rate, _ = rate(host, self.log_weights)
         ratio = rate(passed, self.log_weights)[0] / host_rate
         residuals = (passed - ratio * host) * np.exp(self.log_weights)
         return ratio, float(residuals.std() / math.sqrt(len(host)) / host_rate)
-
-    def equal_level(self, trigger: float) -> float:
-        """The ``kalman_snr`` that gives as many false alarms as `LEVEL` does in the image."""
-        host_rate, _ = rate(self.snr1 > LEVEL, self.log_weights)
-        triggered = np.where(self.snr1 > trigger, self.kalman_snr, 0.0)
-        return true_threshold(triggered, self.log_weights, math.log(host_rate))
 
 
 class RareImages:

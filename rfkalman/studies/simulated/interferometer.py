@@ -82,8 +82,8 @@ class Pixel(NamedTuple):
 class Imager:
     """Images of `npix` by `npix` pixels, from a grid whose `cell` is so many wavelengths.
 
-    Samples beyond the grid are left out. If it `wraps`, as rfpipe's on a CPU does, those beyond
-    its negative edges come back in at the other side.
+    Samples beyond the grid are left out. If it `wraps`, as rfpipe's does with one CPU thread,
+    those beyond its negative edges come back in at the other side.
     """
 
     array: Array

@@ -15,7 +15,7 @@ from ....model.physics import SECONDS_PER_DAY
 from ....model.statuses import ERROR, NO_BDF, NO_SNR, NOT_RECOVERED, OUTSIDE_CUTOUT
 from ....spectra.visibilities.image_snr import Grid
 from ...base import ReadOptions
-from ..candidates import candidates_of
+from ..candidates import candidates_of, threshold_field
 from ..host import CandCollection, State
 from ..tap.description import segment_of
 from ..tap.visibilities import Sweep
@@ -131,7 +131,7 @@ def _found(observation: OpenScan, data: Prepared, document: Document, sought: _S
         # Each version of rfpipe has its own baselines, which can move a source by a pixel.
         snr = nearest([best.sweep], [best.view, data.refined(best.view, burst)]).snr
     if _agrees(observation, snr, snr1):
-        return Candidate(document, burst)
+        return Candidate(threshold_field(observation.state.prefs.sigma_image1) | document, burst)
     return Candidate(document, status=NOT_RECOVERED, error=_disagreement(observation, snr, snr1))
 
 
@@ -139,8 +139,10 @@ def _grids(observation: OpenScan, data: Prepared) -> list[Grid]:
     """Each kind of image that the search may have made."""
     own = data.grid()
     if observation.searched_with is None:
-        return [own, *(Grid(size, size, own.cell) for size in _OTHER_SIZES)]
-    if observation.state.fftmode == "cuda":
+        sizes = [(own.npix_l, own.npix_m), *((size, size) for size in _OTHER_SIZES)]
+        return [Grid(*size, own.cell, wraps) for size in sizes for wraps in (True, False)]
+    # The saved ``snr1`` is from the CPU, unless the search was not asked to reproduce it.
+    if observation.state.fftmode == "cuda" and own.wraps:
         return [own, own._replace(wraps=False)]
     return [own]
 

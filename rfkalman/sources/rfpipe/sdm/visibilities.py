@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from ....model.arrays import Ints
 from ....model.burst import Burst
 from ....model.physics import Radec, dispersion_delay_s
 from ....spectra.visibilities.image_snr import Grid, image_snr
 from ....spectra.visibilities.samples import samples_of
 from ....spectra.visibilities.tilt import Tilt
-from ....statistic.jit import kernel
 from ..candidates import GridCell, imaged_burst, window_of, without_steady
 from ..host import Visibilities
 from ..tap.description import Imaging, Trigger
 from ..tap.visibilities import (
+    Extent,
     Sweep,
     averaged,
     baselines_of,
+    cut_out,
     first_integrations,
     imaging_of,
-    integrations_around,
 )
 from .observation import OpenScan
 from .positions import View
@@ -43,19 +44,7 @@ class Prepared:
 
     def window(self, sweep: Sweep, view: View) -> tuple[NDArray[np.complex64], int]:
         """What rfpipe would keep as `CandData.data`, and the row in it that the sweep is."""
-        imaging = self._imaging_at(view.centre)
-        starts = first_integrations(self._state, sweep)
-        half = self._state.prefs.timewindow // 2
-        before = min(sweep.first // sweep.width, half)
-        from_it_on = int(np.clip((len(self._data) - starts.max()) // sweep.width, 1, max(half, 1)))
-        turns = view.l_rad * imaging.u.astype(float) + view.m_rad * imaging.v.astype(float)
-        fringes = np.exp(-2j * np.pi * turns).astype(np.complex64)
-        fringes = np.repeat(fringes, self._data.shape[3], axis=1)
-        rows = [
-            phased_mean(self._averaged(starts + step * sweep.width, sweep.width), fringes)
-            for step in range(-before, from_it_on)
-        ]
-        return np.array(rows), before
+        return self._cut_out(sweep, view)["window"], self._peak_of(sweep)
 
     def burst(self, sweep: Sweep, view: View) -> Burst:
         """What the live hook would have made of a trigger there."""
@@ -66,13 +55,9 @@ class Prepared:
         delays = dispersion_delay_s(sweep.dm, freqs_mhz, freqs_mhz.max()) / state.inttime
         lags = delays - (starts - sweep.first)
         cell = GridCell((view.l_rad, view.m_rad), sweep.dm, sweep.width, state.inttime, lags)
-        window = window_of(*self.window(sweep, view), imaging.freqs_ghz, cell)
-        trigger = Trigger(
-            row={},
-            visibilities=self._averaged(starts, sweep.width),
-            around=integrations_around(self._data, starts, sweep.width),
-        )
-        return imaged_burst(trigger, cell, imaging, window)
+        parts = self._cut_out(sweep, view)
+        window = window_of(parts["window"], self._peak_of(sweep), imaging.freqs_ghz, cell)
+        return imaged_burst(Trigger({}, **parts), cell, imaging, window)
 
     def imaged(self, view: View) -> View:
         """Where an image, which leaves out w, shows a source that is truly at `view`."""
@@ -90,7 +75,9 @@ class Prepared:
 
     def grid(self) -> Grid:
         """That of the images which rfpipe makes on a CPU with these preferences."""
-        return Grid(int(self._state.npixx), int(self._state.npixy), float(self._state.uvres))
+        state = self._state
+        wraps = state.prefs.nthread <= 1
+        return Grid(int(state.npixx), int(state.npixy), float(state.uvres), wraps)
 
     def image_snrs(self, sweep: Sweep, view: View, grids: list[Grid]) -> list[float]:
         """The S/N there in an image of each of the `grids`."""
@@ -98,17 +85,18 @@ class Prepared:
         samples = samples_of(self._row(sweep, imaging), imaging.u, imaging.v)
         return [image_snr(samples, view.l_rad, view.m_rad, grid) for grid in grids]
 
-    def _row(self, sweep: Sweep, imaging: Imaging) -> Visibilities:
-        row = self._averaged(first_integrations(self._state, sweep), sweep.width)
-        return without_steady(row, sweep.width, imaging)
+    def _cut_out(self, sweep: Sweep, view: View) -> dict[str, Any]:
+        imaging = self._imaging_at(view.centre)
+        place = view.l_rad, view.m_rad
+        return cut_out(self._state, self._data, imaging, sweep, place, Extent.WINDOW)
 
-    def _averaged(self, starts: Ints, width: int) -> NDArray[np.complex64]:
-        data = self._data
-        first = int(starts.min())
-        if (missing := int(starts.max()) + width - len(data)) > 0:
-            data = np.concatenate((data[first:], np.zeros((missing, *data.shape[1:]), data.dtype)))
-            starts = starts - first
-        return averaged(data, starts, width, self._state.fftmode == "cuda")
+    def _peak_of(self, sweep: Sweep) -> int:
+        return min(sweep.first // sweep.width, self._state.prefs.timewindow // 2)
+
+    def _row(self, sweep: Sweep, imaging: Imaging) -> Visibilities:
+        starts = first_integrations(self._state, sweep)
+        row = averaged(self._data, starts, sweep.width, self._state.fftmode == "cuda")
+        return without_steady(row, sweep.width, imaging)
 
     def _imaging_at(self, centre: Radec) -> Imaging:
         if centre not in self._imagings:
@@ -127,21 +115,3 @@ def prepared(observation: OpenScan) -> Prepared | None:
     """Read the scan. The result is None if `NOTHING_LEFT`."""
     data = observation.read()
     return Prepared(observation, data) if data.any() else None
-
-
-@kernel
-def phased_mean(
-    row: NDArray[np.complex64], fringes: NDArray[np.complex64]
-) -> NDArray[np.complex64]:
-    """The mean over baselines of `row` times `fringes` (nbaseline, nchan * npol).
-
-    As in rfpipe, flagged baselines count as 0.
-    """
-    nbaseline, nchan, npol = row.shape
-    values = row.reshape(fringes.shape)
-    total = np.zeros(nchan * npol, dtype=np.complex64)
-    for b in range(nbaseline):
-        for i in range(len(total)):
-            total[i] += values[b, i] * fringes[b, i]
-    total /= np.float32(nbaseline)
-    return total.reshape(nchan, npol)

@@ -8,6 +8,7 @@ itself. It needs only Python 3.6 and numpy. Start each Dask worker with
 
     rfkalman_tap.install()
 
-``rfkalman watch`` then scores what appears in the spool. The tap computes no score, changes nothing
-of the host's, and logs its own failures instead of raising them.
+``rfkalman watch`` then scores what appears in the spool. The tap computes no score, and logs its
+own failures instead of raising them. It changes nothing of the host's, but to add the bursts that
+``watch`` rescues if that has the setting ``rescue``.
 """

@@ -5,11 +5,12 @@ Only plain attributes are read, never properties. The same code then serves live
 unpickled stand-ins, and it cannot fill the host's caches, which the host would go on to save.
 """
 
-from typing import Any, Dict, Iterable, List, NamedTuple, Optional, Tuple
+from typing import Any, Dict, Iterable, List, Mapping, NamedTuple, Optional, Tuple
 
 import numpy as np
 
 LOCATION_COLUMNS = ("segment", "integration", "dmind", "dtind", "beamnum")
+FOUND_COLUMNS = ("snr1", "l1", "m1")  # what an image says of a trigger
 # What is read of the host's metadata and preferences; rfkalman's host.py says what each is.
 METADATA = (
     "datasetId scan subscan source radec starttime_mjd inttime "
@@ -17,7 +18,7 @@ METADATA = (
 )
 PREFERENCES = (
     "chans spw ignore_spwedge dmarr mindm maxdm dm_maxloss dm_pulsewidth dtarr timewindow timesub "
-    "fftmode rfpipe_version"
+    "fftmode sigma_image1 rfpipe_version"
 )
 
 EARLY_VERSIONS = ("0.", "1.0.", "1.1.", "1.2.", "1.3.")  # those of rfpipe that are on PyPI
@@ -93,12 +94,16 @@ class Trigger(NamedTuple):
     around : (ntime, nbaseline, nchan)
         The integrations either side of it, dedispersed as for that image, and summed over the
         polarisations. As many come before its boxcar as after, with 0 beyond the segment's ends.
+    found
+        The `FOUND_COLUMNS` at which the search triggered, if `row` has others. The
+        host images a candidate again before it saves it, and not as the GPU did.
     """
 
     row: Row
     window: Optional[np.ndarray] = None
     visibilities: Optional[np.ndarray] = None
     around: Optional[np.ndarray] = None
+    found: Optional[Row] = None
 
 
 class Segment(NamedTuple):
@@ -127,9 +132,14 @@ def rows_of(collection: Host) -> List[Row]:
     return [row for row in rows if row["integration"] >= 0]
 
 
-def location_of(row: Row) -> Location:
+def location_of(row: Mapping[str, Any]) -> Location:
     """Where one of `rows_of` lies in the search."""
     return tuple(row[name] for name in LOCATION_COLUMNS)
+
+
+def brightest_first(rows: List[Row]) -> List[Row]:
+    """Of two that are equal, the later comes first, as it does in rfpipe."""
+    return sorted(rows, key=lambda row: row.get("snr1", 0))[::-1]
 
 
 def segment_of(

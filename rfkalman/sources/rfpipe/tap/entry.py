@@ -5,8 +5,12 @@ import os
 from pathlib import Path
 from typing import Optional
 
-from .follower import Follower, logger
+from .calls import logger
+from .channel import RemoteScreen
+from .follower import Follower
+from .rescuer import Rescuer
 from .spool import Spool
+from .tally import Tally
 from .wrappers import Wrappers
 
 # `rfkalman tap` sets these two. The variable RFKALMAN_SPOOL overrides the first.
@@ -33,7 +37,8 @@ def install(spool: Optional[str] = None, max_mb: Optional[float] = None) -> None
     folder = Path(spool or os.environ.get("RFKALMAN_SPOOL") or SPOOL).expanduser().absolute()
     uninstall()
     destination = _spool = Spool(folder, 1e6 * (MAX_MB if max_mb is None else max_mb))
-    _wrappers.attach(Follower(lambda _is_segment: destination))
+    rescuer = Rescuer(RemoteScreen(folder), Tally(folder))
+    _wrappers.attach(Follower(lambda _is_segment: destination, rescuer))
     atexit.unregister(uninstall)  # so that it is listed only once
     atexit.register(uninstall)
 

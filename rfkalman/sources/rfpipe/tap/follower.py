@@ -4,17 +4,17 @@ The hook and the tap are this one follower. They differ only in their `Destinati
 """
 
 import copy
-import logging
 import sys
 import threading
 import time
 from abc import ABC, abstractmethod
 from functools import partial
-from inspect import BoundArguments
 from typing import Any, Callable, Dict, List, NamedTuple, Optional, Set, Tuple
 
+from .calls import Call, logger
 from .description import (
     EARLY_VERSIONS,
+    FOUND_COLUMNS,
     METADATA,
     Host,
     Location,
@@ -22,14 +22,14 @@ from .description import (
     Row,
     Segment,
     attributes_of,
+    brightest_first,
     jsonable,
     location_of,
     rows_of,
     segment_of,
 )
-from .visibilities import Baselines, SearchedData
-
-logger = logging.getLogger(__name__)  # in the tap's one file, that is rfkalman_tap
+from .rescuer import Rescuer
+from .visibilities import Baselines, Extent, SearchedData
 
 
 class Receiver(ABC):
@@ -48,7 +48,7 @@ class Receiver(ABC):
     ) -> Set[Location]:
         """The triggers that the host need not reproduce. Each cluster has its brightest first.
 
-        `describe` takes a row, and ``is_brief`` as `SearchedData.added_to` does.
+        `describe` takes a row, and the ``extent`` of its visibilities.
         """
         return set()
 
@@ -82,80 +82,101 @@ class _OpenSegment(NamedTuple):
 class _Progress(threading.local):
     """What one searching thread has seen since its last segment ended."""
 
-    baselines: Optional[Tuple[Host, int, Baselines]] = None  # with their state and segment
+    baselines: Optional[Tuple[Host, int, Baselines]] = None  # with their metadata and segment
     data: Optional[SearchedData] = None
+    triggers: Optional[Dict[Location, Row]] = None  # as the search found them in those data
     segment: Optional[_OpenSegment] = None
 
 
 class Follower:
     """Is told of each of the host's calls, with its result. `choose` says where it goes.
 
-    For each segment the host causes, in order: `baselines_made`, `searched`, `reproducing`,
-    `candidate_made` for each candidate, `reproduced` and `saved`. realfast then causes `indexed`,
-    perhaps in another process.
+    For each segment the host causes, in order: `search`, within which are `baselines_made` and
+    `list_triggers`; `searched`; `reproducing`; `candidate_made` for each candidate; `reproduced`;
+    and `saved`. realfast then causes `indexed`, perhaps in another process.
 
     `choose` is told whether it is choosing for a segment, and otherwise it is for a receipt.
+    Without a `rescuer`, nothing is added to what the host finds.
     """
 
-    def __init__(self, choose: Callable[[bool], Destination]) -> None:
+    def __init__(
+        self, choose: Callable[[bool], Destination], rescuer: Optional[Rescuer] = None
+    ) -> None:
         self._choose = choose
+        self._rescuer = rescuer
         self._progress = _Progress()
         self._has_advised = False
 
-    def baselines_made(self, call: BoundArguments, uvw: Any) -> None:
+    def search(self, call: Call) -> Host:
+        """The host's own triggers, if the rescuer has had them found with a lower trigger."""
+        return self._rescuer and self._rescuer.search(call)
+
+    def list_triggers(self, call: Call) -> Host:
+        """The result of ``make_candcollection``, if such a search has called that."""
+        return self._rescuer and self._rescuer.list_triggers(call)
+
+    def baselines_made(self, call: Call, uvw: Any) -> None:
         """Keep the result of ``get_uvw_segment``, which is too slow to call again."""
         state, number = call.args[:2]
-        self._progress.baselines = (state, number, uvw)
+        self._progress.baselines = (state.metadata, number, uvw)
 
-    def searched(self, call: BoundArguments, _triggers: Host) -> None:
-        """Note the visibilities in which the host has just found its triggers."""
+    def searched(self, call: Call, triggers: Host) -> Host:
+        """Note the visibilities in which the host has found its triggers, and add any rescued."""
         state, number, data = call.args[:3]
         made = self._progress.baselines
-        baselines = made[2] if made and made[0] is state and made[1] == number else None
+        baselines = made[2] if made and made[0] is state.metadata and made[1] == number else None
         try:
             self._end_segment()
         finally:
-            self._progress.data = SearchedData(state, number, data, baselines)
+            searched = self._progress.data = SearchedData(state, number, data, baselines)
+        if self._rescuer is not None:
+            triggers = self._rescuer.with_rescued(triggers, searched)
+        self._progress.triggers = {location_of(row): row for row in rows_of(triggers)}
+        return triggers
 
-    def reproducing(self, call: BoundArguments) -> Host:
+    def reproducing(self, call: Call) -> Host:
         """The triggers on which ``reproduce_candcollection`` is to spend its time."""
         triggers = call.args[0]
         rows = rows_of(triggers)
         if not rows:
             return triggers
         receiver = self._open(triggers, rows[0]).receiver
-        given = call.arguments.get("data")
+        given = call.named.get("data")
         searched = self._data_of(triggers)
         if given is not None and len(given) and not (searched and searched.data() is given):
             self._progress.data = SearchedData(triggers.state, rows[0]["segment"], given)
-        rejected = receiver.rejected(_clusters(rows), partial(self._described, triggers))
-        return _without(triggers, rejected)
+        if self._rescuer is not None:
+            triggers = self._rescuer.without_rescued(triggers)
+        clusters = _clusters(rows_of(triggers))
+        return _without(triggers, receiver.rejected(clusters, partial(self._described, triggers)))
 
-    def candidate_made(self, call: BoundArguments, collection: Host) -> None:
+    def candidate_made(self, call: Call, collection: Host) -> None:
         """After ``cd_to_cc``, the one moment when a candidate's window is surely at hand."""
         for row in rows_of(collection):
             self._add(collection, row, canddata=call.args[:1])
 
-    def reproduced(self, _call: BoundArguments, collection: Host) -> Host:
+    def reproduced(self, call: Call, collection: Host) -> Host:
         """The candidates that the host is to keep."""
+        if self._rescuer is not None:
+            collection = self._rescuer.with_reproduced(call, collection)
         segment = self._progress.segment
         return _without(collection, segment.receiver.dropped() if segment else set())
 
-    def saved(self, call: BoundArguments, _result: None) -> None:
+    def saved(self, call: Call, _result: None) -> None:
         """After ``save_cands``, add the candidates that had no window, and end the segment."""
         state, collection = call.args[:2]
         try:
-            for row in _brightest_first(rows_of(collection)):
+            for row in brightest_first(rows_of(collection)):
                 if location_of(row) not in self._open(collection, row).taken:
                     self._add(collection, row, state=state)
         finally:
             self._end_segment()
         self._advise_once(state)
 
-    def indexed(self, call: BoundArguments, _count: int) -> None:
+    def indexed(self, call: Call, _count: int) -> None:
         """After ``indexcands``, when the documents exist and nothing else writes to them."""
         collection, scan_id = call.args[:2]
-        prefix = dict(call.arguments, **call.kwargs).get("indexprefix")
+        prefix = dict(call.named, **call.kwargs).get("indexprefix")
         time_us = int(time.time() * 1e6)
         receipt = Receipt(segment_of(collection), str(jsonable(scan_id)), jsonable(prefix), time_us)
         if receipt.segment.triggers:
@@ -173,17 +194,27 @@ class Follower:
         row: Row,
         canddata: Tuple[Host, ...] = (),
         state: Host = None,
-        is_brief: bool = False,
+        extent: Extent = Extent.AROUND,
     ) -> Segment:
         searched = self._data_of(collection)
         if state is None and searched is not None:
             state = searched.state
         part = segment_of(collection, canddata, state, [row])
+        if searched is None:
+            return part
+        part = part._replace(triggers=[part.triggers[0]._replace(found=self._as_found(row))])
         try:
-            return part if searched is None else searched.added_to(part, is_brief)
+            return searched.added_to(part, extent)
         except Exception as error:
             logger.error("a candidate's visibilities could not be used: %r", error, exc_info=True)
             return part
+
+    def _as_found(self, row: Row) -> Optional[Row]:
+        """`Trigger.found`."""
+        first = (self._progress.triggers or {}).get(location_of(row), row)
+        if all(first.get(name) == row.get(name) for name in FOUND_COLUMNS):
+            return None
+        return {name: first[name] for name in FOUND_COLUMNS} if "snr1" in first else None
 
     def _data_of(self, collection: Host) -> Optional[SearchedData]:
         searched = self._progress.data
@@ -208,7 +239,7 @@ class Follower:
     def _end_segment(self) -> None:
         progress = self._progress
         segment = progress.segment
-        progress.baselines = progress.data = progress.segment = None
+        progress.baselines = progress.data = progress.triggers = progress.segment = None
         if segment is not None:
             segment.receiver.end()
 
@@ -235,17 +266,12 @@ def _is_same_search(one: Host, other: Host) -> bool:
     return same_scan and repr(one.prefs) == repr(other.prefs)  # some may be arrays
 
 
-def _brightest_first(rows: List[Row]) -> List[Row]:
-    """Of two that are equal, the later comes first, as it does in rfpipe."""
-    return sorted(rows, key=lambda row: row.get("snr1", 0))[::-1]
-
-
 def _clusters(rows: List[Row]) -> List[List[Row]]:
     """The rows in rfpipe's clusters, or singly."""
     clusters: Dict[object, List[Row]] = {}
     for row in rows:
         clusters.setdefault(row.get("cluster", location_of(row)), []).append(row)
-    return [_brightest_first(members) for members in clusters.values()]
+    return [brightest_first(members) for members in clusters.values()]
 
 
 def _without(collection: Host, dropped: Set[Location]) -> Host:

@@ -16,12 +16,14 @@ import uuid
 import zipfile
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Callable, Dict, NamedTuple, Optional, Set
+from typing import Callable, Optional, Set
 
 import numpy as np
 
-from .description import Receipt, Segment, Trigger
-from .follower import Destination, Receiver, logger
+from .bundle import Bundle, new_bundle
+from .calls import logger
+from .description import Receipt, Segment
+from .follower import Destination, Receiver
 
 FORMAT_VERSION = 1
 MANIFEST = "rfkalman-tap.json"
@@ -32,76 +34,21 @@ DAMAGED_SUFFIX = ".tap-damaged"  # what rfkalman watch renames a file that it ca
 
 # Segments may fill this share of the spool. The rest is for the receipts of those already in it.
 _SEGMENTS_SHARE = 0.95
-# Past this share of the spool, files are made `lighter`, so that a backlog has most of its room.
+# Past this share of the spool, files are made `_lighter`, so that a backlog has most of its room.
 _ROOMY_SHARE = 0.2
-_SEGMENT_BYTES = 256 << 20  # of each kind of visibilities; a segment's other candidates go without
 _QUEUE_BYTES = 1 << 30  # the most that waits in memory for the disk
 _WAIT_S = 0.2  # the longest that the search waits for a file, and only if no other is waiting
 _EXIT_WAIT_S = 10.0
 _LISTINGS_APART = 20  # a large spool is measured only after this many times the time that takes
 
 
-class _File(NamedTuple):
-    """What goes into one file."""
-
-    manifest: Dict[str, Any]
-    arrays: Dict[str, np.ndarray]
-
-    def size(self) -> int:
-        return sum(array.nbytes for array in self.arrays.values())
-
-    def add(self, part: Segment) -> None:
-        """Copy in some triggers, as the host may go on to change its arrays."""
-        self.manifest.update(part.search._asdict())
-        for trigger in part.triggers:
-            self._add_trigger(trigger)
-        imaging = part.imaging
-        if imaging is not None and "imaging" not in self.manifest:
-            self.manifest["imaging"] = {
-                "pixel": imaging.pixel.tolist(),
-                "centre": imaging.centre,
-                "integrations": imaging.integrations,
-            }
-            for name in ("u", "v", "w", "freqs_ghz", "steady"):
-                if getattr(imaging, name) is not None:
-                    self.arrays[f"{name}.npy"] = getattr(imaging, name)
-
-    def _add_trigger(self, trigger: Trigger) -> None:
-        number = len(self.manifest["candidates"])
-        entry: Dict[str, Any] = {"row": trigger.row}
-        self.manifest["candidates"].append(entry)
-        if trigger.window is not None:
-            entry["window"] = f"window-{number}.npy"
-            self.arrays[entry["window"]] = np.array(np.ma.filled(trigger.window, 0))
-        for kind in ("visibilities", "around"):
-            array = getattr(trigger, kind)
-            if array is not None and self._size_of(kind) < _SEGMENT_BYTES:
-                entry[kind] = f"{kind}-{number}.npy"
-                self.arrays[entry[kind]] = array
-
-    def _size_of(self, kind: str) -> int:
-        return sum(array.nbytes for name, array in self.arrays.items() if name.startswith(kind))
-
-    def lighter(self) -> "_File":
-        """The same candidates without the arrays that they can best spare."""
-        kind = "around" if self.manifest["kind"] == "segment" else "window"
-        entries = [
-            {key: value for key, value in entry.items() if key != kind}
-            for entry in self.manifest["candidates"]
-        ]
-        arrays = {name: array for name, array in self.arrays.items() if not name.startswith(kind)}
-        return _File(dict(self.manifest, candidates=entries), arrays)
+def _new_file(kind: str, time_us: int, in_realfast: bool) -> Bundle:
+    return new_bundle(kind, version=FORMAT_VERSION, time_us=time_us, in_realfast=in_realfast)
 
 
-def _new_file(kind: str, time_us: int, in_realfast: bool) -> _File:
-    manifest = {
-        "version": FORMAT_VERSION,
-        "kind": kind,
-        "time_us": time_us,
-        "in_realfast": in_realfast,
-        "candidates": [],
-    }
-    return _File(manifest, {})
+def _lighter(content: Bundle) -> Bundle:
+    """The same candidates without the arrays that they can best spare."""
+    return content.without("around" if content.manifest["kind"] == "segment" else "window")
 
 
 class _Gatherer(Receiver):
@@ -166,13 +113,13 @@ class Spool(Destination):
         if gatherer.content.manifest["candidates"]:
             self._send(gatherer.content)
 
-    def _send(self, content: _File) -> None:
+    def _send(self, content: Bundle) -> None:
         """Have the file written, or its candidates counted as lost."""
         self._start()
         with self._changed:
             was_idle = self._queued == 0
             if self._queued_bytes + content.size() > _QUEUE_BYTES / 2:
-                content = content.lighter()
+                content = _lighter(content)
             if self._queued_bytes + content.size() > _QUEUE_BYTES:
                 self._lose(content, "the disk does not keep up")
                 return
@@ -202,7 +149,7 @@ class Spool(Destination):
         with self._starting:
             if self._pid == os.getpid():  # a forked child inherits no thread, so it starts afresh
                 return
-            self._queue: queue.Queue[_File] = queue.Queue()
+            self._queue: queue.Queue[Bundle] = queue.Queue()
             self._unfinished: Set[_Gatherer] = set()
             self._changed = threading.Condition()
             self._queued = 0
@@ -221,7 +168,7 @@ class Spool(Destination):
         while True:
             self._write_or_lose(self._queue.get())
 
-    def _write_or_lose(self, content: _File) -> None:
+    def _write_or_lose(self, content: Bundle) -> None:
         try:
             self._write(content)
         except Exception as error:
@@ -233,12 +180,12 @@ class Spool(Destination):
             self._queued_bytes -= content.size()
             self._changed.notify_all()
 
-    def _write(self, content: _File) -> None:
+    def _write(self, content: Bundle) -> None:
         """Write the file so that it is either whole on the disk or absent."""
         self._folder.mkdir(parents=True, exist_ok=True)
         is_segment = content.manifest["kind"] == "segment"
         if self._used() + content.size() > _ROOMY_SHARE * self._max_bytes:
-            content = content.lighter()
+            content = _lighter(content)
         manifest = json.dumps(content.manifest)
         bound = self._max_bytes * (_SEGMENTS_SHARE if is_segment else 1)
         if self._used() + content.size() + len(manifest) > bound:
@@ -275,7 +222,7 @@ class Spool(Destination):
             self._measure_at = began + _LISTINGS_APART * (time.monotonic() - began)
         return self._used_bytes
 
-    def _lose(self, content: _File, cause: str) -> None:
+    def _lose(self, content: Bundle, cause: str) -> None:
         with self._changed:
             if content.manifest["kind"] == "segment":
                 self._uncounted += len(content.manifest["candidates"])

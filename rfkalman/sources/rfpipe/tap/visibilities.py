@@ -2,7 +2,8 @@
 
 import math
 import weakref
-from typing import Dict, List, NamedTuple, Optional, Tuple
+from enum import IntEnum
+from typing import Any, Dict, List, NamedTuple, Optional, Tuple
 
 import numpy as np
 
@@ -14,6 +15,14 @@ Baselines = Tuple[np.ndarray, np.ndarray, np.ndarray]  # u, v and w, in waveleng
 _REACH = 14
 # How rfpipe 1.6 can take out the steady sky. Some of these are followed by a number of pieces.
 _SUBTRACTIONS = ("mean", "2pt", "cs", "ls", "linfit", "cubfit", "splfit")
+
+
+class Extent(IntEnum):
+    """How much of a `Trigger` is cut out. Each takes about ten times as long as the one before."""
+
+    ROW = 0  # only its visibilities
+    AROUND = 1  # and those around it
+    WINDOW = 2  # and a window like the host's
 
 
 class Sweep(NamedTuple):
@@ -46,36 +55,80 @@ class SearchedData:
         self._baselines = baselines
         self._imaging: Optional[Imaging] = None
 
-    def added_to(self, segment: Segment, is_brief: bool = False) -> Segment:
-        """`segment` with its triggers' visibilities, as far as they are still in memory.
-
-        If it `is_brief`, those around each trigger are left out, which is ten times quicker.
-        """
+    def imaging(self) -> Optional[Imaging]:
+        """What its triggers share, unless the visibilities were gone before that was asked."""
         data = self.data()
-        if data is None:
-            return segment
-        data = np.ma.getdata(data)
-        triggers = [self._cut(data, trigger, is_brief) for trigger in segment.triggers]
-        if all(trigger.visibilities is None for trigger in triggers):
-            return segment
-        if self._imaging is None:
+        if self._imaging is None and data is not None:
             baselines = self._baselines or baselines_of(self.state, self._number)
             centre = centre_of(self.state, self._number)
-            self._imaging = imaging_of(self.state, data, baselines, centre)
-        return Segment(segment.search, triggers, self._imaging)
+            self._imaging = imaging_of(self.state, np.ma.getdata(data), baselines, centre)
+        return self._imaging
 
-    def _cut(self, data: np.ndarray, trigger: Trigger, is_brief: bool) -> Trigger:
-        row = trigger.row
-        if row["segment"] != self._number or "l1" not in row:
+    def added_to(self, segment: Segment, extent: Extent = Extent.AROUND) -> Segment:
+        """`segment` with its triggers' visibilities, as far as they are still in memory."""
+        triggers = [self.cut(trigger, extent) for trigger in segment.triggers]
+        if all(trigger.visibilities is None for trigger in triggers):
+            return segment
+        return Segment(segment.search, triggers, self.imaging())
+
+    def cut(self, trigger: Trigger, extent: Extent) -> Trigger:
+        """`trigger` with its visibilities, if it is of this segment and they are in memory."""
+        data = self.data()
+        row = dict(trigger.row, **(trigger.found or {}))
+        if data is None or row["segment"] != self._number or "l1" not in row:
             return trigger
         state = self.state
         width = int(state.dtarr[row["dtind"]])
         sweep = Sweep(row["integration"] * width, width, state.dmarr[row["dmind"]])
         starts = first_integrations(state, sweep)
-        return trigger._replace(
-            visibilities=averaged(data, starts, width, state.fftmode == "cuda"),
-            around=None if is_brief else integrations_around(data, starts, width),
-        )
+        if data.ndim != 4 or data.shape[2] != len(starts):
+            raise ValueError(f"the segment's shape is {data.shape}, for {len(starts)} channels")
+        if starts.min() < 0 or starts.max() + width > len(data):
+            raise ValueError(f"its sweep runs off the segment's {len(data)} integrations")
+        imaging = self.imaging()
+        assert imaging is not None
+        if trigger.window is not None and too_short(state, imaging).any():
+            extent = Extent.WINDOW  # as the host's has every baseline
+        place = row["l1"], row["m1"]
+        parts = cut_out(state, np.ma.getdata(data), imaging, sweep, place, extent)
+        return trigger._replace(**parts)
+
+
+def cut_out(
+    state: Host,
+    data: np.ndarray,
+    imaging: Imaging,
+    sweep: Sweep,
+    place: Tuple[float, float],
+    extent: Extent,
+) -> Dict[str, Any]:
+    """The arrays of a `Trigger` at `place` (l, m), without the baselines that are `too_short`."""
+    starts = first_integrations(state, sweep)
+    with_zeros = state.fftmode == "cuda"
+    short = too_short(state, imaging)
+    parts = {"visibilities": averaged(data, starts, sweep.width, with_zeros)}
+    parts["visibilities"][short] = 0
+    if extent >= Extent.AROUND:
+        parts["around"] = integrations_around(data, starts, sweep.width)
+        parts["around"][:, short] = 0
+    if extent >= Extent.WINDOW:
+        turns = place[0] * imaging.u.astype(float) + place[1] * imaging.v.astype(float)
+        fringes = np.exp(-2j * np.pi * turns).astype(np.complex64)
+        fringes[short] = 0
+        fringes = np.repeat(fringes[..., None], data.shape[3], axis=2)
+        half = state.prefs.timewindow // 2
+        from_it_on = np.clip((len(data) - starts.max()) // sweep.width, 1, max(half, 1))
+        steps = sweep.width * np.arange(-min(sweep.first // sweep.width, half), from_it_on)
+        rows = (averaged(data, starts + step, sweep.width, with_zeros) for step in steps)
+        # As in rfpipe, flagged baselines count as 0.
+        parts["window"] = np.array([(row * fringes).mean(axis=0) for row in rows])
+    return parts
+
+
+def too_short(state: Host, imaging: Imaging) -> np.ndarray:
+    """Which baselines the search leaves out for its ``uvmin``. Only the GPU's obeys that."""
+    uvmin = getattr(state.prefs, "uvmin", None) if state.fftmode == "cuda" else None
+    return np.hypot(imaging.u[:, 0], imaging.v[:, 0]) < (uvmin or 0)
 
 
 def imaging_of(
@@ -136,24 +189,16 @@ def first_integrations(state: Host, sweep: Sweep) -> np.ndarray:
 
 def averaged(data: np.ndarray, starts: np.ndarray, width: int, with_zeros: bool) -> np.ndarray:
     """The mean of each channel's `width` samples from its start, `with_zeros` or without."""
-    if data.ndim != 4 or data.shape[2] != len(starts):
-        raise ValueError(f"the segment's shape is {data.shape}, for {len(starts)} channels")
-    if starts.min() < 0 or starts.max() + width > len(data):
-        raise ValueError(f"its sweep runs off the segment's {len(data)} integrations")
     runs = _runs(starts)
-
-    def dedispersed(step: int) -> np.ndarray:
-        parts = [data[start + step, :, channels] for start, channels in runs]
-        return np.concatenate(parts, axis=1).astype(np.complex64, copy=False)
-
-    total = dedispersed(0)
+    total = _dedispersed(data, runs, 0)
     if width == 1:
         return total
-    count = np.array(with_zeros | (total != 0), dtype=np.int32)
+    count = np.array(width) if with_zeros else (total != 0).astype(np.int32)
     for step in range(1, width):
-        integration = dedispersed(step)
+        integration = _dedispersed(data, runs, step)
         total += integration
-        count += with_zeros | (integration != 0)
+        if not with_zeros:
+            count += integration != 0
     total *= (1 / np.maximum(count, 1)).astype(np.float32)
     return total
 
@@ -162,19 +207,24 @@ def integrations_around(data: np.ndarray, starts: np.ndarray, width: int) -> np.
     """`Trigger.around`, for a boxcar of `width` integrations from each channel's start."""
     reach = _REACH + 2 * width
     around = np.zeros((2 * reach + width, *data.shape[1:3]), dtype=np.complex64)
-    # Whole spectra are summed at once, as a few channels at a time would be several times slower.
     runs = _runs(starts)
     for row in range(len(around)):
-        parts = [
-            data[start + row - reach, :, channels]
-            if 0 <= start + row - reach < len(data)
-            else np.zeros_like(data[0, :, channels])
-            for start, channels in runs
-        ]
-        integration = np.concatenate(parts, axis=1)
+        # Whole spectra are summed at once, as a few channels at a time would be far slower.
+        integration = _dedispersed(data, runs, row - reach)
         for pol in range(data.shape[3]):
             around[row] += integration[..., pol]
     return around
+
+
+def _dedispersed(data: np.ndarray, runs: List[Tuple[int, slice]], step: int) -> np.ndarray:
+    """A copy of the integration `step` after each run's start, with 0 beyond the segment's ends."""
+    parts = [
+        data[start + step, :, channels]
+        if 0 <= start + step < len(data)
+        else np.zeros_like(data[0, :, channels])
+        for start, channels in runs
+    ]
+    return np.concatenate(parts, axis=1).astype(np.complex64, copy=False)
 
 
 def _runs(starts: np.ndarray) -> List[Tuple[int, slice]]:

@@ -12,8 +12,9 @@ import sys
 import threading
 from typing import Any, Callable, Dict, NamedTuple, Optional, Tuple
 
+from .calls import Call, logger
 from .description import Host
-from .follower import Follower, logger
+from .follower import Follower
 
 _Function = Callable[..., Any]
 
@@ -21,28 +22,33 @@ _Function = Callable[..., Any]
 class _Hook(NamedTuple):
     """The names of the follower's methods for one of the host's functions.
 
-    What `before` returns replaces the call's first argument. What `after` returns, unless it is
-    None, replaces the result. Only the leading arguments matter, and not by name.
+    What `before` returns replaces the call's first argument. `instead` may make the call itself,
+    and if it fails the host's own is made after all. What `after` returns replaces the result. To
+    return None is to change nothing. Only the leading arguments matter, and not by name.
     """
 
-    after: str
     before: Optional[str] = None
+    instead: Optional[str] = None
+    after: Optional[str] = None
 
 
 HOOKS = {
-    "rfpipe.util": {"get_uvw_segment": _Hook("baselines_made")},  # (state, segment)
+    "rfpipe.util": {"get_uvw_segment": _Hook(after="baselines_made")},  # (state, segment)
     "rfpipe.search": {  # (state, segment, data)
-        "dedisperse_search_fftw": _Hook("searched"),
-        "dedisperse_search_cuda": _Hook("searched"),
+        "dedisperse_search_fftw": _Hook(instead="search", after="searched"),
+        "dedisperse_search_cuda": _Hook(instead="search", after="searched"),
     },
     "rfpipe.reproduce": {  # (collection, data)
-        "reproduce_candcollection": _Hook("reproduced", before="reproducing"),
+        "reproduce_candcollection": _Hook(before="reproducing", after="reproduced"),
     },
     "rfpipe.candidates": {
-        "cd_to_cc": _Hook("candidate_made"),  # (canddata)
-        "save_cands": _Hook("saved"),  # (state, collection)
+        "make_candcollection": _Hook(instead="list_triggers"),  # (state, **columns)
+        "cd_to_cc": _Hook(after="candidate_made"),  # (canddata)
+        "save_cands": _Hook(after="saved"),  # (state, collection)
     },
-    "realfast.elastic": {"indexcands": _Hook("indexed")},  # (collection, scanId, indexprefix=)
+    "realfast.elastic": {
+        "indexcands": _Hook(after="indexed")
+    },  # (collection, scanId, indexprefix=)
 }
 
 
@@ -116,9 +122,7 @@ class Wrappers:
             if follower is None or method is None:
                 return None
             try:
-                call = inspect.signature(original).bind(*args, **kwargs)
-                call.apply_defaults()
-                return getattr(follower, method)(call, *result)
+                return getattr(follower, method)(Call(original, args, kwargs), *result)
             except Exception as error:
                 logger.error("following %s failed: %r", original.__name__, error, exc_info=True)
                 return None
@@ -130,7 +134,9 @@ class Wrappers:
                 args = (first, *args[1:])
             elif first is not None:
                 kwargs[next(iter(inspect.signature(original).parameters))] = first
-            result = original(*args, **kwargs)
+            result = tell(hook.instead, args, kwargs)
+            if result is None:
+                result = original(*args, **kwargs)
             replacement = tell(hook.after, args, kwargs, result)
             return result if replacement is None else replacement
 

@@ -1,0 +1,100 @@
+"""Triggers as JSON and named arrays. That is what goes into a file, and over a socket."""
+
+from typing import Any, Dict, List, NamedTuple
+
+import numpy as np
+
+from .description import Imaging, SearchSetup, Segment, Trigger
+
+_KINDS = ("window", "visibilities", "around")  # a trigger's arrays
+_SEGMENT_BYTES = 256 << 20  # of each kind of visibilities; a segment's other candidates go without
+
+
+class Bundle(NamedTuple):
+    """A `manifest` that JSON can hold, and the `arrays` that it names."""
+
+    manifest: Dict[str, Any]
+    arrays: Dict[str, np.ndarray]
+
+    def size(self) -> int:
+        """That of its arrays, in bytes."""
+        return sum(array.nbytes for array in self.arrays.values())
+
+    def add(self, part: Segment) -> None:
+        """Put in some triggers, and what they share."""
+        self.manifest.update(part.search._asdict())
+        for trigger in part.triggers:
+            self.add_trigger(trigger)
+        imaging = part.imaging
+        if imaging is not None and "imaging" not in self.manifest:
+            self.manifest["imaging"] = {
+                "pixel": imaging.pixel.tolist(),
+                "centre": imaging.centre,
+                "integrations": imaging.integrations,
+            }
+            for name in ("u", "v", "w", "freqs_ghz", "steady"):
+                if getattr(imaging, name) is not None:
+                    self.arrays[f"{name}.npy"] = getattr(imaging, name)
+
+    def add_trigger(self, trigger: Trigger) -> None:
+        """Its window is copied, as the host may go on to change that."""
+        entries = self.manifest["candidates"]
+        number = len(entries)
+        entry: Dict[str, Any] = {"row": trigger.row}
+        entries.append(entry)
+        if trigger.found is not None:
+            entry["found"] = trigger.found
+        if trigger.window is not None:
+            entry["window"] = f"window-{number}.npy"
+            self.arrays[entry["window"]] = np.array(np.ma.filled(trigger.window, 0))
+        for kind in ("visibilities", "around"):
+            array = getattr(trigger, kind)
+            if array is not None and self._size_of(kind) < _SEGMENT_BYTES:
+                entry[kind] = f"{kind}-{number}.npy"
+                self.arrays[entry[kind]] = array
+
+    def without(self, kind: str) -> "Bundle":
+        """The same triggers without one `kind` of their arrays."""
+        entries = [
+            {key: value for key, value in entry.items() if key != kind}
+            for entry in self.manifest["candidates"]
+        ]
+        arrays = {name: array for name, array in self.arrays.items() if not name.startswith(kind)}
+        return Bundle(dict(self.manifest, candidates=entries), arrays)
+
+    def triggers(self) -> List[Trigger]:
+        """Those that were put in."""
+        return [
+            Trigger(
+                row=entry["row"],
+                found=entry.get("found"),
+                **{kind: self.arrays[entry[kind]] for kind in _KINDS if kind in entry},
+            )
+            for entry in self.manifest["candidates"]
+        ]
+
+    def segment(self) -> Segment:
+        """All that was put in."""
+        search = SearchSetup(*(self.manifest[name] for name in SearchSetup._fields))
+        if "imaging" not in self.manifest:
+            return Segment(search, self.triggers())
+        scalars = self.manifest["imaging"]
+        imaging = Imaging(
+            u=self.arrays["u.npy"],
+            v=self.arrays["v.npy"],
+            w=self.arrays.get("w.npy"),
+            freqs_ghz=self.arrays["freqs_ghz.npy"],
+            pixel=np.array(scalars["pixel"]),
+            centre=scalars["centre"] and tuple(scalars["centre"]),
+            integrations=scalars["integrations"],
+            steady=self.arrays.get("steady.npy"),
+        )
+        return Segment(search, self.triggers(), imaging)
+
+    def _size_of(self, kind: str) -> int:
+        return sum(array.nbytes for name, array in self.arrays.items() if name.startswith(kind))
+
+
+def new_bundle(kind: str, **values: Any) -> Bundle:
+    """One with no triggers yet."""
+    return Bundle(dict(values, kind=kind, candidates=[]), {})

@@ -1,0 +1,74 @@
+"""Counting what rescue has done, in a file that ``doctor`` and the dashboard read.
+
+Each process keeps one hidden file, ``.RANDOM.rescue``, in its spool. It holds one JSON object.
+"""
+
+import json
+import os
+import threading
+import time
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Dict, Optional
+
+from .lowered_search import Choice, LoweredSearch
+
+TALLY_VERSION = 1
+TALLY_SUFFIX = ".rescue"
+SCREENED = "screened"  # the outcome of a segment that had no `NoRescueError`
+
+_TALLY_WAIT_S = 0.05
+
+
+class Tally:
+    """One process's counts. A thread writes them, so that a slow disk cannot hold up the search."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._lock = threading.Lock()
+        self._pid: Optional[int] = None
+        self._writer = threading.Thread()
+
+    def count_screened(self, search: LoweredSearch, choice: Choice) -> None:
+        """Count a segment whose faint triggers were screened."""
+        trigger = choice.stopped_at or search.state.prefs.sigma_image1
+        levels = {"trigger": float(trigger), "threshold": float(search.threshold)}
+        self.count(SCREENED, choice.screened, len(choice.added), levels)
+
+    def count(
+        self,
+        outcome: str,
+        screened: int = 0,
+        added: int = 0,
+        levels: Optional[Dict[str, float]] = None,
+    ) -> None:
+        """Count a segment under its `outcome`, with its triggers that were screened and added."""
+        with self._lock:
+            if self._pid != os.getpid():  # a forked child has counts of its own
+                self._start()
+            counts = self._counts
+            counts["segments"][outcome] = counts["segments"].get(outcome, 0) + 1
+            counts["screened"] += screened
+            counts["added"] += added
+            counts.update(levels or {}, latest=outcome, time_us=int(time.time() * 1e6))
+            if self._writer.is_alive():  # the next segment's file will have these counts too
+                return
+            writer = threading.Thread(target=self._write, args=(json.dumps(counts),), daemon=True)
+            self._writer = writer
+            writer.start()
+        writer.join(_TALLY_WAIT_S)
+
+    def _start(self) -> None:
+        self._pid = os.getpid()
+        self._path = self._folder / f".{uuid.uuid4().hex[:12]}{TALLY_SUFFIX}"
+        self._writer = threading.Thread()
+        self._counts: Dict[str, Any] = {"version": TALLY_VERSION, "segments": {}}
+        self._counts.update(screened=0, added=0)
+
+    def _write(self, text: str) -> None:
+        partial = self._path.with_suffix(".tap-partial")
+        with suppress(OSError):  # the spool tells of a folder that cannot be written
+            self._folder.mkdir(parents=True, exist_ok=True)
+            partial.write_text(text)
+            partial.replace(self._path)

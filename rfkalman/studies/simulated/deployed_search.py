@@ -1,0 +1,147 @@
+"""A small copy of realfast's search at L band, run by the real rfpipe on a stand-in for the GPU.
+
+Production images the VLA's B configuration at 2048² pixels. The D configuration is the same shape
+at a tenth of the size, so 192² pixels of it hold the same baselines and lose as much of a burst.
+"""
+
+from __future__ import annotations
+
+import math
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from ...config import Config
+from ...model.arrays import Floats
+from ...model.physics import SECONDS_PER_DAY, dispersion_delay_s, n_minus_one
+from ...search.rescue import FaintScreen
+from ...sources.rfpipe.tap.description import Row, rows_of
+from ...sources.rfpipe.tap.follower import Follower
+from ...sources.rfpipe.tap.rescuer import Rescuer
+from ...sources.rfpipe.tap.tally import Tally
+from ...sources.rfpipe.tap.visibilities import baselines_of
+from ...sources.rfpipe.tap.wrappers import Wrappers
+from . import rfgpu
+from .interferometer import Array, Complexes
+from .spectra import gaussian_pulse
+
+INTEGRATION_S = 0.01
+DM = 300.0
+DM_STEP = 7.4  # rfpipe's own for this band, which is about one integration of sweep
+WIDTHS = (1, 2, 4, 8)
+PIXELS = 192
+SLOTS = 10  # each segment has so many stretches, to hold one event each
+SLOT_INTEGRATIONS = 20
+
+_DM_TRIALS = 9
+_SPARE_INTEGRATIONS = 64  # for the sweep, and the widest boxcar
+_WINDOWS = 4
+_CHANNELS = 128
+_BAND_HZ = (1.3e9, 2.0e9)
+_START_MJD = 58000.0
+_RADEC_DEG = (210.0, 20.0)  # which is then two hours past the meridian
+
+
+class Event(NamedTuple):
+    """A Gaussian pulse that peaks at `time`, in integrations, at the top of the band.
+
+    Attributes
+    ----------
+    sigma
+        Its width, in integrations.
+    snr, spectrum
+        Its S/N on all baselines, averaged over the band; and its spectrum, whose mean is 1.
+    fringes : (nbaseline, nchan)
+        How the baselines see it.
+    """
+
+    time: float
+    dm: float
+    sigma: float
+    snr: float
+    spectrum: Floats
+    fringes: Complexes
+
+
+class DeployedSearch:
+    """Searches one segment at a time, with its own `threshold`. It needs to be `rescuing` too."""
+
+    def __init__(self, threshold: float, workdir: Path) -> None:
+        from rfpipe import metadata, preferences, state
+
+        rfgpu.install()
+        length_s = (SLOTS * SLOT_INTEGRATIONS + _SPARE_INTEGRATIONS) * INTEGRATION_S
+        times = (_START_MJD, _START_MJD + length_s / SECONDS_PER_DAY)
+        sizes = (27, _WINDOWS, _CHANNELS, 2, 1e6 * INTEGRATION_S)
+        meta = metadata.mock_metadata(*times, *sizes, datasource="sim", antconfig="D")
+        meta["radec"] = np.radians(_RADEC_DEG).tolist()
+        meta["spw_reffreq"] = np.linspace(*_BAND_HZ, _WINDOWS, endpoint=False).tolist()
+        meta["spw_chansize"] = [np.ptp(_BAND_HZ) / _CHANNELS] * _WINDOWS
+        prefs = {
+            "workdir": str(workdir),
+            "fftmode": "cuda",
+            "sigma_image1": threshold,
+            "npixx": PIXELS,
+            "npixy": PIXELS,
+            "dmarr": (DM + DM_STEP * (np.arange(_DM_TRIALS) - _DM_TRIALS // 2)).tolist(),
+            "dtarr": list(WIDTHS),
+            "timesub": "mean",
+            # rfpipe 1.3.7 fails in badspw under numpy 2, and in clustering a few triggers.
+            "flaglist": [
+                step for step in preferences.Preferences().flaglist if step[0] != "badspw"
+            ],
+            "clustercands": None,
+            "max_candfrac": 0,  # a real segment never has so many bursts
+            "loglevel": "ERROR",
+        }
+        self._state = state.State(inmeta=meta, inprefs=prefs, showsummary=False)
+        u, v, self._w = baselines_of(self._state, 0)
+        self.array = Array(
+            u, v, 1e3 * self._state.freq.astype(float), np.array(self._state.blarr).T
+        )
+        self.pixel = 1 / (PIXELS * self._state.uvres)
+
+    def fringes(self, l_rad: float, m_rad: float) -> Complexes:
+        """Those of a point source, with the baselines' w."""
+        tilt = np.exp(2j * np.pi * self._w * n_minus_one(l_rad, m_rad))
+        return self.array.fringes(l_rad, m_rad) * tilt
+
+    def candidates(self, events: Sequence[Event], rng: np.random.Generator) -> list[Row]:
+        """What the search returns for new noise with the `events`, after production's flagging."""
+        from rfpipe import search, source
+
+        state = self._state
+        parts = rng.standard_normal((*state.datashape_orig, 2), dtype=np.float32)
+        raw = parts.view(np.complex64)[..., 0]
+        freqs_mhz = self.array.freqs_mhz
+        for event in events:
+            delays = dispersion_delay_s(event.dm, freqs_mhz, freqs_mhz[-1]) / INTEGRATION_S
+            pulse = gaussian_pulse(len(raw), event.time + delays, event.sigma)
+            pulse *= event.snr / np.linalg.norm(pulse) / math.sqrt(state.nbl * state.npol)
+            rows, channels = np.nonzero(pulse > 1e-3 * pulse.max())
+            flux = pulse[rows, channels] * event.spectrum[channels]
+            signal = flux[:, None] * event.fringes.T[channels]
+            raw[rows, :, np.array(state.chans)[channels]] += signal[..., None]
+        data = source.data_prep(state, 0, raw)
+        return rows_of(search.dedisperse_search_cuda(state, 0, data, devicenum=0))
+
+
+@contextmanager
+def rescuing(threshold: float, trigger: float) -> Iterator[DeployedSearch]:
+    """A search to which rescue adds, just as in the hook, behind a fixed `trigger`."""
+
+    def nowhere(_is_segment: bool) -> NoReturn:
+        raise AssertionError("nothing is reproduced or saved")
+
+    wrappers = Wrappers()
+    with tempfile.TemporaryDirectory() as folder:
+        screen = FaintScreen(Config(rescue_trigger=trigger))
+        wrappers.attach(Follower(nowhere, Rescuer(screen, Tally(Path(folder)))))
+        try:
+            yield DeployedSearch(threshold, Path(folder))
+        finally:
+            wrappers.detach()
