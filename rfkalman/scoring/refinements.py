@@ -10,6 +10,8 @@ from ..statistic.combine import Refined, best_of, calibrated_snr
 
 _TRIGGERS = slice(0, 1)
 _FITTED = slice(1, 2)
+# About 4σ, with its tries counted. A fit that is fainter has picked its spectrum out of noise.
+_REAL_FIT_LOG_P = -10.0
 
 
 def spectra_of(burst: Burst) -> Floats:
@@ -43,5 +45,5 @@ def combined(burst: Burst, snr1: Floats, borrowed: Floats, log_p: Floats) -> tup
     if burst.fit is not None and burst.fit.sigmas is not None:
         fitted = Refined(with_structure(burst.fit.snr, _FITTED), position_spans + burst.fit.spans)
         refinements.append(fitted)
-        row = _FITTED if fitted.log_p < unfitted.log_p else _TRIGGERS
+        row = _FITTED if fitted.log_p < min(unfitted.log_p, _REAL_FIT_LOG_P) else _TRIGGERS
     return np.array([best_of(trigger_snr, *refinements)]), row

@@ -43,7 +43,7 @@ _LEAST_S = 0.25  # enough to finish one burst
 _FIXED_TRIGGER_S = 10.0
 # A burst that passes once it is fitted has this share of the threshold, or more, in its own cell.
 # Few of the noise's triggers have, and a fit takes as long as twenty cells.
-_UNFITTED_SHARE = 0.85
+_UNFITTED_SHARE = 0.88
 # Triggers are one event if they lie this close, and their sweeps come this close somewhere.
 _SAME_PIXELS = 20
 _SAME_INTEGRATIONS = 4

@@ -266,3 +266,51 @@ def test_a_cold_hook_spools_and_then_gives_the_same_scores(tmp_path, monkeypatch
         compiled.set()
         rfkalman.unregister()
     assert stored(config) == expected
+
+
+def saving(host, **changes):
+    """Have the host save other values than it triggered at, as it does after the GPU."""
+    made = host._canddata
+
+    def canddata(state, row, data):
+        saved = dict(zip(("snr1", "l1", "m1"), row[5:], strict=True)) | changes
+        return made(state, (*row[:5], *saved.values()), data)
+
+    host._canddata = canddata
+
+
+def test_a_candidate_is_scored_and_judged_where_it_triggered(both_ways):
+    def case(host):
+        saving(host, snr1=7.3, l1=-3e-3)
+        host.run([NARROW._replace(snr=7.6)], state=new_state(sigma_image1=7.5, fftmode="cuda"))
+
+    (document,) = both_ways(case)
+    assert (document["snr1"], document["kalman_trigger_snr"]) == pytest.approx((7.3, 7.6))
+    assert (document["kalman_snr"] > 12, document["kalman_rescued"]) == (True, 0)
+
+
+@pytest.mark.parametrize(("fftmode", "is_clean"), [("cuda", True), ("fftw", False)])
+def test_baselines_under_uvmin_are_left_out_as_the_gpu_leaves_them(both_ways, fftmode, is_clean):
+    def case(host):
+        u, v, _ = host.util.get_uvw_segment(new_state(), 0)
+        short = np.hypot(u[:, 0], v[:, 0]) < 2000
+        data = host.visibilities([NARROW])
+        data[:, short] *= 30
+        host.run([NARROW], state=new_state(fftmode=fftmode, uvmin=2000), data=data)
+
+    (document,) = both_ways(case)
+    assert (document["kalman_snr"] > 10) == is_clean
+
+
+def test_keep_above_keeps_what_triggered_over_it_and_warns_if_it_can_only_lose(tmp_path, caplog):
+    config = config_for("hook", keep_above=8)
+    with MadeUpHost().imported() as host, followed("hook", tmp_path, config):
+        saving(host, snr1=7.9)
+        data = host.visibilities([])
+        kept = host.run([FLAT._replace(snr=8.1)], state=new_state(sigma_image1=7.4), data=data)
+        assert (len(kept.array), "can only lose candidates" in caplog.text) == (1, True)
+        host.run([NARROW], 1, new_state(sigma_image1=5.9))
+    assert [(item["kalman_threshold"], item["kalman_rescued"]) for item in stored(config)] == [
+        (7.4, 0),
+        (8, 1),
+    ]

@@ -1,7 +1,7 @@
 """A small imitation of rfpipe and realfast, so that the live path is tested without them.
 
 It calls the same functions in the same order, through modules of the same names. It makes no
-image: a search is told its triggers. tests/live/test_real_*.py run the real rfpipe.
+image: a search is told its events. tests/live/test_real_*.py run the real rfpipe.
 """
 
 import sys
@@ -19,6 +19,7 @@ from rfkalman.studies.simulated.spectra import gaussian_pulse
 NCHAN = 64
 INTEGRATIONS = 120
 INTTIME = 0.005
+MOST_TRIGGERS = 12  # a segment with more is discarded
 DMS = [0.0, 200.0, 400.0, 600.0]
 _FREQS_GHZ = (2 + 0.008 * np.arange(NCHAN)).astype(np.float32)
 _ANTENNAS = np.random.default_rng(0).normal(0, 1000, (2, 12))  # in wavelengths at 1 GHz
@@ -65,6 +66,7 @@ def new_state(**changes):
     prefs = {"chans": None, "spw": None, "dmarr": DMS, "dtarr": [1, 2], "segmenttimes": None}
     prefs |= {"timewindow": 60, "timesub": "mean", "rfpipe_version": "1.6.3"}
     prefs |= {"fftmode": "fftw", "returncanddata": True, "calcfeatures": ("specstd",)}
+    prefs |= {"searchtype": "image", "sigma_image1": None, "clustercands": None, "nthread": 1}
     state = SimpleNamespace(metadata=metadata, prefs=SimpleNamespace(**prefs | changes))
     vars(state).update(
         freq=_FREQS_GHZ, inttime=INTTIME, dmarr=DMS, dtarr=[1, 2], fftmode=state.prefs.fftmode
@@ -101,6 +103,12 @@ def _collection(state, rows, canddata=()):
     return Collection(array=array, _state=state, **parts)
 
 
+def _make_candcollection(st, **columns):
+    snrs, ls, ms = (columns.get(name, [0]) for name in ("snr1", "l1", "m1"))
+    rows = zip(columns["candloc"], snrs, ls, ms, strict=True)
+    return _collection(st, [(*location, *rest) for location, *rest in rows])
+
+
 class MadeUpHost:
     """Its `modules` are what the follower wraps. It counts the triggers `reproduced`."""
 
@@ -117,6 +125,7 @@ class MadeUpHost:
             ),
             "rfpipe.reproduce": {"reproduce_candcollection": self._reproduce},
             "rfpipe.candidates": {
+                "make_candcollection": _make_candcollection,
                 "cd_to_cc": lambda canddata: _collection(canddata.state, [canddata.row]),
                 "save_cands": lambda st, candcollection: "saved",
             },
@@ -129,7 +138,7 @@ class MadeUpHost:
         for name, module in self.modules.items():
             vars(module).update(functions[name])
             setattr(self, name.rpartition(".")[2], module)
-        self.rfpipe.util = self.util
+        vars(self.rfpipe).update(util=self.util, candidates=self.candidates)
 
     @contextmanager
     def imported(self):
@@ -171,14 +180,21 @@ class MadeUpHost:
         return collection
 
     def _find(self, st, segment, data, events):
-        rows = [
-            (segment, e.integration, e.dmind, e.dtind, 0, e.snr * (0.7 if e.fwhm else 1), *e.place)
-            for e in events
-        ]
-        return _collection(st, rows)
+        snrs = {event: event.snr * (0.7 if event.fwhm else 1) for event in events}
+        found = [event for event in events if snrs[event] > (st.prefs.sigma_image1 or 0)]
+        collection = self.candidates.make_candcollection(
+            st,
+            candloc=[(segment, e.integration, e.dmind, e.dtind, 0) for e in found],
+            snr1=[snrs[event] for event in found],
+            l1=[event.place[0] for event in found],
+            m1=[event.place[1] for event in found],
+        )
+        if len(collection.array) > MOST_TRIGGERS:
+            return self.candidates.make_candcollection(st, candloc=[(0, -1, 0, 0, 0)], ncands=[1])
+        return collection
 
     def _reproduce(self, cc, data=None):
-        made = [self._canddata(cc.state, row, data) for row in cc.array.tolist()]
+        made = [self._canddata(cc.state, row, data) for row in cc.array.tolist() if row[1] >= 0]
         self.reproduced += len(made)
         rows = [self.candidates.cd_to_cc(canddata).array.tolist()[0] for canddata in made]
         return _collection(cc.state, rows, made if cc.prefs.returncanddata else ())

@@ -2,13 +2,15 @@
 
 import importlib.util
 import subprocess
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from types import SimpleNamespace
 
 import rfkalman
 from rfkalman.live.kernels import compile_kernels
+from rfkalman.live.screen_server import ScreenServer
 from rfkalman.live.spooled import score_files
 from rfkalman.live.tap_file import write_tap
+from rfkalman.search.rescue import FaintScreen
 from rfkalman.sources.rfpipe.pickles import unpickle
 from rfkalman.sources.rfpipe.spool import files_in
 
@@ -32,10 +34,20 @@ def installed_tap(folder, max_mb=100):
 
 
 @contextmanager
+def screening(spool, config):
+    """What ``watch`` does for a tap if the settings have ``rescue``."""
+    with ExitStack() as stack:
+        if config.rescue:
+            compile_kernels(config)
+            stack.enter_context(closing(ScreenServer(spool, FaintScreen(config))))
+        yield
+
+
+@contextmanager
 def followed(way, folder, config):
     """Follow the host by the ``hook`` or the ``tap``. Afterwards all has been sent."""
     if way == "tap":
-        with installed_tap(folder):
+        with installed_tap(folder), screening(folder / "spool", config):
             yield
         score_files(files_in(folder / "spool"), config)
         return

@@ -56,7 +56,7 @@ def solved(
     own = matched_weights(burst.spectrum / np.where(live, burst.noise.std, np.nan))
     # At a wrong DM the trigger sees only part of a burst's band, so even weights are tried too.
     best = _searched(data, delays, even, even, boxcar)
-    if own @ even < _SAME_WEIGHTS:
+    if own.any() and own @ even < _SAME_WEIGHTS:
         shaped = _searched(data, delays, own, even, boxcar)
         if _power(shaped) - _SHAPED_COST > _power(best):
             best = shaped
@@ -65,7 +65,7 @@ def solved(
     for _ in range(_ROUNDS):
         weights = matched_weights(_amplitudes(best.match))
         likeness = weights @ best.weights
-        if likeness > _SAME_WEIGHTS:
+        if likeness > _SAME_WEIGHTS or not weights.any():
             break
         place, match = template.climbed(best.data, weights, best.place, widest_sigma(data))
         best = best._replace(weights=weights, place=place, match=match)

@@ -40,7 +40,7 @@ def new_state(workdir, seconds=1.0, antennas=10, moving=False, antconfig="D", de
         "savecanddata": True,
         "returncanddata": True,
     }
-    return state.State(inmeta=meta, inprefs=prefs | changes, showsummary=False)
+    return state.State(inmeta=meta, inprefs=dict(prefs, **changes), showsummary=False)
 
 
 def baselines(st, segment=0):
