@@ -103,7 +103,10 @@ def main(folder: Path) -> None:
         one = {name: [column[number]] for name, column in columns.items()}
         collection = candidates.make_candcollection(st, **one)
         collection._state = st
-        return seconds_of(lambda: reproduce.reproduce_candcollection(collection, data))
+        # Only its own CPU time counts, as a virtual machine is slow to hand out new memory.
+        began = os.times().user
+        reproduce.reproduce_candcollection(collection, data)
+        return os.times().user - began
 
     def rejection_s() -> float:
         tap.install(str(folder))

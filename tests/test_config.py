@@ -128,3 +128,10 @@ def test_bytes_and_mappings_are_not_taken_for_lists():
     assert Config(scoring={"q": b"1"}).scoring.q == (1.0,)
     with pytest.raises(ConfigError, match=r"scoring\.q must be a number"):
         Config(scoring={"q": {1: 2}})
+
+
+def test_an_optional_number_is_converted_and_checked_too(monkeypatch):
+    monkeypatch.setenv("RFKALMAN_SCORING_SEFD", "350")
+    assert load_config().scoring.sefd == 350.0
+    with pytest.raises(ConfigError, match="rescue_trigger must be at least 3"):
+        load_config(rescue_trigger=0.59)

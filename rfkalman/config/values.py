@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from types import UnionType
-from typing import Annotated, Literal, SupportsFloat, get_args, get_origin
+from typing import Annotated, Literal, SupportsFloat, Union, get_args, get_origin
 
 from ..errors import ConfigError
 
@@ -56,7 +56,7 @@ def converted(value: object, hint: object, name: str, limits: Range = _UNLIMITED
         return _choice(value, arguments, name)
     if origin is tuple:
         return tuple(converted(item, arguments[0], name, limits) for item in _items(value))
-    if origin is UnionType:
+    if origin in (UnionType, Union):  # the second is what an Annotated type makes with None
         return None if value is None else converted(value, arguments[0], name, limits)
     if hint is str:
         return _text(value, name)

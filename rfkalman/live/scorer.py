@@ -159,7 +159,8 @@ def _falls_short(document: Document, threshold: float) -> bool:
 
 
 def _is_hopeless(document: Document, level: float) -> bool:
-    return document["kalman_status"] == OK and is_hopeless(document, level)
+    is_scored = document["kalman_status"] == OK
+    return is_scored and is_hopeless(document["kalman_snr"], document["kalman_flags"], level)
 
 
 @cache

@@ -6,7 +6,7 @@ The brightest are screened first, so the time that there is decides how low the 
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,12 +14,13 @@ from scipy.special import ndtri
 
 from ..config import Config
 from ..interference.recurrence import with_recurrences
-from ..model.candidate import Candidate, Document
+from ..model.candidate import Candidate
 from ..model.flags import is_interference
 from ..model.physics import dispersion_delay_s
 from ..model.statuses import OK
+from ..scoring.assessment import assess
 from ..scoring.records import record_of
-from ..sources.rfpipe.candidates import candidates_of
+from ..sources.rfpipe.candidates import candidates_of, rough_burst
 from ..sources.rfpipe.derived import dm_trials, freqs_ghz, width_trials
 from ..sources.rfpipe.tap.description import Row, Segment, location_of
 from ..sources.rfpipe.tap.lowered_search import (
@@ -104,13 +105,13 @@ class FaintScreen(Screen):
             (candidate,) = candidates_of(faint._replace(triggers=[cut(row, extent)]))
             return candidate
 
-        for extent, level in (
-            (Extent.ROW, _UNFITTED_SHARE * threshold),
-            (Extent.AROUND, threshold),
-        ):
-            document = record_of(candidate_to(extent), self._config).document
-            if document["kalman_status"] != OK or is_hopeless(document, level):
-                return None
+        rough = rough_burst(cut(row, Extent.ROW), faint)
+        score = assess(rough, row["snr1"], self._config.scoring).score
+        if score.snr is None or is_hopeless(score.snr, score.flags, _UNFITTED_SHARE * threshold):
+            return None
+        fitted = record_of(candidate_to(Extent.AROUND), self._config).document
+        if is_hopeless(fitted.get("kalman_snr", 0.0), fitted["kalman_flags"], threshold):
+            return None
         return candidate_to(Extent.WINDOW)
 
     def _passes(self, candidate: Candidate, threshold: float) -> bool:
@@ -119,11 +120,10 @@ class FaintScreen(Screen):
         return is_clean and document["kalman_snr"] >= threshold
 
 
-def is_hopeless(document: Document, level: float) -> bool:
+def is_hopeless(snr: float, flags: Sequence[str], level: float) -> bool:
     """Whether a score is under `level`, and not through a flag that its sweep could yet clear."""
-    flags = document["kalman_flags"]
     is_final = "not_point_source" in flags or "steady_source" in flags
-    return document["kalman_snr"] < level and (is_final or not is_interference(flags))
+    return snr < level and (is_final or not is_interference(flags))
 
 
 class _Events:

@@ -20,7 +20,7 @@ from ...spectra.fit.beam import with_beam
 from ...spectra.phased import phased_beam
 from ...spectra.visibilities.beam import Integrations
 from ...spectra.visibilities.burst import visibility_burst
-from ...spectra.visibilities.samples import samples_of
+from ...spectra.visibilities.samples import binned, samples_of
 from ...spectra.visibilities.tilt import Tilt
 from .derived import dm_trials, freqs_ghz, lags_of, segment_start_mjd, width_trials
 from .host import Visibilities
@@ -30,6 +30,7 @@ logger = logger_of(__name__)
 
 # rfpipe's ``snrtot`` adds whichever of these a search has, in quadrature.
 _SNR_COLUMNS = ("snr1", "snrk", "snrarms")
+_ROUGH_CHANNELS = 64  # at least. A burst that fills under two of them is taken for interference.
 _FEWEST_WIDTHS = 8  # in a shorter segment, subtracting its mean costs a burst over 6% of its S/N
 
 
@@ -109,6 +110,26 @@ def imaged_burst(
         around,
     )
     return burst if window is None or burst.noise.samples else with_beam(*window)
+
+
+def rough_burst(trigger: Trigger, segment: Segment) -> Burst:
+    """The burst in a trigger's own cell, in few channels. That is several times quicker to score.
+
+    Its position counts from the trigger's.
+    """
+    imaging = segment.imaging
+    if trigger.visibilities is None or imaging is None or imaging.w is None:
+        raise ValueError("the trigger's visibilities are not at hand")
+    freqs_mhz = imaging.freqs_ghz.astype(np.float64) * 1e3
+    order = _ascending(freqs_mhz)
+    width = width_trials(segment.search)[trigger.row["dtind"]]
+    row = without_steady(trigger.visibilities, width, imaging)[:, order]
+    baselines = imaging.u[:, order], imaging.v[:, order], imaging.w[:, order]
+    direction = Tilt.of(*baselines).direction(trigger.row["l1"], trigger.row["m1"])
+    factor = max(len(freqs_mhz) // _ROUGH_CHANNELS, 1)
+    samples = binned(row, baselines, direction, factor)
+    middles_mhz = freqs_mhz[order][factor // 2 :: factor][: samples.u.shape[1]].copy()
+    return visibility_burst(samples, (0.0, 0.0), imaging.pixel, middles_mhz)
 
 
 def _integrations(

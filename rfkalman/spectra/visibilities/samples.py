@@ -52,6 +52,58 @@ def phased(samples: Samples, l_rad: float, m_rad: float) -> Samples:
     return Samples(real, imag, samples.counts, samples.u, samples.v)
 
 
+def binned(
+    visibilities: NDArray[np.complex64],
+    baselines: tuple[Singles, Singles, Singles],
+    direction: tuple[float, float, float],
+    factor: int,
+) -> Samples:
+    """`samples_of` the `visibilities`, phased and then summed over each `factor` channels.
+
+    The phase is that of the `baselines` u, v and w towards the `direction` l, m and n - 1. Channels
+    that do not fill a last bin are left out. It is all done in one pass, for speed.
+    """
+    values = np.ascontiguousarray(visibilities, dtype=np.complex64)
+    u, v, w = (np.ascontiguousarray(axis, dtype=np.float32) for axis in baselines)
+    pols = tuple(range(values.shape[2]))
+    return Samples(*_binned(values, pols, u, v, w, direction, factor))
+
+
+@kernel
+def _binned(
+    visibilities: NDArray[np.complex64],
+    pols: tuple[int, ...],
+    u: Singles,
+    v: Singles,
+    w: Singles,
+    direction: tuple[float, float, float],
+    factor: int,
+) -> Singles:
+    """The five arrays of `Samples`."""
+    nbaseline, nchan, _ = visibilities.shape
+    l_rad, m_rad, depth = direction
+    sums = np.zeros((5, nbaseline, nchan // factor), dtype=np.float32)
+    for b in range(nbaseline):
+        reals, imags, counts = _summed(visibilities[b : b + 1], pols)
+        real = reals[0]
+        imag = imags[0]
+        for c in range(nchan):
+            cos, sin = _cos_sin(l_rad * u[b, c] + m_rad * v[b, c] + depth * w[b, c])
+            real[c], imag[c] = real[c] * cos + imag[c] * sin, imag[c] * cos - real[c] * sin
+        for k in range(nchan // factor):
+            total_real = total_imag = count = np.float32(0)
+            for c in range(k * factor, (k + 1) * factor):
+                total_real += real[c]
+                total_imag += imag[c]
+                count += counts[0, c]
+            sums[0, b, k] = total_real
+            sums[1, b, k] = total_imag
+            sums[2, b, k] = count
+            sums[3, b, k] = u[b, k * factor + factor // 2]
+            sums[4, b, k] = v[b, k * factor + factor // 2]
+    return sums
+
+
 @kernel
 def _summed(
     visibilities: NDArray[np.complex64], pols: tuple[int, ...]

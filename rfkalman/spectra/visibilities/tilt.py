@@ -45,6 +45,11 @@ class Tilt(NamedTuple):
             true = l_rad - self.a * depth, m_rad - self.b * depth
         return true
 
+    def direction(self, l_rad: float, m_rad: float) -> tuple[float, float, float]:
+        """The l, m and n - 1 of a source that an image shows at (l, m)."""
+        true = self.true(l_rad, m_rad)
+        return *true, n_minus_one(*true)
+
     def flattened(self, samples: Samples, l_rad: float, m_rad: float) -> Samples:
         """`samples` as the plane itself would have had them, for a source near (l, m)."""
         depth = n_minus_one(l_rad, m_rad)

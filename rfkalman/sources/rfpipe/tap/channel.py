@@ -33,6 +33,7 @@ _LENGTH = struct.Struct("<I")
 _CREDENTIALS = struct.Struct("3i")  # process, user and group
 _DTYPES = ("<c8", "<c16", "<f4", "<f8")
 _LARGEST_BYTES = 1 << 30
+_BUFFER_BYTES = 1 << 23  # as far as the system allows; a whole row then goes without a pause
 
 
 def address_of(folder: Path) -> str:
@@ -49,6 +50,7 @@ class Channel:
         )
         if _CREDENTIALS.unpack(credentials)[1] != os.geteuid():
             raise PermissionError("the other end belongs to another account")
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER_BYTES)
         self._connection = connection
         self._wait_s = wait_s
 
