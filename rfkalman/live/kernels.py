@@ -53,7 +53,6 @@ def compile_kernels(config: Config) -> None:
     sums = np.stack([row[..., 0]] + [row[..., 1].imag * 1j] * 16).astype(np.complex64)
     around = Integrations(sums, range(1), np.zeros(nchan), 0.001, 100.0, len(sums))
     samples = samples_of(row, u, v)
-    for count in (1, npol):
-        binned(row[..., :count], (u, v, v), (0.0, 0.0, 0.0), 2)
+    binned(row[..., :1], (u, v, v), (0.0, 0.0, 0.0), 2)
     burst = visibility_burst(samples, (0.0, 0.0), np.full(2, 0.1), freqs_mhz, around=around)
     record_of(Candidate({"candId": "warm-up", "snr1": 8.0}, burst), config)

@@ -43,7 +43,7 @@ _MOST_TRIGGERS = 10_000
 _LEAST_S = 0.25  # enough to finish one burst
 _FIXED_TRIGGER_S = 10.0
 # A burst that passes once it is fitted has this share of the threshold, or more, in its own cell.
-# Few of the noise's triggers have, and a fit takes as long as twenty cells.
+# Few of the noise's triggers have, and a fit takes as long as twenty cells do.
 _UNFITTED_SHARE = 0.88
 # Triggers are one event if they lie this close, and their sweeps come this close somewhere.
 _SAME_PIXELS = 20
@@ -84,8 +84,12 @@ class FaintScreen(Screen):
             if events.includes(row):
                 continue
             screened += 1
-            if finalist := self._finalist(faint, row, cut, threshold):
-                events.add(row)
+            finalist = self._finalist(faint, row, cut, threshold)
+            if finalist is None:
+                continue
+            refined = _at_best_position(row, finalist)  # the trigger may be a sidelobe
+            if not events.includes(refined):
+                events.add(refined)
                 finalists.append(finalist)
                 passed += self._passes(finalist, threshold)
         chosen = [each for each in with_recurrences(finalists) if self._passes(each, threshold)]
@@ -105,7 +109,7 @@ class FaintScreen(Screen):
             (candidate,) = candidates_of(faint._replace(triggers=[cut(row, extent)]))
             return candidate
 
-        rough = rough_burst(cut(row, Extent.ROW), faint)
+        rough = rough_burst(cut(row, Extent.SUMMED_ROW), faint)
         score = assess(rough, row["snr1"], self._config.scoring).score
         if score.snr is None or is_hopeless(score.snr, score.flags, _UNFITTED_SHARE * threshold):
             return None
@@ -124,6 +128,11 @@ def is_hopeless(snr: float, flags: Sequence[str], level: float) -> bool:
     """Whether a score is under `level`, and not through a flag that its sweep could yet clear."""
     is_final = "not_point_source" in flags or "steady_source" in flags
     return snr < level and (is_final or not is_interference(flags))
+
+
+def _at_best_position(row: Row, candidate: Candidate) -> Row:
+    position = candidate.burst and candidate.burst.refinement
+    return row if position is None else row | {"l1": position.l_rad, "m1": position.m_rad}
 
 
 class _Events:

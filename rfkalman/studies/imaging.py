@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 
 THRESHOLD = 7.5  # production's automatic one is from 7.3 to 7.8
 # For 80,000 images of 2048², rescue asks for the first. Its budget reaches the second if they take
-# 20 s to search, and the third if they take 3 s.
+# 22 s to search, and the third if they take 3 s.
 TRIGGERS = (5.8, 6.0, 6.3)
 HEADLINE_TRIGGER = TRIGGERS[1]
 # Noise is counted where it is common, with the trigger at the same share of the threshold.

@@ -115,7 +115,7 @@ def imaged_burst(
 def rough_burst(trigger: Trigger, segment: Segment) -> Burst:
     """The burst in a trigger's own cell, in few channels. That is several times quicker to score.
 
-    Its position counts from the trigger's.
+    The trigger has an `Extent.SUMMED_ROW`, and the burst's position counts from its pixel.
     """
     imaging = segment.imaging
     if trigger.visibilities is None or imaging is None or imaging.w is None:
@@ -123,8 +123,10 @@ def rough_burst(trigger: Trigger, segment: Segment) -> Burst:
     freqs_mhz = imaging.freqs_ghz.astype(np.float64) * 1e3
     order = _ascending(freqs_mhz)
     width = width_trials(segment.search)[trigger.row["dtind"]]
-    row = without_steady(trigger.visibilities, width, imaging)[:, order]
     baselines = imaging.u[:, order], imaging.v[:, order], imaging.w[:, order]
+    if imaging.steady is not None:
+        imaging = imaging._replace(steady=imaging.steady.sum(axis=2, keepdims=True))
+    row = without_steady(trigger.visibilities, width, imaging)[:, order]
     direction = Tilt.of(*baselines).direction(trigger.row["l1"], trigger.row["m1"])
     factor = max(len(freqs_mhz) // _ROUGH_CHANNELS, 1)
     samples = binned(row, baselines, direction, factor)

@@ -88,7 +88,8 @@ class Prepared:
     def _cut_out(self, sweep: Sweep, view: View) -> dict[str, Any]:
         imaging = self._imaging_at(view.centre)
         place = view.l_rad, view.m_rad
-        return cut_out(self._state, self._data, imaging, sweep, place, Extent.WINDOW)
+        starts = first_integrations(self._state, sweep)
+        return cut_out(self._state, self._data, imaging, sweep, starts, place, Extent.WINDOW)
 
     def _peak_of(self, sweep: Sweep) -> int:
         return min(sweep.first // sweep.width, self._state.prefs.timewindow // 2)

@@ -16,11 +16,12 @@ import struct
 import time
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any, Iterator
+from typing import Any, Iterator, List, Optional
 
 import numpy as np
 
 from .bundle import Bundle, new_bundle
+from .description import Row, Trigger, location_of
 from .lowered_search import Choice, Cut, NoRescueError, Plan, Request, Screen, SearchSize
 from .visibilities import Extent
 
@@ -116,6 +117,7 @@ class RemoteScreen(Screen):
         deadline = time.monotonic() + request.seconds + _GRACE_S
         question = new_bundle("choose", own=request.own, seconds=request.seconds)
         question.add(request.faint)
+        cutter = _Cutter(cut, [trigger.row for trigger in request.faint.triggers])
         with self._connected(_SILENCE_S) as channel:
             channel.send(question)
             while True:
@@ -126,8 +128,9 @@ class RemoteScreen(Screen):
                 if time.monotonic() > deadline:
                     raise NoRescueError("slow")
                 reply = new_bundle("trigger")
-                reply.add_trigger(cut(answer["row"], Extent(answer["extent"])))
+                reply.add_trigger(cutter.cut(answer["row"], Extent(answer["extent"])))
                 channel.send(reply)
+                cutter.cut_ahead_of(answer["row"])
 
     @contextmanager
     def _connected(self, wait_s: float) -> Iterator[Channel]:
@@ -143,6 +146,25 @@ class RemoteScreen(Screen):
                 raise NoRescueError("absent") from None
             except ConnectionError:
                 raise NoRescueError("killed") from None
+
+
+class _Cutter:
+    """While ``watch`` scores one of the `rows`, it cuts what will most likely be wanted next."""
+
+    def __init__(self, cut: Cut, rows: List[Row]) -> None:
+        self._cut = cut
+        self._next_rows = {location_of(row): after for row, after in zip(rows, rows[1:])}
+        self._ahead: Optional[Trigger] = None
+
+    def cut(self, row: Row, extent: Extent) -> Trigger:
+        if extent == Extent.SUMMED_ROW and self._ahead is not None and self._ahead.row == row:
+            return self._ahead
+        return self._cut(row, extent)
+
+    def cut_ahead_of(self, row: Row) -> None:
+        after = self._next_rows.get(location_of(row))
+        if after is not None:
+            self._ahead = self.cut(after, Extent.SUMMED_ROW)
 
 
 def _answer(channel: Channel) -> Any:

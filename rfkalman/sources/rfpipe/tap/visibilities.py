@@ -1,5 +1,6 @@
 """Cutting a trigger's visibilities out of a segment, as the host did to make its image."""
 
+from functools import reduce
 import math
 import weakref
 from enum import IntEnum
@@ -18,11 +19,12 @@ _SUBTRACTIONS = ("mean", "2pt", "cs", "ls", "linfit", "cubfit", "splfit")
 
 
 class Extent(IntEnum):
-    """How much of a `Trigger` is cut out. Each takes about ten times as long as the one before."""
+    """How much of a `Trigger` is cut out. The last two each take about ten times as long again."""
 
-    ROW = 0  # only its visibilities
-    AROUND = 1  # and those around it
-    WINDOW = 2  # and a window like the host's
+    SUMMED_ROW = 0  # only its visibilities, with the polarisations summed into one
+    ROW = 1  # only its visibilities
+    AROUND = 2  # and those around it
+    WINDOW = 3  # and a window like the host's
 
 
 class Sweep(NamedTuple):
@@ -54,6 +56,7 @@ class SearchedData:
         self._number = number
         self._baselines = baselines
         self._imaging: Optional[Imaging] = None
+        self._delays: Dict[float, np.ndarray] = {}
 
     def imaging(self) -> Optional[Imaging]:
         """What its triggers share, unless the visibilities were gone before that was asked."""
@@ -80,7 +83,9 @@ class SearchedData:
         state = self.state
         width = int(state.dtarr[row["dtind"]])
         sweep = Sweep(row["integration"] * width, width, state.dmarr[row["dmind"]])
-        starts = first_integrations(state, sweep)
+        if sweep.dm not in self._delays:  # which rfpipe is slow to work out
+            self._delays[sweep.dm] = delays_of(state, sweep.dm)
+        starts = first_integrations(state, sweep, self._delays[sweep.dm])
         if data.ndim != 4 or data.shape[2] != len(starts):
             raise ValueError(f"the segment's shape is {data.shape}, for {len(starts)} channels")
         if starts.min() < 0 or starts.max() + width > len(data):
@@ -90,7 +95,7 @@ class SearchedData:
         if trigger.window is not None and too_short(state, imaging).any():
             extent = Extent.WINDOW  # as the host's has every baseline
         place = row["l1"], row["m1"]
-        parts = cut_out(state, np.ma.getdata(data), imaging, sweep, place, extent)
+        parts = cut_out(state, np.ma.getdata(data), imaging, sweep, starts, place, extent)
         return trigger._replace(**parts)
 
 
@@ -99,15 +104,21 @@ def cut_out(
     data: np.ndarray,
     imaging: Imaging,
     sweep: Sweep,
+    starts: np.ndarray,
     place: Tuple[float, float],
     extent: Extent,
 ) -> Dict[str, Any]:
-    """The arrays of a `Trigger` at `place` (l, m), without the baselines that are `too_short`."""
-    starts = first_integrations(state, sweep)
+    """The arrays of a `Trigger` at `place` (l, m), without the baselines that are `too_short`.
+
+    `starts` are the sweep's `first_integrations`.
+    """
     with_zeros = state.fftmode == "cuda"
     short = too_short(state, imaging)
     parts = {"visibilities": averaged(data, starts, sweep.width, with_zeros)}
     parts["visibilities"][short] = 0
+    if extent == Extent.SUMMED_ROW:
+        pols = np.moveaxis(parts["visibilities"], 2, 0)
+        parts["visibilities"] = reduce(np.add, pols)[..., None]  # far quicker than numpy's own sum
     if extent >= Extent.AROUND:
         parts["around"] = integrations_around(data, starts, sweep.width)
         parts["around"][:, short] = 0
@@ -176,12 +187,20 @@ def centre_of(state: Host, number: int) -> Optional[Tuple[float, float]]:
     return None if radec is None else (float(radec[0]), float(radec[1]))
 
 
-def first_integrations(state: Host, sweep: Sweep) -> np.ndarray:
-    """Where the sweep starts in each channel. The delays are rounded by rfpipe itself."""
+def delays_of(state: Host, dm: float) -> np.ndarray:
+    """Each channel's delay in integrations, as rfpipe itself rounds it."""
     from rfpipe import util
 
     freqs = state.freq
-    delays = np.asarray(util.calc_delay(freqs, freqs.max(), sweep.dm, state.inttime), np.int64)
+    return np.asarray(util.calc_delay(freqs, freqs.max(), dm, state.inttime), np.int64)
+
+
+def first_integrations(
+    state: Host, sweep: Sweep, delays: Optional[np.ndarray] = None
+) -> np.ndarray:
+    """Where the sweep starts in each channel. `delays` are its `delays_of`, if they are at hand."""
+    if delays is None:
+        delays = delays_of(state, sweep.dm)
     if state.fftmode == "cuda":  # it resamples first, zeros and all, and then shifts by whole rows
         delays = delays // sweep.width * sweep.width
     return sweep.first + delays
