@@ -131,7 +131,7 @@ def is_hopeless(snr: float, flags: Sequence[str], level: float) -> bool:
 
 
 def _at_best_position(row: Row, candidate: Candidate) -> Row:
-    position = candidate.burst and candidate.burst.refinement
+    position = None if candidate.burst is None else candidate.burst.refinement
     return row if position is None else row | {"l1": position.l_rad, "m1": position.m_rad}
 
 

@@ -1,9 +1,9 @@
 """Cutting a trigger's visibilities out of a segment, as the host did to make its image."""
 
-from functools import reduce
 import math
 import weakref
 from enum import IntEnum
+from functools import reduce
 from typing import Any, Dict, List, NamedTuple, Optional, Tuple
 
 import numpy as np
