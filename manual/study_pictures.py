@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from rfkalman.output.plots import BLUE, GREEN, GREY, ORANGE, RED, SKY, new_figure
 from rfkalman.studies.calibration import HIGHEST_RATIO, LOWEST_RATIO
+from rfkalman.studies.imaging import HEADLINE_TRIGGER
 
 Row = dict[str, str]
 
@@ -75,7 +76,7 @@ def _calibration(rows: list[Row]) -> Figure:
 def _kind_of_noise(rows: list[Row]) -> str:
     """The study measures each kind to a level of its own, which tells them apart."""
     if rows[0]["number"] == _IN_IMAGES:
-        return "Whole images"
+        return "Whole images, and fits"
     rarest = min(float(row["nominal p"]) for row in rows)
     return _KINDS_OF_NOISE[round(math.log10(rarest))]
 
@@ -122,22 +123,18 @@ def _sensitivity(rows: list[Row]) -> Figure:
 
 
 def _imaging(rows: list[Row]) -> Figure:
-    ways = {
-        "rfpipe alone": "rfpipe alone",
-        "trigger 6": "With rfkalman, and a trigger of 6",
-        "trigger 5": "With rfkalman, and a trigger of 5",
+    column = f"trigger {HEADLINE_TRIGGER:g}"
+    rows = [row for row in rows if row["measure"] == "bursts found" or row["event"] == "noise"]
+    groups = [{"all": "All bursts"}.get(row["event"], row["event"].capitalize()) for row in rows]
+    series = {
+        "The search alone": [float(row["search alone"]) for row in rows],
+        "With rescue": [float(row[column]) for row in rows],
     }
-    rows = [row for row in rows if row["measure"] == "true S/N for half"]
-    images = list(dict.fromkeys(row["image"] for row in rows))
-    figure = new_figure(10, 3.8)
-    axes = figure.subplots(1, len(images), sharey=True)
-    for axis, image in zip(axes, images, strict=True):
-        own = [row for row in rows if row["image"] == image]
-        series = {label: [float(row[name]) for row in own] for name, label in ways.items()}
-        _draw_bars(axis, [row["event"].capitalize() for row in own], series, [GREY, SKY, BLUE], 1)
-        axis.set_title(image, fontsize="medium")
-    axes[0].set_ylabel("True S/N needed (lower is better)")
-    figure.legend(*axes[0].get_legend_handles_labels(), ncols=3, loc="outside upper center")
+    figure = new_figure(8, 3.6)
+    axis = figure.subplots()
+    _draw_bars(axis, groups, series, [GREY, BLUE], digits=2)
+    axis.set_ylabel("Events found, over the search's own")
+    figure.legend(ncols=2, loc="outside upper center")
     return figure
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from ..model.candidate import Document
-from ..model.rescue import THRESHOLD, is_rescued
+from ..model.rescue import VERDICT, is_rescued
 from ..model.statuses import ERROR
 from ..stores.protocol import Outcome
 
@@ -74,7 +74,7 @@ class Summary:
             self.flags.update(document.get("kalman_flags", ()))
             if document["kalman_status"] == ERROR:
                 self.errors += 1
-            self.has_own_thresholds |= THRESHOLD in document
+            self.has_own_thresholds |= VERDICT in document
             if is_rescued(document, self.threshold):
                 rescued.append(document)
         self.rescued += len(rescued)

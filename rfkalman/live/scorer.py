@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import cache
 from itertools import takewhile
 from pathlib import Path
@@ -12,7 +11,7 @@ from ..config import Config
 from ..errors import logger_of
 from ..interference.recurrence import with_recurrences
 from ..model.candidate import Candidate, Document, Record
-from ..model.rescue import LOWEST_FINAL_THRESHOLD, THRESHOLD, TRIGGER_SNR
+from ..model.rescue import LOWEST_FINAL_THRESHOLD, TRIGGER_SNR
 from ..model.statuses import OK
 from ..outbox.background import BackgroundSender
 from ..scoring.records import record_of
@@ -68,7 +67,8 @@ class _SegmentScorer(Receiver):
         self._paths: list[Path] = []
 
     def add(self, part: Segment) -> None:
-        self._score(self._candidates_of(part))
+        self._score(candidates_of(part))
+        _warn_of_losses(self._config.keep_above, part.search.prefs.get("sigma_image1"))
 
     def end(self) -> None:
         self._score_recurring()
@@ -108,20 +108,9 @@ class _SegmentScorer(Receiver):
         documents = self._documents.values()
         return {location_of(item) for item in documents if _falls_short(item, threshold)}
 
-    def _candidates_of(self, part: Segment) -> list[Candidate]:
-        """Behind a trigger that was lowered by hand, ``keep_above`` is the search's threshold."""
-        keep_above = self._config.keep_above
-        candidates = candidates_of(part)
-        own_threshold = part.search.prefs.get("sigma_image1")
-        if keep_above is None or own_threshold is None or keep_above <= own_threshold:
-            return candidates
-        if own_threshold >= LOWEST_FINAL_THRESHOLD:
-            _warn_of_losses(keep_above, round(own_threshold, 1))
-            return candidates
-        return [replace(each, fields={**each.fields, THRESHOLD: keep_above}) for each in candidates]
-
     def _scored(self, part: Segment) -> tuple[Candidate, Record]:
-        (candidate,) = self._candidates_of(part)
+        _warn_of_losses(self._config.keep_above, part.search.prefs.get("sigma_image1"))
+        (candidate,) = candidates_of(part)
         return candidate, record_of(candidate, self._config)
 
     def _score_recurring(self) -> None:
@@ -163,11 +152,15 @@ def _is_hopeless(document: Document, level: float) -> bool:
     return is_scored and is_hopeless(document["kalman_snr"], document["kalman_flags"], level)
 
 
+def _warn_of_losses(keep_above: float | None, own_threshold: float | None) -> None:
+    if keep_above and own_threshold and LOWEST_FINAL_THRESHOLD <= own_threshold < keep_above:
+        _warn_once(
+            f"keep_above: {keep_above:g} can only lose candidates, as noise hardly ever passes the "
+            f"search's own threshold of {own_threshold:.1f}. To find more bursts, remove it and "
+            "set rescue: true"
+        )
+
+
 @cache
-def _warn_of_losses(keep_above: float, own_threshold: float) -> None:
-    logger.warning(
-        "keep_above: %g can only lose candidates, as noise hardly ever passes the search's own "
-        "threshold of %g. To find more bursts, remove it and set rescue: true",
-        keep_above,
-        own_threshold,
-    )
+def _warn_once(message: str) -> None:
+    logger.warning("%s", message)

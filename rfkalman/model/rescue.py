@@ -11,7 +11,7 @@ from .candidate import Document
 
 THRESHOLD = "kalman_threshold"
 TRIGGER_SNR = "kalman_trigger_snr"
-VERDICT = "kalman_rescued"  # 1 or 0, for a candidate whose search's `THRESHOLD` is known
+VERDICT = "kalman_rescued"  # 1 or 0, for a candidate that goes by its search's own `THRESHOLD`
 
 # Each field, and how it compares with the threshold. The stores turn these into their queries.
 RESCUED: dict[str, Literal["<", ">="]] = {"kalman_snr": ">=", "snr1": "<"}
@@ -32,21 +32,22 @@ def is_rescued(document: Document, threshold: float) -> bool:
 
 def usual_threshold(documents: Iterable[Document], threshold: float) -> float:
     """The median of the thresholds that they go by, to show beside them."""
-    each = [document.get(THRESHOLD, threshold) for document in documents]
+    each = [item.get(THRESHOLD, threshold) if VERDICT in item else threshold for item in documents]
     return round(statistics.median_low(each or [threshold]), 2)
 
 
-def verdict_of(document: Document) -> Document:
-    """The `VERDICT`, if there can be one. It is stored, as a store cannot compare two fields."""
+def verdict_of(document: Document, is_rescuing: bool) -> Document:
+    """The `VERDICT`, if there can be one. It is stored, as a store cannot compare two fields.
+
+    A search that `is_rescuing` has no later cut, however low its threshold is.
+    """
     if THRESHOLD not in document or "kalman_snr" not in document:
         return {}
-    as_triggered = {**document, "snr1": trigger_snr_of(document)}
-    return {VERDICT: int(_passes_only_with_us(as_triggered, document[THRESHOLD]))}
-
-
-def trigger_snr_of(document: Document) -> float | None:
-    """The S/N that the search compared with its threshold."""
-    return document.get(TRIGGER_SNR, document.get("snr1"))
+    as_triggered = {**document, "snr1": document.get(TRIGGER_SNR, document.get("snr1"))}
+    is_added = _passes_only_with_us(as_triggered, document[THRESHOLD])
+    if is_added or is_rescuing or document[THRESHOLD] >= LOWEST_FINAL_THRESHOLD:
+        return {VERDICT: int(is_added)}
+    return {}
 
 
 def _passes_only_with_us(document: Document, threshold: float) -> bool:

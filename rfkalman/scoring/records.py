@@ -70,7 +70,7 @@ def record_of(candidate: Candidate, config: Config) -> Record:
         results["kalman_reason"] = f"{results.get('kalman_reason') or ''} {reason}".lstrip()
     stamp = {"kalman_version": METHOD_VERSION, "kalman_config": config.scoring.fingerprint}
     document: Document = given | {"kalman_flags": []} | plain(results)
-    return Record(document | verdict_of(document) | stamp, packed)
+    return Record(document | verdict_of(document, config.rescue) | stamp, packed)
 
 
 def _is_given(name: str) -> bool:

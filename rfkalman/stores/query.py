@@ -96,8 +96,8 @@ class Query:
     flag, hide_interference
         A flag that matches must have, and whether to leave out those flagged as interference.
     rescued
-        A threshold that ``snr1`` is under and ``kalman_snr`` reaches. A candidate whose search's
-        own threshold is known goes by that instead.
+        A threshold that ``snr1`` is under and ``kalman_snr`` reaches. A candidate that has
+        ``kalman_rescued``, from its search's own threshold, goes by that instead.
     stale_against
         A ``kalman_config`` hash. Only scores made with other settings, or by another version of
         the method, then match, but for those that are `kept`.

@@ -1,6 +1,7 @@
 """Reading the dashboard in a real browser."""
 
 import csv
+from dataclasses import replace
 
 import pytest
 from playwright.sync_api import expect
@@ -8,7 +9,10 @@ from playwright.sync_api import expect
 from rfkalman import Config, open_store
 
 from ..model import new_field
+from ..support import settings_file
+from ..support.made_up_host import Event, MadeUpHost, new_state
 from ..support.makers import record
+from ..support.tapping import installed_tap, watching
 from .browsing import opened
 from .conftest import MARKUP, ODD_ID
 
@@ -65,6 +69,21 @@ def filter_sort_open_and_download(page):
 def test_a_shift_on_sqlite(browser, on_sqlite):
     with opened(browser, on_sqlite) as (page, _):
         filter_sort_open_and_download(page)
+
+
+def test_health_shows_what_rescue_has_done_in_a_taps_spool(browser, on_sqlite, tmp_path):
+    events = [Event(40, 7.0, range(20, 28)), Event(12, 5.0, place=(1e-3, 1e-3))]
+    config = replace(on_sqlite, rescue=True, rescue_trigger=4.5)
+    with MadeUpHost().imported() as host, installed_tap(tmp_path):
+        host.run(events, state=new_state(sigma_image1=7.5))
+        with watching(tmp_path / "spool", "--config", settings_file(config)):
+            host.run(events, 1, new_state(sigma_image1=7.5))
+    with opened(browser, on_sqlite) as (page, _):
+        page.get_by_role("link", name="Health").click()
+        rows = page.locator(".tally", has_text="Rescue in the live search").locator("tr")
+        expect(rows).to_contain_text(
+            ["Trigger4.5", "Segments1", "Screened2", "Added1", "because no watch with rescue"]
+        )
 
 
 def test_a_shift_on_the_server(browser, on_server):

@@ -32,13 +32,18 @@ def refined_candidate():
     row = array.noise(np.random.default_rng(0), 2) + array.source(1e-5, 0, np.ones(64), 12, 2)
     samples = samples_of(row, array.u, array.v)
     burst = visibility_burst(samples, (0, 0), np.full(2, 5e-5), array.freqs_mhz, centre=(1.4, 0.6))
-    return Candidate({"candId": "refined", "source": "flat burst", "snr1": 9.0}, burst)
+    fields = {"candId": "refined", "source": "flat burst", "snr1": 9.0, "kalman_threshold": 9.5}
+    return Candidate(fields, burst)
 
 
 def write_spool(folder):
-    """A segment with a window, visibilities, w and the steady sky, and its receipt."""
-    with MadeUpHost(in_realfast=True).imported() as host, installed_tap(folder):
-        state = new_state(timesub=None)
+    """A segment with a window, visibilities, w and the steady sky; its receipt; and a tally.
+
+    The host saves another S/N than it triggered at. The spool is too small for more visibilities.
+    """
+    with MadeUpHost(in_realfast=True).imported() as host, installed_tap(folder, max_mb=2):
+        state = new_state(timesub=None, sigma_image1=7.5)
+        host.saves = {"snr1": 20.5}
         collection = host.run([Event(40, 30.0, fwhm=1.5, extra_dm=8)], state=state)
         host.elastic.indexcands(collection, "made.1.1", indexprefix="test")
     (folder / "rfkalman_tap.py").unlink()

@@ -268,20 +268,9 @@ def test_a_cold_hook_spools_and_then_gives_the_same_scores(tmp_path, monkeypatch
     assert stored(config) == expected
 
 
-def saving(host, **changes):
-    """Have the host save other values than it triggered at, as it does after the GPU."""
-    made = host._canddata
-
-    def canddata(state, row, data):
-        saved = dict(zip(("snr1", "l1", "m1"), row[5:], strict=True)) | changes
-        return made(state, (*row[:5], *saved.values()), data)
-
-    host._canddata = canddata
-
-
 def test_a_candidate_is_scored_and_judged_where_it_triggered(both_ways):
     def case(host):
-        saving(host, snr1=7.3, l1=-3e-3)
+        host.saves = {"snr1": 7.3, "l1": -3e-3}
         host.run([NARROW._replace(snr=7.6)], state=new_state(sigma_image1=7.5, fftmode="cuda"))
 
     (document,) = both_ways(case)
@@ -305,12 +294,11 @@ def test_baselines_under_uvmin_are_left_out_as_the_gpu_leaves_them(both_ways, ff
 def test_keep_above_keeps_what_triggered_over_it_and_warns_if_it_can_only_lose(tmp_path, caplog):
     config = config_for("hook", keep_above=8)
     with MadeUpHost().imported() as host, followed("hook", tmp_path, config):
-        saving(host, snr1=7.9)
+        host.saves = {"snr1": 7.9}
         data = host.visibilities([])
         kept = host.run([FLAT._replace(snr=8.1)], state=new_state(sigma_image1=7.4), data=data)
         assert (len(kept.array), "can only lose candidates" in caplog.text) == (1, True)
         host.run([NARROW], 1, new_state(sigma_image1=5.9))
-    assert [(item["kalman_threshold"], item["kalman_rescued"]) for item in stored(config)] == [
-        (7.4, 0),
-        (8, 1),
-    ]
+    assert [item["kalman_threshold"] for item in stored(config)] == [7.4, 5.9]
+    (rescued,) = open_store(config=config).find(Query(rescued=8))  # as 5.9 is only a trigger
+    assert rescued["segment"] == 1

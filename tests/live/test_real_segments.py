@@ -73,13 +73,19 @@ def test_realfast_gets_the_visibilities_score_at_once_and_nothing_is_left_waitin
     assert Outbox(config).backlog().waiting == 0
 
 
-def test_the_imaging_study_finds_fainter_bursts_and_rescues_no_interference(host_python, tmp_path):
+def test_the_imaging_study_finds_more_bursts_and_adds_no_interference(host_python, tmp_path):
     output_of(host_python, HOST_SCRIPTS / "command.py", "study", "imaging", "--quick")
     with (tmp_path / "study-imaging.csv").open() as file:
-        rows = list(csv.DictReader(file))
-    halves = [row for row in rows if row["measure"] == "true S/N for half"]
-    assert len(halves) == 6
-    for row in halves:
-        aim = 0.75 if "fifth" in row["event"] else 0.97
-        assert float(row["trigger 5"]) < aim * float(row["rfpipe alone"])
-    assert max(float(row["trigger 5"]) for row in rows if row["measure"] == "% rescued") <= 2
+        rows = {row["event"]: row for row in csv.DictReader(file)}
+    assert float(rows["all"]["trigger 6"]) > 1.1
+    interference = [row for name, row in rows.items() if name.startswith("interference")]
+    assert [row["trigger 5.8"] for row in interference] == [
+        row["search alone"] for row in interference
+    ]
+    assert len(interference) == 2
+
+
+def test_backfill_knows_which_baselines_each_of_rfpipes_gridders_keeps(results):
+    wrapped, dropped = results["image_snrs"]
+    assert [wrapped[0], dropped[0]] == pytest.approx([wrapped[1], dropped[1]], rel=1e-3)
+    assert wrapped[0] != pytest.approx(dropped[0], rel=0.01)

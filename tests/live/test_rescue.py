@@ -93,9 +93,10 @@ def test_an_event_is_added_once_and_not_if_the_search_has_it(rescuing):
         assert found(searched(host, [crossing], data=data)) == [48]
 
 
-def test_a_sidelobe_of_a_burst_that_the_search_has_is_not_added(rescuing):
-    burst = NARROW._replace(snr=50.0, place=(0.0, 0.0))
-    sidelobe = NARROW._replace(integration=48, dmind=1, place=(1.4e-3, 0.0))  # 22 pixels away
+def test_a_sidelobe_of_a_burst_that_the_search_has_is_not_added(rescuing, monkeypatch):
+    monkeypatch.setattr("rfkalman.search.rescue._SAME_PIXELS", 10)
+    burst = NARROW._replace(snr=20.0, place=(0.0, 0.0))
+    sidelobe = NARROW._replace(integration=48, dmind=1, place=(1e-3, 0.0))  # 16 pixels away
     with rescuing() as host:
         data = host.visibilities([burst])
         assert found(searched(host, [sidelobe], data=data)) == [48]

@@ -1,6 +1,7 @@
 """``rfkalman watch`` on the tap's spool, and through a full disk and a kill."""
 
 import json
+import math
 import os
 import resource
 import shutil
@@ -14,7 +15,7 @@ from rfkalman import Query, open_store
 from rfkalman.live import scanner
 from rfkalman.live.scanner import Scanner
 from rfkalman.outbox.outbox import Outbox
-from rfkalman.sources.rfpipe import spool
+from rfkalman.sources.rfpipe import spool, tallies
 
 from ..formats.generate import FOLDER
 from ..support import eventually, settings_file
@@ -176,3 +177,12 @@ def test_a_spool_of_format_6_is_fitted_and_one_without_w_is_still_read(run):
     new, old = scored("6"), scored("5")
     assert new["kalman_dm"] == pytest.approx(408, abs=4 * new["kalman_dm_error"])
     assert (new["kalman_snr"] > 26, old["kalman_basis"]) == (True, "visibilities")
+
+
+def test_a_spool_of_format_7_has_its_threshold_its_trigger_and_its_tally(run, monkeypatch):
+    folder = FOLDER / "7" / "spool"
+    (document,) = run("score", min(folder.glob("*.tap")), "--json").documents
+    names = ("kalman_threshold", "kalman_trigger_snr", "snr1")
+    assert [document[name] for name in names] == [7.5, 21.0, 20.5]
+    monkeypatch.setattr(tallies, "_KEPT_S", math.inf)
+    assert tallies.counts_in([folder]).segments == {"absent": 1}

@@ -134,6 +134,17 @@ class Contract:
                 == len(expected)
             )
 
+    def test_a_searchs_own_threshold_decides_what_is_rescued(self, filled):
+        filled.put(
+            record("by its own", snr1=6.5, kalman_snr=7.6, kalman_rescued=1),
+            record("found anyway", snr1=7.7, kalman_snr=9.5, kalman_rescued=0),
+            record("by the setting", snr1=7.7, kalman_snr=9.0),
+            record("too faint", snr1=6.5, kalman_snr=7.6),
+        )
+        assert filled.ids(rescued=8) == ["by the setting", "by its own"]
+        assert filled.ids(rescued=7, sort="snr1") == ["too faint", "by its own"]
+        assert filled.store.count(Query(rescued=8, min_snr=8)) == 1
+
     def test_every_order_and_page(self, filled, rng):
         filled.put(*(records := population(rng)))
         for sort in SORT_FIELDS:

@@ -110,10 +110,14 @@ def _make_candcollection(st, **columns):
 
 
 class MadeUpHost:
-    """Its `modules` are what the follower wraps. It counts the triggers `reproduced`."""
+    """Its `modules` are what the follower wraps. It counts the triggers `reproduced`.
+
+    It `saves` these values in place of those that it triggered at, as rfpipe does after the GPU.
+    """
 
     def __init__(self, in_realfast=False):
         self.reproduced = 0
+        self.saves = {}
         functions = {
             "rfpipe": {},
             "rfpipe.util": {
@@ -200,6 +204,8 @@ class MadeUpHost:
         return _collection(cc.state, rows, made if cc.prefs.returncanddata else ())
 
     def _canddata(self, state, row, data):
+        found = dict(zip(("snr1", "l1", "m1"), row[5:], strict=True))
+        row = (*row[:5], *(found | self.saves).values())
         _, integration, dmind, dtind, _, _, *place = row
         beam = (data * _fringes(place).conj()[..., None]).mean(axis=1)
         delays = _delays(dmind)

@@ -111,7 +111,7 @@ export async function showHealth() {
     tally("By flag", linkedRows("flag", answer.flags), "No candidate is flagged."),
     tally("Upkeep", upkeepRows(answer)),
   ];
-  if (answer.rescue) tallies.push(tally("Rescue in the live search", rescueRows(answer.rescue)));
+  const rescue = answer.rescue ? [tally("Rescue in the live search", rescueRows(answer.rescue))] : [];
   const chart = figure("Structure against what noise would give", "plot-logp");
   chart.append(element("p", { class: "note" }, HOW_TO_READ));
 
@@ -120,6 +120,7 @@ export async function showHealth() {
   view.replaceChildren(
     heading(`Health of ${counted(answer.count)} candidates`),
     element("div", { class: "plots" }, tallies),
+    ...rescue,
     agreementSection(answer),
     chart,
   );

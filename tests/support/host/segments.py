@@ -3,12 +3,16 @@
 import json
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 from simulation import baselines, new_state, raw_segment, search
 
 import rfkalman
+from rfkalman.sources.rfpipe.sdm.visibilities import Prepared
 from rfkalman.sources.rfpipe.tap.visibilities import Sweep, averaged, first_integrations
+from rfkalman.spectra.visibilities.image_snr import image_snr
+from rfkalman.spectra.visibilities.samples import samples_of
 from rfkalman.studies.simulated.interferometer import Array, Imager
 
 from rfpipe import reproduce, source  # isort: skip (after the downloads are turned off)
@@ -50,6 +54,14 @@ results["triggers"] = [
     imager.trigger(imager.image(ours)),
     [*peak, float(image.max() / image.std())],
 ]
+results["image_snrs"] = []
+for threads in (1, 2):
+    st.prefs.nthread = threads
+    for _ in range(2):
+        (image,) = host_search.grid_image(ours[None], (u, v, u), 32, 32, st.uvres, "fftw", threads)
+    grid = Prepared(SimpleNamespace(state=st, number=0), data).grid()
+    snr = image_snr(samples_of(ours, u, v), *st.pixtolm(np.where(image == image.max())), grid)
+    results["image_snrs"].append([snr, float(image.max() / image.std())])
 
 # A burst between pixels, in a scan that has one phase centre and in one that has several.
 search(new_state(root), [])  # planning blanks the first images
