@@ -173,16 +173,17 @@ def matched_weights(z: Floats) -> Floats:
     They are even unless the spectrum is clearly not. They are 0 outside the bands in which the
     burst is clearly seen, as noise there would have a long lever on its DM.
     """
-    live = np.isfinite(z)
-    if not live.any():
-        return np.zeros(len(z))
-    (channels,) = np.nonzero(live)
-    walk = _likeliest_walk(z[channels], np.ones(len(channels)), _steps(channels))
-    is_flat = walk.max() <= 0 or np.ptp(walk) < 1e-9 * walk.max()
     line = np.zeros(len(z))
+    (channels,) = np.isfinite(z).nonzero()
+    if not len(channels):
+        return line
+    live = z[channels]
+    walk = _likeliest_walk(live, np.ones(len(live)), _steps(channels))
+    highest = walk.max()
+    is_flat = highest <= 0 or highest - walk.min() < 1e-9 * highest
     line[channels] = 1.0 if is_flat else np.maximum(walk, 0.0)
     band = brightest_band(z)
-    whole_power = max(float(z[channels].sum()), 0.0) ** 2 / len(channels)
+    whole_power = max(float(live.sum()), 0.0) ** 2 / len(live)
     if not is_flat or band.merit - whole_power > _CLEAR_MERIT:
         unlit = z.copy()
         for _ in range(_MOST_BANDS):

@@ -19,6 +19,7 @@ FWHM_SIGMAS = math.sqrt(8 * math.log(2))
 _RESOLVED_POWER = 4.0  # in S/N²: by how much a pulse of half the width must fit worse
 _SHARPEST_SEEN = 3.0  # over its S/N: the σ in rows under which a pulse is hardly resolved
 _WITHIN_A_ROW = 0.3  # in rows: the error of a pulse that is known only to lie in one row
+_VAGUE = np.diag([0.0, 1e-6, 1e-6, 1.0])  # the information about what the data do not fix
 
 
 class Measurements(NamedTuple):
@@ -48,9 +49,10 @@ def measured(
         covariance = _covariance(solution, scatter.own)
     except np.linalg.LinAlgError:
         return Measurements()
-    if not (np.diag(covariance)[1:] > 0).all():  # too little of the pulse was recorded
+    variances = covariance.diagonal()[1:].tolist()
+    if not all(each > 0 for each in variances):  # too little of the pulse was recorded
         return Measurements()
-    _, _, sweep_error, log_width_error = np.sqrt(np.abs(np.diag(covariance)))
+    _, sweep_error, log_width_error = map(math.sqrt, variances)
     is_swept = solution.dm_per_sweep != 0
     is_placed = not is_swept or sweep_error < (len(boxcar) + 2) / 2  # half of what the grid tried
     rival, is_resolved = _at_half_the_width(solution, scatter.own)
@@ -80,13 +82,15 @@ def _covariance(solution: Solution, scatter: float) -> Floats:
     snr = template.snr_of(match) / scatter
 
     def from_curvature(curvature: Floats) -> Floats:
-        information = curvature * snr**2 / curvature[0, 0]
-        information[1:, 1:] += np.diag([1e-6, 1e-6, 1.0])  # what is not fixed is then merely vague
+        information = curvature * (snr**2 / curvature[0, 0]) + _VAGUE
         if place.sigma < 0.5:  # inside one row the S/N may have no slope, but the row bounds it
-            pivot = weights**2 @ data.levers
-            moments = [[1.0, pivot], [pivot, weights**2 @ data.levers**2]]
+            levers = weights * data.levers
+            pivot = weights @ levers
+            moments = [[1.0, pivot], [pivot, levers @ levers]]
             information[1:3, 1:3] += np.array(moments) / _WITHIN_A_ROW**2
-        return np.linalg.inv(information) - np.diag([1 / snr**2, 0, 0, 0])
+        covariance = np.linalg.inv(information)
+        covariance[0, 0] -= 1 / snr**2
+        return covariance
 
     covariance = from_curvature(match.curvature)
     others = [solution.rivals]  # a faint burst's best peak may not be the true one

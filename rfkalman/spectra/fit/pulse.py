@@ -14,7 +14,7 @@ from ...statistic import template
 from ...statistic.template import Data, Match
 from .measurements import measured
 from .residuals import emission_of, noise_scale, series_scatter
-from .search import FAINTEST_SNR, Solution, in_sigmas, solved
+from .search import FAINTEST_SNR, Solution, solved
 
 _REACH_WIDTHS = 8  # the fit sees so many of the boxcar's widths either side of it,
 _REACH_ROWS = 16  # and so many more rows
@@ -74,7 +74,7 @@ def _data_of(beam: Beam, rows: slice, live: Bools) -> Data:
     if beam.baseline is not None:
         on = z[~beam.clear[rows]]
         count += len(on)
-        z -= np.nansum(on, axis=0) / count
+        z -= np.where(np.isnan(on), 0.0, on).sum(axis=0) / count
     return Data(np.ascontiguousarray(z.T), beam.lags, np.zeros(len(live)), 1 / count)
 
 
@@ -93,10 +93,11 @@ def _spectrum(match: Match, direction: Floats) -> tuple[float, Floats]:
     into a flat burst. So the spectrum is turned, which leaves noise as it is, until a flat burst
     lies along the trigger's own `direction`.
     """
-    sigmas = np.nan_to_num(in_sigmas(match))
-    flat = direction * np.sqrt(match.norms)
-    flat /= np.linalg.norm(flat)
-    trigger = direction / np.linalg.norm(direction)
+    noise = np.sqrt(match.norms)
+    sigmas = match.sums / np.where(noise > 0, noise, np.inf)
+    flat = direction * noise
+    flat /= math.sqrt(flat @ flat)
+    trigger = direction / math.sqrt(direction @ direction)
     both = flat + trigger
     snr = float(flat @ sigmas)
     return snr, sigmas - both * (both @ sigmas) / (1 + flat @ trigger) + 2 * snr * trigger

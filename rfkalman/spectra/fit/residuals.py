@@ -137,11 +137,13 @@ def _residuals(
     sums: Floats, variances: Floats, pulse: Floats, mean_share: float, scatter: float
 ) -> tuple[Floats, float]:
     """A time series in σ without its best multiple of the `pulse`, and that multiple's S/N."""
-    noise = np.sqrt(np.where(variances > 0, variances, np.nan)) * scatter
+    present = variances > 0
+    noise = np.sqrt(np.where(present, variances, np.inf)) * scatter
+    series = sums / noise
     model = (pulse - mean_share * variances) / noise
-    model /= math.sqrt(np.nansum(model**2))
-    snr = float(np.nansum(sums / noise * model))
-    return sums / noise - snr * model, snr
+    model /= math.sqrt(model @ model)
+    snr = float(series @ model)
+    return np.where(present, series - snr * model, np.nan), snr
 
 
 def _strongest(residuals: Floats) -> float:
@@ -157,5 +159,5 @@ def _unit_pulse(sigma: float) -> Floats:
 
 def _placements(quiet: Bools, length: int) -> np.ndarray:
     """The first rows of all the stretches of this `length` that are quiet throughout."""
-    counts = np.concatenate(([0], np.cumsum(quiet)))
-    return np.flatnonzero(counts[length:] - counts[:-length] == length)
+    counts = np.concatenate(([0], quiet.cumsum()))
+    return (counts[length:] - counts[:-length] == length).nonzero()[0]

@@ -122,7 +122,7 @@ def _amplitudes(match: Match) -> Floats:
     Its S/N would not do, as that also depends on how the pulse falls across the channel's rows.
     """
     norms = np.where(match.norms > 0, match.norms, np.nan)
-    usual = np.nanmean(norms)
+    usual = match.norms.sum() / max(np.count_nonzero(match.norms), 1)
     # A channel that lacks most of the pulse must not have its noise magnified.
     return match.sums * math.sqrt(usual) / np.maximum(norms, usual / 2)
 
@@ -130,8 +130,3 @@ def _amplitudes(match: Match) -> Floats:
 def widest_sigma(data: Data) -> float:
     """The widest pulse that the data can hold, in rows."""
     return data.z.shape[1] / _SIGMAS_IN_VIEW
-
-
-def in_sigmas(match: Match) -> Floats:
-    """The spectrum along a pulse, with NaN where that has no samples."""
-    return match.sums / np.sqrt(np.where(match.norms > 0, match.norms, np.nan))
