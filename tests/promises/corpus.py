@@ -121,7 +121,7 @@ def _stored(name):
 
 
 def _run_with_trouble(host):
-    """A source that is left in, one that drifts, and interference that is no point on the sky."""
+    """A source that is left in, two that drift, and interference that is no point on the sky."""
     narrow = _EVENTS[0]
     for segment, slope, timesub in ((2, 0.0, None), (3, 0.1, "mean")):
         rows = [narrow._replace(integration=row, snr=7 - slope * row) for row in range(90)]
@@ -132,6 +132,8 @@ def _run_with_trouble(host):
         2j * np.pi * np.random.default_rng(5).random((data.shape[1], 1, 1))
     )
     host.run([narrow._replace(dmind=0)], 4, data=data)
+    rows = [narrow._replace(integration=row, snr=(60 - row) / 7, dmind=0) for row in range(120)]
+    host.run([narrow._replace(integration=3)], 5, data=host.visibilities(rows, 5))
 
 
 def _in_the_host():
