@@ -6,7 +6,7 @@ A repeater may keep to one band too, but it also keeps its DM and its position.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from ..model.burst import Recurrence
 from ..model.candidate import Candidate, Document
 from ..model.flags import FLAGS
 from ..model.physics import dispersion_delay_s
+from ..model.rescue import triggered_under_threshold
 from ..spectra.vicinity import band_of
 from .dispersion import shows_sweep
 from .verdicts import TURNED_OFF, Explanation, Suspects, Verdict
@@ -76,8 +77,9 @@ def explain(document: Document, settings: ScoringConfig) -> Explanation:
 def with_recurrences(candidates: Sequence[Candidate]) -> list[Candidate]:
     """`candidates`, each told of the unrelated events in its channels.
 
-    They are compared within a segment of rfpipe's, or within a recording. One that has nothing
-    new to be told is returned as the same object.
+    They are compared within a segment of rfpipe's, or within a recording. One that rescue has added
+    is never held against the search's own. One that has nothing new to be told is returned as the
+    same object.
     """
     told = list(candidates)
     if len(candidates) < 2:
@@ -88,15 +90,22 @@ def with_recurrences(candidates: Sequence[Candidate]) -> list[Candidate]:
             key = candidate.fields.get("scanId"), candidate.fields.get("segment")
             groups.setdefault(key, {})[number] = footprint
     for group in groups.values():
-        for number, others in zip(group, _recurrences(list(group.values())), strict=True):
+        own = {
+            n: each for n, each in group.items() if not triggered_under_threshold(told[n].fields)
+        }
+        found = _recurrences(group)
+        if 0 < len(own) < len(group):
+            found |= _recurrences(own)
+        for number, others in found.items():
             burst = told[number].burst
             if burst is not None and others != burst.recurrences:
                 told[number] = replace(told[number], burst=replace(burst, recurrences=others))
     return told
 
 
-def _recurrences(footprints: list[_Footprint]) -> Iterator[tuple[Recurrence, ...]]:
+def _recurrences(group: dict[int, _Footprint]) -> dict[int, tuple[Recurrence, ...]]:
     """For each footprint, the nearest events in time that share its band and nothing else."""
+    footprints = list(group.values())
     table = np.array(footprints, [(name, float) for name in _Footprint._fields]).view(np.recarray)
     # One event may trigger at many DMs. Its brightest candidate speaks for them all.
     leaders = np.full(len(table), -1)
@@ -105,12 +114,14 @@ def _recurrences(footprints: list[_Footprint]) -> Iterator[tuple[Recurrence, ...
             leaders[(leaders < 0) & _same_event(footprints[row], table)] = row
             leaders[row] = row
     events = table[np.unique(leaders)]
-    for footprint, leader in zip(footprints, leaders, strict=True):
+    found = {}
+    for (number, footprint), leader in zip(group.items(), leaders, strict=True):
         unrelated = ~_same_source(footprints[leader], events)
         others = events[unrelated & (_overlap(footprints[leader], events) > _SAME_BAND)]
         delays = others.arrival_s - footprint.arrival_s
         nearest = np.sort(np.argsort(np.abs(delays), kind="stable")[:_MOST_KEPT])
-        yield tuple(Recurrence(float(delays[k]), float(others.dm[k])) for k in nearest)
+        found[number] = tuple(Recurrence(float(delays[k]), float(others.dm[k])) for k in nearest)
+    return found
 
 
 def _overlap(one: _Footprint, others: np.recarray) -> Floats:

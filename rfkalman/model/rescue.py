@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import operator
 import statistics
-from collections.abc import Iterable
-from typing import Literal
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
 
 from .candidate import Document
 
@@ -27,13 +27,22 @@ def is_rescued(document: Document, threshold: float) -> bool:
     """Whether it passes its search's own threshold, or else `threshold`, only with our help."""
     if document.get(VERDICT) is not None:
         return bool(document[VERDICT])
-    return _passes_only_with_us(document, threshold)
+    return all(
+        document.get(name) is not None and _COMPARISONS[comparison](document[name], threshold)
+        for name, comparison in RESCUED.items()
+    )
 
 
 def usual_threshold(documents: Iterable[Document], threshold: float) -> float:
     """The median of the thresholds that they go by, to show beside them."""
     each = [item.get(THRESHOLD, threshold) if VERDICT in item else threshold for item in documents]
     return round(statistics.median_low(each or [threshold]), 2)
+
+
+def triggered_under_threshold(document: Mapping[str, Any]) -> bool:
+    """Whether the search, by its own threshold, would not have had this candidate."""
+    snr = document.get(TRIGGER_SNR, document.get("snr1"))
+    return snr is not None and THRESHOLD in document and snr < document[THRESHOLD]
 
 
 def verdict_of(document: Document, is_rescuing: bool) -> Document:
@@ -43,15 +52,7 @@ def verdict_of(document: Document, is_rescuing: bool) -> Document:
     """
     if THRESHOLD not in document or "kalman_snr" not in document:
         return {}
-    as_triggered = {**document, "snr1": document.get(TRIGGER_SNR, document.get("snr1"))}
-    is_added = _passes_only_with_us(as_triggered, document[THRESHOLD])
+    is_added = triggered_under_threshold(document) and document["kalman_snr"] >= document[THRESHOLD]
     if is_added or is_rescuing or document[THRESHOLD] >= LOWEST_FINAL_THRESHOLD:
         return {VERDICT: int(is_added)}
     return {}
-
-
-def _passes_only_with_us(document: Document, threshold: float) -> bool:
-    return all(
-        document.get(name) is not None and _COMPARISONS[comparison](document[name], threshold)
-        for name, comparison in RESCUED.items()
-    )

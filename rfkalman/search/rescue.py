@@ -14,6 +14,7 @@ from scipy.special import ndtri
 
 from ..config import Config
 from ..interference.recurrence import with_recurrences
+from ..model.arrays import Floats
 from ..model.candidate import Candidate
 from ..model.flags import is_interference
 from ..model.physics import dispersion_delay_s
@@ -22,7 +23,7 @@ from ..scoring.assessment import assess
 from ..scoring.records import record_of
 from ..sources.rfpipe.candidates import candidates_of, rough_burst
 from ..sources.rfpipe.derived import dm_trials, freqs_ghz, width_trials
-from ..sources.rfpipe.tap.description import Row, Segment, location_of
+from ..sources.rfpipe.tap.description import Row, Segment, Trigger, brightest_first, location_of
 from ..sources.rfpipe.tap.lowered_search import (
     Choice,
     Cut,
@@ -33,6 +34,7 @@ from ..sources.rfpipe.tap.lowered_search import (
     SearchSize,
 )
 from ..sources.rfpipe.tap.visibilities import Extent
+from ..spectra.vicinity import band_of
 
 MOST_ADDED = 5  # in a segment
 
@@ -85,14 +87,13 @@ class FaintScreen(Screen):
                 continue
             screened += 1
             finalist = self._finalist(faint, row, cut, threshold)
-            if finalist is None:
-                continue
-            refined = _at_best_position(row, finalist)  # the trigger may be a sidelobe
-            if not events.includes(refined):
-                events.add(refined)
+            if finalist is not None and not events.explain(finalist):
+                events.add(row)
                 finalists.append(finalist)
                 passed += self._passes(finalist, threshold)
-        chosen = [each for each in with_recurrences(finalists) if self._passes(each, threshold)]
+        neighbours = _own_events(request, cut) if passed else []
+        compared = with_recurrences([*finalists, *neighbours])[: len(finalists)]
+        chosen = [each for each in compared if self._passes(each, threshold)]
         return Choice([location_of(each.fields) for each in chosen], screened, stopped_at)
 
     def _room_beside(self, own: list[Row]) -> int:
@@ -130,9 +131,18 @@ def is_hopeless(snr: float, flags: Sequence[str], level: float) -> bool:
     return snr < level and (is_final or not is_interference(flags))
 
 
-def _at_best_position(row: Row, candidate: Candidate) -> Row:
-    position = None if candidate.burst is None else candidate.burst.refinement
-    return row if position is None else row | {"l1": position.l_rad, "m1": position.m_rad}
+def _own_events(request: Request, cut: Cut) -> list[Candidate]:
+    """One rough candidate for each event that the search has, which may show a band to be busy."""
+    faint = request.faint
+    events = _Events(faint, [])
+    candidates = []
+    for row in brightest_first(request.own):
+        if not events.includes(row):
+            events.add(row)
+            (candidate,) = candidates_of(faint._replace(triggers=[Trigger(row)]))
+            burst = rough_burst(cut(row, Extent.SUMMED_ROW), faint)
+            candidates.append(replace(candidate, burst=burst))
+    return candidates
 
 
 class _Events:
@@ -155,11 +165,29 @@ class _Events:
         self._table = np.vstack((self._table, self._described(row)))
 
     def includes(self, row: Row) -> bool:
+        """Whether one lies near this trigger, with a sweep that meets its own somewhere."""
+        pixels, at_top, at_bottom = self._offsets_from(row)
+        meet = (np.minimum(at_top, at_bottom) < 1) & (np.maximum(at_top, at_bottom) > -1)
+        return bool((meet & (pixels < _SAME_PIXELS)).any())
+
+    def explain(self, candidate: Candidate) -> bool:
+        """Whether one's sweep passes through its emission. Far away, it is then a sidelobe."""
+        burst = candidate.burst
+        assert burst is not None
+        assert burst.freqs_mhz is not None
+        freqs = burst.freqs_mhz
+        band = band_of(burst)
+        delays = dispersion_delay_s(1.0, freqs, freqs[-1])
+        share = delays[(band.start + band.stop) // 2] / delays[0]
+        _, at_top, at_bottom = self._offsets_from(dict(candidate.fields))
+        return bool((np.abs(at_top + share * (at_bottom - at_top)) < 1).any())
+
+    def _offsets_from(self, row: Row) -> tuple[Floats, Floats, Floats]:
+        """Each one's distance in pixels, and its delay at each end of the band over their reach."""
         own = self._described(row)
         along_l, along_m, at_top, at_bottom, _ = (self._table - own).T
         reach = _SAME_INTEGRATIONS + self._table[:, -1] + own[-1]
-        meet = (np.minimum(at_top, at_bottom) < reach) & (np.maximum(at_top, at_bottom) > -reach)
-        return bool((meet & (np.hypot(along_l, along_m) < _SAME_PIXELS)).any())
+        return np.hypot(along_l, along_m), at_top / reach, at_bottom / reach
 
     def _described(self, row: Row) -> tuple[float, ...]:
         """Its place in pixels; and in integrations its times at each end of the band, and width."""

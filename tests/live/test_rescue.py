@@ -93,14 +93,38 @@ def test_an_event_is_added_once_and_not_if_the_search_has_it(rescuing):
         assert found(searched(host, [crossing], data=data)) == [48]
 
 
-def test_a_sidelobe_of_a_burst_that_the_search_has_is_not_added(rescuing, monkeypatch):
-    monkeypatch.setattr("rfkalman.search.rescue._SAME_PIXELS", 10)
-    burst = NARROW._replace(snr=20.0, place=(0.0, 0.0))
-    sidelobe = NARROW._replace(integration=48, dmind=1, place=(1e-3, 0.0))  # 16 pixels away
+def test_a_sidelobe_of_a_burst_is_not_added_however_far_away_it_is(rescuing):
+    burst = NARROW._replace(snr=9.0)
+    sidelobe = NARROW._replace(place=(-2e-3, 2e-3))
+    crossing = sidelobe._replace(integration=48, dmind=1)
     with rescuing() as host:
-        data = host.visibilities([burst])
-        assert found(searched(host, [sidelobe], data=data)) == [48]
-        assert found(searched(host, [sidelobe, burst], data=data)) == [40]
+        data = host.visibilities([sidelobe])
+        assert found(searched(host, [crossing], data=data)) == [48]
+        assert found(searched(host, [crossing, burst], data=data)) == [40]
+        earlier = burst._replace(integration=25)
+        assert found(searched(host, [crossing, earlier], data=data)) == [25, 48]
+
+
+def test_a_band_that_the_search_shows_to_be_busy_gains_nothing(rescuing):
+    events = [Event(15 + 25 * n, 7.0, range(8, 14), 0, place=(n * 5e-4, 0)) for n in range(3)]
+    events[0] = events[0]._replace(snr=9.0)
+    with rescuing() as host:
+        assert found(searched(host, events[1:])) == [40, 65]
+        assert found(searched(host, events, segment=1)) == [15]
+    assert host.documents[-1]["kalman_flags"] == []
+
+
+def test_what_is_added_is_not_held_against_the_searchs_own(rescuing):
+    # The first shares its band with each of the others, which do not share theirs.
+    def event(row, snr, l_rad, channels):
+        return Event(row, snr, channels, 0, place=(l_rad, 0))
+
+    middle = event(15, 9.0, 0.0, range(10, 20))
+    below = event(40, 9.0, 1e-3, range(6, 16))
+    above = event(65, 7.0, -1e-3, range(14, 24))
+    with rescuing() as host:
+        assert found(searched(host, [middle, below, above])) == [15, 40, 65]
+    assert [item["kalman_recurrences"] for item in host.documents] == [1, 1, 1]
 
 
 def test_faint_triggers_do_not_count_towards_the_hosts_limit(rescuing):
