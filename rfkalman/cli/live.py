@@ -8,6 +8,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -144,7 +145,8 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
     compiled = threading.Event()
     with ExitStack() as running:
         if config.rescue:
-            running.callback(ScreenServer(folder, FaintScreen(config, compiled.is_set)).close)
+            screen = FaintScreen(replace(config, keep_above=None), compiled.is_set)
+            running.callback(ScreenServer(folder, screen).close)
         compile_kernels(config)
         compiled.set()
         watcher = Watcher(folder, config, run.writer, show, run.appended)

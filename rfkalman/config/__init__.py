@@ -1,6 +1,6 @@
 """Settings: flags first, then ``RFKALMAN_*`` variables, then a YAML file, then the defaults."""
 
-from .loader import SECRET_VARIABLES, ConfigLike, load_config, preference_sets, variables
+from .loader import SECRET_VARIABLES, ConfigLike, load_config, variables
 from .settings import Config, ElasticConfig, OutboxConfig, ScoringConfig
 
 __all__ = [
@@ -11,6 +11,5 @@ __all__ = [
     "OutboxConfig",
     "ScoringConfig",
     "load_config",
-    "preference_sets",
     "variables",
 ]

@@ -91,19 +91,30 @@ def _our_part(content: object) -> object:
         return content
     unsectioned = {key: value for key, value in content.items() if key not in _HOST_SECTIONS}
     ours = content.get("rfkalman", unsectioned)
-    realfast = content.get("realfast")
-    if isinstance(ours, dict) and isinstance(realfast, dict) and "max_cc" in realfast:
-        return {"max_cc": realfast["max_cc"]} | ours
+    max_cc = _section(content, "realfast").get("max_cc")
+    if isinstance(ours, dict) and max_cc is not None:
+        return {"max_cc": max_cc} | ours
     return ours
 
 
-def preference_sets(path: Path) -> dict[str, Mapping[str, object]]:
-    """rfpipe's named sets of preferences in a YAML file, if it has any."""
+class HostPreferences(NamedTuple):
+    """rfpipe's named `sets` of preferences, and realfast's ``max_cc``."""
+
+    sets: Mapping[str, Mapping[str, object]]
+    max_cc: object = None
+
+
+def host_preferences(path: Path) -> HostPreferences:
+    """Those in a YAML file, which need have none."""
     content = _read_yaml(path)
-    sets = content.get("rfpipe") if isinstance(content, dict) else None
-    if not isinstance(sets, dict):
-        return {}
-    return {str(name): values for name, values in sets.items() if isinstance(values, dict)}
+    rfpipe = _section(content, "rfpipe")
+    sets = {str(name): _section(rfpipe, name) for name in rfpipe}
+    return HostPreferences(sets, _section(content, "realfast").get("max_cc"))
+
+
+def _section(content: object, name: str) -> dict[str, object]:
+    section = content.get(name) if isinstance(content, dict) else None
+    return section if isinstance(section, dict) else {}
 
 
 def _read_yaml(path: Path) -> object:

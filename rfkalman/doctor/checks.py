@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from ..config import SECRET_VARIABLES, Config, preference_sets, variables
+from ..config import SECRET_VARIABLES, Config, variables
+from ..config.loader import HostPreferences, host_preferences
 from ..errors import RfkalmanError, StoreError, cause_of
 from ..outbox import batch_files
 from ..outbox.backlog import Backlog
@@ -25,7 +26,7 @@ from ..stores import file_of, open_store
 from ..stores.query import Query
 from ..stores.sqlite.connection import foreign_logs
 from .report import Finding, Level, Report
-from .search import examine_counts, examine_scorer, examine_sets
+from .search import examine_counts, examine_rescue_settings, examine_scorer, examine_sets
 from .server import examine_server
 
 _TESTED_HOSTS = ("1.3.7", "1.6.3")
@@ -45,8 +46,9 @@ def examine(config: Config, spool: Path | None = None, preferences: Path | None 
     findings = report.findings
     if spool is not None:
         findings += _spool(spool)
-    sets = {} if preferences is None else preference_sets(preferences)
-    findings += examine_sets(config, sets, is_tap=spool is not None)
+    host = HostPreferences({}) if preferences is None else host_preferences(preferences)
+    findings += examine_rescue_settings(config, host)
+    findings += examine_sets(config, host.sets, is_tap=spool is not None)
     if config.rescue:
         spools = OutboxFolders(config).spools()
         if spool is not None:

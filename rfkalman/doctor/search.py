@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from ..config import Config
+from ..config.loader import HostPreferences
 from ..model.rescue import LOWEST_FINAL_THRESHOLD
 from ..sources.rfpipe.tallies import REASONS, ROUTINE, RescueCounts
 from ..sources.rfpipe.tap.channel import RemoteScreen
@@ -17,6 +18,22 @@ from .report import Finding, Level
 Preferences = Mapping[str, object]
 
 _PRODUCTION = SearchSize(pixels=2048**2, images=80_000, threshold=7.5)  # a segment at L band
+
+
+def examine_rescue_settings(config: Config, host: HostPreferences) -> Iterator[Finding]:
+    """Whether rescue's settings can do what they seem to."""
+    if not config.rescue:
+        if config.rescue_trigger is not None:
+            yield Finding("note", "search", "rescue_trigger does nothing without rescue: true")
+        return
+    if not host.sets:
+        text = "no sets of rfpipe's preferences were seen; give --preferences their file"
+        yield Finding("note", "search", text)
+    if config.max_cc == 0:
+        yield Finding("problem", "search", "max_cc: 0 leaves rescue no room to add anything")
+    elif isinstance(host.max_cc, int) and (config.max_cc is None or config.max_cc > host.max_cc):
+        text = "rescue could take a segment over realfast's limit, which then indexes none of it"
+        yield Finding("problem", "search", f"{text}; give rfkalman max_cc: {host.max_cc} too")
 
 
 def examine_sets(
@@ -48,6 +65,8 @@ def _fate(config: Config, preferences: Preferences, drops: bool) -> tuple[Level,
     level: Level = "ok"
     if config.rescue and preferences.get("searchtype", "image") != "image":
         level, text = "problem", f"{text}, and rescue adds nothing without searchtype: image"
+    elif config.rescue and (config.rescue_trigger or 0) >= (threshold or _PRODUCTION.threshold):
+        level, text = "problem", f"{text}, and rescue_trigger leaves nothing under it to rescue"
     elif config.rescue:
         text += ", and rescue adds the fainter bursts that pass it"
     if not drops or config.keep_above is None:
@@ -56,7 +75,8 @@ def _fate(config: Config, preferences: Preferences, drops: bool) -> tuple[Level,
     if threshold is not None and config.keep_above <= threshold:
         return level, f"{text}; {keep_above} drops nothing"
     if threshold is None or threshold >= LOWEST_FINAL_THRESHOLD:
-        return "problem", f"{text}; {keep_above} can only lose candidates, so use rescue instead"
+        advice = "remove it" if config.rescue else "use rescue instead"
+        return "problem", f"{text}; {keep_above} can only lose candidates, so {advice}"
     risk = "too many triggers still make rfpipe discard a segment, which rescue avoids"
     return "note", f"{text}; {keep_above} drops the noise over it, but {risk}"
 
@@ -79,12 +99,12 @@ def examine_counts(counts: RescueCounts) -> Iterator[Finding]:
         return
     if counts.trigger is not None:
         text = (
-            f"{counts.screened} triggers were screened in {counts.segments[SCREENED]} segments, "
-            f"and {counts.added} added; the trigger last reached {counts.trigger:.2f}, "
+            f"segments screened: {counts.segments[SCREENED]}, with {counts.screened} faint "
+            f"triggers and {counts.added} added; the trigger last reached {counts.trigger:.2f}, "
             f"under the search's own {counts.threshold:.2f}"
         )
         yield Finding("ok", "rescue", text)
     for reason, count in counts.passed_over().items():
         is_current = counts.latest not in ROUTINE and reason == REASONS.get(counts.latest)
-        text = f"{count} segments were searched without rescue, because {reason}"
+        text = f"segments searched without rescue: {count}, because {reason}"
         yield Finding("problem" if is_current else "note", "rescue", text)

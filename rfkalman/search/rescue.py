@@ -9,21 +9,17 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-import numpy as np
 from scipy.special import ndtri
 
 from ..config import Config
 from ..interference.recurrence import with_recurrences
-from ..model.arrays import Floats
 from ..model.candidate import Candidate
 from ..model.flags import is_interference
-from ..model.physics import dispersion_delay_s
 from ..model.statuses import OK
 from ..scoring.assessment import assess
 from ..scoring.records import record_of
 from ..sources.rfpipe.candidates import candidates_of, rough_burst
-from ..sources.rfpipe.derived import dm_trials, freqs_ghz, width_trials
-from ..sources.rfpipe.tap.description import Row, Segment, Trigger, brightest_first, location_of
+from ..sources.rfpipe.tap.description import Row, Segment, Trigger, location_of
 from ..sources.rfpipe.tap.lowered_search import (
     Choice,
     Cut,
@@ -34,7 +30,7 @@ from ..sources.rfpipe.tap.lowered_search import (
     SearchSize,
 )
 from ..sources.rfpipe.tap.visibilities import Extent
-from ..spectra.vicinity import band_of
+from .segment_events import SegmentEvents
 
 MOST_ADDED = 5  # in a segment
 
@@ -47,9 +43,6 @@ _FIXED_TRIGGER_S = 10.0
 # A burst that passes once it is fitted has this share of the threshold, or more, in its own cell.
 # Few of the noise's triggers have, and a fit takes as long as twenty cells do.
 _UNFITTED_SHARE = 0.88
-# Triggers are one event if they lie this close, and their sweeps come this close somewhere.
-_SAME_PIXELS = 20
-_SAME_INTEGRATIONS = 4
 
 
 class FaintScreen(Screen):
@@ -75,7 +68,8 @@ class FaintScreen(Screen):
         faint = request.faint
         threshold = max(faint.search.prefs["sigma_image1"], self._config.keep_above or 0)
         room = self._room_beside(request.own)
-        events = _Events(faint, request.own)
+        events = SegmentEvents(faint, request.own)
+        own_leaders = list(events.leaders)
         finalists: list[Candidate] = []
         passed = screened = 0
         stopped_at = None
@@ -87,12 +81,13 @@ class FaintScreen(Screen):
                 continue
             screened += 1
             finalist = self._finalist(faint, row, cut, threshold)
-            if finalist is not None and not events.explain(finalist):
+            if finalist and finalist.burst and not events.has_sidelobe(row, finalist.burst):
                 events.add(row)
                 finalists.append(finalist)
                 passed += self._passes(finalist, threshold)
-        neighbours = _own_events(request, cut) if passed else []
-        compared = with_recurrences([*finalists, *neighbours])[: len(finalists)]
+        # The search's own events may also show that a band is busy with interference.
+        own = [_rough_candidate(faint, row, cut) for row in own_leaders if passed]
+        compared = with_recurrences([*finalists, *own])[: len(finalists)]
         chosen = [each for each in compared if self._passes(each, threshold)]
         return Choice([location_of(each.fields) for each in chosen], screened, stopped_at)
 
@@ -131,67 +126,6 @@ def is_hopeless(snr: float, flags: Sequence[str], level: float) -> bool:
     return snr < level and (is_final or not is_interference(flags))
 
 
-def _own_events(request: Request, cut: Cut) -> list[Candidate]:
-    """One rough candidate for each event that the search has, which may show a band to be busy."""
-    faint = request.faint
-    events = _Events(faint, [])
-    candidates = []
-    for row in brightest_first(request.own):
-        if not events.includes(row):
-            events.add(row)
-            (candidate,) = candidates_of(faint._replace(triggers=[Trigger(row)]))
-            burst = rough_burst(cut(row, Extent.SUMMED_ROW), faint)
-            candidates.append(replace(candidate, burst=burst))
-    return candidates
-
-
-class _Events:
-    """The triggers of a `segment` that are spoken for, beginning with some `rows`.
-
-    A burst also triggers at other DMs and times, wherever their sweeps cross its own.
-    """
-
-    def __init__(self, segment: Segment, rows: list[Row]) -> None:
-        assert segment.imaging is not None
-        search = segment.search
-        freqs_mhz = 1e3 * freqs_ghz(search).astype(float)
-        sweep_s = dispersion_delay_s(1.0, freqs_mhz.min(), freqs_mhz.max())
-        self._sweeps = np.array(dm_trials(search)) * sweep_s / search.metadata["inttime"]
-        self._widths = width_trials(search)
-        self._pixel = segment.imaging.pixel
-        self._table = np.array([self._described(row) for row in rows]).reshape(-1, 5)
-
-    def add(self, row: Row) -> None:
-        self._table = np.vstack((self._table, self._described(row)))
-
-    def includes(self, row: Row) -> bool:
-        """Whether one lies near this trigger, with a sweep that meets its own somewhere."""
-        pixels, at_top, at_bottom = self._offsets_from(row)
-        meet = (np.minimum(at_top, at_bottom) < 1) & (np.maximum(at_top, at_bottom) > -1)
-        return bool((meet & (pixels < _SAME_PIXELS)).any())
-
-    def explain(self, candidate: Candidate) -> bool:
-        """Whether one's sweep passes through its emission. Far away, it is then a sidelobe."""
-        burst = candidate.burst
-        assert burst is not None
-        assert burst.freqs_mhz is not None
-        freqs = burst.freqs_mhz
-        band = band_of(burst)
-        delays = dispersion_delay_s(1.0, freqs, freqs[-1])
-        share = delays[(band.start + band.stop) // 2] / delays[0]
-        _, at_top, at_bottom = self._offsets_from(dict(candidate.fields))
-        return bool((np.abs(at_top + share * (at_bottom - at_top)) < 1).any())
-
-    def _offsets_from(self, row: Row) -> tuple[Floats, Floats, Floats]:
-        """Each one's distance in pixels, and its delay at each end of the band over their reach."""
-        own = self._described(row)
-        along_l, along_m, at_top, at_bottom, _ = (self._table - own).T
-        reach = _SAME_INTEGRATIONS + self._table[:, -1] + own[-1]
-        return np.hypot(along_l, along_m), at_top / reach, at_bottom / reach
-
-    def _described(self, row: Row) -> tuple[float, ...]:
-        """Its place in pixels; and in integrations its times at each end of the band, and width."""
-        width = self._widths[row["dtind"]]
-        at_top = (row["integration"] + 0.5) * width
-        place = np.array([row["l1"], row["m1"]]) / self._pixel
-        return (*place, at_top, at_top + self._sweeps[row["dmind"]], width)
+def _rough_candidate(faint: Segment, row: Row, cut: Cut) -> Candidate:
+    (candidate,) = candidates_of(faint._replace(triggers=[Trigger(row)]))
+    return replace(candidate, burst=rough_burst(cut(row, Extent.SUMMED_ROW), faint))

@@ -6,8 +6,10 @@ import signal
 import socket
 import struct
 import threading
+import time
 from contextlib import closing, contextmanager
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -20,8 +22,9 @@ from rfkalman.search.rescue import MOST_ADDED, FaintScreen
 from rfkalman.sources.rfpipe.tallies import counts_in
 from rfkalman.sources.rfpipe.tap import channel
 from rfkalman.sources.rfpipe.tap.lowered_search import SearchSize
+from rfkalman.sources.rfpipe.tap.tally import Tally
 
-from ..support import need, settings_file
+from ..support import eventually, need, settings_file
 from ..support.made_up_host import MOST_TRIGGERS, Event, MadeUpHost, new_state
 from ..support.tapping import followed, installed_tap, watching
 
@@ -313,8 +316,8 @@ def test_doctor_tells_what_was_screened_and_why_a_segment_was_not(run, tmp_path)
             counts = json.loads(run(*doctor, "--json").out)["rescue"]
     assert (without.status, "a tap here would add nothing" in without.out) == (1, True)
     assert working.status == 0
-    assert "2 triggers were screened in 1 segments, and 1 added" in working.out
-    assert "1 segments were searched without rescue, because no watch" in working.out
+    assert "segments screened: 1, with 2 faint triggers and 1 added" in working.out
+    assert "segments searched without rescue: 1, because no watch" in working.out
     assert (counts["trigger"], counts["segments"]) == (4.5, {"absent": 1, "screened": 1})
 
 
@@ -344,6 +347,37 @@ def test_doctor_says_what_each_named_set_will_get(run, tmp_path):
     assert list(said("keep_above: 8", "--spool", tmp_path)) == ["keep_above drops nothing"]
     rescuing = said("rescue: true")
     assert (rescuing["NRAOdefaultL, NRAOdefaultS"][0], rescuing["other"][0]) == ("ok", "problem")
+    assert "nothing under it" in said("rescue: true, rescue_trigger: 9")["VLASS"][1]
+    assert list(said("rescue_trigger: 6")) == ["rescue_trigger does nothing without rescue"]
+
+
+@pytest.mark.parametrize(("max_cc", "status"), [(None, 1), (5, 1), (4, 0), (0, 1)])
+def test_doctor_checks_max_cc_against_realfasts_own_file(run, max_cc, status):
+    Path("realfast.yml").write_text("{rfpipe: {VLASS: {}}, realfast: {max_cc: 4}}")
+    settings = settings_file(Config(store="a.sqlite", rescue=True, max_cc=max_cc))
+    doctor = run("doctor", "--config", settings, "--preferences", "realfast.yml")
+    assert (doctor.status, "max_cc:" in doctor.out) == (status, bool(status))
+
+
+def test_keep_above_does_not_hold_back_the_rescue_of_a_watch(tmp_path):
+    settings = settings_file(Config(store="a.sqlite", rescue=True, keep_above=30))
+    with (
+        MadeUpHost().imported() as host,
+        installed_tap(tmp_path),
+        watching(tmp_path, "--config", settings),
+    ):
+        assert found(searched(host, [NARROW])) == [40]
+
+
+def test_every_count_is_written_and_a_long_lived_worker_sheds_old_ones(tmp_path, monkeypatch):
+    monkeypatch.setattr("rfkalman.sources.rfpipe.tap.tally._TALLY_WAIT_S", 0.0)
+    tally = Tally(tmp_path)
+    long_ago = time.time() - 60 * 86400
+    with mock.patch("time.time", return_value=long_ago):
+        tally.count("absent")
+    for _ in range(100):
+        tally.count("slow")
+    assert eventually(lambda: counts_in([tmp_path]).segments == {"slow": 100})
 
 
 def test_realfasts_max_cc_is_read_from_its_own_section():

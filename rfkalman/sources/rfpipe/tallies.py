@@ -26,12 +26,12 @@ REASONS = {
 }
 ROUTINE = (SCREENED, "cold", "discarded")  # the outcomes that call for no action
 
-_KEPT_S = 7 * 86400.0  # since a process last counted a segment
+_KEPT_S = 7 * 86400.0  # since a day's last segment
 
 
 @dataclass
 class RescueCounts:
-    """The sum over the processes that have searched in the last week.
+    """The sum over all processes and the last week's days.
 
     Attributes
     ----------

@@ -22,7 +22,15 @@ class _Stage(threading.local):
 
 
 class Rescuer:
-    """Adds the faint triggers that a `screen` chooses, and counts each segment in a `tally`."""
+    """Adds the faint triggers that a `screen` chooses, and counts each segment in a `tally`.
+
+    For each segment the methods are called in this order:
+
+    1. `search` runs the host's search, during which `list_triggers` sets the faint ones aside.
+    2. `with_rescued` screens those, and gives the host its own and the rescued together.
+    3. `without_rescued` parts them again as the host starts to reproduce them.
+    4. `with_reproduced` has the rescued reproduced by themselves, and joins the two results.
+    """
 
     def __init__(self, screen: Screen, tally: Tally) -> None:
         self._screen = screen

@@ -1,6 +1,6 @@
 """Counting what rescue has done, in a file that ``doctor`` and the dashboard read.
 
-Each process keeps one hidden file, ``.RANDOM.rescue``, in its spool. It holds one JSON object.
+Each process keeps one hidden file a day, ``.RANDOM.rescue``, in its spool. It is a JSON object.
 """
 
 import json
@@ -19,6 +19,7 @@ TALLY_SUFFIX = ".rescue"
 SCREENED = "screened"  # the outcome of a segment that had no `NoRescueError`
 
 _TALLY_WAIT_S = 0.05
+_TALLY_SPAN_S = 86400
 
 
 class Tally:
@@ -28,7 +29,6 @@ class Tally:
         self._folder = folder
         self._lock = threading.Lock()
         self._pid: Optional[int] = None
-        self._writer = threading.Thread()
 
     def count_screened(self, search: LoweredSearch, choice: Choice) -> None:
         """Count a segment whose faint triggers were screened."""
@@ -46,29 +46,43 @@ class Tally:
         """Count a segment under its `outcome`, with its triggers that were screened and added."""
         with self._lock:
             if self._pid != os.getpid():  # a forked child has counts of its own
-                self._start()
+                self._start_process()
+            if self._day != time.time() // _TALLY_SPAN_S:
+                self._start_day()
             counts = self._counts
             counts["segments"][outcome] = counts["segments"].get(outcome, 0) + 1
             counts["screened"] += screened
             counts["added"] += added
             counts.update(levels or {}, latest=outcome, time_us=int(time.time() * 1e6))
-            if self._writer.is_alive():  # the next segment's file will have these counts too
+            self._unwritten[self._path] = json.dumps(counts)
+            if self._is_writing:
                 return
-            writer = threading.Thread(target=self._write, args=(json.dumps(counts),), daemon=True)
-            self._writer = writer
+            writer = threading.Thread(target=self._write_all, daemon=True)
             writer.start()
+            self._is_writing = True
         writer.join(_TALLY_WAIT_S)
 
-    def _start(self) -> None:
+    def _start_process(self) -> None:
         self._pid = os.getpid()
+        self._unwritten: Dict[Path, str] = {}
+        self._is_writing = False
+        self._start_day()
+
+    def _start_day(self) -> None:
+        self._day = time.time() // _TALLY_SPAN_S
         self._path = self._folder / f".{uuid.uuid4().hex[:12]}{TALLY_SUFFIX}"
-        self._writer = threading.Thread()
         self._counts: Dict[str, Any] = {"version": TALLY_VERSION, "segments": {}}
         self._counts.update(screened=0, added=0)
 
-    def _write(self, text: str) -> None:
-        partial = self._path.with_suffix(".tap-partial")
-        with suppress(OSError):  # the spool tells of a folder that cannot be written
-            self._folder.mkdir(parents=True, exist_ok=True)
-            partial.write_text(text)
-            partial.replace(self._path)
+    def _write_all(self) -> None:
+        while True:
+            with self._lock:
+                if not self._unwritten:
+                    self._is_writing = False
+                    return
+                path, text = self._unwritten.popitem()
+            partial = path.with_suffix(".tap-partial")
+            with suppress(OSError):  # the spool tells of a folder that cannot be written
+                self._folder.mkdir(parents=True, exist_ok=True)
+                partial.write_text(text)
+                partial.replace(path)
