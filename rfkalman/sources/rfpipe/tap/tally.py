@@ -29,6 +29,7 @@ class Tally:
         self._folder = folder
         self._lock = threading.Lock()
         self._pid: Optional[int] = None
+        self._is_writing = False
 
     def count_screened(self, search: LoweredSearch, choice: Choice) -> None:
         """Count a segment whose faint triggers were screened."""
