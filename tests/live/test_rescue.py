@@ -24,7 +24,7 @@ from rfkalman.sources.rfpipe.tap import channel
 from rfkalman.sources.rfpipe.tap.lowered_search import SearchSize
 from rfkalman.sources.rfpipe.tap.tally import Tally
 
-from ..support import eventually, need, settings_file
+from ..support import eventually, settings_file
 from ..support.made_up_host import MOST_TRIGGERS, Event, MadeUpHost, new_state
 from ..support.tapping import followed, installed_tap, watching
 
@@ -290,7 +290,8 @@ def test_a_message_that_holds_objects_is_refused(tmp_path):
 
 
 def test_another_account_gets_no_answer(tmp_path):
-    need(os.geteuid() == 0, "only root can act as another account")
+    if os.geteuid():
+        pytest.skip("only root can act as another account")
     with serving(tmp_path) as address:
         if not (child := os.fork()):
             os.setuid(65534)
