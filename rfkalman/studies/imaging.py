@@ -135,7 +135,7 @@ def run(plan: Plan) -> Outcome:
             f"{name.capitalize()}: {_gain([trials], HEADLINE_TRIGGER):.2f} times as many"
         )
     axes[0].set_ylabel("Bursts found (%)")
-    axes[0].legend(loc="upper left")
+    axes[0].legend(loc="lower right")
     figure.supxlabel("True band-averaged S/N", fontsize="medium")
     verdict = (
         f"Behind a trigger of {HEADLINE_TRIGGER:g}, rescue finds "

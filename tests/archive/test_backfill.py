@@ -178,8 +178,9 @@ def test_cutouts_give_the_hooks_scores_and_each_missing_piece_its_status(
         stored = new.get(document["candId"])
         assert_alike(scores_in(stored), archive.live[document["candId"]], 2e-3)
         assert {name: stored[name] for name in stored if "kalman_" not in name} == document
-        is_rescued = document["snr1"] < 12 <= stored["kalman_snr"]
-        assert (document["candId"] in result.stdout) == is_rescued
+        assert (stored["kalman_threshold"], document["candId"] in result.stdout) == (8, False)
+    # The search's own threshold has decided that none is rescued, and not the flag's.
+    assert any(item["snr1"] < 12 <= item["kalman_snr"] for item in map(new.get, archive.live))
     for name in ("moving", "rounded", "skyward", "cut"):
         expected = archive.live[first["candId"]]["kalman_snr"]
         assert new.get(name)["kalman_snr"] == pytest.approx(expected, rel=0.01)

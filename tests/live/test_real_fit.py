@@ -11,7 +11,7 @@ from ..support import HOST_SCRIPTS, output_of
 
 @pytest.fixture(scope="module")
 def found(host_python, tmp_path_factory):
-    script = (HOST_SCRIPTS / "off_grid.py", tmp_path_factory.mktemp("off_grid"), 18, 5)
+    script = (HOST_SCRIPTS / "off_grid.py", tmp_path_factory.mktemp("off_grid"), 36, 5)
     return json.loads(output_of(host_python, *script).splitlines()[-1])
 
 

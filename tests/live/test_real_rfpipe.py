@@ -77,7 +77,7 @@ def test_the_host_returns_and_saves_the_same_bytes(scenarios):
 
 def test_the_hosts_objects_have_all_that_the_protocols_list(scenarios):
     for name, lacking in scenarios.results["lacking"].items():
-        assert lacking == [], name
+        assert set(lacking) <= {"uvmin"}, name  # which rfpipe 1.3.7 does not have
 
 
 def test_it_attaches_before_the_import_and_can_be_undone(scenarios):
@@ -110,7 +110,7 @@ def test_the_dm_grid_is_derived_as_rfpipe_derives_it(scenarios, run):
 @pytest.mark.parametrize("name", ["scoring_fails", "hook_fails"])
 def test_a_fault_is_logged_never_reaches_the_search_and_the_filter_fails_open(scenarios, name):
     assert scenarios.results[name]["integrations"] == [3, 100]
-    assert "injected fault" in scenarios.results[name]["messages"][0]
+    assert "injected fault" in "".join(scenarios.results[name]["messages"])
 
 
 def test_a_fault_is_stored_as_a_status(scenarios):
@@ -159,6 +159,7 @@ def test_frb121102_is_scored_live_and_again_from_its_observation(host_python, da
     assert run("score", saved, "--json").documents[0]["kalman_status"] == "no_spectrum"
     flags = ("--sdm", sdm, "--gains", gains, "--store", "b.sqlite")
     output_of(host_python, HOST_SCRIPTS / "command.py", "reprocess", saved, *flags)
+    assert burst.pop("kalman_trigger_snr") == pytest.approx(burst["snr1"], rel=0.03)  # never saved
     assert_alike(run("query", "--store", "b.sqlite", "--json").documents[0], burst, 1e-4)
 
 

@@ -73,7 +73,7 @@ results["flat"] = [burst(f"flat{n}", st, 30, 0.8) for n in range(count)]
 # Production's image in A configuration, out to 18′ from its centre.
 wide = {"antennas": 27, "antconfig": "A", "dec_deg": -20, "npix_max": 2048}
 st = state(0.06, dmarr=[0], dtarr=[1], sigma_image1=7, **wide)
-results["wide_field"] = [burst(f"wide{n}", st, 40, 0.9, (0, 0), 2e-3) for n in range(count // 2)]
+results["wide_field"] = [burst(f"wide{n}", st, 40, 0.9, (0, 0), 2e-3) for n in range(count // 4)]
 
 # A source in the field fades by a fifth, and the host subtracts its mean.
 st = state(sigma_image1=5, dmarr=[300], dtarr=[1])
