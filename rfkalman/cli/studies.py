@@ -22,7 +22,7 @@ _STUDIES = {
     "calibration": "Does noise pass kalman_snr as rarely as it should?",
     "sensitivity": "How faint a burst does each method find?",
     "interference": "How much interference passes, and how many bursts are lost?",
-    "fit": "Are the errors of the fitted DM, time, width, fluence and position true?",
+    "fit": "Are the errors of a burst's fitted values true?",
     "imaging": "How many more bursts does rescue find? It needs rfpipe.",
     "null": "How is the score of pure noise distributed?",
     "efficiency": "How near does it come to a perfect matched filter?",

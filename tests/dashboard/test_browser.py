@@ -86,6 +86,15 @@ def test_health_shows_what_rescue_has_done_in_a_taps_spool(browser, on_sqlite, t
         )
 
 
+def test_a_fitted_value_is_rounded_to_its_error(browser):
+    fit = {"kalman_dm": 661.42, "kalman_dm_error": 127.0}
+    fit |= {"kalman_width": 0.0032146, "kalman_width_error": 0.0000512}
+    open_store("a.sqlite").put([record("fitted", snr1=7.0, kalman_snr=9.0, **fit)])
+    with opened(browser, Config(store="a.sqlite")) as (page, _):
+        page.get_by_role("link", name="fitted").click()
+        expect(page.locator("dd", has_text="±")).to_have_text(["660 ± 130", "3.215 ± 0.051"])
+
+
 def test_a_shift_on_the_server(browser, on_server):
     with opened(browser, on_server) as (page, _):
         filter_sort_open_and_download(page)

@@ -25,7 +25,11 @@ function formatted(number, format) {
   return String(Number(number.toPrecision(digits)));
 }
 
-const IN_MS = { symbol: "ms", text: (seconds) => formatted(seconds * MS_PER_SECOND, ".3g") };
+const IN_MS = {
+  symbol: "ms",
+  factor: MS_PER_SECOND,
+  text: (seconds) => formatted(seconds * MS_PER_SECOND, ".3g"),
+};
 
 // These are easier to read in another unit than the one that they are stored in.
 const CONVERTED = new Map([
@@ -47,6 +51,17 @@ export function storedLabel(name, symbol = about.fields[name].symbol) {
 
 /** The title with the unit of `shownValue`. */
 export const shownLabel = (name) => storedLabel(name, CONVERTED.get(name)?.symbol);
+
+/** A fitted value and its error, both to the last place of an error that has two figures. */
+export function shownWithError(candidate, name) {
+  const factor = CONVERTED.get(name)?.factor ?? 1;
+  const error = candidate[`${name}_error`] * factor;
+  if (!(error > 0)) return shownValue(candidate, name);
+  const place = 1 - Math.floor(Math.log10(error));
+  const rounded = (number) =>
+    (Math.round(number * 10 ** place) / 10 ** place).toFixed(Math.max(place, 0));
+  return `${rounded(candidate[name] * factor)} ± ${rounded(error)}`;
+}
 
 export function shownValue(candidate, name) {
   const value = candidate[name];

@@ -2,7 +2,7 @@
 
 import { linkTo } from "./address.js";
 import { about } from "./api.js";
-import { MISSING, meaningOf, shownLabel, shownValue, storedLabel } from "./fields.js";
+import { MISSING, meaningOf, shownLabel, shownValue, shownWithError, storedLabel } from "./fields.js";
 import { labelBadges, learn } from "./labels.js";
 import { badgesOf, byId, element } from "./page.js";
 
@@ -31,8 +31,7 @@ function bandFact(candidate) {
 }
 
 function fittedFact(candidate, name) {
-  const value = `${shownValue(candidate, name)} ± ${shownValue(candidate, `${name}_error`)}`;
-  return fact(shownLabel(name), value, meaningOf(name));
+  return fact(shownLabel(name), shownWithError(candidate, name), meaningOf(name));
 }
 
 function facts(candidate) {

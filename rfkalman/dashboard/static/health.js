@@ -111,7 +111,9 @@ export async function showHealth() {
     tally("By flag", linkedRows("flag", answer.flags), "No candidate is flagged."),
     tally("Upkeep", upkeepRows(answer)),
   ];
-  const rescue = answer.rescue ? [tally("Rescue in the live search", rescueRows(answer.rescue))] : [];
+  const rescue = answer.rescue
+    ? [tally("Rescue in the live search", rescueRows(answer.rescue))]
+    : [];
   const chart = figure("Structure against what noise would give", "plot-logp");
   chart.append(element("p", { class: "note" }, HOW_TO_READ));
 

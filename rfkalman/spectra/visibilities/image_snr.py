@@ -46,7 +46,9 @@ def image_snr(samples: Samples, l_rad: float, m_rad: float, grid: Grid) -> float
     places = columns % grid.npix_l * grid.npix_m + rows % grid.npix_m
     mirrors = -columns % grid.npix_l * grid.npix_m + -rows % grid.npix_m
     fringes, which = np.unique(np.minimum(places, mirrors), return_inverse=True)
-    conjugated = np.where(mirrors < places, -imag, imag)
-    power = np.bincount(which, real) ** 2 + np.bincount(which, conjugated) ** 2
+    conjugated = np.sign(mirrors - places) * imag
+    # A cell on the grid's edge can be its own mirror, whose fringe is ±1 and has twice the power.
+    weighted = np.where(mirrors == places, math.sqrt(2), 1.0) * real
+    power = np.bincount(which, weighted) ** 2 + np.bincount(which, conjugated) ** 2
     variance = power[fringes > 0].sum() / 2
     return float(value / math.sqrt(variance)) if variance > 0 else 0.0
