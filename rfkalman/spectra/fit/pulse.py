@@ -11,6 +11,7 @@ from ...model.burst import Beam, Burst, Fit
 from ...model.method import MASK_SIGMA
 from ...model.physics import dispersion_delay_s
 from ...statistic import template
+from ...statistic.pattern import unit
 from ...statistic.template import Data, Match
 from .measurements import measured
 from .residuals import emission_of, noise_scale, series_scatter
@@ -95,9 +96,8 @@ def _spectrum(match: Match, direction: Floats) -> tuple[float, Floats]:
     """
     noise = np.sqrt(match.norms)
     sigmas = match.sums / np.where(noise > 0, noise, np.inf)
-    flat = direction * noise
-    flat /= math.sqrt(flat @ flat)
-    trigger = direction / math.sqrt(direction @ direction)
+    flat = unit(direction * noise)
+    trigger = unit(direction)
     both = flat + trigger
     snr = float(flat @ sigmas)
     return snr, sigmas - both * (both @ sigmas) / (1 + flat @ trigger) + 2 * snr * trigger

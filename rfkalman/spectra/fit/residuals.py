@@ -11,6 +11,7 @@ from ...model.arrays import Bools, Floats
 from ...model.burst import Beam
 from ...statistic import template
 from ...statistic.describe import brightest_band
+from ...statistic.pattern import unit
 from ...statistic.template import Data, Peak
 
 _POOR_SNR = 5.0  # of what the pulse leaves; noise reaches it in one fit in ten thousand
@@ -51,7 +52,7 @@ def series_scatter(beam: Beam, quiet: Bools, sigma: float, own: Floats, flat: Fl
 
     It is more than the beam's own figure only as far as the `quiet` rows clearly show that.
     """
-    unit_weights = np.array([each / math.sqrt(each @ each) for each in (own, flat)])
+    unit_weights = np.array([unit(own), unit(flat)])
     all_series = np.where(np.isfinite(beam.z), beam.z, 0.0) @ unit_weights.T
     pulse = _unit_pulse(sigma)
     placed = _placements(quiet, len(pulse))
@@ -140,8 +141,7 @@ def _residuals(
     present = variances > 0
     noise = np.sqrt(np.where(present, variances, np.inf)) * scatter
     series = sums / noise
-    model = (pulse - mean_share * variances) / noise
-    model /= math.sqrt(model @ model)
+    model = unit((pulse - mean_share * variances) / noise)
     snr = float(series @ model)
     return np.where(present, series - snr * model, np.nan), snr
 
@@ -153,8 +153,7 @@ def _strongest(residuals: Floats) -> float:
 
 def _unit_pulse(sigma: float) -> Floats:
     reach = math.ceil(2 * sigma)
-    pulse = np.exp(-0.5 * np.arange(-reach, reach + 1) ** 2 / (sigma**2 + 1 / 12))
-    return pulse / math.sqrt(pulse @ pulse)
+    return unit(np.exp(-0.5 * np.arange(-reach, reach + 1) ** 2 / (sigma**2 + 1 / 12)))
 
 
 def _placements(quiet: Bools, length: int) -> np.ndarray:
