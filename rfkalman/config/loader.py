@@ -107,8 +107,8 @@ class HostPreferences(NamedTuple):
 def host_preferences(path: Path) -> HostPreferences:
     """Those in a YAML file, which need have none."""
     content = _read_yaml(path)
-    rfpipe = _section(content, "rfpipe")
-    sets = {str(name): _section(rfpipe, name) for name in rfpipe}
+    named = _section(content, "rfpipe").items()
+    sets = {str(name): values for name, values in named if isinstance(values, dict)}
     return HostPreferences(sets, _section(content, "realfast").get("max_cc"))
 
 
