@@ -35,8 +35,6 @@ const IN_MS = {
 const CONVERTED = new Map([
   ["canddt", IN_MS],
   ["kalman_width", IN_MS],
-  ["kalman_width_error", IN_MS],
-  ["kalman_time_error", IN_MS],
   ["candmjd", { symbol: "UTC", text: (mjd) => utc(mjd)?.replace(/\.\d+$/, "") ?? MISSING }],
 ]);
 
