@@ -77,7 +77,8 @@ def test_the_host_returns_and_saves_the_same_bytes(scenarios):
 
 def test_the_hosts_objects_have_all_that_the_protocols_list(scenarios):
     for name, lacking in scenarios.results["lacking"].items():
-        assert set(lacking) <= {"uvmin"}, name  # which rfpipe 1.3.7 does not have
+        # That one preference is newer than rfpipe 1.3.7.
+        assert lacking == [] or (name, lacking) == ("Preferences", ["uvmin"]), name
 
 
 def test_it_attaches_before_the_import_and_can_be_undone(scenarios):
@@ -110,7 +111,9 @@ def test_the_dm_grid_is_derived_as_rfpipe_derives_it(scenarios, run):
 @pytest.mark.parametrize("name", ["scoring_fails", "hook_fails"])
 def test_a_fault_is_logged_never_reaches_the_search_and_the_filter_fails_open(scenarios, name):
     assert scenarios.results[name]["integrations"] == [3, 100]
-    assert "injected fault" in "".join(scenarios.results[name]["messages"])
+    messages = scenarios.results[name]["messages"]
+    faults = [text for text in messages if not text.startswith("keep_above: 1000 can only lose")]
+    assert "injected fault" in faults[0]
 
 
 def test_a_fault_is_stored_as_a_status(scenarios):

@@ -96,6 +96,16 @@ def test_an_event_is_added_once_and_not_if_the_search_has_it(rescuing):
         assert found(searched(host, [crossing], data=data)) == [48]
 
 
+def test_a_sidelobe_of_a_burst_that_the_search_has_is_not_added(rescuing, monkeypatch):
+    monkeypatch.setattr("rfkalman.search.segment_events._SAME_PIXELS", 10)
+    burst = NARROW._replace(snr=20.0, place=(0.0, 0.0))
+    sidelobe = NARROW._replace(integration=48, dmind=1, place=(1e-3, 0.0))  # 16 pixels away
+    with rescuing() as host:
+        data = host.visibilities([burst])
+        assert found(searched(host, [sidelobe], data=data)) == [48]
+        assert found(searched(host, [sidelobe, burst], data=data)) == [40]
+
+
 def test_a_sidelobe_of_a_burst_is_not_added_however_far_away_it_is(rescuing):
     burst = NARROW._replace(snr=9.0)
     sidelobe = NARROW._replace(place=(-2e-3, 2e-3))
