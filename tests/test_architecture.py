@@ -12,7 +12,7 @@ LOOSE_MODULES = {"__init__", "__main__", "errors", "dask_plugin"}
 
 # What each part may import.
 BASE = {"model", "errors", "config"}
-SCIENCE = BASE | {"statistic", "spectra", "interference", "scoring"}
+SCIENCE = BASE | {"statistic", "spectra", "interference", "sky", "scoring"}
 LIBRARY = SCIENCE | {"sources", "stores", "outbox", "output", "search"}
 DRIVERS = {"live", "archive", "dashboard", "doctor"}
 ALLOWED = {
@@ -22,6 +22,7 @@ ALLOWED = {
     "statistic": {"model"},
     "spectra": {"model", "statistic"},
     "interference": BASE | {"statistic", "spectra"},
+    "sky": {"model", "errors"},
     "scoring": SCIENCE,
     "sources": {"model", "errors", "statistic", "spectra"},
     "stores": BASE,

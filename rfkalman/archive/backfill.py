@@ -6,24 +6,23 @@ import time
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import NamedTuple
 
 from ..config import Config
 from ..errors import SourceError, logger_of
-from ..model.candidate import Candidate, Document
-from ..model.physics import SECONDS_PER_DAY
+from ..model.candidate import Candidate, Document, number_in
+from ..model.physics import unix_time
 from ..model.statuses import ERROR, NO_BDF, NO_CUTOUT, NO_GAINS
+from ..sources.rfpipe.sdm.file_index import FileIndex, cutout_name
 from ..sources.rfpipe.sdm.scans import Scan, scan_for, scans_of
 from ..stores.elastic import host_documents
 from ..stores.elastic.store import ElasticStore
 from ..stores.query import Query
-from .file_index import FileIndex
 from .tasks import CutoutTask
 
 logger = logger_of(__name__)
 
-_MJD_OF_1970 = 40587
 # Until a candidate is this old, realfast may still be making its cut-out and updating its document.
 YOUNGEST_S = 3600.0
 
@@ -80,7 +79,7 @@ def plan_backfill(
     selected = host_documents.selected(store, query, None if afresh else config.scoring.fingerprint)
     documents = [document for document in selected if not _is_young(document)]
     backfill = Backfill(too_young=len(selected) - len(documents))
-    finder = _Finder(FileIndex(*folders, {_cutout_name(document) for document in documents}))
+    finder = _Finder(FileIndex(*folders, {cutout_name(document) for document in documents}))
     reads: dict[tuple[Scan, Path, str], list[Document]] = defaultdict(list)
     for document in documents:
         try:
@@ -108,12 +107,12 @@ class _Finder:
         self._scans: dict[str, list[Scan]] = {}
 
     def scan(self, document: Document) -> Scan:
-        name = _cutout_name(document)
+        name = cutout_name(document)
         if not name:
             raise _MissingError(NO_CUTOUT, "its document has no sdmname")
         if name not in self._scans:
             self._scans[name] = self._scans_in(name)
-        scan = scan_for(self._scans[name], _mjd_of(document))
+        scan = scan_for(self._scans[name], number_in(document, "candmjd"))
         if scan.bdf is None:
             reason = f"the BDF {scan.bdf_name} of {name} is not in it, nor under the folders given"
             raise _MissingError(NO_BDF, reason)
@@ -140,17 +139,6 @@ class _Finder:
         return scans
 
 
-def _cutout_name(document: Document) -> str:
-    return PurePosixPath(str(document.get("sdmname") or "")).name
-
-
-def _mjd_of(document: Document) -> float | None:
-    mjd = document.get("candmjd")
-    return mjd if isinstance(mjd, int | float) else None
-
-
 def _is_young(document: Document) -> bool:
-    mjd = _mjd_of(document)
-    return (
-        mjd is not None and abs(time.time() - (mjd - _MJD_OF_1970) * SECONDS_PER_DAY) < YOUNGEST_S
-    )
+    mjd = number_in(document, "candmjd")
+    return mjd is not None and abs(time.time() - unix_time(mjd)) < YOUNGEST_S

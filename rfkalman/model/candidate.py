@@ -101,6 +101,12 @@ class Record:
         return self.scored_us + RANK
 
 
+def number_in(document: Document, name: str) -> float | None:
+    """A field that ought to be a number. The host may have stored something else."""
+    value = document.get(name)
+    return value if isinstance(value, int | float) and math.isfinite(value) else None
+
+
 def plain(fields: Mapping[str, Any]) -> Document:
     """`fields` as JSON types, leaving out values that do not exist."""
     document = {}

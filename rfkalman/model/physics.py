@@ -1,4 +1,4 @@
-"""Units, the dispersion delay, and the projection of the sky onto an image."""
+"""Units, dates, the dispersion delay, and the projection of the sky onto an image."""
 
 from __future__ import annotations
 
@@ -11,10 +11,21 @@ SECONDS_PER_DAY = 86400
 ARCSEC_PER_DEGREE = 3600
 ARCSEC_PER_RADIAN = ARCSEC_PER_DEGREE * math.degrees(1)
 
+_MJD_OF_1970 = 40587
 _DISPERSION = 4148.808  # s MHz² cm³ / pc
 
 Radec = tuple[float, float]  # a right ascension and a declination, in radians
 _Freqs = TypeVar("_Freqs", float, Floats)
+
+
+def unix_time(mjd: float) -> float:
+    """An MJD in UTC, as seconds since 1970."""
+    return (mjd - _MJD_OF_1970) * SECONDS_PER_DAY
+
+
+def mjd_of(unix_s: float) -> float:
+    """The inverse of `unix_time`."""
+    return _MJD_OF_1970 + unix_s / SECONDS_PER_DAY
 
 
 def dispersion_delay_s(dm: float, freqs_mhz: _Freqs, reference_mhz: float = math.inf) -> _Freqs:

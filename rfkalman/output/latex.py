@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from ..model.candidate import Document
+from ..model.candidate import Document, number_in
 from ..model.physics import SECONDS_PER_DAY
-from .evidence.sky import number_in
 from .text import as_text, with_error
 
 _MISSING = "--"

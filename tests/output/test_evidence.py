@@ -8,9 +8,10 @@ from rfkalman import Config, Query, open_store
 from rfkalman.output.evidence.candidate import Subject, evidence_of, subjects_of
 from rfkalman.output.evidence.checklist import checklist_of
 from rfkalman.output.evidence.repeats import repeats_in
-from rfkalman.output.evidence.sky import Position, sky_of
+from rfkalman.output.evidence.sky import sky_of
 from rfkalman.output.snr_axis import snr_steps, snr_ticks
 from rfkalman.scoring.records import record_of
+from rfkalman.sky.position import Position
 from rfkalman.sources import ReadOptions, read_candidates
 from rfkalman.studies.demo import demo_candidates
 

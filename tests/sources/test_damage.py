@@ -10,10 +10,10 @@ import pytest
 
 from rfkalman import Config, sources
 from rfkalman.errors import SourceError
+from rfkalman.model.cells import decoded
 from rfkalman.model.statuses import STATUSES
 from rfkalman.scoring.records import record_of
 from rfkalman.sources import Batch, Labels, ReadOptions, read_candidates, waterfall_candidate
-from rfkalman.sources.lists.cells import decoded
 from rfkalman.sources.lists.text import parse
 
 from ..support.makers import segment_pickle, write_filterbank

@@ -7,22 +7,25 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ...model.candidate import Document
+from ...model.candidate import Document, number_in
 from ...model.physics import ARCSEC_PER_DEGREE, SECONDS_PER_DAY
+from ...sky.position import (
+    COARSEST_PIXELS_ARCSEC,
+    LEAST_REACH_ARCSEC,
+    Position,
+    best_position,
+    dm_reach,
+    found_position,
+    is_imaged,
+    refined_position,
+)
 from ...stores.protocol import Store
 from ...stores.query import Query, select
-from .sky import Position, Sky, found_position, is_imaged, number_in, refined_position
+from .sky import Sky
 
-# One source's DMs agree to within this share, or to within so much. An imaging search has the
-# coarser grid of DMs, and its positions make chance matches rare.
-_DM_SHARE = 0.1
-_DM_IN_A_BEAM = 10.0
-_DM_IN_AN_IMAGE = 50.0
-# Its positions agree to within two pixels. Where their size is not known, the VLA's coarsest are
-# assumed. A single dish's candidates match if it pointed the same way.
+# One source's positions agree to within two pixels. A single dish's candidates match if it
+# pointed the same way.
 _PIXELS = 2
-_LEAST_RADIUS_ARCSEC = 5.0
-_IMAGE_RADIUS_ARCSEC = 60.0
 _BEAM_RADIUS_ARCSEC = 360.0
 
 _SAME_EVENT_S = 1.0  # nearer in time than this, it is the candidate itself, found twice
@@ -58,8 +61,8 @@ def repeats_in(others: Store | Iterable[Document], document: Document, sky: Sky)
         return Repeats("Repeats cannot be looked for without a DM.")
     if not (position or document.get("source")):
         return Repeats("Repeats cannot be looked for without a position or a source's name.")
-    dm_reach = max(_DM_SHARE * abs(dm), _DM_IN_AN_IMAGE if is_imaged(document) else _DM_IN_A_BEAM)
-    query = Query(min_dm=dm - dm_reach, max_dm=dm + dm_reach, limit=_MOST_READ)
+    reach = dm_reach(dm, is_imaged(document))
+    query = Query(min_dm=dm - reach, max_dm=dm + reach, limit=_MOST_READ)
     radius = _radius_arcsec(document, sky)
     if position is None:
         query = replace(query, source=str(document["source"]))
@@ -79,7 +82,7 @@ def repeats_in(others: Store | Iterable[Document], document: Document, sky: Sky)
     ]
     number = f"At least {len(found)}" if len(read) == _MOST_READ else len(found) or "No"
     events = "other event" if len(found) <= 1 else "other events"
-    summary = f"{number} {events} {where}, at DM {dm:.0f} ± {dm_reach:.0f}."
+    summary = f"{number} {events} {where}, at DM {dm:.0f} ± {reach:.0f}."
     return Repeats(summary, len(found), tuple(found[:_MOST_SHOWN]))
 
 
@@ -87,8 +90,8 @@ def _radius_arcsec(document: Document, sky: Sky) -> float:
     if not is_imaged(document):
         return _BEAM_RADIUS_ARCSEC
     if sky.pixel_arcsec is None:
-        return _IMAGE_RADIUS_ARCSEC
-    return max(_PIXELS * max(sky.pixel_arcsec), _LEAST_RADIUS_ARCSEC)
+        return COARSEST_PIXELS_ARCSEC
+    return max(_PIXELS * max(sky.pixel_arcsec), LEAST_REACH_ARCSEC)
 
 
 def _around(query: Query, position: Position, radius_deg: float) -> Query:
@@ -105,16 +108,5 @@ def _compared(other: Document, document: Document) -> Repeat:
     then = number_in(other, "candmjd")
     now = number_in(document, "candmjd")
     later_s = None if then is None or now is None else (then - now) * SECONDS_PER_DAY
-    return Repeat(other, later_s, _separation_arcsec(other, document))
-
-
-def _separation_arcsec(one: Document, other: Document) -> float | None:
-    from astropy.coordinates import angular_separation
-
-    angles: list[float] = []
-    for document in (one, other):
-        position = refined_position(document) or found_position(document)
-        if position is None:
-            return None
-        angles += map(math.radians, position)
-    return math.degrees(angular_separation(*angles)) * ARCSEC_PER_DEGREE
+    there, here = best_position(other), best_position(document)
+    return Repeat(other, later_s, there and here and there.separation_arcsec(here))

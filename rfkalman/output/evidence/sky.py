@@ -4,25 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from ...model.burst import Burst
-from ...model.candidate import Document
+from ...model.candidate import Document, number_in
 from ...model.physics import ARCSEC_PER_RADIAN
-
-
-class Position(NamedTuple):
-    """A right ascension and a declination, in degrees."""
-
-    ra: float
-    dec: float
-
-    def __str__(self) -> str:
-        from astropy.coordinates import Angle
-
-        ra = Angle(self.ra % 360, "deg").to_string("hourangle", sep=":", precision=3, pad=True)
-        dec = Angle(self.dec, "deg").to_string(sep=":", precision=2, pad=True, alwayssign=True)
-        return f"{ra} {dec}"
+from ...sky.position import found_position, is_imaged, pair_in, refined_position
 
 
 @dataclass(frozen=True)
@@ -45,33 +31,10 @@ class Sky:
     pixel_arcsec: tuple[float, float] | None
 
 
-def number_in(document: Document, name: str) -> float | None:
-    """A field that ought to be a number. The host may have stored something else."""
-    value = document.get(name)
-    return value if isinstance(value, int | float) and math.isfinite(value) else None
-
-
-def is_imaged(document: Document) -> bool:
-    """Whether it was found in an image. If not, its position is only where the beam pointed."""
-    return "l1" in document or "kalman_l" in document
-
-
-def found_position(document: Document) -> Position | None:
-    """The search's own position."""
-    pair = _pair(document, "ra", "dec")
-    return pair and Position(*pair)
-
-
-def refined_position(document: Document) -> Position | None:
-    """The position from the visibilities."""
-    pair = _pair(document, "kalman_ra", "kalman_dec")
-    return pair and Position(*pair)
-
-
 def sky_of(document: Document, burst: Burst | None) -> Sky:
     """The position, with the pixel's size if `burst` has it."""
-    trigger = _pair(document, "l1", "m1")
-    refined = _pair(document, "kalman_l", "kalman_m")
+    trigger = pair_in(document, "l1", "m1")
+    refined = pair_in(document, "kalman_l", "kalman_m")
     error = number_in(document, "kalman_position_error")
     pixel_rad = burst.refinement.pixel_rad if burst and burst.refinement else None
     pixel = pixel_rad and _in_arcsec(*pixel_rad)
@@ -92,12 +55,6 @@ def sky_of(document: Document, burst: Burst | None) -> Sky:
         arcmin = math.hypot(*_in_arcsec(*trigger)) / 60
         lines.append(f"It is {arcmin:.2f}′ from the centre of the field.")
     return Sky(lines, offset, error, pixel)
-
-
-def _pair(document: Document, first: str, second: str) -> tuple[float, float] | None:
-    one = number_in(document, first)
-    other = number_in(document, second)
-    return None if one is None or other is None else (one, other)
 
 
 def _in_arcsec(east_rad: float, north_rad: float) -> tuple[float, float]:

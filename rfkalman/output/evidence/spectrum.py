@@ -9,12 +9,11 @@ import numpy as np
 from ...config import ScoringConfig
 from ...model.arrays import Bools, Floats
 from ...model.burst import Burst
-from ...model.candidate import Document
+from ...model.candidate import Document, number_in
 from ...model.score import Score
 from ...model.statuses import ERROR
 from ...scoring.assessment import Assessment, assess
 from ...statistic.describe import smoothed
-from .sky import number_in
 from .waterfall import channels_of, half_channel
 
 

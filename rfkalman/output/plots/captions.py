@@ -6,12 +6,11 @@ import textwrap
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from ...model.candidate import Document
+from ...model.candidate import Document, number_in
 from ...model.fields import FIELDS
 from ...model.labels import labels_of
 from ..evidence.candidate import Evidence
 from ..evidence.checklist import host_plot_url, tags_of
-from ..evidence.sky import number_in
 from ..text import as_text, with_error
 from . import GREY, RED
 

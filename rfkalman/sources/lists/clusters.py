@@ -11,8 +11,8 @@ from ...model.dialects import DIALECTS, PRESTO
 from ..base import ReadOptions
 from ..recordings.observations import Observation
 from . import presto
-from .cells import text_of
 from .data_files import DataFiles, of_beam
+from .files import text_of
 from .peaks import Peak, peaks_of, time_in
 from .text import Detection, Listing, parse
 

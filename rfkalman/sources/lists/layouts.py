@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from ...errors import SourceError
+from ...model.cells import is_number
 from ...model.dialects import DIALECTS, NAMED, Dialect
-from .cells import is_number
 
 TIMES = ("time", "time_ms", "time_us", "mjd", "sample")  # in order of preference
 MJDS = (15_000.0, 100_000.0)  # from 1900 to 2132

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ...model.arrays import Floats
+from ...model.cells import decoded, is_number
 from ...model.physics import SECONDS_PER_DAY
 from ..units import sexagesimal_position
-from .cells import decoded, is_number, unzipped_name
+from .files import unzipped_name
 from .text import Detection
 
 _DM_IN_NAME = re.compile(r"_DM\d+(\.\d+)?(?=.*\.singlepulse$)")

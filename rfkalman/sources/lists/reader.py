@@ -18,9 +18,9 @@ from ..base import Batch, FileVersion, ReadOptions, raise_first, version_of
 from ..recordings.candidates import candidate_at
 from ..recordings.observations import observations_in
 from . import presto
-from .cells import start_of_text, unzipped_name
 from .clusters import Clusters, clusters_of
 from .data_files import default_files
+from .files import start_of_text, unzipped_name
 from .layouts import UnclearListError
 from .peaks import Peak
 from .text import UnknownTableError, parse

@@ -9,9 +9,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from ...errors import SourceError
+from ...model.cells import TableRow, is_number, rows_in
 from ...model.dialects import Dialect
 from . import layouts
-from .cells import TableRow, is_number, rows_in
 from .layouts import Layout, UnclearListError
 
 # Before any header, a line with fewer numbers than this is a title.

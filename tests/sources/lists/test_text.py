@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rfkalman.model import dialects
-from rfkalman.sources.lists.cells import decoded, is_number
+from rfkalman.model.cells import decoded, is_number
 from rfkalman.sources.lists.text import parse
 
 from .examples import DIALECTS, LISTS

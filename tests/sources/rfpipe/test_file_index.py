@@ -1,4 +1,4 @@
-from rfkalman.archive.file_index import FileIndex
+from rfkalman.sources.rfpipe.sdm.file_index import FileIndex
 
 DATASET = "19A-393.sb36.eb37.58600.123"
 

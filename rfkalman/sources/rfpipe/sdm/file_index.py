@@ -6,16 +6,22 @@ import os
 import re
 from collections import defaultdict, deque
 from collections.abc import Collection, Iterable
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
-from ..errors import cause_of, logger_of
-from ..sources.rfpipe.sdm.scans import BDF_PREFIX, is_sdm, largest
+from ....errors import cause_of, logger_of
+from ....model.candidate import Document
+from .scans import BDF_PREFIX, is_sdm, largest
 
 logger = logger_of(__name__)
 
 _GAINS_SUFFIX = ".GN"
 # A VLA observation's name ends in its MJD. An SDM that was cut from it adds to that name.
 _OBSERVATION = re.compile(r"(?:realfast_)?(.+?\.\d{5}\.\d+)\D.*")
+
+
+def cutout_name(document: Document) -> str:
+    """The name of a candidate's cut-out, or "" if its document gives none."""
+    return PurePosixPath(str(document.get("sdmname") or "")).name
 
 
 class FileIndex:
