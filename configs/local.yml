@@ -16,6 +16,9 @@ max_cc: null  # realfast's limit on a segment's candidates. It is also read from
 keep_above: null
 # Whose labels rfkalman label and the dashboard give. By default, the name of the account.
 user: null
+# Tables of known sources, whose names candidates are given; see docs/known-sources.md.
+catalogues: []
+beam_arcmin: 15  # how far from where a single dish pointed a candidate's source may be
 
 # These change the numbers. After a change, rfkalman reprocess --stale renews stored scores.
 scoring:
@@ -67,3 +70,39 @@ outbox:
   give_up_s: 604800
   # A candidate that has no document after this long is taken never to get one. That is routine.
   unindexed_s: 3600
+
+# For rfkalman alert; see docs/alerts.md.
+alerts:
+  # Apprise's URLs. To keep their secrets out of this file, set RFKALMAN_ALERTS_NOTIFY instead.
+  notify: []
+  page_url: http://127.0.0.1:8050/  # where their readers find the dashboard, or null for no link
+  # What is announced. null turns max_age_s or min_dm_excess off.
+  min_snr: 9
+  max_age_s: 86400  # since it was observed
+  min_dm_excess: 0  # over the Galaxy's DM
+  with_interference: false
+  with_mocks: false
+  with_known: false  # known sources other than repeaters
+  # Triggers this close in time are one event, and its best one is waited for so long.
+  same_event_s: 1
+  gather_s: 2
+  # More than so many events in so long a time are a storm, which gets one summary in that time.
+  storm_events: 10
+  storm_s: 600
+  timeout_s: 15  # the longest wait for a receiver
+  retry_s: 2  # the first pause after a failure. It doubles, up to 30 s.
+  # A folder for VOEvents, and a command that sends one, with {} for its file.
+  voevents: null
+  voevent_command: null
+  voevent_role: test  # or observation, once your site means its alerts
+  voevent_ivorn: ivo://localhost/rfkalman  # ivo://INSTITUTE/INSTRUMENT
+  observatory: null  # by default VLA for an imaged candidate, and otherwise GEOSURFACE
+  contact_name: null
+  contact_email: null
+  # realfast's own limits, within which it sends a VOEvent and we do not. null for the first means that it never does.
+  realfast_snrtot: 9
+  realfast_width_s: 0.039
+  realfast_frbprob: 0.2
+  # A folder in which announced candidates' cut-outs are kept, and those in which realfast makes them and their BDFs.
+  cutouts: null
+  cutouts_from: []

@@ -15,7 +15,8 @@ from . import ROOT
 SECTIONS = {
     "Scoring": "score score_many score_visibilities score_file Score Scores",
     "In a live search": "register unregister score_collection dask_plugin.KalmanPlugin",
-    "Settings": "load_config Config ScoringConfig ElasticConfig OutboxConfig ConfigLike",
+    "Settings": "load_config Config ScoringConfig ElasticConfig OutboxConfig AlertsConfig "
+    "ConfigLike",
     "Reading a store": "open_store Store Query Document Condition Matches Axis",
     "Writing to a store": "Record Indexing Outcome Written Verdict Undelivered Choice Pruned",
     "The paper's statistic": "kalman_score log_tail fit_tail TailFit tree_score",

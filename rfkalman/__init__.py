@@ -9,7 +9,15 @@ __version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from .archive.one_file import PartlyReadError, score_file
-    from .config import Config, ConfigLike, ElasticConfig, OutboxConfig, ScoringConfig, load_config
+    from .config import (
+        AlertsConfig,
+        Config,
+        ConfigLike,
+        ElasticConfig,
+        OutboxConfig,
+        ScoringConfig,
+        load_config,
+    )
     from .errors import ConfigError, RfkalmanError, SourceError, StoreError
     from .live.collection import score_collection
     from .live.hook import register, unregister
@@ -39,6 +47,7 @@ _HOMES = {
     "Axis": "stores.protocol",
     "Choice": "stores.protocol",
     "Condition": "stores.query",
+    "AlertsConfig": "config",
     "Config": "config",
     "ConfigError": "errors",
     "ConfigLike": "config",
@@ -81,6 +90,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "AlertsConfig",
     "Axis",
     "Choice",
     "Condition",

@@ -5,17 +5,22 @@ A new setting is one annotated field. Its checks, its variable and its YAML key 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+import shlex
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Literal
 
 from ..errors import ConfigError
 from ..model.method import DEFAULT_Q, MASK_SIGMA, Q_RANGE, SPIKE_SIGMA
 from .hashes import hashed_values, short_hash
 from .section import Section
-from .values import Range
+from .values import Range, Texts
 
-_WEEK_S = 7 * 86400.0
+_DAY_S = 86400.0
+_WEEK_S = 7 * _DAY_S
+_BEFORE_A_URL = r"[\s,]+(?=[a-zA-Z][\w+.-]*://)"  # a URL may have commas of its own
 _SHORTEST_WAIT_S = 0.01  # at 0 every request would time out, and retries would spin
 
 # What `ScoringConfig.fingerprint` covers; see `hashed_values`. Never change what is listed here.
@@ -153,6 +158,81 @@ class OutboxConfig(Section):
 
 
 @dataclass(frozen=True)
+class AlertsConfig(Section):
+    """What ``rfkalman alert`` announces, and to whom.
+
+    Attributes
+    ----------
+    notify
+        Apprise's URLs, which may hold secrets.
+    page_url
+        Where the readers of a message find the dashboard.
+    min_snr, max_age_s
+        The lowest ``kalman_snr``, and the longest time since it was observed.
+    min_dm_excess
+        How far its DM must be over the Galaxy's. None turns this, or `max_age_s`, off.
+    with_interference, with_mocks, with_known
+        Whether to announce those flagged as interference, mocks, and all known sources.
+    same_event_s, gather_s
+        How far apart one event's triggers may be, and how long its best one is waited for.
+    storm_events, storm_s
+        More than so many events in so long a time are a storm, which gets a summary.
+    timeout_s, retry_s
+        The longest wait for a receiver, and the first pause after one has failed.
+    voevents, voevent_command
+        A folder for VOEvents, and a command that sends one, given its file.
+    voevent_role, voevent_ivorn, observatory, contact_name, contact_email
+        What a VOEvent says of itself and of its author.
+    realfast_snrtot, realfast_width_s, realfast_frbprob
+        The limits within which realfast sends its own VOEvent. A first of None means never.
+    cutouts, cutouts_from
+        A folder in which to keep announced candidates' cut-outs, and those where they are made.
+    """
+
+    _prefix = "alerts."
+
+    notify: Annotated[tuple[str, ...], Texts(_BEFORE_A_URL, secret=True)] = field(
+        default=(), repr=False
+    )
+    page_url: str | None = "http://127.0.0.1:8050/"
+    min_snr: float = 9.0
+    max_age_s: Annotated[float, Range(0)] | None = _DAY_S
+    min_dm_excess: float | None = 0.0
+    with_interference: bool = False
+    with_mocks: bool = False
+    with_known: bool = False
+    same_event_s: Annotated[float, Range(0, 30)] = 1.0
+    gather_s: Annotated[float, Range(0)] = 2.0
+    storm_events: Annotated[int, Range(1)] = 10
+    storm_s: Annotated[float, Range(0)] = 600.0
+    timeout_s: Annotated[float, Range(_SHORTEST_WAIT_S, 3600)] = 15.0
+    retry_s: Annotated[float, Range(_SHORTEST_WAIT_S, 3600)] = 2.0
+    voevents: str | None = None
+    voevent_command: str | None = field(default=None, repr=False)
+    voevent_role: Literal["test", "observation", "utility"] = "test"
+    voevent_ivorn: str = "ivo://localhost/rfkalman"
+    observatory: str | None = None
+    contact_name: str | None = None
+    contact_email: str | None = None
+    realfast_snrtot: float | None = 9.0
+    realfast_width_s: Annotated[float, Range(0)] = 0.039
+    realfast_frbprob: Annotated[float, Range(0, 1)] = 0.2
+    cutouts: str | None = None
+    cutouts_from: Annotated[tuple[str, ...], Texts()] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not re.fullmatch(r"ivo://[\w.~-]+(/[\w.~-]+)+", self.voevent_ivorn, re.ASCII):
+            raise ConfigError("alerts.voevent_ivorn must be like ivo://INSTITUTE/INSTRUMENT")
+        if self.page_url and not re.fullmatch(r"https?://[^\s?#]+", self.page_url):
+            raise ConfigError("alerts.page_url must be like http://HOST:8050/")
+        try:
+            shlex.split(self.voevent_command or "")
+        except ValueError:
+            raise ConfigError("alerts.voevent_command has a quote that is not closed") from None
+
+
+@dataclass(frozen=True)
 class Config(Section):
     """All settings. A wrong one raises `ConfigError` at once.
 
@@ -168,7 +248,7 @@ class Config(Section):
         What ``rfkalman search`` keeps, and what "rescued" means if the search's own is not known.
     keep_above
         If set, the live hook removes the triggers under it in both ``snr1`` and ``kalman_snr``.
-    scoring, elastic, outbox
+    scoring, elastic, outbox, alerts
         The sections. Each may be given as a mapping of the settings that are to differ.
     user
         Whose labels are given. By default, the name of the account.
@@ -179,6 +259,10 @@ class Config(Section):
         The share of a segment's search time that this may take, or else a fixed trigger.
     max_cc
         realfast's limit of that name on a segment's candidates, which rescue keeps within.
+    catalogues
+        Files of known sources, whose names candidates are given.
+    beam_arcmin
+        How far from where a single dish pointed a candidate's source may be.
     """
 
     store: str | None = None
@@ -193,9 +277,18 @@ class Config(Section):
     rescue_budget: Annotated[float, Range(0.001, 1)] = 0.1
     rescue_trigger: Annotated[float, Range(3)] | None = None
     max_cc: Annotated[int, Range(0)] | None = None
+    catalogues: Annotated[tuple[str, ...], Texts()] = ()
+    beam_arcmin: Annotated[float, Range(0.001, 10_800)] = 15.0
+    alerts: AlertsConfig = AlertsConfig()
 
     def required_store(self) -> str:
         """The `store`, for work that cannot be done without one. Raises `ConfigError` if unset."""
         if self.store is None:
             raise ConfigError("no store is named; give --store or set RFKALMAN_STORE")
         return self.store
+
+
+def with_absolute_catalogues(config: Config) -> Config:
+    """The same settings, for a process that may be in another folder."""
+    paths = (Path(path).expanduser().absolute() for path in config.catalogues)
+    return replace(config, catalogues=tuple(map(str, paths)))

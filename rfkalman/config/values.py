@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -32,6 +33,29 @@ class Range:
 _UNLIMITED = Range()
 
 
+@dataclass(frozen=True)
+class Texts:
+    """A tuple of texts that may hold spaces.
+
+    One text for all of them is split at each match of `separator`. If they are `secret`, no
+    message repeats them.
+    """
+
+    separator: str = ","
+    secret: bool = False
+
+    def converted(self, value: object, name: str) -> tuple[str, ...]:
+        """`value` as such a tuple. None is an empty one."""
+        if isinstance(value, str):
+            value = [item.strip() for item in re.split(self.separator, value) if item.strip()]
+        try:
+            return tuple(_text(item, name) for item in _items(() if value is None else value))
+        except ConfigError:
+            if self.secret:
+                raise ConfigError(f"{name} must be a list of texts, each in quotes") from None
+            raise
+
+
 def converted(value: object, hint: object, name: str, limits: Range = _UNLIMITED) -> object:
     """`value` as the type `hint`, or a `ConfigError` that says what is wanted.
 
@@ -41,7 +65,7 @@ def converted(value: object, hint: object, name: str, limits: Range = _UNLIMITED
         Text is accepted for every type, because that is all that a variable can hold.
     hint
         ``str``, ``bool``, ``int``, ``float``, a ``Literal`` of words, ``tuple[X, ...]``,
-        ``X | None`` or ``Annotated[X, Range(...)]``.
+        ``X | None``, or one of those annotated with a `Range` or as `Texts`.
     name
         What a message calls the setting, such as ``scoring.q``.
     limits
@@ -50,8 +74,10 @@ def converted(value: object, hint: object, name: str, limits: Range = _UNLIMITED
     origin = get_origin(hint)
     arguments = get_args(hint)
     if origin is Annotated:
-        inner, limits = arguments
-        return converted(value, inner, name, limits)
+        inner, note = arguments
+        if isinstance(note, Texts):
+            return note.converted(value, name)
+        return converted(value, inner, name, note)
     if origin is Literal:
         return _choice(value, arguments, name)
     if origin is tuple:

@@ -9,8 +9,10 @@ import threading
 from dataclasses import replace
 
 from ..config import Config, ConfigLike, load_config
+from ..config.settings import with_absolute_catalogues
 from ..errors import logger_of
 from ..search.rescue import FaintScreen
+from ..sky.matching import reloaded
 from ..sources.rfpipe.tap import calls
 from ..sources.rfpipe.tap.follower import Destination, Follower
 from ..sources.rfpipe.tap.rescuer import Rescuer
@@ -30,6 +32,7 @@ class _Hook:
     """The two places to which a segment can go under one set of settings."""
 
     def __init__(self, config: Config) -> None:
+        reloaded(config.catalogues)  # now, and not in the search
         self.config = config
         self.scorer = LiveScorer(config)
         self.cold_start = ColdStart(config)
@@ -107,6 +110,7 @@ def unregister() -> None:
 
 
 def _anchored(config: Config) -> Config:
-    """The settings with a store that does not move if the search changes folder."""
+    """The settings with files that do not move if the search changes folder."""
+    config = with_absolute_catalogues(config)
     file = file_of(config.store or DEFAULT_STORE)
     return config if file is None else replace(config, store=str(file.absolute()))

@@ -341,6 +341,37 @@ _TABLE = (
     ),
     Field("kalman_version", "integer", "Method", "The method's version.", digits=".0f"),
     Field("kalman_config", "keyword", "Settings", "A hash of the scoring settings."),
+    # What is known of it apart from its data.
+    Field(
+        "kalman_known_source",
+        "keyword",
+        "Known source",
+        "The name of the catalogue's source that has its position and DM, or mock.",
+    ),
+    Field(
+        "kalman_known_kind",
+        "keyword",
+        "Kind of source",
+        "Whether that source is a repeater, a mock or other, such as a pulsar.",
+    ),
+    Field(
+        "kalman_galactic_dm",
+        "double",
+        "Galaxy's DM",
+        "The Galaxy's whole DM in its direction, by NE2001.",
+        unit="pc / cm3",
+        digits=".0f",
+        symbol="pc cm⁻³",
+    ),
+    Field(
+        "kalman_announced",
+        "double",
+        "Announced",
+        "When the first receiver had word of it from rfkalman alert.",
+        unit="d",
+        digits=".6f",
+        symbol="MJD",
+    ),
     # What people have said of it.
     Field("kalman_labels", "keyword", "Labels", "Each label that anyone has given it."),
     Field("kalman_labelled_by", "keyword", "Labelled by", "Each user's label, as USER:LABEL."),

@@ -1,0 +1,137 @@
+"""Which known source a candidate is."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import logger_of
+from ..model.candidate import Document
+from ..model.known import KNOWN_KIND, KNOWN_SOURCE, MOCK, OTHER, REPEATER
+from ..model.physics import ARCSEC_PER_DEGREE, ARCSEC_PER_RADIAN
+from .catalogue import Catalogue, KnownSource, read_catalogue
+from .mocks import is_mock
+from .position import COARSEST_PIXELS_ARCSEC, Sighting
+
+logger = logger_of(__name__)
+
+_MOST_PROBLEMS_TOLD = 10
+
+
+class KnownSources:
+    """The sources of a `catalogue`, which may join several files, arranged for matching."""
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        self.catalogue = catalogue
+        self._sources = sorted(catalogue.sources, key=lambda source: source.position.dec)
+        self._decs = [source.position.dec for source in self._sources]
+        self._vectors = np.array([source.position.unit_vector() for source in self._sources])
+        self._radii = np.array([source.radius_arcsec for source in self._sources])
+        self._widest_arcsec = float(self._radii.max(initial=0.0))
+
+    def match(self, sighting: Sighting) -> KnownSource | None:
+        """The source that fits best in position and DM, if any fits both."""
+        position = sighting.position
+        if position is None:
+            return None
+        strip_deg = (sighting.reach_arcsec + self._widest_arcsec) / ARCSEC_PER_DEGREE
+        first = bisect_left(self._decs, position.dec - strip_deg)
+        strip = slice(first, bisect_right(self._decs, position.dec + strip_deg))
+        if strip.start == strip.stop:
+            return None
+        cosines = np.minimum(self._vectors[strip].dot(position.unit_vector()), 1.0)
+        reaches_rad = (self._radii[strip] + sighting.reach_arcsec) / ARCSEC_PER_RADIAN
+        offsets = np.arccos(np.maximum(cosines, -1.0)) / reaches_rad
+        best, least_misfit = None, math.inf
+        for place in np.nonzero(offsets <= 1)[0].tolist():
+            source = self._sources[first + place]
+            dm_offset = _dm_offset(source, sighting)
+            # A likelihood, in which a vague position counts against a source.
+            misfit = 8 * (offsets[place] ** 2 + dm_offset**2) + 2 * math.log(reaches_rad[place])
+            if dm_offset <= 1 and misfit < least_misfit:
+                best, least_misfit = source, misfit
+        return best
+
+    def complaint(self) -> str | None:
+        """The first of the problems in one sentence, if there are any."""
+        problems = self.catalogue.problems
+        more = len(problems) - _MOST_PROBLEMS_TOLD
+        told = problems[:_MOST_PROBLEMS_TOLD]
+        if more > 0:
+            told.append(f"and {more} more, which rfkalman doctor lists")
+        return "; ".join(told) or None
+
+
+def identity_of(
+    document: Document,
+    sources: KnownSources | None,
+    beam_arcmin: float,
+    mock: Document | None = None,
+) -> Document:
+    """The fields that name a candidate's source, which are None if it has none.
+
+    Parameters
+    ----------
+    document
+        The candidate. One that has been marked as a mock stays so.
+    sources, beam_arcmin
+        The catalogues, without which it keeps any name that it has, and a single dish's beam.
+    mock
+        realfast's record of the mock in its scan, if there is one.
+    """
+    if document.get(KNOWN_KIND) == MOCK or (mock is not None and is_mock(document, mock)):
+        return {KNOWN_SOURCE: MOCK, KNOWN_KIND: MOCK}
+    if sources is None:
+        return {}
+    source = sources.match(Sighting.of(document, beam_arcmin))
+    if source is None:
+        return {KNOWN_SOURCE: None, KNOWN_KIND: None}
+    return {KNOWN_SOURCE: source.name, KNOWN_KIND: REPEATER if source.is_repeater else OTHER}
+
+
+def _dm_offset(source: KnownSource, sighting: Sighting) -> float:
+    """How far apart their DMs are, where 1 is as far as they may be."""
+    if source.dm is not None and sighting.dm is not None:
+        return abs(source.dm - sighting.dm) / (source.dm_reach + sighting.dm_reach)
+    # The position must then be enough by itself.
+    is_precise = source.radius_arcsec + sighting.reach_arcsec < COARSEST_PIXELS_ARCSEC
+    return 1.0 if is_precise else math.inf
+
+
+_Version = tuple[int, int, int] | None
+_loaded: dict[tuple[str, ...], tuple[list[_Version], KnownSources]] = {}
+
+
+def known_sources(paths: Sequence[str]) -> KnownSources:
+    """Those of some files as they were last read, so that a search does not wait for a disk."""
+    loaded = _loaded.get(tuple(paths))
+    return reloaded(paths) if loaded is None else loaded[1]
+
+
+def reloaded(paths: Sequence[str], is_checked: bool = False) -> KnownSources:
+    """The same, read again if a file has changed. Problems are then logged, unless `is_checked`."""
+    files = [Path(path).expanduser() for path in paths]
+    versions = list(map(_version, files))
+    key = tuple(paths)
+    if key not in _loaded or _loaded[key][0] != versions:
+        whole = Catalogue()
+        for part in map(read_catalogue, files):
+            whole.sources += part.sources
+            whole.problems += part.problems
+            whole.notes += part.notes
+        _loaded[key] = versions, KnownSources(whole)
+        if not is_checked and (complaint := _loaded[key][1].complaint()):
+            logger.error("%s. Only the other %d sources are used", complaint, len(whole.sources))
+    return _loaded[key][1]
+
+
+def _version(path: Path) -> _Version:
+    with suppress(OSError):
+        status = path.stat()
+        return status.st_ino, status.st_mtime_ns, status.st_size
+    return None
