@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..config import Config
-from ..errors import SourceError, logger_of
+from ..errors import SourceError, StoreError, logger_of
 from ..model.candidate import Candidate, Document, number_in
 from ..model.physics import unix_time
 from ..model.statuses import ERROR, NO_BDF, NO_CUTOUT, NO_GAINS
@@ -87,7 +87,11 @@ def plan_backfill(
             reads[scan, finder.gains(document), str(document.get("prefsname"))].append(document)
         except _MissingError as missing:
             backfill.lacking.append(Candidate(document, status=missing.status, error=str(missing)))
-    prefs = host_documents.preferences(store, (name for _, _, name in reads))
+    try:
+        prefs = store.beside("preferences", (name for _, _, name in reads))
+    except StoreError as error:
+        logger.warning("%s", error)
+        prefs = {}
     for (scan, gains, name), sharing in reads.items():
         backfill.tasks.append(CutoutTask(scan, gains, prefs.get(name), sharing, config))
     if guessed := sum(len(task.documents) for task in backfill.tasks if task.prefs is None):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Literal, NamedTuple, Protocol, Self
 
 from ..model.arrays import Floats, Ints
@@ -80,7 +80,8 @@ class Store(Protocol):
         another candidate has its id, it is stored as ``ID~2``, ``ID~3`` and so on; realfast's
         index, where only realfast makes documents, refuses it.
 
-        A stored candidate keeps its labels. A record's own count only if it is ``added``.
+        A stored candidate keeps its labels. A record's own count only if it is ``added``. It also
+        keeps the Galaxy's DM, the time of its announcement, and its mark as a mock.
 
         Returns
         -------
@@ -119,6 +120,20 @@ class Store(Protocol):
         list of str
             The ids that no stored candidate has. All the others are labelled.
         """
+
+    def amend(self, changes: Mapping[str, Document]) -> None:
+        """Change fields that are no part of a score, such as ``kalman_known_source``.
+
+        `changes` has each candidate's new values by its id, and None removes a field. An id that
+        is not stored is passed over.
+        """
+
+    def mocks(self, scan_ids: Iterable[str]) -> dict[str, Document] | None:
+        """realfast's record of the mock in each of those scans that has one.
+
+        It is None for a store that is not realfast's index, which cannot know.
+        """
+        return None
 
     def find(self, query: Query) -> Iterator[Document]:
         """The matches, in order."""

@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 from ..errors import ConfigError
 from ..model.candidate import Document
 from ..model.flags import FLAGS, INTERFERENCE_FLAGS
+from ..model.known import KINDS, KNOWN_KIND, KNOWN_SOURCE, MOCK, OTHER
 from ..model.labels import LABELLED_BY, LABELS, LABELS_FIELD, entry_of
 from ..model.method import METHOD_VERSION
 from ..model.rescue import RESCUED, VERDICT
@@ -46,13 +47,14 @@ _TOO_MANY = 1 << 62  # below this, a limit plus an offset fits the stores' 64-bi
 
 
 class Condition(NamedTuple):
-    """A test on one field. A document without the field fails it, except for ``lacks``.
+    """A test on one field. A document without the field fails it, but for the last two operators.
 
-    ``has`` and ``lacks`` look in a list, for one value or for any of several.
+    ``has`` and ``lacks`` look in a list or at a word, for one value or for any of several.
+    ``missing`` has no value.
     """
 
     field: str
-    operator: Literal[">=", "<=", "<", "=", "!=", "has", "lacks"]
+    operator: Literal[">=", "<=", "<", "=", "!=", "has", "lacks", "missing"]
     value: float | str | tuple[str, ...]
 
     @property
@@ -65,8 +67,11 @@ class Condition(NamedTuple):
         found = document.get(self.field)
         if self.field == METHOD and "kalman_version" in document:
             found = method_of(document)
+        if self.operator == "missing":
+            return found is None
         if self.operator in ("has", "lacks"):
-            return any(value in (found or ()) for value in self.values) == (self.operator == "has")
+            held = [found] if isinstance(found, str) else found or ()
+            return any(value in held for value in self.values) == (self.operator == "has")
         kind = str if isinstance(self.value, str) else int | float
         return isinstance(found, kind) and _COMPARISONS[self.operator](found, self.value)
 
@@ -108,6 +113,11 @@ class Query:
         Those that have this label, any label, or none.
     user
         Whose labels those three look at; by default anyone's. Alone, it implies `labelled`.
+    known_source, known, hide_known
+        Those of this known source, or of any; or all but mocks and those of sources that are not
+        repeaters.
+    undated
+        Those with no ``candmjd``.
     sort, ascending
         Candidates without the field come last. Ties go by ``kalman_snr``, then by id.
     limit, offset
@@ -147,6 +157,10 @@ class Query:
     labelled: bool = False
     unlabelled: bool = False
     user: str | None = None
+    known_source: str | None = None
+    known: bool = False
+    hide_known: bool = False
+    undated: bool = False
 
     def __post_init__(self) -> None:
         for name, allowed in (("sort", SORT_FIELDS), ("status", STATUSES), ("flag", FLAGS)):
@@ -180,6 +194,14 @@ class Query:
         for word, field in TEXTS.items():
             tests.append(Condition(field, "=", getattr(self, word)))
         tests = [test for test in tests if test.value is not None]
+        if self.known_source is not None:
+            tests.append(Condition(KNOWN_SOURCE, "=", self.known_source))
+        if self.known:
+            tests.append(Condition(KNOWN_KIND, "has", KINDS))
+        if self.hide_known:
+            tests.append(Condition(KNOWN_KIND, "lacks", (MOCK, OTHER)))
+        if self.undated:
+            tests.append(Condition("candmjd", "missing", ()))
         if self.rescued is not None:
             tests += [RescueCondition(name, sign, self.rescued) for name, sign in RESCUED.items()]
         if self.flag is not None:

@@ -67,4 +67,4 @@ def test_preferences_are_found_under_either_prefix(store, site):
     for index in indices_of(site):
         beside = HostIndex(site.store, index.name.replace("cands", "preferences"))
         beside.push({"candId": index.name, "npix_max": 512})
-    assert set(host_documents.preferences(store, [*store.names, "lost"])) == set(store.names)
+    assert set(store.beside("preferences", [*store.names, "lost"])) == set(store.names)

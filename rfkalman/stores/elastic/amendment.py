@@ -1,15 +1,14 @@
-"""Changing one user's label on documents that others may be rescoring, tagging or moving."""
+"""Changing a few fields, such as labels, of documents that others may be rescoring or moving."""
 
 from __future__ import annotations
 
 import random
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ...errors import StoreError
-from ...model.candidate import Record
-from ...model.labels import LABEL_FIELDS, label_fields, labels_of
+from ...model.candidate import Document, Record
 from ..rules import is_same
 from . import bulk
 from .connection import Connection, describe
@@ -23,16 +22,18 @@ _LONGEST_PAUSE_S = 0.05  # between rounds; it is random, so that two who collide
 
 
 @dataclass(frozen=True)
-class LabelChange:
-    """See `Store.label`. The `indices` are in the order in which `Store.get` looks in them."""
+class Amendment:
+    """`change` gives the new values for a document as it is stored at that moment.
+
+    The `indices` are in the order in which `Store.get` looks in them.
+    """
 
     connection: Connection
     indices: list[Index]
-    label: str | None
-    user: str
+    change: Callable[[Document], Document]
 
     def apply(self, cand_ids: Sequence[str]) -> list[str]:
-        """Label the candidates, and return the ids that no scored document has."""
+        """Change the candidates, and return the ids that no scored document has."""
         wanted = list(dict.fromkeys(cand_ids))
         found: set[str] = set()
         for start in range(0, len(wanted), _BATCH):
@@ -54,10 +55,10 @@ class LabelChange:
                 return found
             for refusal in refusals:
                 if not refusal.is_race:
-                    raise StoreError(f"{refusal.record.id} cannot be labelled: {refusal.reason}")
+                    raise StoreError(f"{refusal.record.id} cannot be changed: {refusal.reason}")
             cand_ids = [refusal.record.id for refusal in refusals]
             time.sleep(random.uniform(0, _LONGEST_PAUSE_S))
-        raise StoreError(f"{cand_ids[0]} keeps changing as it is labelled; try again")
+        raise StoreError(f"{cand_ids[0]} keeps changing as it is written; try again")
 
     def _copies(self, cand_ids: list[str]) -> Iterator[Copy]:
         """Each id's first scored document, and any copy that realfast has made in moving it."""
@@ -76,6 +77,4 @@ class LabelChange:
                         yield copy
 
     def _action(self, copy: Copy) -> bulk.Action:
-        fields = label_fields(labels_of(copy.document) | {self.user: self.label})
-        changes = {name: fields.get(name) for name in LABEL_FIELDS}
-        return bulk.action_of(Record(copy.document), *copy.update(changes))
+        return bulk.action_of(Record(copy.document), *copy.update(self.change(copy.document)))

@@ -1,8 +1,8 @@
-"""Choosing among all of realfast's documents, scored or not, and reading its preferences."""
+"""Choosing among all of realfast's documents, scored or not."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from ...model.candidate import Document
 from ...model.fields import PREFIX
@@ -11,7 +11,6 @@ from ...model.statuses import INCONCLUSIVE
 from ..query import KEPT, METHOD, Condition, Query, page_of
 from . import queries
 from .connection import Json
-from .indices import look_up, reachable
 from .mapping import searchable
 from .store import ElasticStore
 
@@ -42,18 +41,6 @@ def selected(store: ElasticStore, query: Query, unless_config: str | None) -> li
             # While it is being moved, a document is in two indices.
             found[document["candId"], str(document.get("snr1"))] = document
     return page_of(list(found.values()), query)
-
-
-def preferences(store: ElasticStore, names: Iterable[str]) -> dict[str, Document]:
-    """Those of the named preferences that realfast has indexed beside the store's candidates."""
-    wanted = sorted(set(names))
-    beside = [f"{name.removesuffix('cands')}preferences" for name in store.names]
-    found = {}
-    for index in reachable(store.connection, beside).indices if wanted else ():
-        for answer in look_up(store.connection, index, wanted):
-            if answer.get("found"):
-                found[answer["_id"]] = answer["_source"]
-    return found
 
 
 def _loose_clauses(test: Condition) -> Iterator[Json]:

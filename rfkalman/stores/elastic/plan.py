@@ -9,6 +9,7 @@ from functools import lru_cache
 from ...config import Config
 from ...model.candidate import Document, Record
 from ...model.fields import PREFIX
+from ...model.known import lasting
 from ...model.labels import without_labels
 from ...model.statuses import INCONCLUSIVE
 from ..protocol import Outcome, Undelivered, Verdict, Written
@@ -111,7 +112,7 @@ class Planner:
         """The partial update that stores `record`. Our old fields that it lacks become null."""
         new = _stored_form(record, copy.home, copy.document)
         removed = {name: None for name in _ours(copy.document) if name != mapping.INDEXED}
-        changes = removed | (new if self._standalone else _ours(new))
+        changes = removed | (new if self._standalone else _ours(new)) | lasting(copy.document)
         is_first_score = copy.document.get(mapping.PRECEDENCE) is None
         return changes if is_first_score else without_labels(changes)
 

@@ -106,6 +106,8 @@ def filter_of(conditions: list[Condition]) -> Json:
             must.append(
                 or_by_verdict(test, {"range": {field: {_BOUNDS[test.operator]: test.value}}})
             )
+        elif test.operator == "missing":
+            must_not.append({"exists": {"field": field}})
         elif test.operator in ("=", "has"):
             must.append({"terms": {field: test.values}})
         else:

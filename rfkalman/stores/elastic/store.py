@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import islice
 
 from ...config import Config
 from ...errors import StoreError, logger_of
 from ...model.candidate import RANK, RANKS, Document, Record
+from ...model.labels import LABEL_FIELDS, label_fields, labels_of
 from ..labels import check_label, user_name
 from ..protocol import Choice, Outcome, Pruned, Store
 from ..query import Query
+from .amendment import Amendment
 from .connection import Connection, Json, describe
 from .indices import Index, index_names, look_up, no_index, path_of, reachable
-from .labels import LabelChange
 from .mapping import PRECEDENCE, searchable
 from .queries import Aggregates, document_of, filter_of, order_of, term_counts, total_of, whole
 from .spectra import prune_spectra, read_spectra, saved_spectrum_id
@@ -47,8 +48,45 @@ class ElasticStore(Store):
     def label(self, cand_ids: Sequence[str], label: str | None, user: str) -> list[str]:
         check_label(label)
         self._writable()
-        change = LabelChange(self.connection, self._searchable(), label, user_name(user))
-        return change.apply(cand_ids)
+        name = user_name(user)
+
+        def relabelled(document: Document) -> Document:
+            return dict.fromkeys(LABEL_FIELDS) | label_fields(labels_of(document) | {name: label})
+
+        return Amendment(self.connection, self._searchable(), relabelled).apply(cand_ids)
+
+    def amend(self, changes: Mapping[str, Document]) -> None:
+        self._writable()
+
+        def change(document: Document) -> Document:
+            return changes[document["candId"]]
+
+        Amendment(self.connection, self._searchable(), change).apply(list(changes))
+
+    def mocks(self, scan_ids: Iterable[str]) -> dict[str, Document] | None:
+        return self.beside("mocks", scan_ids) if self._settings.mode == "realfast" else None
+
+    def beside(self, kind: str, ids: Iterable[str]) -> dict[str, Document]:
+        """Some of what realfast indexes beside its candidates, such as ``mocks``, by id.
+
+        An index of them that exists but cannot be read raises `StoreError`.
+        """
+        wanted = sorted(set(filter(None, ids)))
+        if not wanted:
+            return {}
+        names = [name.removesuffix("cands") + kind for name in self.names]
+        indices, troubles = reachable(self.connection, names)
+        found = {}
+        for index in indices:
+            for start in range(0, len(wanted), _PAGE):
+                for answer in look_up(self.connection, index, wanted[start : start + _PAGE]):
+                    if "error" in answer:
+                        troubles.append(f"{index.name} cannot be read: {describe(answer['error'])}")
+                    elif answer.get("found"):
+                        found[answer["_id"]] = answer["_source"]
+        if troubles and len(found) < len(wanted):
+            raise StoreError(troubles[0])
+        return found
 
     def find(self, query: Query) -> Iterator[Document]:
         stop = None if query.limit is None else query.offset + query.limit

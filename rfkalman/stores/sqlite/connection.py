@@ -61,6 +61,10 @@ CREATE TABLE IF NOT EXISTS labels (
 CREATE INDEX IF NOT EXISTS by_ra ON documents (json_extract(document, '$.ra'));
 CREATE INDEX IF NOT EXISTS by_dec ON documents (json_extract(document, '$.dec'));
 CREATE INDEX IF NOT EXISTS by_verdict ON documents (json_extract(document, '$.kalman_rescued'));
+CREATE INDEX IF NOT EXISTS by_known_source ON documents
+    (json_extract(document, '$.kalman_known_source'));
+CREATE INDEX IF NOT EXISTS by_known_kind ON documents
+    (json_extract(document, '$.kalman_known_kind'));
 CREATE VIEW IF NOT EXISTS verdicts (row, is_rescued) AS
     SELECT row, json_extract(document, '$.kalman_rescued') FROM documents
 """
@@ -230,7 +234,7 @@ class Database:
 
 def _is_complete(connection: sqlite3.Connection) -> bool:
     """Whether the file has all that later releases have added to the format."""
-    names = ("labels", "by_ra", "by_dec", "by_verdict", "verdicts")
+    names = ("labels", "by_ra", "by_dec", "by_verdict", "verdicts", "by_known_kind")
     return all(holds(connection, name) for name in names)
 
 

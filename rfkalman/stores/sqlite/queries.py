@@ -17,6 +17,7 @@ import numpy as np
 
 from ...model.arrays import Floats, Ints
 from ...model.candidate import Document
+from ...model.known import KNOWN_KIND, KNOWN_SOURCE
 from ...model.labels import LABELLED_BY, LABELS_FIELD
 from ..protocol import Axis
 from ..query import NUMBER_FIELDS, POSITIONS, RANGES, TEXTS, Condition, Query, RescueCondition
@@ -30,14 +31,15 @@ BY_SNR = "INDEXED BY by_kalman_snr"
 # Each of these is a column with an index of its own.
 INDEXED_FIELDS = (*RANGES.values(), *TEXTS.values())
 
+_IN_DOCUMENTS = (*POSITIONS, KNOWN_SOURCE, KNOWN_KIND)
 # These fields are in other tables: each one's table, and its value there.
 _ELSEWHERE = {
     LABELS_FIELD: ("labels", "label"),
     LABELLED_BY: ("labels", "entry"),
-    **{name: ("documents", f"json_extract(document, '$.{name}')") for name in POSITIONS},
+    **{name: ("documents", f"json_extract(document, '$.{name}')") for name in _IN_DOCUMENTS},
 }
 # Those of them whose matches can be listed quickly.
-_LISTABLE = (LABELS_FIELD, LABELLED_BY, *POSITIONS)
+_LISTABLE = (LABELS_FIELD, LABELLED_BY, *_IN_DOCUMENTS)
 # Empty tables, for a file of an early release that has none of these yet.
 _STAND_INS = {
     "labels": "labels (row, user, label, entry) AS (SELECT 0, '', '', '' WHERE 0)",
@@ -184,10 +186,12 @@ def _where(tests: list[Condition]) -> Clause:
         term = _term(test)
         if test.field in _ELSEWHERE:
             table, _ = _ELSEWHERE[test.field]
-            exists = "NOT EXISTS" if test.operator == "lacks" else "EXISTS"
-            terms.append(
-                f"{exists} (SELECT 1 FROM {table} WHERE row = candidates.row AND {term.text})"
-            )
+            if test.operator == "lacks":  # those that have it are few, or are in an index
+                terms.append(f"row NOT IN (SELECT row FROM {table} WHERE {term.text})")
+            else:
+                terms.append(
+                    f"EXISTS (SELECT 1 FROM {table} WHERE row = candidates.row AND {term.text})"
+                )
         elif isinstance(test, RescueCondition):
             rescued = "row IN (SELECT row FROM verdicts WHERE is_rescued = 1)"
             refused = (
@@ -205,6 +209,8 @@ def _term(test: Condition) -> Clause:
     if test.field == "kalman_flags":
         comparison = ">" if test.operator == "has" else "="
         return Clause(f"instr(kalman_flags, ?) {comparison} 0", [flag_text(test.value)])
+    if test.operator == "missing":
+        return Clause(f"{test.field} IS NULL", [])
     column = _ELSEWHERE[test.field][1] if test.field in _ELSEWHERE else test.field
     marks = ", ".join("?" for _ in test.values)
     operator = "IN" if test.operator in ("has", "lacks") else test.operator

@@ -7,13 +7,15 @@ import sqlite3
 import struct
 from array import array
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ...model.arrays import Floats
 from ...model.candidate import RANK, Document, Record
+from ...model.known import amended, lasting
 from ...model.labels import entry_of, label_fields, labels_of, without_labels
 from ..labels import check_label, user_name
 from ..protocol import Choice, Outcome, Pruned, Store, Undelivered, Written
@@ -31,6 +33,7 @@ ON CONFLICT (candId) DO UPDATE SET {", ".join(f"{name} = excluded.{name}" for na
 """
 _HOLDER = "SELECT precedence, document FROM candidates JOIN documents USING (row) WHERE candId = ?"
 _ROW = "SELECT row FROM candidates WHERE candId = ?"
+_AMEND = f"UPDATE documents SET document = ? WHERE row = ({_ROW})"
 # A document is kept without its labels, so that writing a score cannot touch them.
 _DOCUMENT = """
 SELECT document, (SELECT json_group_object(user, label) FROM labels WHERE row = documents.row)
@@ -87,6 +90,15 @@ class SqliteStore(Store):
                 else:
                     unknown.append(cand_id)
         return unknown
+
+    def amend(self, changes: Mapping[str, Document]) -> None:
+        cand_ids = list(changes)
+        for start in range(0, len(cand_ids), _PAGE):
+            with self._database.writing() as connection:
+                for cand_id in cand_ids[start : start + _PAGE]:
+                    for _, text in connection.execute(_HOLDER, (cand_id,)).fetchall():
+                        document = amended(json.loads(text), changes[cand_id])
+                        connection.execute(_AMEND, (json.dumps(document, allow_nan=False), cand_id))
 
     def find(self, query: Query) -> Iterator[Document]:
         # No lock is held while the caller works, so past the first page a document may be newer
@@ -216,7 +228,8 @@ def _merge(connection: sqlite3.Connection, record: Record) -> Written:
             break
     outcome = Written(claim.record, verdict(record, holder or {}, precedence))
     if outcome.kind in ("added", "replaced"):
-        row = _write(connection, outcome.record)
+        document = outcome.record.document | lasting(holder or {})
+        row = _write(connection, replace(outcome.record, document=document))
         if outcome.kind == "added":
             for user, label in labels_of(record.document).items():
                 _set_label(connection, row, user, label)
