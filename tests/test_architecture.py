@@ -14,7 +14,7 @@ LOOSE_MODULES = {"__init__", "__main__", "errors", "dask_plugin"}
 BASE = {"model", "errors", "config"}
 SCIENCE = BASE | {"statistic", "spectra", "interference", "sky", "scoring"}
 LIBRARY = SCIENCE | {"sources", "stores", "outbox", "output", "search"}
-DRIVERS = {"live", "archive", "dashboard", "doctor"}
+DRIVERS = {"live", "archive", "alerts", "dashboard", "doctor"}
 ALLOWED = {
     "model": set(),
     "errors": set(),

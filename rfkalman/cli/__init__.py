@@ -17,7 +17,7 @@ import click
 
 from .. import __version__
 from ..errors import ConfigError, RfkalmanError, cause_of, logger_of
-from . import archive, backfill, files, labels, live, plot, queries, studies, upkeep
+from . import alerts, archive, backfill, files, labels, live, plot, queries, studies, upkeep
 from .console import complain, start_logging
 from .help import Program
 
@@ -37,7 +37,7 @@ _ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
 _SECTIONS = {
     "Start here": (files.demo,),
     "Score files and archives": (files.score, archive.reprocess, files.search, backfill.backfill),
-    "Score a live search": (live.run, live.tap, live.watch, live.compile_now),
+    "Score a live search": (live.run, live.tap, live.watch, alerts.alert, live.compile_now),
     "Look at the scores": (
         queries.dashboard,
         queries.query,
@@ -45,7 +45,7 @@ _SECTIONS = {
         plot.plot,
         labels.label,
     ),
-    "Look after a store": (upkeep.doctor, upkeep.sync, upkeep.prune),
+    "Look after a store": (upkeep.doctor, alerts.identify, upkeep.sync, upkeep.prune),
     "Check the method": (studies.study,),
 }
 

@@ -116,6 +116,7 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
     from ..live.screen_server import ScreenServer
     from ..live.watch import Watcher
     from ..search.rescue import FaintScreen
+    from ..sky.matching import reloaded
     from ..sources import ReadOptions
     from ..sources.base import TruncatedError
 
@@ -147,6 +148,7 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
         if config.rescue:
             screen = FaintScreen(replace(config, keep_above=None), compiled.is_set)
             running.callback(ScreenServer(folder, screen).close)
+        reloaded(config.catalogues)  # a bad row is named now
         compile_kernels(config)
         compiled.set()
         watcher = Watcher(folder, config, run.writer, show, run.appended)

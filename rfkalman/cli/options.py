@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 from ..config import Config, load_config
+from ..config.settings import with_absolute_catalogues
 from ..errors import ConfigError
 from ..model.dialects import DIALECTS
 from ..model.flags import FLAGS
@@ -138,9 +139,21 @@ def _config(values: Keywords) -> Config:
         values["config"],
         store=values["store"],
         threshold=values["threshold"],
+        catalogues=values.get("catalogues") or None,
         elastic=elastic,
         scoring=scoring,
     )
+
+
+def _config_with_sound_catalogues(values: Keywords) -> Config:
+    """A command that ends stops at a bad row. One that serves a live search only names it."""
+    config = with_absolute_catalogues(_config(values))
+    if config.catalogues:
+        from ..sky.matching import reloaded
+
+        if complaint := reloaded(config.catalogues, is_checked=True).complaint():
+            raise ConfigError(complaint)
+    return config
 
 
 _SETTINGS_FLAGS: dict[str, Keywords] = {
@@ -174,9 +187,20 @@ _SEFD: Keywords = {
     "metavar": "JY",
     "help": "The telescope's system-equivalent flux density, which gives fluences and peak fluxes.",
 }
+_NAMING_FLAGS: dict[str, Keywords] = _SETTINGS_FLAGS | {
+    "catalogues": {
+        "spellings": ["--catalogue"],
+        "metavar": "FILE",
+        "multiple": True,
+        "help": "A table of known sources, whose names candidates get. Repeat it for more.",
+    }
+}
+naming_settings = _grouped(
+    "config", _config_with_sound_catalogues, {"Store and settings": _NAMING_FLAGS}
+)
 # For a command that scores data.
 scoring_settings = _grouped(
-    "config", _config, {"Store and settings": _SETTINGS_FLAGS | {"sefd": _SEFD}}
+    "config", _config_with_sound_catalogues, {"Store and settings": _NAMING_FLAGS | {"sefd": _SEFD}}
 )
 
 
@@ -325,9 +349,13 @@ _KIND_FILTERS: dict[str, Keywords] = {
         "help": f"Those with this status, one of: {', '.join(STATUSES)}.",
     },
     "source": {"metavar": "NAME", "help": "Those from this source, spelt exactly."},
+    "known_source": {"metavar": "NAME", "help": "Those that a catalogue gave this name, or mock."},
+    "known": {"is_flag": True, "help": "Those of any known source, and mocks."},
+    "hide_known": {"is_flag": True, "help": "Leave out mocks, and known sources but repeaters."},
     "scan": {"metavar": "ID", "help": "Those from this scan (scanId)."},
     "dataset": {"metavar": "ID", "help": "Those from this observation (datasetId)."},
     "stale": {"is_flag": True, "help": "Those scored by an older method, or with other settings."},
+    "undated": {"is_flag": True, "help": "Those whose time is not recorded."},
     "kept": {"is_flag": True, "help": "Old scores that reprocess --stale could not renew."},
 }
 _RANGE_FILTERS = {

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from ..config import Config
-from ..errors import ConfigError
+from ..errors import ConfigError, StoreError
 from ..model.candidate import Document
 from ..model.fields import FIELDS
 from ..model.flags import FLAGS, INTERFERENCE_FLAGS, is_interference
@@ -17,6 +17,7 @@ from ..model.labels import LABELS
 from ..model.rescue import RESCUED, is_rescued, usual_threshold
 from ..model.statuses import STATUSES
 from ..outbox.allowance import Allowance
+from ..outbox.announcements import Announcements, record_path
 from ..outbox.backlog import Backlog
 from ..outbox.folders import OutboxFolders
 from ..outbox.outbox import Outbox
@@ -130,6 +131,7 @@ def health(store: Store, config: Config, backlog: Backlog) -> Answer:
             "examples": backlog.examples,
         },
         "rescue": _rescue(config),
+        "alerts": _alerts(config),
         "logp": logp_histogram(store.matches(Query())),
         "threshold": config.threshold,
         "labels": {
@@ -147,6 +149,16 @@ def _rescue(config: Config) -> Answer | None:
     # The page is redrawn when this changes, as an age always would.
     shown = {name: value for name, value in vars(counts).items() if name != "age_s"}
     return shown | {"passed_over": counts.passed_over()}
+
+
+def _alerts(config: Config) -> Answer | None:
+    """What ``rfkalman alert`` has sent from this machine, if it has run and we may read that."""
+    try:
+        counts = Announcements(record_path(config), read_only=True).counts()
+    except (StoreError, OSError):
+        return None
+    # The page is redrawn when this changes, as the time of the last look always would.
+    return counts and {name: item for name, item in counts.as_json().items() if name != "looked_s"}
 
 
 def _point(document: Document, threshold: float) -> Answer:

@@ -16,8 +16,19 @@ MAX_OFFSET = 100_000
 
 _BOUNDS = [f"{end}_{word}" for word in (*RANGES, *POSITIONS) for end in ("min", "max")]
 _NUMBERS = (*_BOUNDS, "threshold")
-_TEXTS = (*TEXTS, "flag", "sort", "label", "user")
-_SWITCHES = ("rescued", "hide_interference", "stale", "kept", "ascending", "labelled", "unlabelled")
+_TEXTS = (*TEXTS, "flag", "sort", "label", "user", "known_source")
+_SWITCHES = (
+    "rescued",
+    "hide_interference",
+    "stale",
+    "kept",
+    "ascending",
+    "labelled",
+    "unlabelled",
+    "known",
+    "hide_known",
+    "undated",
+)
 _LARGEST_COUNTS = {"limit": MAX_PAGE_SIZE, "offset": MAX_OFFSET}
 
 # An error repeats no more than so many characters of what was sent.

@@ -15,6 +15,7 @@ from ..config import SECRET_VARIABLES, Config, variables
 from ..config.loader import HostPreferences, host_preferences
 from ..errors import RfkalmanError, StoreError, cause_of
 from ..outbox import batch_files
+from ..outbox.announcements import Announcements, record_path
 from ..outbox.backlog import Backlog
 from ..outbox.folders import OutboxFolders
 from ..outbox.outbox import Outbox
@@ -25,6 +26,7 @@ from ..sources.rfpipe.tap import spool as tap_spool
 from ..stores import file_of, open_store
 from ..stores.query import Query
 from ..stores.sqlite.connection import foreign_logs
+from .alerts import examine_alerts, examine_catalogues
 from .report import Finding, Level, Report
 from .search import examine_counts, examine_rescue_settings, examine_scorer, examine_sets
 from .server import examine_server
@@ -42,7 +44,7 @@ def examine(config: Config, spool: Path | None = None, preferences: Path | None 
 
     A `spool` is the tap's, and `preferences` is a YAML file that may have rfpipe's.
     """
-    report = Report([*_settings(config), *_host()])
+    report = Report([*_settings(config), *examine_catalogues(config), *_host()])
     findings = report.findings
     if spool is not None:
         findings += _spool(spool)
@@ -71,6 +73,11 @@ def examine(config: Config, spool: Path | None = None, preferences: Path | None 
             _measure(config, report)
     except RfkalmanError as error:
         findings.append(Finding("problem", "store", cause_of(error)))
+    try:
+        report.alerts = Announcements(record_path(config), read_only=True).counts()
+        findings += examine_alerts(config, report.alerts)
+    except (StoreError, OSError) as error:
+        findings.append(Finding("problem", "alerts", cause_of(error)))
     outbox = Outbox(config)
     report.backlog = outbox.backlog()
     findings += _backlog(outbox, report.backlog)

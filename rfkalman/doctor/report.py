@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
+from ..outbox.announcements import AlertCounts
 from ..outbox.backlog import Backlog
 from ..sources.rfpipe.tallies import RescueCounts
 
@@ -31,6 +32,7 @@ class Report:
     candidates: int | None = None
     last_scored_us: int | None = None
     rescue: RescueCounts | None = None
+    alerts: AlertCounts | None = None
 
     @property
     def is_healthy(self) -> bool:
@@ -61,5 +63,6 @@ class Report:
             "last_score_age_s": age_s,
             "backlog": backlog,
             "rescue": self.rescue and vars(self.rescue),
+            "alerts": self.alerts and self.alerts.as_json(),
             "findings": [finding._asdict() for finding in self.findings],
         }

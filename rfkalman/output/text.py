@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..errors import escape_controls
 from ..model.fields import FIELDS
+from ..model.known import KNOWN_SOURCE
 from ..model.labels import LABELS_FIELD
 
 # A spreadsheet takes the first four for a formula, and ECSV takes "#" for a comment.
@@ -89,6 +90,8 @@ def candidate_table(documents: Iterable[Document]) -> TextTable:
         notes = [document["kalman_status"], *document.get("kalman_flags", ())]
         if document.get("kalman_dispersion") == "untested":
             notes.append("sweep untested")
+        if KNOWN_SOURCE in document:
+            notes.append(f"is {document[KNOWN_SOURCE]}")
         notes += [f"labelled {label}" for label in document.get(LABELS_FIELD, ())]
         rows.append([*cells, ", ".join(notes), str(document["candId"])])
     headings = [field.heading or field.name for field in fields]

@@ -14,7 +14,7 @@ import { about } from "./api.js";
 import { MS_PER_SECOND, storedLabel } from "./fields.js";
 import { byId, element } from "./page.js";
 
-const ALWAYS_SHOWN = ["rescued", "hide_interference", "unlabelled"];
+const ALWAYS_SHOWN = ["rescued", "hide_interference", "hide_known", "unlabelled"];
 // Widths are typed in ms, as they are shown. The URL has them in s, as the API does.
 const IN_MS = ["min_width", "max_width"];
 const form = byId("filters");

@@ -84,6 +84,34 @@ function rescueRows({ segments, screened, added, trigger, threshold, passed_over
   return rows;
 }
 
+function deliveryLine({ name, state, note }) {
+  const kind = ["failed", "given up"].includes(state) ? "interference" : "";
+  const badge = element("span", { class: `badge ${kind}` }, state);
+  return element("div", {}, badge, ` ${name}${note ? `: ${note}` : ""}`);
+}
+
+function announcementRow({ made_s: madeS, title, cand_id: id, deliveries }) {
+  const when = new Date(madeS * 1000).toISOString().replace("T", " ").slice(0, 19);
+  const link = element("a", { href: `?${new URLSearchParams({ id })}` }, title);
+  return element(
+    "tr",
+    {},
+    element("th", { scope: "row" }, `${when} UTC`),
+    element("td", { class: "meaning" }, link),
+    element("td", { class: "meaning" }, deliveries.map(deliveryLine)),
+  );
+}
+
+function alertsSection({ events, held, sent, failing, troubles, latest }) {
+  const section = tally("Alerts", latest.map(announcementRow), "Nothing has been announced yet.");
+  let summary = `Events: ${counted(events)}. Deliveries: ${counted(sent)} sent`;
+  summary += failing ? `, and ${counted(failing)} failed, which are tried again.` : ".";
+  if (held) summary += ` ${counted(held)} events wait for a storm's next summary.`;
+  section.id = "alerts";
+  section.firstChild.after(element("p", {}, summary), ...troubles.map(deliveryLine));
+  return section;
+}
+
 function drawLogp({ upper_edges: edges, counts, noise }) {
   const x = edges.map((edge, bin) => (bin === 0 ? `below ${edge}` : `${edge - 1} to ${edge}`));
   const traces = [
@@ -122,6 +150,7 @@ export async function showHealth() {
   view.replaceChildren(
     heading(`Health of ${counted(answer.count)} candidates`),
     element("div", { class: "plots" }, tallies),
+    ...(answer.alerts ? [alertsSection(answer.alerts)] : []),
     ...rescue,
     agreementSection(answer),
     chart,

@@ -43,6 +43,13 @@ function flagBadge(flag) {
 /** What a list or a heading says of a candidate in short. */
 export function badgesOf(candidate, rescued) {
   const badges = rescued ? [rescuedBadge()] : [];
+  if (candidate.kalman_known_source) {
+    const attributes = { class: "badge known", title: about.fields.kalman_known_source.meaning };
+    badges.push(element("span", attributes, candidate.kalman_known_source));
+  }
+  if (candidate.kalman_announced) {
+    badges.push(badge("announced", "known", about.fields.kalman_announced.meaning));
+  }
   if (candidate.kalman_status !== "ok") badges.push(statusBadge(candidate.kalman_status));
   return [...badges, ...(candidate.kalman_flags ?? []).map(flagBadge)];
 }

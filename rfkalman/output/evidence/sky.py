@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ...model.burst import Burst
 from ...model.candidate import Document, number_in
+from ...model.known import GALACTIC_DM, KNOWN_KIND, KNOWN_SOURCE, MOCK, REPEATER
 from ...model.physics import ARCSEC_PER_RADIAN
 from ...sky.position import found_position, is_imaged, pair_in, refined_position
 
@@ -54,6 +55,13 @@ def sky_of(document: Document, burst: Burst | None) -> Sky:
     if trigger:
         arcmin = math.hypot(*_in_arcsec(*trigger)) / 60
         lines.append(f"It is {arcmin:.2f}′ from the centre of the field.")
+    if document.get(KNOWN_KIND) == MOCK:
+        lines.append("It is a mock, which realfast put in as a test.")
+    elif KNOWN_SOURCE in document:
+        kind = "repeater" if document.get(KNOWN_KIND) == REPEATER else "source"
+        lines.append(f"It has the position and DM of the known {kind} {document[KNOWN_SOURCE]}.")
+    if (galactic_dm := number_in(document, GALACTIC_DM)) is not None:
+        lines.append(f"The Galaxy's whole DM in this direction is {galactic_dm:.0f}.")
     return Sky(lines, offset, error, pixel)
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...model.flags import INTERFERENCE_FLAGS
+from ...model.known import KNOWN_SOURCE
 from ...model.labels import LABELS_FIELD
 from ...model.statuses import OK
 from ..evidence.candidate import Evidence, Subject, glance_at
@@ -138,6 +139,8 @@ def _write_caption(cell: _Cell, subject: Subject) -> None:
     colour = RED if notes else "black"
     if document["kalman_status"] != OK:
         notes.append(document["kalman_status"])
+    if KNOWN_SOURCE in document:
+        notes.append(f"is {document[KNOWN_SOURCE]}")
     notes += [f"labelled {label}" for label in document.get(LABELS_FIELD, ())]
     cell.write(0.21, textwrap.shorten(as_text(", ".join(notes)), _ID_COLUMNS), 7.5, colour)
     cell.write(0.14, _folded(as_text(document["candId"])), 7, GREY)

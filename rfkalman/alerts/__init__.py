@@ -1,0 +1,1 @@
+"""Following a store, and telling people of its bursts."""

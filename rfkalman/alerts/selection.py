@@ -1,0 +1,193 @@
+"""Choosing what to announce. This writes nothing, so a dry run makes the very same choice."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ..config import Config
+from ..errors import RfkalmanError, StoreError, cause_of
+from ..model.candidate import Document
+from ..model.known import ANNOUNCED, GALACTIC_DM, amended, differing
+from ..sky.galaxy import Galaxy
+from ..sky.matching import identity_of, reloaded
+from ..sky.mocks import shares_segment
+from ..sky.position import best_dm, best_position
+from ..stores.protocol import Store
+from . import rules
+from .events import Trigger, Triggers, stored_near
+
+# One choice spends so long on the Galaxy's DM, so that a new burst never waits for long behind it.
+_GALAXY_BUDGET_S = 2.0
+
+
+@dataclass
+class Verdict:
+    """What is to become of a candidate.
+
+    Attributes
+    ----------
+    stored, found
+        Its document in the store, and the fields that have been found out about it since.
+    silence
+        Why it is not announced, or None if it is to be.
+    caveats
+        A sentence on each thing that could not be checked.
+    is_pending
+        Whether it has yet to have its turn at the Galaxy's model.
+    """
+
+    stored: Document
+    found: Document = field(default_factory=dict)
+    silence: str | None = None
+    caveats: list[str] = field(default_factory=list)
+    is_pending: bool = False
+
+    @property
+    def document(self) -> Document:
+        """With what has been found out."""
+        return amended(self.stored, self.found)
+
+    @property
+    def changes(self) -> Document:
+        """What the store lacks of that."""
+        return differing(self.found, self.stored)
+
+
+class Selector:
+    """Judges candidates of a `store`, given the events that have been `announced`."""
+
+    def __init__(self, store: Store, config: Config, galaxy: Galaxy, announced: Triggers) -> None:
+        self._store = store
+        self._config = config
+        self._settings = config.alerts
+        self._galaxy = galaxy
+        self._announced = announced
+
+    def judge(self, documents: Sequence[Document], room: int) -> list[Verdict]:
+        """A verdict on each, the best first.
+
+        If more than `room` may pass, that is a storm, and they do not all wait for the Galaxy's DM.
+        """
+        verdicts = self._identified(documents)
+        verdicts.sort(key=lambda verdict: self._trigger(verdict).rank, reverse=True)
+        for verdict in verdicts:
+            verdict.silence = rules.why_silent(verdict.document, self._settings)
+            verdict.silence = verdict.silence or self._why_announced(verdict)
+        self._silence_lesser_triggers(_passing(verdicts))
+        self._ask_the_galaxy(_passing(verdicts), room)
+        chosen = Triggers((), self._config)
+        for verdict in _passing(verdicts):
+            trigger = self._trigger(verdict)
+            if better := next(chosen.of_event(trigger), None):
+                verdict.silence = _another_trigger(better)
+            elif not verdict.is_pending:
+                chosen.add(trigger)
+        return verdicts
+
+    def _trigger(self, verdict: Verdict) -> Trigger:
+        return Trigger.of(verdict.document, self._config)
+
+    def _identified(self, documents: Sequence[Document]) -> list[Verdict]:
+        """Each with its known source, by the catalogues as they are now."""
+        sources = reloaded(self._config.catalogues) if self._config.catalogues else None
+        no_mocks = "this store is not realfast's index"
+        try:
+            mocks = self._store.mocks(str(document.get("scanId", "")) for document in documents)
+        except StoreError as error:
+            mocks, no_mocks = None, cause_of(error)
+        verdicts = []
+        for document in documents:
+            mock = (mocks or {}).get(str(document.get("scanId")))
+            found = identity_of(document, sources, self._config.beam_arcmin, mock)
+            verdict = Verdict(document, found, caveats=_unchecked(document))
+            if sources is None:
+                verdict.caveats.append("Known sources were not checked, as no catalogue is set.")
+            elif sources.catalogue.problems:
+                verdict.caveats.append(
+                    "Some known sources were not checked, as their rows are bad."
+                )
+            if mocks is None and "segment" in document:
+                verdict.caveats.append(f"It was not checked for being a mock, as {no_mocks}.")
+            elif mock and shares_segment(document, mock) and not rules.is_called_mock(found):
+                verdict.caveats.append("realfast put a mock elsewhere in the same segment.")
+            verdicts.append(verdict)
+        return verdicts
+
+    def _why_announced(self, verdict: Verdict) -> str | None:
+        if ANNOUNCED in verdict.stored:
+            return "it has been announced"
+        for event in self._announced.of_event(self._trigger(verdict)):
+            if event.document["candId"] == verdict.stored["candId"]:
+                return "it has been announced"
+            return f"{_another_trigger(event)}, which has been announced"
+        return None
+
+    def _silence_lesser_triggers(self, verdicts: list[Verdict]) -> None:
+        """An event shares the fate of its best trigger, so a pulsar's sidelobe is silent too."""
+        documents = [verdict.stored for verdict in verdicts]
+        nearby = stored_near(self._store, documents, self._settings.min_snr)
+        others = Triggers(nearby, self._config)
+        for verdict in verdicts:
+            trigger = self._trigger(verdict)
+            for other in others.of_event(trigger):
+                if ANNOUNCED in other.document or self._speaks_for(other, trigger):
+                    verdict.silence = _another_trigger(other)
+                    break
+
+    def _speaks_for(self, other: Trigger, trigger: Trigger) -> bool:
+        if other.rank <= trigger.rank or other.document["candId"] == trigger.document["candId"]:
+            return False
+        if rules.why_interference(other.document, self._settings):
+            return False
+        # A single dish's beam can hold both a pulsar and a burst.
+        return trigger.sighting.is_imaged or trigger.sighting.shares_dm(other.sighting)
+
+    def _ask_the_galaxy(self, verdicts: list[Verdict], room: int) -> None:
+        if self._settings.min_dm_excess is None:
+            return
+        deadline = math.inf
+        for verdict in sorted(verdicts, key=lambda item: -(best_dm(item.stored) or 0.0)):
+            position = best_position(verdict.stored)
+            if position is None or GALACTIC_DM in verdict.stored:
+                continue
+            if not self._galaxy.remembers(position):
+                deadline = min(deadline, time.monotonic() + _GALAXY_BUDGET_S)
+                if time.monotonic() > deadline:
+                    verdict.is_pending = True
+                    continue
+            try:
+                verdict.found[GALACTIC_DM] = self._galaxy.dm(position)
+            except RfkalmanError as error:
+                verdict.caveats.append(f"The Galaxy's DM was not checked, as {cause_of(error)}.")
+            verdict.silence = rules.why_silent(verdict.document, self._settings)
+        # The highest DMs came first, so if one was the Galaxy's, those that wait may well be too.
+        if len(verdicts) > room and _passing(verdicts) == verdicts:
+            for verdict in (verdict for verdict in verdicts if verdict.is_pending):
+                verdict.is_pending = False
+                verdict.caveats.append("The Galaxy's DM was not checked, as so many came at once.")
+
+
+def _passing(verdicts: list[Verdict]) -> list[Verdict]:
+    return [verdict for verdict in verdicts if verdict.silence is None]
+
+
+def _another_trigger(best: Trigger) -> str:
+    return f"it is another trigger of {best.document['candId']}"
+
+
+def _unchecked(document: Document) -> list[str]:
+    """What a document's own gaps leave open."""
+    gaps = {
+        "Its time is not recorded, so it may be old.": "candmjd" not in document,
+        "Its position is not recorded, so it may be a known source, or within the Galaxy's DM.": (
+            best_position(document) is None
+        ),
+        "Its DM is not recorded, so it may be in the Galaxy.": best_dm(document) is None,
+        "Its sweep could not be tested, so it may be interference.": (
+            document.get("kalman_dispersion") == "untested"
+        ),
+    }
+    return [sentence for sentence, is_so in gaps.items() if is_so]

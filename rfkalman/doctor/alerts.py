@@ -1,0 +1,51 @@
+"""Checking the catalogues, and what ``rfkalman alert`` has sent."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+
+from ..config import Config
+from ..outbox.announcements import AlertCounts
+from ..sky.galaxy import why_no_model
+from ..sky.matching import reloaded
+from .report import Finding, Level
+
+_STOPPED_S = 120.0  # it looks every second, but a storm's plots and DMs can keep it for a while
+
+
+def examine_catalogues(config: Config) -> Iterator[Finding]:
+    """Every row that cannot be read is a problem."""
+    if not config.catalogues:
+        return
+    catalogue = reloaded(config.catalogues, is_checked=True).catalogue
+    repeaters = sum(source.is_repeater for source in catalogue.sources)
+    text = f"{len(catalogue.sources)} known sources, of which {repeaters} are repeaters"
+    yield Finding("ok" if catalogue.sources else "note", "catalogues", text)
+    yield from (Finding("problem", "catalogues", problem) for problem in catalogue.problems)
+    yield from (Finding("note", "catalogues", note) for note in catalogue.notes)
+
+
+def examine_alerts(config: Config, counts: AlertCounts | None) -> Iterator[Finding]:
+    """What has been sent from this machine, and what has failed."""
+    settings = config.alerts
+    is_set_up = bool(settings.notify or settings.voevents or settings.cutouts)
+    if is_set_up and settings.min_dm_excess is not None and (reason := why_no_model()):
+        yield Finding("note", "alerts", f"the Galaxy's DM cannot be checked, as {reason}")
+    if counts is None:
+        if is_set_up:
+            yield Finding("note", "alerts", "rfkalman alert has not run here for this store")
+        return
+    text = f"{counts.events} events taken up, and {counts.sent} deliveries sent"
+    if counts.latest:
+        text += f"; the latest is {counts.latest[0].cand_id}"
+    yield Finding("ok", "alerts", text)
+    if counts.held:
+        yield Finding("note", "alerts", f"{counts.held} events wait for a storm's next summary")
+    for name, state, note in counts.troubles:
+        level: Level = "problem" if state == "failed" else "note"
+        again = "; rfkalman alert tries it again" if state == "failed" else ""
+        yield Finding(level, "alerts", f"{name} has {state}: {note}{again}")
+    if counts.looked_s and (idle_s := time.time() - counts.looked_s) > _STOPPED_S:
+        text = f"the store was last read {idle_s:.0f} s ago; is rfkalman alert running?"
+        yield Finding("note", "alerts", text)
