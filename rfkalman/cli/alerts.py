@@ -105,7 +105,7 @@ def _print_preview(config: Config) -> None:
 
 @click.command(
     cls=Command,
-    examples=["rfkalman identify --store rfkalman-demo.sqlite --catalogue practice-sources.csv"],
+    examples=["rfkalman identify --store rfkalman-demo.sqlite --catalogue known.csv"],
 )
 @click.option(
     "--galactic-dm",

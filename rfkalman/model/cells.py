@@ -27,11 +27,15 @@ _ENCODING_TEST_BYTES = 64
 
 
 class TableRow(NamedTuple):
-    """A line that has content. Lines are numbered from 1, and a comment has its '#' removed."""
+    """A line that has content. Lines are numbered from 1, and a comment has its '#' removed.
+
+    If it `is_spaced`, only spaces part its cells, so that a value with a space in it is two.
+    """
 
     number: int
     is_comment: bool
     cells: list[str]
+    is_spaced: bool = False
 
 
 def decoded(content: bytes) -> str:
@@ -60,11 +64,13 @@ def rows_in(text: str) -> Iterator[TableRow]:
         is_comment = _COMMENT.match(line) is not None
         if is_comment:
             line = line.replace("#", " ", 1)
-        cells = [cell.strip(" '\t") for cell in _split(line.replace("\0", ""))]
+        line = line.replace("\0", "")
+        separator = _separator(line)
+        cells = [cell.strip(" '\t") for cell in _split(line, separator)]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield TableRow(number, is_comment, cells)
+            yield TableRow(number, is_comment, cells, separator is None)
 
 
 def is_number(cell: str) -> bool:
@@ -78,10 +84,8 @@ def _is_unmarked_utf16(content: bytes) -> bool:
     return b"\0" in start[:2] and start.count(0) > len(start) // 3
 
 
-def _split(line: str) -> list[str]:
-    separator = _separator(line)
-    tabs_and_spaces = separator == "\t" and _NUMBERS_BETWEEN_SPACES.search(_QUOTED.sub("", line))
-    if separator is None or tabs_and_spaces:
+def _split(line: str, separator: str | None) -> list[str]:
+    if separator is None:
         reader = csv.reader([" ".join(line.split())], delimiter=" ")
     else:
         reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
@@ -95,6 +99,8 @@ def _separator(line: str) -> str | None:
     """The mark between the line's cells, or None if there are only spaces."""
     unquoted = _QUOTED.sub("", line)
     separator = next((mark for mark in _SEPARATORS if mark in unquoted), None)
+    if separator == "\t" and _NUMBERS_BETWEEN_SPACES.search(unquoted):
+        return None
     if separator == ",":
         words = line.split()
         if len(words) > 1 and all(_NUMBER_WITH_DECIMAL_COMMA.fullmatch(word) for word in words):

@@ -7,6 +7,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -98,7 +99,7 @@ def _catalogue_in(rows: list[TableRow]) -> Catalogue:
             header = header.with_units(row.cells)
         elif not row.is_comment:
             try:
-                catalogue.sources.append(_source(row.cells, header))
+                catalogue.sources.append(_source(row, header))
             except ValueError as error:
                 if (another := Header.of(row.cells)).missing:
                     catalogue.problems.append(f"line {row.number} ({_quoted(row)}): {error}")
@@ -122,7 +123,7 @@ def _implied_header(rows: list[TableRow]) -> Header:
     """The usual columns, if the first row fits them. Otherwise the error says what is missing."""
     header = Header.of([*NEEDED, "kind", "radius_arcsec"])
     try:
-        _source(next((row.cells for row in rows if not row.is_comment), []), header)
+        _source(next((row for row in rows if not row.is_comment), TableRow(0, False, [])), header)
     except ValueError:
         missing = min((Header.of(row.cells).missing for row in rows), key=len, default=NEEDED)
         raise SourceError(
@@ -136,9 +137,8 @@ def _quoted(row: TableRow) -> str:
     return " ".join(row.cells[:2])[:40]
 
 
-def _source(cells: list[str], header: Header) -> KnownSource:
-    if len(cells) > len(header.headings):
-        cells, header = _lined_up(cells, header)
+def _source(row: TableRow, header: Header) -> KnownSource:
+    cells, header = _lined_up(row, header)
     columns = header.columns
     given = {name: cells[place] for name, (place, *_) in columns.items() if place < len(cells)}
 
@@ -177,36 +177,37 @@ def _source(cells: list[str], header: Header) -> KnownSource:
     return KnownSource(name, position, max(radii) * ARCSEC_PER_DEGREE, dm, dm_reach, is_repeater)
 
 
-def _lined_up(cells: list[str], header: Header) -> tuple[list[str], Header]:
-    """A row that has more cells than headings, as one does whose spaces are also its separators."""
+def _lined_up(row: TableRow, header: Header) -> tuple[list[str], Header]:
+    """A row's cells, and the header that they go by. One with too many raises `ValueError`."""
+    cells = row.cells
+    if len(cells) <= len(header.headings) or (header.is_atnf and "" in header.headings):
+        return cells, header  # the last columns of ATNF's CSV have no headings
     if header.is_atnf:
         unnumbered = cells[1:] if cells[0].isdecimal() else cells
         for reading in (header, header.spelt_out()):
             if len(unnumbered) == len(reading.headings):
                 return unnumbered, reading
-    cells = list(cells)
-    for place, cell in enumerate(cells):
-        if cell.startswith("#"):
-            del cells[place:]
+    cells = list(takewhile(lambda cell: not cell.startswith("#"), cells))
+    if row.is_spaced:
+        _join_spaced_values(cells, header)
+    last = len(header.headings) - 1
+    if len(cells) > last + 1:
+        measured = [column.place for name, column in header.columns.items() if name != "kind"]
+        if last in measured or not re.search("[A-Za-z]", cells[last]):
+            raise ValueError(f"it has {len(cells)} columns, and the header has {last + 1}")
+        cells[last:] = [" ".join(cells[last:])]  # a remark
+    return cells, header
 
-    def has_spare(count: int) -> bool:
-        return len(cells) - len(header.headings) >= count
 
+def _join_spaced_values(cells: list[str], header: Header) -> None:
+    """Make two cells of ``05 31 58 +33 08 52``, and one of ``FRB 121102``."""
     for place in range(header.columns["ra"].place, len(cells) - 5):
         six = cells[place : place + 6]
         if _SPACED_POSITION.fullmatch(" ".join(six)):
             cells[place : place + 6] = [":".join(six[:3]), ":".join(six[3:])]
             break
     name = header.columns["name"].place
-    while has_spare(1) and cells[name][-1:].isalpha() and not re.search("[.:]", cells[name + 1]):
+    while len(cells) > len(header.headings):
+        if not cells[name][-1:].isalpha() or re.match(r"[-+]?\d+[.:]", cells[name + 1]):
+            break
         cells[name : name + 2] = [" ".join(cells[name : name + 2])]
-    if has_spare(1):
-        last = len(header.headings) - 1
-        is_free_text = all(
-            column.place != last or quantity == "kind"
-            for quantity, column in header.columns.items()
-        )
-        if not is_free_text or not re.search("[A-Za-z]", cells[last]):
-            raise ValueError(f"it has {len(cells)} columns, and the header has {last + 1}")
-        cells[last:] = [" ".join(cells[last:])]
-    return cells, header

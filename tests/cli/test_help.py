@@ -40,6 +40,7 @@ def test_the_examples_work_after_the_demo(run, tmp_path):
     for folder in ("sdms", "telcal", "spool"):
         (tmp_path / folder).mkdir()
     (tmp_path / "my_search.py").touch()
+    (tmp_path / "known.csv").write_text("name,ra,dec,dm\nB0531+21,05:34:32,+22:00:52,56.8\n")
     for name, command in cli.commands.items():  # the demo is the first
         for example in command.examples:
             words = shlex.split(example)[1:]
