@@ -5,9 +5,17 @@ import offline  # noqa: F401
 from rfpipe import metadata, pipeline, state, util
 
 
-def new_state(workdir, seconds=1.0, antennas=10, moving=False, antconfig="D", dec_deg=0, **changes):
+def new_state(
+    workdir,
+    seconds=1.0,
+    antennas=10,
+    moving=False,
+    antconfig="D",
+    dec_deg=0,
+    start=58000.0,
+    **changes,
+):
     """A search's state. If the phase centre is `moving`, it steps 1′ east every 0.3 s."""
-    start = 58000.0
     meta = metadata.mock_metadata(
         start,
         start + seconds / 86400,

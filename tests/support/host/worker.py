@@ -40,7 +40,8 @@ PRODUCTION = {
 
 def searched(job):
     """As realfast's ``prep_and_search`` does it."""
-    state = new_state(workdir, antennas=14, saveplots=job.get("indexed", False), **PRODUCTION)
+    changes = dict(PRODUCTION, saveplots=job.get("indexed", False), **job.get("changes", {}))
+    state = new_state(workdir, antennas=14, **changes)
     name = state.prefs.name
     data = source.data_prep(state, 0, raw_segment(state, job["bursts"], job["seed"], job["place"]))
     if "signal" in job:
