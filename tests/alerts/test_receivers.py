@@ -3,6 +3,7 @@
 import base64
 import json
 import os
+import shutil
 import sys
 import time
 from dataclasses import replace
@@ -18,6 +19,7 @@ from rfkalman.scoring.records import record_of
 from rfkalman.sources.rfpipe.sdm.scans import in_folder, scans_of
 from rfkalman.studies.demo import demo_candidates
 
+from ..formats.generate import FOLDER
 from ..support import eventually, settings_file
 from ..support.hostindex import indices_of
 from ..support.receivers import SECRET, Webhook, alerting, free_port, mail_server
@@ -242,3 +244,11 @@ def test_a_cut_out_is_kept_whole_when_it_comes_and_outlasts_its_deletion(
     assert [scan.bdf.read_bytes() for scan in scans_of(kept, in_folder(None)) if scan.bdf] == [
         b"visibilities"
     ]
+
+
+def test_what_a_record_of_format_8_still_owes_is_sent(site_with, webhook, tmp_path):
+    shutil.copytree(FOLDER / "8", tmp_path, dirs_exist_ok=True)
+    assert site_with(Config(store="store.sqlite"), max_age_s=1, min_snr=1e6).alert().status == 0
+    owed, summary = webhook.messages
+    assert (owed["message"], owed["attachments"][0]["base64"]) == ("Its body", "cGljdHVyZQ==")
+    assert summary["title"].startswith("Storm of candidates: 1 more event")

@@ -14,6 +14,7 @@ import numpy as np
 
 from rfkalman import Config, Indexing, open_store
 from rfkalman.model.candidate import Candidate
+from rfkalman.outbox.announcements import Announcement, Announcements, Delivery, record_path
 from rfkalman.outbox.outbox import Outbox
 from rfkalman.scoring.records import record_of
 from rfkalman.spectra.visibilities.burst import visibility_burst
@@ -34,6 +35,15 @@ def refined_candidate():
     burst = visibility_burst(samples, (0, 0), np.full(2, 5e-5), array.freqs_mhz, centre=(1.4, 0.6))
     fields = {"candId": "refined", "source": "flat burst", "snr1": 9.0, "kalman_threshold": 9.5}
     return Candidate(fields, burst)
+
+
+def write_alerts(config, records):
+    """An announcement that one receiver has and another lacks, and an event held in a storm."""
+    announcements = Announcements(record_path(config))
+    announcements.add(Announcement("A burst", "Its body", [records[-2].document], b"picture"))
+    announcements.note(1, "voevents", Delivery("VOEvent", "sent"))
+    announcements.note(1, "0123456789ab", Delivery("notify 1 (json)", "failed", "it is down"))
+    announcements.hold([records[2].document])
 
 
 def write_spool(folder):
@@ -64,10 +74,13 @@ if __name__ == "__main__":
         store.keep([records[-1].document])
         store.label(["refined"], "astrophysical", "ana")
         store.label(["refined"], "mock", "bo")
+        marks = {"kalman_known_source": "FRB 1", "kalman_known_kind": "repeater"}
+        store.amend({"refined": marks | {"kalman_galactic_dm": 188.4, "kalman_announced": 60000.5}})
         records[-2] = replace(records[-2], document=store.get(["refined"])["refined"])
     indexed = replace(records[0], indexing=Indexing("testcands", records[0].scored_us))
     indexed = replace(indexed, forced=True)
     Outbox(config).add([indexed, replace(records[1], provisional=True)])
+    write_alerts(config, records)
     write_spool(folder)
     (folder / "documents.json").write_text(
         json.dumps({item.id: item.document for item in records}, indent=1) + "\n"
