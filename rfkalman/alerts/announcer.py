@@ -31,7 +31,7 @@ from .sender import Sender
 
 logger = logger_of(__name__)
 
-LOOK_EVERY_S = 1.0
+LOOK_EVERY_S = 0.5
 _JUDGE_AGAIN_S = 60.0  # a verdict also rests on the catalogues, the mocks and other candidates
 
 _Key = tuple[str, float | None]  # two indices can give one id to different candidates

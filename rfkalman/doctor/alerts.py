@@ -11,7 +11,7 @@ from ..sky.galaxy import why_no_model
 from ..sky.matching import reloaded
 from .report import Finding, Level
 
-_STOPPED_S = 120.0  # it looks every second, but a storm's plots and DMs can keep it for a while
+_STOPPED_S = 120.0  # it looks twice a second, but a storm's plots and DMs can keep it for a while
 
 
 def examine_catalogues(config: Config) -> Iterator[Finding]:

@@ -2,16 +2,19 @@
 
 import csv
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
 from rfkalman import Config, open_store
 
+from ..alerts.conftest import burst, with_alerts
 from ..model import new_field
 from ..support import settings_file
 from ..support.made_up_host import Event, MadeUpHost, new_state
 from ..support.makers import record
+from ..support.receivers import SECRET, Webhook
 from ..support.tapping import installed_tap, watching
 from .browsing import opened
 from .conftest import MARKUP, ODD_ID
@@ -186,3 +189,27 @@ def test_the_hosts_plot_probability_and_the_repeats_are_shown(browser, on_sqlite
         expect(page.locator("#host-plot img")).not_to_have_js_property("naturalWidth", 0)
         page.locator("#repeats a").first.click()
         expect(page.locator("#facts")).to_contain_text("scintillated burst")
+
+
+def test_known_sources_and_alerts_are_shown_and_can_be_hidden(browser, run):
+    name = MARKUP.replace('"', "")
+    Path("known.csv").write_text(f"name,ra,dec,dm\n{name},10,0,560\nFRB {name},20,0,560\n")
+    places = {"pulse": 10.0, "repeat": 20.0, "new": 30.0}
+    records = [burst(key, 10 * ra, kalman_ra=ra, kalman_dec=0.0) for key, ra in places.items()]
+    open_store("a.sqlite").put(records)
+    with Webhook() as working, Webhook("failing") as failing:
+        config = Config(store="a.sqlite", catalogues=["known.csv"])
+        config = with_alerts(config, notify=[working.url, failing.url], min_dm_excess=None)
+        assert run("alert", "--once", "--config", settings_file(config)).status == 1
+    with opened(browser, config) as (page, _):
+        rows = page.locator("#ranking tbody tr")
+        expect(rows.filter(has_text=name)).to_have_count(2)
+        expect(rows.filter(has_text="announced")).to_have_count(2)
+        page.get_by_label("Hide known").check()
+        expect(rows).to_have_count(2)
+        page.get_by_role("link", name="Health").click()
+        alerts = page.locator("#alerts")
+        expect(alerts).to_contain_text("Events: 2. Deliveries: 2 sent, and 2 failed")
+        assert SECRET not in page.content()
+        alerts.get_by_role("link", name=f"Burst from FRB {name}").click()
+        expect(page.locator("#sky")).to_contain_text(f"the known repeater FRB {name}.")

@@ -26,7 +26,7 @@ def request(indexprefix, cand_id, method="GET", body=None, action=""):
 
 def documents_of(candcollection, scanId):
     prefs = candcollection.prefs
-    for row, mjd in zip(candcollection.array, candcollection.candmjd):
+    for number, row in enumerate(candcollection.array):
         document = dict(zip(row.dtype.names, row.item()))
         place = "seg{segment}-i{integration}-dm{dmind}-dt{dtind}".format(**document)
         document.update(
@@ -34,7 +34,7 @@ def documents_of(candcollection, scanId):
             scanId=scanId,
             canddm=float(prefs.dmarr[row["dmind"]]),
             canddt=float(prefs.dtarr[row["dtind"]] * candcollection.metadata.inttime),
-            candmjd=float(mjd),
+            candmjd=float(candcollection.candmjd[number]),
             png_url="https://portal.example/c.png",
             tagcount=0,
         )
