@@ -22,7 +22,7 @@ ALLOWED = {
     "statistic": {"model"},
     "spectra": {"model", "statistic"},
     "interference": BASE | {"statistic", "spectra"},
-    "sky": {"model", "errors"},
+    "sky": BASE,
     "scoring": SCIENCE,
     "sources": {"model", "errors", "statistic", "spectra"},
     "stores": BASE,

@@ -92,7 +92,7 @@ class Selector:
 
     def _identified(self, documents: Sequence[Document]) -> list[Verdict]:
         """Each with its known source, by the catalogues as they are now."""
-        sources = reloaded(self._config.catalogues) if self._config.catalogues else None
+        sources = reloaded(self._config)
         no_mocks = "this store is not realfast's index"
         try:
             mocks = self._store.mocks(str(document.get("scanId", "")) for document in documents)
@@ -101,9 +101,9 @@ class Selector:
         verdicts = []
         for document in documents:
             mock = (mocks or {}).get(str(document.get("scanId")))
-            found = identity_of(document, sources, self._config.beam_arcmin, mock)
+            found = identity_of(document, self._config, mock)
             verdict = Verdict(document, found, caveats=_unchecked(document))
-            if sources is None:
+            if not sources.is_whole:
                 verdict.caveats.append("Known sources were not checked, as no catalogue is set.")
             elif sources.catalogue.problems:
                 verdict.caveats.append(

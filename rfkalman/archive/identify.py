@@ -15,7 +15,7 @@ from ..errors import RfkalmanError
 from ..model.candidate import Document
 from ..model.known import GALACTIC_DM, KNOWN_SOURCE, amended, differing
 from ..sky.galaxy import Galaxy, why_no_model
-from ..sky.matching import identity_of, known_sources
+from ..sky.matching import identity_of
 from ..sky.position import best_position
 from ..stores.protocol import Store
 from ..stores.query import Query
@@ -74,12 +74,11 @@ def _batches(ids: list[str], size: int) -> Iterator[list[str]]:
 def _changes(
     store: Store, documents: list[Document], config: Config, galaxy: Galaxy | None
 ) -> dict[str, Document]:
-    sources = known_sources(config.catalogues) if config.catalogues else None
     mocks = store.mocks(str(document.get("scanId", "")) for document in documents) or {}
     changes = {}
     for document in documents:
         mock = mocks.get(str(document.get("scanId")))
-        fields = identity_of(document, sources, config.beam_arcmin, mock)
+        fields = identity_of(document, config, mock)
         position = best_position(document)
         if galaxy is not None and position is not None and GALACTIC_DM not in document:
             fields[GALACTIC_DM] = galaxy.dm(position)

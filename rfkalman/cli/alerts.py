@@ -129,9 +129,9 @@ def identify(
     from ..stores import needs_documents, open_existing, open_store
 
     config.required_store()
-    if not (config.catalogues or galactic_dm or needs_documents(config)):
+    if not (config.catalogues or config.targets or galactic_dm or needs_documents(config)):
         raise ConfigError("give --catalogue FILE, or set catalogues")
-    catalogue = known_sources(config.catalogues).catalogue
+    catalogue = known_sources(config).catalogue
     for note in catalogue.notes:
         logger.warning("%s", note)
     query = query_of(filters, config)

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ..config import Config
+from ..config import Config, load_config
 from ..errors import logger_of
 from . import options
 from .console import print_candidates, print_json, say
@@ -77,16 +77,21 @@ def compile_now() -> None:
     show_default=True,
     help="The most that the spool may hold, in megabytes.",
 )
-def tap(folder: Path, spool: Path | None, max_mb: float) -> None:
+@click.option("--config", metavar="FILE", help="Settings whose targets the tap is to start with.")
+def tap(folder: Path, spool: Path | None, max_mb: float, config: str | None) -> None:
     """Write the add-on that lets a search on Python 3.6 be scored.
 
     FOLDER/rfkalman_tap.py runs inside the search and copies each candidate to a folder, the spool.
     rfkalman watch scores them from there.
     """
-    from ..live.tap_file import write_tap
+    from ..live.tap_file import list_targets, write_tap
+    from ..search.targets import targets_of
 
     spool = (spool or folder / "spool").absolute()
+    targets = targets_of(load_config(config))
     path = write_tap(folder.absolute(), spool, max_mb)
+    if targets:
+        list_targets(spool, targets)
     say(f"Wrote {path}")
     say(f"Start each Dask worker with: --preload {shlex.quote(str(path))}")
     say("Or, in a script: import rfkalman_tap; rfkalman_tap.install()")
@@ -108,15 +113,17 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
     """Score candidates as a running search writes them to a folder.
 
     FOLDER is the tap's spool, or holds rfpipe's pickles. It runs until Ctrl-C. With the setting
-    rescue, it also has this machine's taps add the bursts that their search would miss.
+    rescue, it also has this machine's taps add the bursts that their search would miss. With
+    targets, it searches each segment at those sources' positions.
     """
     from ..archive.engines import Engine
     from ..archive.run import Run
     from ..live.kernels import compile_kernels
     from ..live.screen_server import ScreenServer
+    from ..live.tap_file import list_targets
     from ..live.watch import Watcher
     from ..search.rescue import FaintScreen
-    from ..sky.matching import reloaded
+    from ..search.targets import targets_of
     from ..sources import ReadOptions
     from ..sources.base import TruncatedError
 
@@ -148,7 +155,7 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
         if config.rescue:
             screen = FaintScreen(replace(config, keep_above=None), compiled.is_set)
             running.callback(ScreenServer(folder, screen).close)
-        reloaded(config.catalogues)  # a bad row is named now
+        list_targets(folder, targets_of(config))
         compile_kernels(config)
         compiled.set()
         watcher = Watcher(folder, config, run.writer, show, run.appended)

@@ -148,10 +148,10 @@ def _config(values: Keywords) -> Config:
 def _config_with_sound_catalogues(values: Keywords) -> Config:
     """A command that ends stops at a bad row. One that serves a live search only names it."""
     config = with_absolute_catalogues(_config(values))
-    if config.catalogues:
+    if config.catalogues or config.targets:
         from ..sky.matching import reloaded
 
-        if complaint := reloaded(config.catalogues, is_checked=True).complaint():
+        if complaint := reloaded(config, is_checked=True).complaint():
             raise ConfigError(complaint)
     return config
 

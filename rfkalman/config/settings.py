@@ -263,6 +263,10 @@ class Config(Section):
         Files of known sources, whose names candidates are given.
     beam_arcmin
         How far from where a single dish pointed a candidate's source may be.
+    targets
+        Catalogues of sources at whose positions a live search's segments are searched.
+    target_dm_share, target_noise_hours
+        How far either side of a target's DM that goes, and in how long noise gives one event.
     """
 
     store: str | None = None
@@ -280,6 +284,9 @@ class Config(Section):
     catalogues: Annotated[tuple[str, ...], Texts()] = ()
     beam_arcmin: Annotated[float, Range(0.001, 10_800)] = 15.0
     alerts: AlertsConfig = AlertsConfig()
+    targets: Annotated[tuple[str, ...], Texts()] = ()
+    target_dm_share: Annotated[float, Range(0, 0.5)] = 0.03
+    target_noise_hours: Annotated[float, Range(1e-4, 1e9)] = 10.0
 
     def required_store(self) -> str:
         """The `store`, for work that cannot be done without one. Raises `ConfigError` if unset."""
@@ -290,5 +297,8 @@ class Config(Section):
 
 def with_absolute_catalogues(config: Config) -> Config:
     """The same settings, for a process that may be in another folder."""
-    paths = (Path(path).expanduser().absolute() for path in config.catalogues)
-    return replace(config, catalogues=tuple(map(str, paths)))
+
+    def absolute(paths: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(str(Path(path).expanduser().absolute()) for path in paths)
+
+    return replace(config, catalogues=absolute(config.catalogues), targets=absolute(config.targets))

@@ -16,9 +16,9 @@ _STOPPED_S = 120.0  # it looks twice a second, but a storm's plots and DMs can k
 
 def examine_catalogues(config: Config) -> Iterator[Finding]:
     """Every row that cannot be read is a problem."""
-    if not config.catalogues:
+    if not (config.catalogues or config.targets):
         return
-    catalogue = reloaded(config.catalogues, is_checked=True).catalogue
+    catalogue = reloaded(config, is_checked=True).catalogue
     repeaters = sum(source.is_repeater for source in catalogue.sources)
     text = f"{len(catalogue.sources)} known sources, of which {repeaters} are repeaters"
     yield Finding("ok" if catalogue.sources else "note", "catalogues", text)

@@ -12,6 +12,7 @@ from ..config import Config, ConfigLike, load_config
 from ..config.settings import with_absolute_catalogues
 from ..errors import logger_of
 from ..search.rescue import FaintScreen
+from ..search.targets import targets_of
 from ..sky.matching import reloaded
 from ..sources.rfpipe.tap import calls
 from ..sources.rfpipe.tap.follower import Destination, Follower
@@ -32,17 +33,19 @@ class _Hook:
     """The two places to which a segment can go under one set of settings."""
 
     def __init__(self, config: Config) -> None:
-        reloaded(config.catalogues)  # now, and not in the search
+        reloaded(config)  # now, and not in the search
         self.config = config
         self.scorer = LiveScorer(config)
         self.cold_start = ColdStart(config)
 
     def follower(self) -> Follower:
         """One that sends segments to the `destination`, and rescues if the settings say so."""
-        if not self.config.rescue:
-            return Follower(self.destination)
-        screen = FaintScreen(self.config, self.cold_start.is_ready)
-        return Follower(self.destination, Rescuer(screen, Tally(self.cold_start.folder)))
+        rescuer = None
+        if self.config.rescue:
+            screen = FaintScreen(self.config, self.cold_start.is_ready)
+            rescuer = Rescuer(screen, Tally(self.cold_start.folder))
+        targets = targets_of(self.config)
+        return Follower(self.destination, rescuer, lambda: targets)
 
     def destination(self, is_segment: bool) -> Destination:
         """The spool while the kernels compile, unless the search has to wait for them."""

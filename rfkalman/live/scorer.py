@@ -16,6 +16,7 @@ from ..model.statuses import OK
 from ..outbox.background import BackgroundSender
 from ..scoring.records import record_of
 from ..search.rescue import is_hopeless
+from ..search.targets import target_records
 from ..sources.rfpipe.candidates import candidates_of
 from ..sources.rfpipe.tap.description import Location, Receipt, Row, Segment, location_of
 from ..sources.rfpipe.tap.follower import Destination, Receiver
@@ -65,14 +66,20 @@ class _SegmentScorer(Receiver):
         self._documents: dict[str, Document] = {}
         self._rejected_ids: set[str] = set()
         self._paths: list[Path] = []
+        self._targeted: list[Segment] = []
 
     def add(self, part: Segment) -> None:
+        if part.targeted:  # they wait for the host's candidates, which may be the same bursts
+            self._targeted.append(part)
         self._score(candidates_of(part))
         _warn_of_losses(self._config.keep_above, part.search.prefs.get("sigma_image1"))
 
     def end(self) -> None:
         self._score_recurring()
-        if not self._is_provisional:
+        for part in self._targeted:
+            events, exposures = target_records(part, self._stored(), self._config)
+            self._paths += self._sender.submit([*events, *exposures])
+        if self._paths or not self._is_provisional:
             self._sender.rush(self._paths)
 
     def rejected(
@@ -107,6 +114,11 @@ class _SegmentScorer(Receiver):
         self._score_recurring()
         documents = self._documents.values()
         return {location_of(item) for item in documents if _falls_short(item, threshold)}
+
+    def _stored(self) -> list[Document]:
+        """The host's candidates that will be in the store."""
+        gone = self.dropped() if needs_documents(self._config) else set()
+        return [item for item in self._documents.values() if location_of(item) not in gone]
 
     def _scored(self, part: Segment) -> tuple[Candidate, Record]:
         _warn_of_losses(self._config.keep_above, part.search.prefs.get("sigma_image1"))

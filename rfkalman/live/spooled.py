@@ -13,6 +13,7 @@ from ..model.candidate import Candidate, Record
 from ..outbox.prune import abandoned
 from ..outbox.writer import Writer
 from ..scoring.records import records_of
+from ..search.targets import target_records
 from ..sources import naming
 from ..sources.rfpipe import spool
 from ..sources.rfpipe.candidates import candidates_of
@@ -74,8 +75,13 @@ class SpoolScorer:
             for record in records_of(candidates, self._config)
         ]
         if awaits_receipt(self._config, spooled.in_realfast):
-            return self._writer.write(as_provisional(records), _RECEIPT_WAIT_S)
-        return self._writer.write(records)
+            outcomes = self._writer.write(as_provisional(records), _RECEIPT_WAIT_S)
+        else:
+            outcomes = self._writer.write(records)
+        found = [record.document for record in records]
+        events, exposures = target_records(spooled.segment, found, self._config)
+        own = [replace(record, scored_us=spooled.time_us) for record in (*events, *exposures)]
+        return outcomes + (self._writer.write(own)[: len(events)] if own else [])
 
     def _loaded(self, path: Path) -> tuple[spool.Spooled | Receipt, list[Candidate]] | None:
         try:

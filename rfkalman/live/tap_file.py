@@ -1,15 +1,19 @@
-"""Joining the tap's modules into the one file that a host loads."""
+"""Joining the tap's modules into the one file that a host loads, and listing its targets."""
 
 from __future__ import annotations
 
 import ast
+import json
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
 from typing import NamedTuple
 
 from ..output.files import replacing
+from ..sources.rfpipe.tap.description import Target
+from ..sources.rfpipe.tap.target_list import TARGETS_FILE
 
 FILE_NAME = "rfkalman_tap.py"
 # Each needs only those before it.
@@ -18,6 +22,8 @@ _MODULES = (
     "visibilities",
     "bundle",
     "calls",
+    "phasing",
+    "target_list",
     "lowered_search",
     "channel",
     "tally",
@@ -61,6 +67,16 @@ def write_tap(folder: Path, spool: Path, max_mb: float) -> Path:
     with replacing(folder / FILE_NAME) as partial:
         partial.write_text(source, "utf-8")
     return folder / FILE_NAME
+
+
+def list_targets(folder: Path, targets: Sequence[Target]) -> None:
+    """Have the taps that spool in or under `folder` phase to these `targets`, and to no others."""
+    for earlier in folder.glob(f"*/{TARGETS_FILE}"):
+        earlier.unlink(missing_ok=True)
+    path = folder / TARGETS_FILE
+    if targets or path.exists():
+        with replacing(path) as partial:
+            partial.write_text(json.dumps(targets))
 
 
 def _text_of(name: str) -> str:

@@ -355,6 +355,12 @@ _TABLE = (
         "Whether that source is a repeater, a mock or other, such as a pulsar.",
     ),
     Field(
+        "kalman_target",
+        "keyword",
+        "Target",
+        "The known source at whose position rfkalman's own search found it.",
+    ),
+    Field(
         "kalman_galactic_dm",
         "double",
         "Galaxy's DM",

@@ -6,6 +6,7 @@ from .candidate import Document
 
 KNOWN_SOURCE = "kalman_known_source"
 KNOWN_KIND = "kalman_known_kind"
+TARGET = "kalman_target"  # only a burst that our own search of a known source found has this
 GALACTIC_DM = "kalman_galactic_dm"
 ANNOUNCED = "kalman_announced"
 

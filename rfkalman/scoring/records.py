@@ -21,7 +21,7 @@ from ..model.candidate import (
 )
 from ..model.fields import PREFIX
 from ..model.flags import LISTED_SNR, SWEEP_LOST, flags_raised_by
-from ..model.known import ANNOUNCED, GALACTIC_DM, KNOWN_KIND, KNOWN_SOURCE, amended
+from ..model.known import ANNOUNCED, GALACTIC_DM, KNOWN_KIND, KNOWN_SOURCE, TARGET, amended
 from ..model.labels import LABEL_FIELDS
 from ..model.method import METHOD_VERSION
 from ..model.physics import ARCSEC_PER_DEGREE, SECONDS_PER_DAY
@@ -29,13 +29,13 @@ from ..model.rescue import THRESHOLD, TRIGGER_SNR, verdict_of
 from ..model.saved_spectrum import pack, rounded
 from ..model.score import Score
 from ..model.statuses import ERROR, OK
-from ..sky.matching import identity_of, known_sources
+from ..sky.matching import identity_of
 from .assessment import assess
 
 logger = logger_of(__name__)
 
 _OURS_THAT_LAST = {ORIGIN, SHARED_ID, LISTED_SNR, SWEEP_LOST, THRESHOLD, TRIGGER_SNR, "kalman_sefd"}
-_OURS_THAT_LAST |= {*LABEL_FIELDS, KNOWN_SOURCE, KNOWN_KIND, GALACTIC_DM, ANNOUNCED}
+_OURS_THAT_LAST |= {*LABEL_FIELDS, KNOWN_SOURCE, KNOWN_KIND, TARGET, GALACTIC_DM, ANNOUNCED}
 
 
 def records_of(candidates: Iterable[Candidate], config: Config) -> list[Record]:
@@ -72,10 +72,11 @@ def record_of(candidate: Candidate, config: Config) -> Record:
         results["kalman_reason"] = f"{results.get('kalman_reason') or ''} {reason}".lstrip()
     stamp = {"kalman_version": METHOD_VERSION, "kalman_config": config.scoring.fingerprint}
     document: Document = given | {"kalman_flags": []} | plain(results)
-    if config.catalogues:
-        sources = known_sources(config.catalogues)
-        document = amended(document, identity_of(document, sources, config.beam_arcmin))
-    return Record(document | verdict_of(document, config.rescue) | stamp, packed)
+    if identity := identity_of(document, config):
+        document = amended(document, identity)
+    return Record(
+        document | verdict_of(document, config.rescue or TARGET in document) | stamp, packed
+    )
 
 
 def _is_given(name: str) -> bool:

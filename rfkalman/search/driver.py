@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
 from tqdm import tqdm
 
 from ..config import Config
@@ -65,15 +66,19 @@ class Search:
         self.kept.passed = len(records)
         yield records
 
-    def candidates(self, progress: bool | None = False) -> list[Candidate]:
-        """The distinct events that come near the threshold, cut out but not yet scored in full."""
+    def candidates(self, progress: bool | None = False, most: int | None = None) -> list[Candidate]:
+        """The distinct events that come near the threshold, cut out but not yet scored in full.
+
+        With a `most`, only so many of the best are.
+        """
         parts = list(self._pulses(progress))
         if not parts:
             return []
         # An event can show in several blocks, and at several resolutions.
         pulses = self._finder.distinct(Pulses.joined(parts))
         self.kept.distinct = len(pulses)
-        return cut_candidates(self._recording, pulses, self._finder.extra_trials)
+        best = pulses.take(np.arange(len(pulses))[:most])
+        return cut_candidates(self._recording, best, self._finder.extra_trials)
 
     def report(self) -> list[str]:
         """What each step kept, in words."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
@@ -36,6 +36,7 @@ class KnownSource(NamedTuple):
     dm: float | None
     dm_reach: float = 0.0
     is_repeater: bool = False
+    has_kind: bool = False
 
 
 @dataclass
@@ -45,6 +46,16 @@ class Catalogue:
     sources: list[KnownSource] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def joined(cls, parts: Iterable[Catalogue]) -> Catalogue:
+        """Several as one."""
+        whole = cls()
+        for part in parts:
+            whole.sources += part.sources
+            whole.problems += part.problems
+            whole.notes += part.notes
+        return whole
 
 
 def read_catalogue(path: Path) -> Catalogue:
@@ -59,6 +70,21 @@ def read_catalogue(path: Path) -> Catalogue:
         catalogue.sources,
         [f"the catalogue {path}: {problem}" for problem in catalogue.problems],
         [f"the catalogue {path}: {note}" for note in catalogue.notes],
+    )
+
+
+def read_targets(path: Path) -> Catalogue:
+    """The same for sources to search for, which need a DM, and repeat unless a kind says not."""
+    catalogue = read_catalogue(path)
+    unusable = [source.name for source in catalogue.sources if source.dm is None]
+    return Catalogue(
+        [
+            source._replace(is_repeater=source.is_repeater or not source.has_kind)
+            for source in catalogue.sources
+            if source.dm is not None
+        ],
+        catalogue.problems + [f"the targets {path}: {name} has no DM" for name in unusable],
+        catalogue.notes,
     )
 
 
@@ -174,7 +200,9 @@ def _source(row: TableRow, header: Header) -> KnownSource:
         or given.get("repeater", "").lower() in _YES
     )
     position = Position(ra.value % 360, dec.value)
-    return KnownSource(name, position, max(radii) * ARCSEC_PER_DEGREE, dm, dm_reach, is_repeater)
+    has_kind = header.is_atnf or bool(given.get("kind") or given.get("repeater"))
+    radius_arcsec = max(radii) * ARCSEC_PER_DEGREE
+    return KnownSource(name, position, radius_arcsec, dm, dm_reach, is_repeater, has_kind)
 
 
 def _lined_up(row: TableRow, header: Header) -> tuple[list[str], Header]:

@@ -10,11 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..config import Config
 from ..errors import logger_of
 from ..model.candidate import Document
-from ..model.known import KNOWN_KIND, KNOWN_SOURCE, MOCK, OTHER, REPEATER
+from ..model.known import KNOWN_KIND, KNOWN_SOURCE, MOCK, OTHER, REPEATER, TARGET
 from ..model.physics import ARCSEC_PER_DEGREE, ARCSEC_PER_RADIAN
-from .catalogue import Catalogue, KnownSource, read_catalogue
+from .catalogue import Catalogue, KnownSource, read_catalogue, read_targets
 from .mocks import is_mock
 from .position import COARSEST_PIXELS_ARCSEC, Sighting
 
@@ -24,10 +25,17 @@ _MOST_PROBLEMS_TOLD = 10
 
 
 class KnownSources:
-    """The sources of a `catalogue`, which may join several files, arranged for matching."""
+    """The sources of a `catalogue`, which may join several files, arranged for matching.
 
-    def __init__(self, catalogue: Catalogue) -> None:
+    Some may be `targets`. Unless it `is_whole`, a candidate that matches none keeps its old name.
+    """
+
+    def __init__(
+        self, catalogue: Catalogue, targets: Sequence[KnownSource] = (), is_whole: bool = True
+    ) -> None:
         self.catalogue = catalogue
+        self.targets = targets
+        self.is_whole = is_whole
         self._sources = sorted(catalogue.sources, key=lambda source: source.position.dec)
         self._decs = [source.position.dec for source in self._sources]
         self._vectors = np.array([source.position.unit_vector() for source in self._sources])
@@ -67,30 +75,20 @@ class KnownSources:
         return "; ".join(told) or None
 
 
-def identity_of(
-    document: Document,
-    sources: KnownSources | None,
-    beam_arcmin: float,
-    mock: Document | None = None,
-) -> Document:
-    """The fields that name a candidate's source, which are None if it has none.
+def identity_of(document: Document, config: Config, mock: Document | None = None) -> Document:
+    """The fields that name a candidate's source, which are None if it has lost its name.
 
-    Parameters
-    ----------
-    document
-        The candidate. One that has been marked as a mock stays so.
-    sources, beam_arcmin
-        The catalogues, without which it keeps any name that it has, and a single dish's beam.
-    mock
-        realfast's record of the mock in its scan, if there is one.
+    `mock` is realfast's record of the one in its scan, if there is one. A candidate that has been
+    marked as a mock stays so, and one that was found as a target keeps that name.
     """
     if document.get(KNOWN_KIND) == MOCK or (mock is not None and is_mock(document, mock)):
         return {KNOWN_SOURCE: MOCK, KNOWN_KIND: MOCK}
-    if sources is None:
+    if TARGET in document or not (config.catalogues or config.targets):
         return {}
-    source = sources.match(Sighting.of(document, beam_arcmin))
+    sources = known_sources(config)
+    source = sources.match(Sighting.of(document, config.beam_arcmin))
     if source is None:
-        return {KNOWN_SOURCE: None, KNOWN_KIND: None}
+        return {KNOWN_SOURCE: None, KNOWN_KIND: None} if sources.is_whole else {}
     return {KNOWN_SOURCE: source.name, KNOWN_KIND: REPEATER if source.is_repeater else OTHER}
 
 
@@ -104,28 +102,26 @@ def _dm_offset(source: KnownSource, sighting: Sighting) -> float:
 
 
 _Version = tuple[int, int, int] | None
-_loaded: dict[tuple[str, ...], tuple[list[_Version], KnownSources]] = {}
+_loaded: dict[tuple[tuple[str, ...], ...], tuple[list[_Version], KnownSources]] = {}
 
 
-def known_sources(paths: Sequence[str]) -> KnownSources:
-    """Those of some files as they were last read, so that a search does not wait for a disk."""
-    loaded = _loaded.get(tuple(paths))
-    return reloaded(paths) if loaded is None else loaded[1]
+def known_sources(config: Config) -> KnownSources:
+    """The settings' catalogues and targets as last read, so that no search waits for a disk."""
+    loaded = _loaded.get((config.catalogues, config.targets))
+    return reloaded(config) if loaded is None else loaded[1]
 
 
-def reloaded(paths: Sequence[str], is_checked: bool = False) -> KnownSources:
-    """The same, read again if a file has changed. Problems are then logged, unless `is_checked`."""
-    files = [Path(path).expanduser() for path in paths]
-    versions = list(map(_version, files))
-    key = tuple(paths)
+def reloaded(config: Config, is_checked: bool = False) -> KnownSources:
+    """The same, read again if a file has changed. Problems are logged then, unless `is_checked`."""
+    key = config.catalogues, config.targets
+    catalogues, targets = ([Path(path).expanduser() for path in paths] for paths in key)
+    versions = list(map(_version, catalogues + targets))
     if key not in _loaded or _loaded[key][0] != versions:
-        whole = Catalogue()
-        for part in map(read_catalogue, files):
-            whole.sources += part.sources
-            whole.problems += part.problems
-            whole.notes += part.notes
-        _loaded[key] = versions, KnownSources(whole)
-        if not is_checked and (complaint := _loaded[key][1].complaint()):
+        wanted = Catalogue.joined(map(read_targets, targets))
+        whole = Catalogue.joined([wanted, *map(read_catalogue, catalogues)])
+        sources = KnownSources(whole, wanted.sources, is_whole=bool(catalogues))
+        _loaded[key] = versions, sources
+        if not is_checked and (complaint := sources.complaint()):
             logger.error("%s. Only the other %d sources are used", complaint, len(whole.sources))
     return _loaded[key][1]
 

@@ -135,6 +135,12 @@ class Store(Protocol):
         """
         return None
 
+    def exposures(self) -> Iterator[Document]:
+        """What has been searched of each target: one document for each segment and target.
+
+        `write` keeps a record apart from the candidates if its ``kalman_status`` is ``exposure``.
+        """
+
     def find(self, query: Query) -> Iterator[Document]:
         """The matches, in order."""
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from ...config import Config
 from ...errors import SourceError, cause_of
 from ...model.candidate import Document
+from ...model.known import TARGET
 from ...outbox.announcements import Announcement, Delivery
 from ...sources.rfpipe.sdm.file_index import FileIndex, cutout_name
 from ...sources.rfpipe.sdm.scans import Scan, is_sdm, scans_of
@@ -38,8 +39,12 @@ class CutoutFolder:
         """Keep those of all the candidates that it names."""
         now = self._store.get([document["candId"] for document in announcement.documents])
         documents = [old | now.get(old["candId"], {}) for old in announcement.documents]
-        if not self._is_realfasts:
-            documents = list(filter(cutout_name, documents))
+        # realfast makes one for each candidate of its own.
+        documents = [
+            document
+            for document in documents
+            if cutout_name(document) or (self._is_realfasts and TARGET not in document)
+        ]
         if not documents:
             return Delivery(self.name, "skipped", "it has no cut-out")
         missing = []

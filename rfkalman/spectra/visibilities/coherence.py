@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...model.arrays import Floats, Singles
 from ...model.burst import Coherence
@@ -24,6 +25,7 @@ _VLA_ANTENNAS = 27
 _AMPLE_SHARE = 0.65  # what phases off by 25° leave; no more is asked of any array
 _CLEAR_SIGMA = 4.5  # a faint candidate's share is uncertain, so the scattered power must be seen
 _NARROWEST = 3  # channels; narrower features are left to the test for spikes
+_FEWEST_OTHERS = 16
 _TINY = 1e-300
 
 
@@ -37,8 +39,6 @@ def coherence_of(scatter: Scatter) -> Coherence:
     excess = together.sum() / thermal
     # Baselines with more noise count for more, which leaves fewer degrees of freedom.
     dof = 2 * apart.sum() ** 2 / ((apart**2).sum() + _TINY) + _TINY
-    spread = 2 / (9 * dof)
-    sigma = (np.cbrt(excess) - 1 + spread) / math.sqrt(spread)  # Wilson-Hilferty, for χ²
     # Both powers are in units of S/N².
     coherent = snr**2 / scatter.widening
     nbaseline = int(np.count_nonzero(apart))
@@ -47,7 +47,41 @@ def coherence_of(scatter: Scatter) -> Coherence:
     nchan = int(live[start:stop].sum())
     incoherent *= nchan / max(nchan - 1, 1)
     share = float(coherent / (coherent + incoherent + _TINY))
-    return Coherence(share, float(excess), float(sigma), (1 + math.sqrt(1 + 8 * nbaseline)) / 2)
+    return Coherence(share, float(excess), _sigma_of(excess, dof), _antennas_for(nbaseline))
+
+
+def coherence_of_groups(
+    pulse: NDArray[np.complex128], others: NDArray[np.complex128], samples: int
+) -> Coherence:
+    """The same from groups of baselines, each already phased and summed.
+
+    Parameters
+    ----------
+    pulse : (ngroup,)
+        Each group's sum over the pulse. The real parts add up to a sum of `samples` unit noises.
+    others : (ntime, ngroup)
+        The same at other times, if there are any, which shows a group that is noisier.
+    """
+    variances = np.full(len(pulse), samples / len(pulse))
+    if len(others) >= _FEWEST_OTHERS:
+        measured = np.median(np.abs(others) ** 2, axis=0) / (2 * math.log(2))
+        variances = np.maximum(variances, measured)
+    mean = (pulse.real / variances).sum() / (1 / variances).sum()
+    coherent = mean**2 * (1 / variances).sum()
+    dof = 2 * len(pulse) - 1
+    excess = float((np.abs(pulse - mean) ** 2 / variances).sum() / dof)
+    share = float(coherent / (coherent + max(excess - 1, 0) * dof + _TINY))
+    return Coherence(share, excess, _sigma_of(excess, dof), _antennas_for(len(pulse)))
+
+
+def _sigma_of(excess: float, dof: float) -> float:
+    """Wilson and Hilferty's, for a χ² over its degrees of freedom."""
+    spread = 2 / (9 * dof)
+    return float(np.cbrt(excess) - 1 + spread) / math.sqrt(spread)
+
+
+def _antennas_for(nbaseline: int) -> float:
+    return (1 + math.sqrt(1 + 8 * nbaseline)) / 2
 
 
 def is_point_source(coherence: Coherence) -> bool:

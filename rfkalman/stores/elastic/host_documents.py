@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from ...model.candidate import Document
 from ...model.fields import PREFIX
+from ...model.known import TARGET
 from ...model.method import METHOD_VERSION
 from ...model.statuses import INCONCLUSIVE
 from ..query import KEPT, METHOD, Condition, Query, page_of
@@ -37,7 +38,9 @@ def selected(store: ElasticStore, query: Query, unless_config: str | None) -> li
         matching["must_not"] = {"bool": current}
     found = {}
     for document in _scrolled(store, {"bool": matching}):
-        if all(test == _IS_KEPT or test.holds_for(document) for test in conditions):
+        if TARGET not in document and all(
+            test == _IS_KEPT or test.holds_for(document) for test in conditions
+        ):
             # While it is being moved, a document is in two indices.
             found[document["candId"], str(document.get("snr1"))] = document
     return page_of(list(found.values()), query)

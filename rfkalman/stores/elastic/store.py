@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
 from ...config import Config
 from ...errors import StoreError, logger_of
 from ...model.candidate import RANK, RANKS, Document, Record
+from ...model.exposure import EXPOSURE
+from ...model.known import TARGET
 from ...model.labels import LABEL_FIELDS, label_fields, labels_of
 from ..labels import check_label, user_name
 from ..protocol import Choice, Outcome, Pruned, Store
@@ -17,7 +20,18 @@ from .amendment import Amendment
 from .connection import Connection, Json, describe
 from .indices import Index, index_names, look_up, no_index, path_of, reachable
 from .mapping import PRECEDENCE, searchable
-from .queries import Aggregates, document_of, filter_of, order_of, term_counts, total_of, whole
+from .queries import (
+    SCROLL_BODY,
+    SCROLL_PARAMETER,
+    Aggregates,
+    document_of,
+    filter_of,
+    hits_from,
+    order_of,
+    term_counts,
+    total_of,
+    whole,
+)
 from .spectra import prune_spectra, read_spectra, saved_spectrum_id
 from .writer import BulkWriter
 
@@ -35,15 +49,29 @@ class ElasticStore(Store):
     def __init__(self, url: str, config: Config, read_only: bool = False) -> None:
         self.connection = Connection(url, config.elastic)
         self._settings = config.elastic
-        self._writer = None if read_only else BulkWriter(self.connection, config)
         self.names = index_names(config.elastic)
+        # A document of ours in realfast's index would break its portal, or suppress one of its own.
+        index = config.elastic.index
+        self._targets_index = f"{index}-targets" if config.elastic.mode == "realfast" else index
+        self._exposures_index = f"{index}-exposures"
+        self._all_names = tuple(dict.fromkeys((*self.names, self._targets_index)))
+        self._writers: dict[str, BulkWriter] = {}
+        for name in () if read_only else (self._exposures_index, self._targets_index, index):
+            own = replace(config, elastic=replace(config.elastic, mode="standalone", index=name))
+            self._writers[name] = BulkWriter(self.connection, config if name == index else own)
         self._warnings: set[str] = set()  # each is given once
 
     def write(self, records: Sequence[Record]) -> list[Outcome]:
-        return self._writable().write(records)
+        homes = [self._home_of(record.document) for record in records]
+        outcomes = {}
+        for home in dict.fromkeys(homes or [self._settings.index]):  # with none, it still connects
+            own = [record for record, other in zip(records, homes, strict=True) if other == home]
+            outcomes[home] = iter(self._writable()[home].write(own))
+        return [next(outcomes[home]) for home in homes]
 
     def keep(self, documents: Sequence[Document]) -> None:
-        self._writable().keep(documents)
+        for home, writer in self._writable().items():
+            writer.keep([document for document in documents if self._home_of(document) == home])
 
     def label(self, cand_ids: Sequence[str], label: str | None, user: str) -> list[str]:
         check_label(label)
@@ -88,6 +116,12 @@ class ElasticStore(Store):
             raise StoreError(troubles[0])
         return found
 
+    def exposures(self) -> Iterator[Document]:
+        self._refresh()
+        path = f"{path_of(self._exposures_index)}/_search?ignore_unavailable=true"
+        answer = self.connection.request("POST", path + SCROLL_PARAMETER, SCROLL_BODY)
+        return map(document_of, hits_from(self.connection, answer))
+
     def find(self, query: Query) -> Iterator[Document]:
         stop = None if query.limit is None else query.offset + query.limit
         page_size = min(stop or _PAGE, _PAGE)
@@ -98,7 +132,7 @@ class ElasticStore(Store):
         return {cand_id: document_of(hit) for cand_id, hit in hits.items()}
 
     def packed(self, cand_ids: Sequence[str]) -> dict[str, bytes]:
-        hits = self._scored(reachable(self.connection, self.names).indices, cand_ids)
+        hits = self._scored(reachable(self.connection, self._all_names).indices, cand_ids)
         ids = {}
         for cand_id, hit in hits.items():
             if name := saved_spectrum_id(hit["_source"] | {"candId": cand_id}):
@@ -172,10 +206,16 @@ class ElasticStore(Store):
             self._warn(f"{closed}, so its candidates are left out")
         return whole(self.connection, answer)
 
-    def _writable(self) -> BulkWriter:
-        if self._writer is None:
+    def _writable(self) -> dict[str, BulkWriter]:
+        if not self._writers:
             raise StoreError(f"{self.connection.url} was opened read-only")
-        return self._writer
+        return self._writers
+
+    def _home_of(self, document: Document) -> str:
+        """The index whose writer takes a document."""
+        if document.get("kalman_status") == EXPOSURE:
+            return self._exposures_index
+        return self._targets_index if TARGET in document else self._settings.index
 
     def _scored(self, indices: list[Index], cand_ids: Sequence[str]) -> dict[str, Json]:
         """Each id's scored document, in the first index that has one. Two may share an id."""
@@ -199,7 +239,7 @@ class ElasticStore(Store):
 
     def _searchable(self) -> list[Index]:
         """The indices as they are now, since the host deletes and makes them again."""
-        indices, troubles = reachable(self.connection, self.names)
+        indices, troubles = reachable(self.connection, self._all_names)
         troubles += filter(None, (index.search_trouble() for index in indices))
         sound = [index for index in indices if not index.search_trouble()]
         if troubles and not sound:
@@ -217,7 +257,7 @@ class ElasticStore(Store):
 
     def _refresh(self) -> None:
         """Make our own writes visible to searches."""
-        if self._writer is not None and (written := self._writer.take_written()):
+        if written := [name for one in self._writers.values() for name in one.take_written()]:
             self.connection.request("POST", f"{path_of(*written)}/_refresh?ignore_unavailable=true")
 
     def _pages(self, query: Query, size: int) -> Iterator[Document]:

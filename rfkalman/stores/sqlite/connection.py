@@ -65,6 +65,7 @@ CREATE INDEX IF NOT EXISTS by_known_source ON documents
     (json_extract(document, '$.kalman_known_source'));
 CREATE INDEX IF NOT EXISTS by_known_kind ON documents
     (json_extract(document, '$.kalman_known_kind'));
+CREATE TABLE IF NOT EXISTS exposures (id TEXT PRIMARY KEY, document TEXT NOT NULL);
 CREATE VIEW IF NOT EXISTS verdicts (row, is_rescued) AS
     SELECT row, json_extract(document, '$.kalman_rescued') FROM documents
 """
@@ -234,7 +235,7 @@ class Database:
 
 def _is_complete(connection: sqlite3.Connection) -> bool:
     """Whether the file has all that later releases have added to the format."""
-    names = ("labels", "by_ra", "by_dec", "by_verdict", "verdicts", "by_known_kind")
+    names = ("labels", "by_ra", "by_dec", "by_verdict", "verdicts", "by_known_kind", "exposures")
     return all(holds(connection, name) for name in names)
 
 

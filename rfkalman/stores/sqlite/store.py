@@ -15,6 +15,7 @@ from typing import Any
 
 from ...model.arrays import Floats
 from ...model.candidate import RANK, Document, Record
+from ...model.exposure import EXPOSURE
 from ...model.known import amended, lasting
 from ...model.labels import entry_of, label_fields, labels_of, without_labels
 from ..labels import check_label, user_name
@@ -22,7 +23,7 @@ from ..protocol import Choice, Outcome, Pruned, Store, Undelivered, Written
 from ..query import KEPT, METHOD, Query, method_of
 from ..rules import Claim, verdict
 from . import queries
-from .connection import Database
+from .connection import Database, holds
 from .queries import Points, in_threads, point_of, unpacked
 
 _REPLACED = ("precedence", *queries.INDEXED_FIELDS, "kalman_flags", METHOD, "point")
@@ -66,7 +67,10 @@ class SqliteStore(Store):
         with self._database.writing() as connection:
             for record in records:
                 try:
-                    outcomes.append(_merge(connection, record))
+                    keep = (
+                        _keep_exposure if record.document["kalman_status"] == EXPOSURE else _merge
+                    )
+                    outcomes.append(keep(connection, record))
                 except (ValueError, TypeError, struct.error, sqlite3.ProgrammingError) as error:
                     reason = f"it cannot be stored: {error}"
                     outcomes.append(Undelivered(record, "rejected", reason))
@@ -99,6 +103,15 @@ class SqliteStore(Store):
                     for _, text in connection.execute(_HOLDER, (cand_id,)).fetchall():
                         document = amended(json.loads(text), changes[cand_id])
                         connection.execute(_AMEND, (json.dumps(document, allow_nan=False), cand_id))
+
+    def exposures(self) -> Iterator[Document]:
+        if not self._database.read(lambda connection: holds(connection, "exposures")):
+            return
+        select = f"SELECT id, document FROM exposures WHERE id > ? ORDER BY id LIMIT {_PAGE}"
+        last = ""
+        while page := self._select(select, [last]):
+            yield from (json.loads(text) for _, text in page)
+            last = page[-1][0]
 
     def find(self, query: Query) -> Iterator[Document]:
         # No lock is held while the caller works, so past the first page a document may be newer
@@ -234,6 +247,12 @@ def _merge(connection: sqlite3.Connection, record: Record) -> Written:
             for user, label in labels_of(record.document).items():
                 _set_label(connection, row, user, label)
     return outcome
+
+
+def _keep_exposure(connection: sqlite3.Connection, record: Record) -> Written:
+    text = json.dumps(record.document, allow_nan=False)
+    connection.execute("INSERT OR REPLACE INTO exposures VALUES (?, ?)", (record.id, text))
+    return Written(record, "added")
 
 
 def _set_label(connection: sqlite3.Connection, row: int, user: str, label: str | None) -> None:

@@ -17,13 +17,17 @@ import numpy as np
 
 from ...config import Config
 from ...model.arrays import Floats
-from ...model.physics import SECONDS_PER_DAY, dispersion_delay_s, n_minus_one
+from ...model.physics import SECONDS_PER_DAY, dispersion_delay_s, n_minus_one, sky_position_deg
 from ...search.rescue import FaintScreen
-from ...sources.rfpipe.tap.description import Row, rows_of
+from ...search.targets import target_of
+from ...sky.catalogue import KnownSource
+from ...sky.position import Position
+from ...sources.rfpipe.tap.description import Row, Segment, Target, rows_of, segment_of
 from ...sources.rfpipe.tap.follower import Follower
+from ...sources.rfpipe.tap.phasing import targeted
 from ...sources.rfpipe.tap.rescuer import Rescuer
 from ...sources.rfpipe.tap.tally import Tally
-from ...sources.rfpipe.tap.visibilities import baselines_of
+from ...sources.rfpipe.tap.visibilities import SearchedData, baselines_of
 from ...sources.rfpipe.tap.wrappers import Wrappers
 from . import rfgpu
 from .interferometer import Array, Complexes
@@ -68,7 +72,7 @@ class Event(NamedTuple):
 
 
 class DeployedSearch:
-    """Searches one segment at a time, with its own `threshold`. It needs to be `rescuing` too."""
+    """Searches one segment at a time, with its own `threshold`."""
 
     def __init__(self, threshold: float, workdir: Path) -> None:
         from rfpipe import metadata, preferences, state
@@ -110,24 +114,45 @@ class DeployedSearch:
         tilt = np.exp(2j * np.pi * self._w * n_minus_one(l_rad, m_rad))
         return self.array.fringes(l_rad, m_rad) * tilt
 
+    def target_at(self, l_rad: float, m_rad: float) -> Target:
+        """A repeater there, with the range of DM that the default settings give it."""
+        ra, dec = sky_position_deg(self._state.metadata.radec, l_rad, m_rad)
+        return target_of(KnownSource("repeater", Position(ra, dec), 0.0, DM), Config())
+
     def candidates(self, events: Sequence[Event], rng: np.random.Generator) -> list[Row]:
         """What the search returns for new noise with the `events`, after production's flagging."""
         from rfpipe import search, source
 
+        data = source.data_prep(self._state, 0, self.raw(events, rng))
+        return rows_of(search.dedisperse_search_cuda(self._state, 0, data, devicenum=0))
+
+    def phased(self, raw: Complexes, targets: Sequence[Target]) -> Segment:
+        """What the follower makes of a `raw` segment for its `targets`, after that flagging."""
+        from rfpipe import source
+
         state = self._state
-        parts = rng.standard_normal((*state.datashape_orig, 2), dtype=np.float32)
+        data = source.data_prep(state, 0, raw)
+        searched = SearchedData(state, 0, data, (self.array.u, self.array.v, self._w))
+        return segment_of(state, rows=[])._replace(targeted=targeted(searched, targets))
+
+    def add(self, raw: Complexes, waterfall: Floats, fringes: Complexes) -> None:
+        """Add a `waterfall` (ntime, nchan), whose unit is the noise of a beam on a point source."""
+        state = self._state
+        rows, channels = np.nonzero(np.abs(waterfall) > 1e-4 * np.abs(waterfall).max())
+        flux = waterfall[rows, channels] / math.sqrt(state.nbl * state.npol)
+        signal = flux[:, None] * fringes.T[channels]
+        raw[rows, :, np.array(state.chans)[channels]] += signal[..., None]
+
+    def raw(self, events: Sequence[Event], rng: np.random.Generator) -> Complexes:
+        """A segment of new noise with the `events`."""
+        parts = rng.standard_normal((*self._state.datashape_orig, 2), dtype=np.float32)
         raw = parts.view(np.complex64)[..., 0]
         freqs_mhz = self.array.freqs_mhz
         for event in events:
             delays = dispersion_delay_s(event.dm, freqs_mhz, freqs_mhz[-1]) / INTEGRATION_S
             pulse = gaussian_pulse(len(raw), event.time + delays, event.sigma)
-            pulse *= event.snr / np.linalg.norm(pulse) / math.sqrt(state.nbl * state.npol)
-            rows, channels = np.nonzero(pulse > 1e-3 * pulse.max())
-            flux = pulse[rows, channels] * event.spectrum[channels]
-            signal = flux[:, None] * event.fringes.T[channels]
-            raw[rows, :, np.array(state.chans)[channels]] += signal[..., None]
-        data = source.data_prep(state, 0, raw)
-        return rows_of(search.dedisperse_search_cuda(state, 0, data, devicenum=0))
+            self.add(raw, event.snr * pulse / np.linalg.norm(pulse) * event.spectrum, event.fringes)
+        return raw
 
 
 @contextmanager

@@ -10,5 +10,6 @@ itself. It needs only Python 3.6 and numpy. Start each Dask worker with
 
 ``rfkalman watch`` then scores what appears in the spool. The tap computes no score, and logs its
 own failures instead of raising them. It changes nothing of the host's, but to add the bursts that
-``watch`` rescues if that has the setting ``rescue``.
+``watch`` rescues if that has the setting ``rescue``. If that has ``targets``, the tap also phases
+each segment to those, for ``watch`` to search.
 """

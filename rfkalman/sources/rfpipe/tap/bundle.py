@@ -4,9 +4,10 @@ from typing import Any, Dict, List, NamedTuple
 
 import numpy as np
 
-from .description import Imaging, SearchSetup, Segment, Trigger
+from .description import Beams, Imaging, SearchSetup, Segment, Target, TargetedSegment, Trigger
 
 _KINDS = ("window", "visibilities", "around")  # a trigger's arrays
+_BEAM_ARRAYS = ("z", "groups", "delays", "bands", "freqs_ghz")
 _SEGMENT_BYTES = 256 << 20  # of each kind of visibilities; a segment's other candidates go without
 
 
@@ -25,6 +26,8 @@ class Bundle(NamedTuple):
         self.manifest.update(part.search._asdict())
         for trigger in part.triggers:
             self.add_trigger(trigger)
+        for targeted in part.targeted:
+            self._add_targeted(targeted)
         imaging = part.imaging
         if imaging is not None and "imaging" not in self.manifest:
             self.manifest["imaging"] = {
@@ -62,6 +65,14 @@ class Bundle(NamedTuple):
         arrays = {name: array for name, array in self.arrays.items() if not name.startswith(kind)}
         return Bundle(dict(self.manifest, candidates=entries), arrays)
 
+    def without_beams(self, reason: str) -> "Bundle":
+        """The same, with a `reason` in place of each target's beams."""
+        entries = [
+            dict(entry, beams=None, refusal=entry["refusal"] or reason)
+            for entry in self.manifest.get("targeted", ())
+        ]
+        return Bundle(dict(self.manifest, targeted=entries), self.without("beam").arrays)
+
     def triggers(self) -> List[Trigger]:
         """Those that were put in."""
         return [
@@ -76,8 +87,9 @@ class Bundle(NamedTuple):
     def segment(self) -> Segment:
         """All that was put in."""
         search = SearchSetup(*(self.manifest[name] for name in SearchSetup._fields))
+        targeted = list(map(self._targeted, self.manifest.get("targeted", ())))
         if "imaging" not in self.manifest:
-            return Segment(search, self.triggers())
+            return Segment(search, self.triggers(), None, targeted)
         scalars = self.manifest["imaging"]
         imaging = Imaging(
             u=self.arrays["u.npy"],
@@ -89,7 +101,25 @@ class Bundle(NamedTuple):
             integrations=scalars["integrations"],
             steady=self.arrays.get("steady.npy"),
         )
-        return Segment(search, self.triggers(), imaging)
+        return Segment(search, self.triggers(), imaging, targeted)
+
+    def _add_targeted(self, targeted: TargetedSegment) -> None:
+        entries = self.manifest.setdefault("targeted", [])
+        beams = None
+        if targeted.beams is not None:
+            beams = dict(targeted.beams._asdict())
+            for kind in _BEAM_ARRAYS:
+                name = f"beam-{len(entries)}-{kind}.npy"
+                self.arrays[name], beams[kind] = beams[kind], name
+        entries.append(dict(targeted._asdict(), beams=beams))
+
+    def _targeted(self, entry: Dict[str, Any]) -> TargetedSegment:
+        beams = entry["beams"]
+        if beams is not None:
+            beams = Beams(
+                **dict(beams, **{kind: self.arrays[beams[kind]] for kind in _BEAM_ARRAYS})
+            )
+        return TargetedSegment(**entry)._replace(target=Target(*entry["target"]), beams=beams)
 
     def _size_of(self, kind: str) -> int:
         return sum(array.nbytes for name, array in self.arrays.items() if name.startswith(kind))

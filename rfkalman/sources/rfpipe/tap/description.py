@@ -5,7 +5,7 @@ Only plain attributes are read, never properties. The same code then serves live
 unpickled stand-ins, and it cannot fill the host's caches, which the host would go on to save.
 """
 
-from typing import Any, Dict, Iterable, List, Mapping, NamedTuple, Optional, Tuple
+from typing import Any, Dict, Iterable, List, Mapping, NamedTuple, Optional, Sequence, Tuple
 
 import numpy as np
 
@@ -106,12 +106,74 @@ class Trigger(NamedTuple):
     found: Optional[Row] = None
 
 
+class Target(NamedTuple):
+    """A known source to search for, which is within `radius_arcsec` of its position."""
+
+    name: str
+    ra_deg: float
+    dec_deg: float
+    radius_arcsec: float
+    min_dm: float
+    max_dm: float
+    is_repeater: bool
+
+
+class Beams(NamedTuple):
+    """A segment phased to one or several `places` (l, m) around a `centre`.
+
+    Attributes
+    ----------
+    z : (nbeam, ntime, nchan)
+        The real part of the sum over baselines and polarisations, in σ, with NaN for what is
+        flagged. Its channels are `freqs_ghz`, in the host's order.
+    groups : (nbeam, delays.max() + ntime, ngroup, nband)
+        The same sums for each group of baselines, from the shortest. Each channel is moved
+        earlier by its one of the `delays`, and added into its one of the `bands`.
+    reach_rad
+        How far from its place a beam is still sensitive.
+    noise, share_kept
+        The noise of one integration's mean over the band, in the visibilities' unit; and the share
+        of them that is not flagged.
+    """
+
+    z: np.ndarray
+    groups: np.ndarray
+    delays: np.ndarray
+    bands: np.ndarray
+    freqs_ghz: np.ndarray
+    places: List[Tuple[float, float]]
+    centre: Optional[Tuple[float, float]]
+    reach_rad: float
+    noise: Optional[float]
+    share_kept: float
+
+
+class TargetedSegment(NamedTuple):
+    """A `segment` with a `target` at a `place` in its field: its `beams`, or in words a `refusal`.
+
+    The overlaps are the integrations that it shares with its neighbours, or None at a scan's end.
+    """
+
+    target: Target
+    segment: int
+    start_mjd: float
+    overlap_before: Optional[int]
+    overlap_after: Optional[int]
+    place: Tuple[float, float]
+    beams: Optional[Beams] = None
+    refusal: Optional[str] = None
+
+
 class Segment(NamedTuple):
-    """Some or all of a segment's triggers. There is an `imaging` if any has visibilities."""
+    """Some or all of a segment's triggers and targets.
+
+    There is an `imaging` if any trigger has visibilities.
+    """
 
     search: SearchSetup
     triggers: List[Trigger]
     imaging: Optional[Imaging] = None
+    targeted: Sequence[TargetedSegment] = ()
 
 
 class Receipt(NamedTuple):

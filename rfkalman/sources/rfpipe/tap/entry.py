@@ -11,6 +11,7 @@ from .follower import Follower
 from .rescuer import Rescuer
 from .spool import Spool
 from .tally import Tally
+from .target_list import TargetList
 from .wrappers import Wrappers
 
 # `rfkalman tap` sets these two. The variable RFKALMAN_SPOOL overrides the first.
@@ -38,7 +39,7 @@ def install(spool: Optional[str] = None, max_mb: Optional[float] = None) -> None
     uninstall()
     destination = _spool = Spool(folder, 1e6 * (MAX_MB if max_mb is None else max_mb))
     rescuer = Rescuer(RemoteScreen(folder), Tally(folder))
-    _wrappers.attach(Follower(lambda _is_segment: destination, rescuer))
+    _wrappers.attach(Follower(lambda _is_segment: destination, rescuer, TargetList(folder).current))
     atexit.unregister(uninstall)  # so that it is listed only once
     atexit.register(uninstall)
 

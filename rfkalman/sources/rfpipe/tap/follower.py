@@ -9,7 +9,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from functools import partial
-from typing import Any, Callable, Dict, List, NamedTuple, Optional, Set, Tuple
+from typing import Any, Callable, Dict, List, NamedTuple, Optional, Sequence, Set, Tuple
 
 from .calls import Call, logger
 from .description import (
@@ -21,6 +21,7 @@ from .description import (
     Receipt,
     Row,
     Segment,
+    Target,
     attributes_of,
     brightest_first,
     jsonable,
@@ -28,6 +29,7 @@ from .description import (
     rows_of,
     segment_of,
 )
+from .phasing import targeted
 from .rescuer import Rescuer
 from .visibilities import Baselines, Extent, SearchedData
 
@@ -37,7 +39,7 @@ class Receiver(ABC):
 
     @abstractmethod
     def add(self, part: Segment) -> None:
-        """Take some more of the segment's triggers."""
+        """Take some more of the segment's triggers, or its targets."""
 
     @abstractmethod
     def end(self) -> None:
@@ -96,12 +98,17 @@ class Follower:
     and `saved`. realfast then causes `indexed`, perhaps in another process.
 
     `choose` is told whether it is choosing for a segment, and otherwise it is for a receipt.
-    Without a `rescuer`, nothing is added to what the host finds.
+    Without a `rescuer`, nothing is added to what the host finds. Each segment is phased to those
+    of the `targets` that are in its field.
     """
 
     def __init__(
-        self, choose: Callable[[bool], Destination], rescuer: Optional[Rescuer] = None
+        self,
+        choose: Callable[[bool], Destination],
+        rescuer: Optional[Rescuer] = None,
+        targets: Callable[[], Sequence[Target]] = tuple,
     ) -> None:
+        self._targets = targets
         self._choose = choose
         self._rescuer = rescuer
         self._progress = _Progress()
@@ -132,6 +139,10 @@ class Follower:
         if self._rescuer is not None:
             triggers = self._rescuer.with_rescued(triggers, searched)
         self._progress.triggers = {location_of(row): row for row in rows_of(triggers)}
+        try:
+            self._add_targets(searched)
+        except Exception as error:  # the host must still get its rescued triggers
+            logger.error("the segment could not be phased to its targets: %r", error, exc_info=True)
         return triggers
 
     def reproducing(self, call: Call) -> Host:
@@ -182,6 +193,13 @@ class Follower:
         if receipt.segment.triggers:
             self._end_segment()
             self._choose(False).indexed(receipt)
+
+    def _add_targets(self, searched: SearchedData) -> None:
+        state = searched.state
+        parts = targeted(searched, self._targets())
+        if parts:
+            receiver = self._open(state, {"segment": searched.number}).receiver
+            receiver.add(segment_of(state, state=state, rows=[])._replace(targeted=parts))
 
     def _add(self, collection: Host, row: Row, **context: Any) -> None:
         segment = self._open(collection, row)

@@ -1,8 +1,8 @@
 """The spool: a folder of files, with a bound and a count of what is lost.
 
 A file is named ``MICROSECONDS-RANDOM.BYTES.tap``. It is an uncompressed zip archive of a JSON
-manifest and the ``.npy`` arrays that this names. Its ``kind`` is ``segment`` for the candidates of
-one segment, or ``receipt`` for a call of realfast's ``indexcands``. An empty file
+manifest and the ``.npy`` arrays that this names. Its ``kind`` is ``segment`` for the candidates and
+beams of one segment, or ``receipt`` for a call of realfast's ``indexcands``. An empty file
 ``RANDOM.COUNT.lost`` counts the candidates that one process could not spool.
 """
 
@@ -25,7 +25,8 @@ from .calls import logger
 from .description import Receipt, Segment
 from .follower import Destination, Receiver
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_WITHOUT_TARGETS = 1  # the version of a file that earlier releases can read whole
 MANIFEST = "rfkalman-tap.json"
 SUFFIX = ".tap"
 PARTIAL_SUFFIX = ".tap-partial"
@@ -36,6 +37,7 @@ DAMAGED_SUFFIX = ".tap-damaged"  # what rfkalman watch renames a file that it ca
 _SEGMENTS_SHARE = 0.95
 # Past this share of the spool, files are made `_lighter`, so that a backlog has most of its room.
 _ROOMY_SHARE = 0.2
+_BEAMS_SHARE = 0.7  # past this, the rest is kept for the search's own candidates
 _QUEUE_BYTES = 1 << 30  # the most that waits in memory for the disk
 _WAIT_S = 0.2  # the longest that the search waits for a file, and only if no other is waiting
 _EXIT_WAIT_S = 10.0
@@ -43,7 +45,7 @@ _LISTINGS_APART = 20  # a large spool is measured only after this many times the
 
 
 def _new_file(kind: str, time_us: int, in_realfast: bool) -> Bundle:
-    return new_bundle(kind, version=FORMAT_VERSION, time_us=time_us, in_realfast=in_realfast)
+    return new_bundle(kind, version=_WITHOUT_TARGETS, time_us=time_us, in_realfast=in_realfast)
 
 
 def _lighter(content: Bundle) -> Bundle:
@@ -60,6 +62,8 @@ class _Gatherer(Receiver):
 
     def add(self, part: Segment) -> None:
         self.content.add(part)
+        if part.targeted:
+            self.content.manifest["version"] = FORMAT_VERSION
 
     def end(self) -> None:
         self._spool.close_segment(self)
@@ -110,7 +114,7 @@ class Spool(Destination):
             self._unfinished.remove(gatherer)
         except KeyError:
             return
-        if gatherer.content.manifest["candidates"]:
+        if gatherer.content.manifest["candidates"] or "targeted" in gatherer.content.manifest:
             self._send(gatherer.content)
 
     def _send(self, content: Bundle) -> None:
@@ -186,6 +190,8 @@ class Spool(Destination):
         is_segment = content.manifest["kind"] == "segment"
         if self._used() + content.size() > _ROOMY_SHARE * self._max_bytes:
             content = _lighter(content)
+        if self._used() + content.size() > _BEAMS_SHARE * self._max_bytes:
+            content = content.without_beams("the spool was too full for its beam")
         manifest = json.dumps(content.manifest)
         bound = self._max_bytes * (_SEGMENTS_SHARE if is_segment else 1)
         if self._used() + content.size() + len(manifest) > bound:

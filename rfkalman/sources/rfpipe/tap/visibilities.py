@@ -53,7 +53,7 @@ class SearchedData:
     ) -> None:
         self.state = state
         self.data = weakref.ref(data)
-        self._number = number
+        self.number = number
         self._baselines = baselines
         self._imaging: Optional[Imaging] = None
         self._delays: Dict[float, np.ndarray] = {}
@@ -62,8 +62,8 @@ class SearchedData:
         """What its triggers share, unless the visibilities were gone before that was asked."""
         data = self.data()
         if self._imaging is None and data is not None:
-            baselines = self._baselines or baselines_of(self.state, self._number)
-            centre = centre_of(self.state, self._number)
+            baselines = self._baselines or baselines_of(self.state, self.number)
+            centre = centre_of(self.state, self.number)
             self._imaging = imaging_of(self.state, np.ma.getdata(data), baselines, centre)
         return self._imaging
 
@@ -78,7 +78,7 @@ class SearchedData:
         """`trigger` with its visibilities, if it is of this segment and they are in memory."""
         data = self.data()
         row = dict(trigger.row, **(trigger.found or {}))
-        if data is None or row["segment"] != self._number or "l1" not in row:
+        if data is None or row["segment"] != self.number or "l1" not in row:
             return trigger
         state = self.state
         width = int(state.dtarr[row["dtind"]])
