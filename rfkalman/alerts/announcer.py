@@ -39,15 +39,11 @@ Tell = Callable[[Announcement, Delivery], None]
 
 
 def announced_in(record: Announcements, config: Config) -> Triggers:
-    """The events that a candidate which is young enough could be another trigger of."""
+    """The events that a candidate which is young enough could repeat, or share a storm with."""
     max_age_s = config.alerts.max_age_s
-    since_mjd = -1e9 if max_age_s is None else mjd_of(time.time() - max_age_s - WINDOW_S)
+    margin_s = max(WINDOW_S, config.alerts.storm_s)
+    since_mjd = -1e9 if max_age_s is None else mjd_of(time.time() - max_age_s - margin_s)
     return Triggers(record.events(since_mjd), config)
-
-
-def room_in(record: Announcements, config: Config) -> int:
-    """How many more events may be announced one by one before they are a storm."""
-    return config.alerts.storm_events - record.count_since(time.time() - config.alerts.storm_s)
 
 
 @contextmanager
@@ -63,9 +59,11 @@ def announcer_of(config: Config, tell: Tell) -> Iterator[Announcer]:
         OutboxFolders(config).label()
         stack.enter_context(_locked(lock_path(path)))
         record = Announcements(path)
-        keys = [receiver.key for receiver in receivers]
-        record.close_finished(keys)
-        senders = [Sender(receiver, keys, record, tell) for receiver in receivers]
+        for name in record.enlist({receiver.key: receiver.name for receiver in receivers}):
+            logger.warning(
+                "%s is no longer in the settings; its messages are kept for a week", name
+            )
+        senders = [Sender(receiver, record, tell) for receiver in receivers]
         galaxy = stack.enter_context(closing(Galaxy()))
         yield Announcer(store, config, galaxy, record, senders, lock_path(path))
 
@@ -155,18 +153,20 @@ class Announcer:
     def _look(self, is_following: bool) -> bool:
         """Take up what is new, and return whether some of it still waits for the Galaxy's DM."""
         fresh = self._fresh()
-        room = room_in(self.record, self._config) if fresh else 0
-        verdicts = self._selector.judge(fresh, room) if fresh else []
-        gather_s = self._config.alerts.gather_s if is_following else 0.0
-        now = time.time()
+        verdicts = self._selector.judge(fresh) if fresh else []
+        seen_by_s = time.time() - (self._config.alerts.gather_s if is_following else 0.0)
+
+        def is_gathered(verdict: Verdict) -> bool:
+            return self._first_seen[_key(verdict.stored)] <= seen_by_s
+
         passing = [item for item in verdicts if item.silence is None and not item.is_pending]
-        ready = [item for item in passing if now - self._first_seen[_key(item.stored)] >= gather_s]
-        if len(passing) <= room:
-            for verdict in ready:
+        for verdict in passing:
+            if not verdict.in_storm and is_gathered(verdict):
                 self._announce(verdict)
-        elif ready:
-            self.record.hold([verdict.document for verdict in passing])
-            for verdict in passing:
+        storm = [verdict for verdict in passing if verdict.in_storm]
+        if any(map(is_gathered, storm)):
+            self.record.hold([verdict.document for verdict in storm])
+            for verdict in storm:
                 self._announced.add(Trigger.of(verdict.document, self._config))
         self._summarise()
         for verdict in verdicts:

@@ -15,7 +15,7 @@ from ..sky.galaxy import Galaxy
 from ..stores import open_store
 from ..stores.protocol import Store
 from ..stores.query import Query
-from .announcer import announced_in, room_in
+from .announcer import announced_in
 from .receivers import receivers_of
 from .receivers.voevents import VoeventFolder
 from .rules import queries_of
@@ -25,10 +25,9 @@ _OTHERS_SHOWN = 50  # of the best overall, and of the best that are recent
 
 
 class Preview(NamedTuple):
-    """The `verdicts`, and whether those that pass are a storm. `unlisted` others fail too."""
+    """The `verdicts`, how many `unlisted` others fail a limit too, and the receivers' names."""
 
     verdicts: list[Verdict]
-    is_storm: bool
     unlisted: int
     receivers: list[str]
 
@@ -36,22 +35,20 @@ class Preview(NamedTuple):
 def preview(config: Config) -> Preview:
     """Judge all that may be announced, and the best of the rest."""
     record = Announcements(record_path(config), read_only=True)
-    room = room_in(record, config)
     with open_store(config=config, read_only=True) as store, closing(Galaxy()) as galaxy:
         receivers = receivers_of(config, store)
         documents = list({item["candId"]: item for item in _worth_showing(store, config)}.values())
         selector = Selector(store, config, galaxy, announced_in(record, config))
-        verdicts = selector.judge(documents, room)
+        verdicts = selector.judge(documents)
         while any(verdict.is_pending and not verdict.silence for verdict in verdicts):
-            verdicts = selector.judge(documents, room)
-        passing = [verdict for verdict in verdicts if verdict.silence is None]
-        is_storm = len(passing) > max(room, 0)
+            verdicts = selector.judge(documents)
+        singly = [verdict for verdict in verdicts if not (verdict.silence or verdict.in_storm)]
         for folder in (one for one in receivers if isinstance(one, VoeventFolder)):
-            for verdict in () if is_storm else passing:
+            for verdict in singly:
                 if withheld := folder.withheld(verdict.document, time.time()):
                     verdict.caveats.append(f"No VOEvent is written, as {withheld.note}.")
         unlisted = max(store.count(Query()) - len(documents), 0)
-    return Preview(verdicts, is_storm, unlisted, [receiver.name for receiver in receivers])
+    return Preview(verdicts, unlisted, [receiver.name for receiver in receivers])
 
 
 def _worth_showing(store: Store, config: Config) -> Iterator[Document]:

@@ -9,14 +9,17 @@ from typing import NamedTuple
 
 from ..config import Config
 from ..model.candidate import Document, number_in
+from ..model.known import KNOWN_KIND, REPEATER
 from ..model.physics import SECONDS_PER_DAY, dispersion_delay_s
-from ..sky.position import Sighting
+from ..sky.position import Sighting, dm_reach
 from ..stores.protocol import Store
 from ..stores.query import Query
 
 WINDOW_S = 60.0  # no two triggers of one event are further apart
 _WINDOW_DAYS = WINDOW_S / SECONDS_PER_DAY
-_LOWEST_MHZ = 1000.0  # the bottom of the VLA's L band, for a candidate whose own is not known
+_USUAL_LOW_MHZ = 1000.0  # the bottom of the VLA's L band, for a candidate whose own is not known
+_LOWEST_MHZ = 10.0
+_ROUNDING_S = 0.02  # of a segment's start, and of a search's delays
 
 
 class Trigger(NamedTuple):
@@ -52,31 +55,59 @@ class Triggers:
         self._by_window[_window_of(trigger)].append(trigger)
 
     def of_event(self, trigger: Trigger) -> Iterator[Trigger]:
-        """Those of the same event, which may include the candidate itself.
-
-        They come at its time, and have its position or its DM. A narrow burst triggers at many
-        DMs, and a bright one in its sidelobes too.
-        """
-        window = _window_of(trigger)
-        for key in [window] if isinstance(window, str) else range(window - 1, window + 2):
-            for other in self._by_window.get(key, ()):
-                if self._is_at_once(trigger, other) and (
-                    trigger.sighting.shares_dm(other.sighting)
-                    or trigger.sighting.shares_position(other.sighting)
-                ):
-                    yield other
-
-    def _is_at_once(self, one: Trigger, other: Trigger) -> bool:
-        if one.mjd is None or other.mjd is None:
-            return True  # they have one id
-        apart_s = abs(one.mjd - other.mjd) * SECONDS_PER_DAY
+        """Those of the same event, which may include the candidate itself."""
         slack_s = self._config.alerts.same_event_s
-        if apart_s <= slack_s:
-            return True
-        # Sweeps of two DMs that cross in the burst's band leave the top of the band apart.
-        dms = [number_in(item.document, "canddm") or 0.0 for item in (one, other)]
-        low_mhz = number_in(one.document, "kalman_band_low_mhz") or _LOWEST_MHZ
-        return apart_s <= slack_s + dispersion_delay_s(abs(dms[0] - dms[1]), low_mhz)
+        for other in self.within(trigger, WINDOW_S):
+            if _is_same_source(trigger, other, slack_s) or _is_sidelobe(trigger, other):
+                yield other
+
+    def within(self, trigger: Trigger, seconds: float) -> Iterator[Trigger]:
+        """Those observed so near to it in time. One with no time is near only its own id."""
+        window = _window_of(trigger)
+        if isinstance(window, str):
+            yield from self._by_window.get(window, ())
+            return
+        reach = math.ceil(seconds / WINDOW_S)
+        for key in range(window - reach, window + reach + 1):
+            nearby = self._by_window.get(key, ())
+            yield from (other for other in nearby if _apart_s(trigger, other) <= seconds)
+
+
+def _is_same_source(one: Trigger, other: Trigger, slack_s: float) -> bool:
+    """Whether they are at one position and about one time.
+
+    A narrow burst triggers at many DMs. But a single dish's beam is wide enough to hold two
+    sources, so there the DMs must agree too.
+    """
+    sightings = one.sighting, other.sighting
+    are_precise = all(each.is_imaged and each.position is not None for each in sightings)
+    return (
+        _apart_s(one, other) <= slack_s + _sweeps_apart_s(one, other)
+        and one.sighting.shares_position(other.sighting)
+        and (are_precise or one.sighting.shares_dm(other.sighting))
+    )
+
+
+def _is_sidelobe(one: Trigger, other: Trigger) -> bool:
+    """Whether they lie on one sweep, wherever they are. One at a repeater is no sidelobe."""
+    dms = [number_in(trigger.document, "canddm") or 0.0 for trigger in (one, other)]
+    widths_s = sum(number_in(trigger.document, "canddt") or 0.0 for trigger in (one, other))
+    return (
+        one.document.get(KNOWN_KIND) != REPEATER
+        and abs(dms[0] - dms[1]) <= dm_reach(dms[0], one.sighting.is_imaged)
+        and _apart_s(one, other) <= _ROUNDING_S + widths_s + _sweeps_apart_s(one, other)
+    )
+
+
+def _apart_s(one: Trigger, other: Trigger) -> float:
+    return abs((one.mjd or 0.0) - (other.mjd or 0.0)) * SECONDS_PER_DAY
+
+
+def _sweeps_apart_s(one: Trigger, other: Trigger) -> float:
+    """At most how far apart at the top of the band their sweeps are, if they cross in it."""
+    dms = [number_in(trigger.document, "canddm") or 0.0 for trigger in (one, other)]
+    low_mhz = max(number_in(one.document, "kalman_band_low_mhz") or _USUAL_LOW_MHZ, _LOWEST_MHZ)
+    return dispersion_delay_s(abs(dms[0] - dms[1]), low_mhz)
 
 
 def _window_of(trigger: Trigger) -> int | str:

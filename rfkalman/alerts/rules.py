@@ -11,6 +11,7 @@ from ..model.flags import INTERFERENCE_FLAGS
 from ..model.known import GALACTIC_DM, KNOWN_KIND, KNOWN_SOURCE, MOCK, OTHER
 from ..model.labels import LABELS, LABELS_FIELD
 from ..model.physics import mjd_of, unix_time
+from ..output.evidence.checklist import tags_of
 from ..sky.position import best_dm
 from ..stores.query import Query
 
@@ -56,8 +57,7 @@ def why_interference(document: Document, settings: AlertsConfig) -> str | None:
 
 def is_called_mock(document: Document) -> bool:
     """Whether realfast's index of mocks, its tags or anyone's label say so."""
-    said = [*str(document.get("tags", "")).split(","), *document.get(LABELS_FIELD, ())]
-    return document.get(KNOWN_KIND) == MOCK or MOCK in said
+    return document.get(KNOWN_KIND) == MOCK or MOCK in _words_on(document)
 
 
 def passes_realfasts_limits(document: Document, settings: AlertsConfig) -> bool:
@@ -72,6 +72,12 @@ def passes_realfasts_limits(document: Document, settings: AlertsConfig) -> bool:
         and (number_in(document, "canddm") or 0.0) > least_dm
         and (probability is None or probability > settings.realfast_frbprob)
     )
+
+
+def _words_on(document: Document) -> list[str]:
+    """Everyone's labels, and their tags in realfast's portal."""
+    tags = [tag.strip() for text in tags_of(document).values() for tag in text.split(",")]
+    return [*document.get(LABELS_FIELD, ()), *tags]
 
 
 def _why_untimely(document: Document, settings: AlertsConfig) -> str | None:
@@ -89,9 +95,9 @@ def _why_no_discovery(document: Document, settings: AlertsConfig) -> str | None:
         return "it is a mock"
     if document.get(KNOWN_KIND) == OTHER and not settings.with_known:
         return f"it is the known source {document.get(KNOWN_SOURCE)}"
-    for label in document.get(LABELS_FIELD, ()):
-        if label in LABELS and LABELS[label].verdict == "false":
-            return f"someone has labelled it {label}"
+    for word in _words_on(document):
+        if word in LABELS and LABELS[word].verdict == "false":
+            return f"someone has called it {word}"
     return None
 
 

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import chain, islice
 
 from ..config import Config
 from ..errors import RfkalmanError, StoreError, cause_of
@@ -35,8 +36,8 @@ class Verdict:
         Why it is not announced, or None if it is to be.
     caveats
         A sentence on each thing that could not be checked.
-    is_pending
-        Whether it has yet to have its turn at the Galaxy's model.
+    is_pending, in_storm
+        Whether it has yet to have its turn at the Galaxy's model, and whether it is for a summary.
     """
 
     stored: Document
@@ -44,6 +45,7 @@ class Verdict:
     silence: str | None = None
     caveats: list[str] = field(default_factory=list)
     is_pending: bool = False
+    in_storm: bool = False
 
     @property
     def document(self) -> Document:
@@ -66,25 +68,21 @@ class Selector:
         self._galaxy = galaxy
         self._announced = announced
 
-    def judge(self, documents: Sequence[Document], room: int) -> list[Verdict]:
-        """A verdict on each, the best first.
-
-        If more than `room` may pass, that is a storm, and they do not all wait for the Galaxy's DM.
-        """
+    def judge(self, documents: Sequence[Document]) -> list[Verdict]:
+        """A verdict on each, the best first."""
         verdicts = self._identified(documents)
         verdicts.sort(key=lambda verdict: self._trigger(verdict).rank, reverse=True)
         for verdict in verdicts:
             verdict.silence = rules.why_silent(verdict.document, self._settings)
-            verdict.silence = verdict.silence or self._why_announced(verdict)
         self._silence_lesser_triggers(_passing(verdicts))
-        self._ask_the_galaxy(_passing(verdicts), room)
-        chosen = Triggers((), self._config)
-        for verdict in _passing(verdicts):
-            trigger = self._trigger(verdict)
-            if better := next(chosen.of_event(trigger), None):
-                verdict.silence = _another_trigger(better)
-            elif not verdict.is_pending:
-                chosen.add(trigger)
+        events = _passing(verdicts)
+        self._ask_the_galaxy(events)
+        # The highest DMs were asked first, so if one was the Galaxy's, those that wait may be too.
+        # Otherwise a storm's summary does not wait for them.
+        is_any_galactic = any(verdict.silence for verdict in events)
+        self._find_storms(
+            [one for one in _passing(events) if not (one.is_pending and is_any_galactic)]
+        )
         return verdicts
 
     def _trigger(self, verdict: Verdict) -> Trigger:
@@ -103,12 +101,10 @@ class Selector:
             mock = (mocks or {}).get(str(document.get("scanId")))
             found = identity_of(document, self._config, mock)
             verdict = Verdict(document, found, caveats=_unchecked(document))
-            if not sources.is_whole:
+            if not self._config.catalogues:
                 verdict.caveats.append("Known sources were not checked, as no catalogue is set.")
             elif sources.catalogue.problems:
-                verdict.caveats.append(
-                    "Some known sources were not checked, as their rows are bad."
-                )
+                verdict.caveats.append("Some known sources were not checked; see rfkalman doctor.")
             if mocks is None and "segment" in document:
                 verdict.caveats.append(f"It was not checked for being a mock, as {no_mocks}.")
             elif mock and shares_segment(document, mock) and not rules.is_called_mock(found):
@@ -116,36 +112,48 @@ class Selector:
             verdicts.append(verdict)
         return verdicts
 
-    def _why_announced(self, verdict: Verdict) -> str | None:
-        if ANNOUNCED in verdict.stored:
-            return "it has been announced"
-        for event in self._announced.of_event(self._trigger(verdict)):
-            if event.document["candId"] == verdict.stored["candId"]:
-                return "it has been announced"
-            return f"{_another_trigger(event)}, which has been announced"
-        return None
-
     def _silence_lesser_triggers(self, verdicts: list[Verdict]) -> None:
         """An event shares the fate of its best trigger, so a pulsar's sidelobe is silent too."""
         documents = [verdict.stored for verdict in verdicts]
         nearby = stored_near(self._store, documents, self._settings.min_snr)
-        others = Triggers(nearby, self._config)
+        stored = Triggers(nearby, self._config)
         for verdict in verdicts:
             trigger = self._trigger(verdict)
-            for other in others.of_event(trigger):
-                if ANNOUNCED in other.document or self._speaks_for(other, trigger):
-                    verdict.silence = _another_trigger(other)
-                    break
+            cand_id = verdict.stored["candId"]
+            others = list(stored.of_event(trigger))
+            announced = [
+                *self._announced.of_event(trigger),
+                *(other for other in (trigger, *others) if ANNOUNCED in other.document),
+            ]
+            better = [
+                other
+                for other in others
+                if other.rank > trigger.rank
+                and other.document["candId"] != cand_id
+                and not rules.why_interference(other.document, self._settings)
+            ]
+            if announced and announced[0].document["candId"] == cand_id:
+                verdict.silence = "it has been announced"
+            elif firsts := announced or better:
+                verdict.silence = f"it is another trigger of {firsts[0].document['candId']}"
 
-    def _speaks_for(self, other: Trigger, trigger: Trigger) -> bool:
-        if other.rank <= trigger.rank or other.document["candId"] == trigger.document["candId"]:
-            return False
-        if rules.why_interference(other.document, self._settings):
-            return False
-        # A single dish's beam can hold both a pulsar and a burst.
-        return trigger.sighting.is_imaged or trigger.sighting.shares_dm(other.sighting)
+    def _find_storms(self, verdicts: list[Verdict]) -> None:
+        """An event is in a storm if too many were observed around it, or around one near it."""
+        limit, storm_s = self._settings.storm_events, self._settings.storm_s
+        triggers = [self._trigger(verdict) for verdict in verdicts]
+        new = Triggers((verdict.document for verdict in verdicts), self._config)
+        undated = sum(trigger.mjd is None for trigger in triggers)
+        crowded = Triggers((), self._config)
+        for trigger in triggers:
+            around = chain(new.within(trigger, storm_s), self._announced.within(trigger, storm_s))
+            count = undated if trigger.mjd is None else len(list(islice(around, limit + 1)))
+            if count > limit:
+                crowded.add(trigger)
+        for verdict, trigger in zip(verdicts, triggers, strict=True):
+            if any(crowded.within(trigger, storm_s)):
+                verdict.in_storm, verdict.is_pending = True, False
 
-    def _ask_the_galaxy(self, verdicts: list[Verdict], room: int) -> None:
+    def _ask_the_galaxy(self, verdicts: list[Verdict]) -> None:
         if self._settings.min_dm_excess is None:
             return
         deadline = math.inf
@@ -163,19 +171,10 @@ class Selector:
             except RfkalmanError as error:
                 verdict.caveats.append(f"The Galaxy's DM was not checked, as {cause_of(error)}.")
             verdict.silence = rules.why_silent(verdict.document, self._settings)
-        # The highest DMs came first, so if one was the Galaxy's, those that wait may well be too.
-        if len(verdicts) > room and _passing(verdicts) == verdicts:
-            for verdict in (verdict for verdict in verdicts if verdict.is_pending):
-                verdict.is_pending = False
-                verdict.caveats.append("The Galaxy's DM was not checked, as so many came at once.")
 
 
 def _passing(verdicts: list[Verdict]) -> list[Verdict]:
     return [verdict for verdict in verdicts if verdict.silence is None]
-
-
-def _another_trigger(best: Trigger) -> str:
-    return f"it is another trigger of {best.document['candId']}"
 
 
 def _unchecked(document: Document) -> list[str]:

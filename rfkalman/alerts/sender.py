@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 
 from ..errors import cause_of, logger_of
 from ..outbox.announcements import Announcement, Announcements, Delivery
@@ -21,10 +21,8 @@ class Sender:
 
     Parameters
     ----------
-    receiver, keys
-        The receiver, and the keys of all those in the settings.
-    record
-        The announcements.
+    receiver, record
+        The receiver, and the announcements.
     tell
         Called with each announcement and what came of it, when that is news.
 
@@ -37,12 +35,10 @@ class Sender:
     def __init__(
         self,
         receiver: Receiver,
-        keys: Collection[str],
         record: Announcements,
         tell: Callable[[Announcement, Delivery], None],
     ) -> None:
         self._receiver = receiver
-        self._keys = keys
         self._record = record
         self._tell = tell
         self._latest: dict[int, Delivery] = {}  # so that a full disk does not repeat a message
@@ -88,7 +84,6 @@ class Sender:
             delivery = self._latest[number] = self._tried(announcement)
         self._record.note(number, self._receiver.key, delivery)
         if delivery.state not in ("waiting", "failed"):
-            self._record.close_finished(self._keys)
             del self._latest[number]
         if delivery != before:
             self._tell(announcement, delivery)

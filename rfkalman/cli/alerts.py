@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 logger = logger_of(__name__)
 
 _NAMES_SHOWN = 20
+_printing = threading.Lock()  # each receiver has a thread
 
 
 @click.command(cls=Command, examples=["rfkalman alert --store rfkalman-demo.sqlite --dry-run"])
@@ -48,7 +50,7 @@ def alert(once: bool, dry_run: bool, config: Config) -> bool:
             has_failed = announcer.once()
             counts = announcer.record.counts()
             if counts and counts.held:
-                say(f"{counts.held} events wait for the storm's next summary", aside=True)
+                say(f"Events that wait for the storm's next summary: {counts.held}", aside=True)
             return has_failed
         from ..live.kernels import compile_kernels
 
@@ -77,18 +79,18 @@ def _tell(announcement: Announcement, delivery: Delivery) -> None:
     if delivery.state == "failed":
         logger.error("%s failed for %s%s; it will be tried again", delivery.name, what, note)
     else:
-        with suppress(OSError):  # it has gone, which matters more
+        with _printing, suppress(OSError):  # it has gone, which matters more
             say(f"{delivery.name}: {delivery.state}: {what}{note}")
 
 
 def _print_preview(config: Config) -> None:
     from ..alerts.dry_run import preview
 
-    verdicts, is_storm, unlisted, receivers = preview(config)
+    verdicts, unlisted, receivers = preview(config)
     rows = []
     for verdict in sorted(verdicts, key=lambda verdict: verdict.silence is not None):
         snr = verdict.stored.get("kalman_snr")
-        action = "silent" if verdict.silence else "summary" if is_storm else "announce"
+        action = "silent" if verdict.silence else "summary" if verdict.in_storm else "announce"
         why = verdict.silence or " ".join(verdict.caveats)
         rows.append([action, "-" if snr is None else f"{snr:.2f}", verdict.stored["candId"], why])
     if rows:
@@ -98,9 +100,10 @@ def _print_preview(config: Config) -> None:
     if unlisted:
         say(f"{unlisted} others are too faint, too old, flagged or known.")
     count = sum(verdict.silence is None for verdict in verdicts)
-    how = " in a storm's summary" if is_storm else ""
+    stormy = sum(verdict.in_storm for verdict in verdicts)
+    how = f", {stormy} of them in a storm's summary" if stormy else ""
     to = ", ".join(receivers) or "nobody yet; set alerts.notify or alerts.voevents"
-    say(f"{count} events would go{how}, to {to}.")
+    say(f"Events that would go: {count}{how}. They would go to {to}.")
 
 
 @click.command(

@@ -20,7 +20,7 @@ def examine_catalogues(config: Config) -> Iterator[Finding]:
         return
     catalogue = reloaded(config, is_checked=True).catalogue
     repeaters = sum(source.is_repeater for source in catalogue.sources)
-    text = f"{len(catalogue.sources)} known sources, of which {repeaters} are repeaters"
+    text = f"known sources: {len(catalogue.sources)}; repeaters among them: {repeaters}"
     yield Finding("ok" if catalogue.sources else "note", "catalogues", text)
     yield from (Finding("problem", "catalogues", problem) for problem in catalogue.problems)
     yield from (Finding("note", "catalogues", note) for note in catalogue.notes)
@@ -36,12 +36,12 @@ def examine_alerts(config: Config, counts: AlertCounts | None) -> Iterator[Findi
         if is_set_up:
             yield Finding("note", "alerts", "rfkalman alert has not run here for this store")
         return
-    text = f"{counts.events} events taken up, and {counts.sent} deliveries sent"
+    text = f"events: {counts.events}; deliveries sent: {counts.sent}, failed: {counts.failing}"
     if counts.latest:
         text += f"; the latest is {counts.latest[0].cand_id}"
     yield Finding("ok", "alerts", text)
     if counts.held:
-        yield Finding("note", "alerts", f"{counts.held} events wait for a storm's next summary")
+        yield Finding("note", "alerts", f"events held for a storm's next summary: {counts.held}")
     for name, state, note in counts.troubles:
         level: Level = "problem" if state == "failed" else "note"
         again = "; rfkalman alert tries it again" if state == "failed" else ""

@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import sqlite3
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -21,9 +21,10 @@ from .folders import OutboxFolders
 
 _FILE = "alerts.sqlite"
 _LATEST_SHOWN = 20
+_WEEK_S = 7 * 86400
 
 # An event has no announcement while it waits for a storm's next summary. An announcement is open
-# until every receiver that is then in the settings is done with it.
+# until every receiver is done with it, even one that has just gone from the settings.
 _TABLES = """
 CREATE TABLE IF NOT EXISTS announcements (
     number INTEGER PRIMARY KEY, made_s REAL NOT NULL, is_summary INTEGER NOT NULL,
@@ -39,6 +40,7 @@ CREATE TABLE IF NOT EXISTS deliveries (
     note TEXT NOT NULL, failures INTEGER NOT NULL, tried_s REAL NOT NULL,
     PRIMARY KEY (announcement, receiver)
 );
+CREATE TABLE IF NOT EXISTS receivers (receiver TEXT PRIMARY KEY, name TEXT NOT NULL, gone_s REAL);
 CREATE INDEX IF NOT EXISTS by_openness ON announcements (is_open);
 CREATE INDEX IF NOT EXISTS by_taking ON events (taken_s);
 CREATE INDEX IF NOT EXISTS by_announcement ON events (announcement);
@@ -53,6 +55,20 @@ _DELIVERY = """
 INSERT INTO deliveries VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET
     name = excluded.name, state = excluded.state, note = excluded.note,
     failures = failures + excluded.failures, tried_s = excluded.tried_s
+"""
+_CLOSING = f"""
+UPDATE announcements SET is_open = 0, picture = NULL WHERE is_open = 1 AND NOT EXISTS (
+    SELECT 1 FROM receivers WHERE receiver NOT IN
+        (SELECT receiver FROM deliveries WHERE announcement = number AND {_IS_DONE})
+)
+"""
+# For each receiver in the settings, what it has and lacks of each announcement.
+_STATES = """
+SELECT number, receivers.name, coalesce(state, 'waiting') AS state,
+    coalesce(note, 'not tried yet') AS note, tried_s
+FROM announcements JOIN receivers
+LEFT JOIN deliveries ON announcement = number AND deliveries.receiver = receivers.receiver
+WHERE gone_s IS NULL AND (is_open = 1 OR deliveries.state IS NOT NULL)
 """
 _UNMARKED = """
 SELECT candId, min(tried_s) FROM events JOIN deliveries USING (announcement)
@@ -98,8 +114,8 @@ class AlertCounts(NamedTuple):
     ----------
     events, held
         How many have been taken up, and how many of those wait for a storm's next summary.
-    sent, failing
-        How many deliveries have been made, and how many have failed and are still owed.
+    sent, failing, waiting
+        How many deliveries have been made, and how many are owed, after a failure or without one.
     troubles
         For each receiver that is failing or has given up this week, the latest such delivery.
     latest
@@ -112,6 +128,7 @@ class AlertCounts(NamedTuple):
     held: int
     sent: int
     failing: int
+    waiting: int
     troubles: list[Delivery]
     latest: list[Entry]
     looked_s: float | None
@@ -157,10 +174,6 @@ class Announcements:
         select = "SELECT document FROM events WHERE mjd IS NULL OR mjd >= ?"
         return [json.loads(text) for (text,) in self._select(select, since_mjd)]
 
-    def count_since(self, time_s: float) -> int:
-        """How many events have been taken up since then."""
-        return self._number("SELECT count(*) FROM events WHERE taken_s > ?", time_s)
-
     def add(self, announcement: Announcement) -> None:
         """Take up one event, to be sent by itself."""
         with self._writing() as connection:
@@ -199,24 +212,33 @@ class Announcements:
         with self._writing() as connection:
             failures = int(delivery.state == "failed")
             connection.execute(_DELIVERY, (number, receiver, *delivery, failures, time.time()))
+            connection.execute(_CLOSING)
 
-    def close_finished(self, receivers: Collection[str]) -> None:
-        """Close what all of the `receivers` are done with, and forget what former ones lacked."""
-        marks = ", ".join("?" for _ in receivers)
-        done = (
-            "SELECT count(*) FROM deliveries "
-            f"WHERE announcement = number AND {_IS_DONE} AND receiver IN ({marks})"
-        )
+    def enlist(self, receivers: Mapping[str, str]) -> list[str]:
+        """Note the settings' `receivers`, as names by key, and return the names of any just gone.
+
+        A new one takes over the deliveries of one of its kind that has gone, as its URL was most
+        likely only edited. Others that have gone are owed their messages for a week more, since a
+        run may merely lack the variable that names them.
+        """
+        now = time.time()
         with self._writing() as connection:
-            connection.execute(
-                f"DELETE FROM deliveries WHERE NOT {_IS_DONE} AND receiver NOT IN ({marks})",
-                tuple(receivers),
-            )
-            connection.execute(
-                "UPDATE announcements SET is_open = 0, picture = NULL "
-                f"WHERE is_open = 1 AND ({done}) = ?",
-                (*receivers, len(receivers)),
-            )
+            known = dict(connection.execute("SELECT receiver, name FROM receivers"))
+            gone = {key: name for key, name in known.items() if key not in receivers}
+            for key, name in receivers.items():
+                kin = [old for old in gone if gone[old].split()[0] == name.split()[0]]
+                if kin and key not in known:
+                    old = max(kin, key=lambda old: gone[old] == name)
+                    update = "UPDATE OR REPLACE deliveries SET receiver = ? WHERE receiver = ?"
+                    connection.execute(update, (key, old))
+                    connection.execute("DELETE FROM receivers WHERE receiver = ?", (old,))
+                    del gone[old]
+                connection.execute("REPLACE INTO receivers VALUES (?, ?, NULL)", (key, name))
+            update = "UPDATE receivers SET gone_s = ? WHERE receiver = ? AND gone_s IS NULL"
+            news = [gone[key] for key in gone if connection.execute(update, (now, key)).rowcount]
+            connection.execute("DELETE FROM receivers WHERE gone_s < ?", (now - _WEEK_S,))
+            connection.execute(_CLOSING)
+        return news
 
     def unmarked(self, taken_before_s: float) -> dict[str, float]:
         """When each event was first sent, for those whose documents do not say so yet."""
@@ -233,9 +255,9 @@ class Announcements:
         if self._database is None:
             return None
         troubles = self._select(
-            "SELECT name, state, note, max(tried_s) FROM deliveries "
+            f"SELECT name, state, note, max(tried_s) FROM ({_STATES}) "
             "WHERE state = 'failed' OR (state = 'given up' AND tried_s > ?) GROUP BY name, state",
-            time.time() - 7 * 86400,
+            time.time() - _WEEK_S,
         )
         looked_s = None
         with suppress(OSError):
@@ -244,7 +266,8 @@ class Announcements:
             events=self._number("SELECT count(*) FROM events"),
             held=self._number("SELECT count(*) FROM events WHERE announcement IS NULL"),
             sent=self._number("SELECT count(*) FROM deliveries WHERE state = 'sent'"),
-            failing=self._number("SELECT count(*) FROM deliveries WHERE state = 'failed'"),
+            failing=self._number(f"SELECT count(*) FROM ({_STATES}) WHERE state = 'failed'"),
+            waiting=self._number(f"SELECT count(*) FROM ({_STATES}) WHERE state = 'waiting'"),
             troubles=[Delivery(*row[:3]) for row in troubles],
             latest=list(self._latest()),
             looked_s=looked_s,
@@ -254,7 +277,7 @@ class Announcements:
         select = (
             "SELECT number, made_s, title, documents FROM announcements ORDER BY 1 DESC LIMIT ?"
         )
-        tries = "SELECT name, state, note FROM deliveries WHERE announcement = ? ORDER BY name"
+        tries = f"SELECT name, state, note FROM ({_STATES}) WHERE number = ? ORDER BY name"
         for number, made_s, title, documents in self._select(select, _LATEST_SHOWN):
             deliveries = [Delivery(*row) for row in self._select(tries, number)]
             yield Entry(made_s, title, json.loads(documents)[0]["candId"], deliveries)
@@ -264,7 +287,7 @@ class Announcements:
 
     def _select(self, statement: str, *values: object) -> list[Any]:
         def ask(connection: sqlite3.Connection) -> list[Any]:
-            if not holds(connection, "deliveries"):  # it is being made
+            if not holds(connection, "receivers"):  # it is being made
                 return []
             return connection.execute(statement, values).fetchall()
 

@@ -23,6 +23,8 @@ _LARGEST_BYTES = 1 << 28
 _ASTROPY_FORMATS = {"SIMPLE  =": "fits", "# %ECSV": "ascii.ecsv", "<?xml": "votable"}
 _PACKED_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
 _SAYS_REPEATER = re.compile(r"(?<!non)(?<!non[-_ ])(?<!not )(?<!not a )repeat", re.IGNORECASE)
+# In a row that has a decimal point, this comma is none.
+_THOUSANDS = re.compile(r"([\t;|]\s*[1-9]\d?),(\d{3}(?![\d,]))")
 _YES = ("yes", "y", "true", "t", "1")
 _SPACED_POSITION = re.compile(r"\d\d? \d\d? \d\d?(\.\d*)? [-+]?\d\d? \d\d? \d\d?(\.\d*)?")
 
@@ -98,7 +100,10 @@ def _rows_of(path: Path) -> Iterator[TableRow]:
     for start, table_format in _ASTROPY_FORMATS.items():
         if text.startswith(start):
             return _rows_by_astropy(text if "ascii" in table_format else path, table_format)
-    return rows_in(text)
+    lines = text.splitlines(keepends=True)
+    return rows_in(
+        "".join(_THOUSANDS.sub(r"\1\2", line) if "." in line else line for line in lines)
+    )
 
 
 def _rows_by_astropy(table_or_path: str | Path, table_format: str) -> Iterator[TableRow]:
@@ -133,9 +138,9 @@ def _catalogue_in(rows: list[TableRow]) -> Catalogue:
                     header = another
     for column in (header.columns[name] for name in RADII if name in header.columns):
         if column.degrees is None:
-            advice = f"call it {column.heading}_arcsec, _arcmin or _deg"
+            advice = "give it in arcsec, arcmin or deg, and end its heading with that"
             catalogue.notes.append(
-                f"the column {column.heading} has no unit, so is not used; {advice}"
+                f"the column {column.heading} has no unit of angle, so is not used; {advice}"
             )
     if names := [source.name for source in catalogue.sources if source.dm is None]:
         catalogue.notes.append(
@@ -195,7 +200,8 @@ def _source(row: TableRow, header: Header) -> KnownSource:
             radii.append(read(quantity).value * unit)
     dm, dm_reach = (None, 0.0) if is_blank(given.get("dm", "")) else read("dm")
     is_repeater = (
-        name.upper().startswith("FRB")
+        name.upper().startswith(("FRB", "RFRB"))
+        or given.get("kind", "").upper() in ("FRB", "RFRB")
         or _SAYS_REPEATER.search(given.get("kind", "")) is not None
         or given.get("repeater", "").lower() in _YES
     )
@@ -208,6 +214,8 @@ def _source(row: TableRow, header: Header) -> KnownSource:
 def _lined_up(row: TableRow, header: Header) -> tuple[list[str], Header]:
     """A row's cells, and the header that they go by. One with too many raises `ValueError`."""
     cells = row.cells
+    if row.is_spaced and len(cells) < len(header.headings) and header.has_unread_column():
+        raise ValueError("it lacks a cell, and between spaces there is no telling which")
     if len(cells) <= len(header.headings) or (header.is_atnf and "" in header.headings):
         return cells, header  # the last columns of ATNF's CSV have no headings
     if header.is_atnf:

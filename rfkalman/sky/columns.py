@@ -91,6 +91,11 @@ class Header:
         """Whether it has the names of the ATNF pulsar catalogue."""
         return not self.missing and self.columns["ra"].heading == "RAJ"
 
+    def has_unread_column(self) -> bool:
+        """Whether one that is not read comes before one that is needed."""
+        last = max(self.columns[quantity].place for quantity in NEEDED)
+        return not {column.place for column in self.columns.values()} >= set(range(last))
+
     def with_units(self, cells: Sequence[str]) -> Header:
         """With the units of a row under it, unless that row's cells do not line up with its own."""
         if len(cells) <= self.columns["name"].place or cells[self.columns["name"].place]:
@@ -132,7 +137,7 @@ def _with_units_joined(cells: Sequence[str]) -> list[str]:
 
 
 def _words(text: str) -> list[str]:
-    return re.findall("[a-z]+", text.lower().replace("°", " deg"))
+    return re.findall("[a-z]+", text.lower().replace("°", " deg").replace("1950", " old "))
 
 
 def _is_qualifier(word: str) -> bool:

@@ -94,11 +94,11 @@ def identity_of(document: Document, config: Config, mock: Document | None = None
 
 def _dm_offset(source: KnownSource, sighting: Sighting) -> float:
     """How far apart their DMs are, where 1 is as far as they may be."""
+    is_precise = max(source.radius_arcsec, sighting.reach_arcsec) <= COARSEST_PIXELS_ARCSEC
     if source.dm is not None and sighting.dm is not None:
-        return abs(source.dm - sighting.dm) / (source.dm_reach + sighting.dm_reach)
+        return abs(source.dm - sighting.dm) / (source.dm_reach + sighting.dm_tolerance(is_precise))
     # The position must then be enough by itself.
-    is_precise = source.radius_arcsec + sighting.reach_arcsec < COARSEST_PIXELS_ARCSEC
-    return 1.0 if is_precise else math.inf
+    return 1.0 if is_precise and sighting.reach_arcsec < COARSEST_PIXELS_ARCSEC else math.inf
 
 
 _Version = tuple[int, int, int] | None
@@ -119,10 +119,12 @@ def reloaded(config: Config, is_checked: bool = False) -> KnownSources:
     if key not in _loaded or _loaded[key][0] != versions:
         wanted = Catalogue.joined(map(read_targets, targets))
         whole = Catalogue.joined([wanted, *map(read_catalogue, catalogues)])
-        sources = KnownSources(whole, wanted.sources, is_whole=bool(catalogues))
+        sources = KnownSources(whole, wanted.sources, bool(catalogues and not whole.problems))
         _loaded[key] = versions, sources
         if not is_checked and (complaint := sources.complaint()):
-            logger.error("%s. Only the other %d sources are used", complaint, len(whole.sources))
+            logger.error(
+                "%s. Sources that could be read, and are used: %d", complaint, len(whole.sources)
+            )
     return _loaded[key][1]
 
 

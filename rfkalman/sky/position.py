@@ -55,8 +55,8 @@ class Position(NamedTuple):
 class Sighting(NamedTuple):
     """Where a candidate's source is, as far as its document tells. What is not known is None.
 
-    The source is within `reach_arcsec` of `position`, and within `dm_reach` of `dm`. A candidate
-    that is not `is_imaged` is only known to be in the beam.
+    The source is within `reach_arcsec` of `position`, and within `dm_reach` of `dm` once a fit's
+    `dm_error` is allowed for. A candidate that is not `is_imaged` is only known to be in the beam.
     """
 
     position: Position | None
@@ -64,6 +64,7 @@ class Sighting(NamedTuple):
     dm: float | None
     dm_reach: float
     is_imaged: bool
+    dm_error: float = 0.0
 
     @classmethod
     def of(cls, document: Document, beam_arcmin: float) -> Sighting:
@@ -76,8 +77,13 @@ class Sighting(NamedTuple):
             reach = COARSEST_PIXELS_ARCSEC if imaged else 60 * beam_arcmin
         dm = best_dm(document)
         dm_error = number_in(document, "kalman_dm_error") or 0.0
-        spread = math.hypot(dm_reach(dm or 0.0, imaged), _SIGMAS * dm_error)
-        return cls(best_position(document), reach, dm, spread, imaged)
+        return cls(
+            best_position(document), reach, dm, dm_reach(dm or 0.0, imaged), imaged, dm_error
+        )
+
+    def dm_tolerance(self, is_position_precise: bool) -> float:
+        """How far its source's DM may be. A vague position needs a DM that means something."""
+        return math.hypot(self.dm_reach, (_SIGMAS if is_position_precise else 1) * self.dm_error)
 
     def shares_position(self, other: Sighting) -> bool:
         """Whether their positions allow one source. They do if either is not known."""
@@ -90,7 +96,7 @@ class Sighting(NamedTuple):
         """The same, for their DMs."""
         if self.dm is None or other.dm is None:
             return True
-        return abs(self.dm - other.dm) <= max(self.dm_reach, other.dm_reach)
+        return abs(self.dm - other.dm) <= max(self.dm_tolerance(True), other.dm_tolerance(True))
 
 
 def dm_reach(dm: float, imaged: bool) -> float:
@@ -133,4 +139,4 @@ def pair_in(document: Document, first: str, second: str) -> tuple[float, float] 
 
 def _position(document: Document, ra: str, dec: str) -> Position | None:
     pair = pair_in(document, ra, dec)
-    return Position(*pair) if pair and abs(pair[1]) <= 90 else None
+    return Position(*pair) if pair and abs(pair[0]) <= 720 and abs(pair[1]) <= 90 else None

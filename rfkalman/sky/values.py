@@ -30,7 +30,7 @@ def is_blank(cell: str) -> bool:
 
 def number_of(cell: str, uncertainty: str = "") -> Value:
     """A plain number. See `angle_of` for the `uncertainty`."""
-    text, uncertainty = _apart(cell, uncertainty)
+    text, uncertainty = _apart(re.sub(r"\s*\(?pc\W*c.*", "", cell), uncertainty)
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
         raise ValueError("may have a decimal comma or a thousands mark")
     text = text.replace(",", ".")
@@ -59,6 +59,8 @@ def angle_of(cell: str, is_ra: bool, degrees: float | None = None, uncertainty: 
         unit = degrees or 1.0
         angle = Value(float(plain) * unit, _reach(plain, uncertainty) * unit)
     elif fields := _SEXAGESIMAL.fullmatch(text):
+        if is_ra and degrees == 1 and fields["mark"] in ": ":
+            raise ValueError("may be in hours, but its heading says degrees")
         angle = _sexagesimal(fields, is_ra, uncertainty)
     else:
         raise ValueError("is neither degrees nor sexagesimal")

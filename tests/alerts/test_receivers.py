@@ -94,6 +94,31 @@ def test_a_failing_receiver_loses_nothing_holds_up_no_other_and_shows_no_secret(
     assert (alerts["events"], alerts["sent"], alerts["failing"]) == (3, 12, 0)
 
 
+def test_a_run_without_a_receiver_loses_nothing_and_an_edited_url_repeats_nothing(
+    site_with, webhook
+):
+    site = site_with(voevents="events")
+    site.alert(burst("had"))
+    webhook.mode = "failing"
+    site.alert(burst("failed", 5))
+    webhook.mode = "up"
+    site.config = with_alerts(site.config, notify=[])
+    assert "notify 1 (json) is no longer" in site.alert(burst("meanwhile", 50)).err
+    with Webhook("failing") as failing:
+        for query in ("", "?rto=20"):
+            site.config = with_alerts(site.config, notify=[webhook.url + query, failing.url])
+            site.alert()
+    assert sorted(webhook.ids()) == ["failed", "had", "meanwhile"]
+
+
+def test_a_wrong_address_does_not_repeat_the_others_mail(site_with):
+    with mail_server() as (url, letters):
+        site = site_with(notify=[f"{url},gone@example.org"])
+        site.alert(burst("a"))
+        assert "notify 1.3 (mailto) failed" in site.alert().err
+    assert sorted(letter["To"] for letter in letters) == ["a@example.org", "b@example.org"]
+
+
 def test_a_wrong_url_is_refused_without_being_repeated(site_with, run):
     site = site_with(notify=[f"nonesuch://{SECRET}"])
     result = site.alert(burst("a"))

@@ -23,7 +23,7 @@ SILENT = {
     "future": ({"ago_s": -90_000}, "future", {"max_age_s": None}),
     "flagged": ({"kalman_flags": ["undispersed"]}, "undispersed", {"with_interference": True}),
     "pulsar": (PULSAR, "known source B0329+54", {"with_known": True}),
-    "tagged": ({"tags": "rfi,mock"}, "a mock", {"with_mocks": True}),
+    "tagged": ({"tags": "interesting,mock"}, "a mock", {"with_mocks": True}),
 }
 
 
@@ -140,14 +140,39 @@ def test_a_storm_is_one_summary_and_its_stragglers_get_the_next(site_with, webho
     assert [f": s{n}\n" in summary["message"] for n in (39, 30, 29)] == [True, True, False]
     assert not Path("events").exists()
 
-    assert "1 events wait" in site.alert(burst("straggler", 1000)).err
-    assert len(webhook.messages) == 1
+    assert "next summary: 1" in site.alert(burst("straggler", 400)).err
+    site.alert(burst("an hour before", 4000))
+    assert (len(webhook.messages), webhook.ids()) == (2, ["an hour before"])
     site.config = with_alerts(site.config, storm_s=0)
-    site.alert(burst("after", 2000))
-    assert sorted(message["title"][:28] for message in webhook.messages[1:]) == [
-        "Burst candidate, rescued: S/",
-        "Storm of candidates: 1 more ",
-    ]
+    site.alert()
+    assert webhook.messages[-1]["title"].startswith("Storm of candidates: 1 more event")
+
+
+def test_a_backlog_of_events_far_apart_is_no_storm(site_with, webhook):
+    site_with(storm_events=2).alert(*(burst(str(hours), 3600 * hours) for hours in range(4)))
+    assert sorted(webhook.ids()) == list("0123")
+
+
+def test_a_silent_candidate_elsewhere_does_not_silence_a_burst(site_with, webhook, catalogued):
+    site_with(catalogued).alert(
+        burst("pulse", 100, kalman_snr=50.0, **PULSAR),
+        burst("vague DM", 99.2, canddm=400.0, kalman_dm=400.0, kalman_dm_error=95.0),
+        burst("mock", 200, kalman_snr=50.0, ana_tags="mock", canddm=340.0),
+        burst("later", 199.5, kalman_dec=33.3, canddm=380.0),
+        burst("repeater", 200, **R3),
+        burst("rfi", 300, kalman_snr=50.0, bo_tags="rfi,delete", canddm=30.0, kalman_ra=None),
+        burst("after it", 297, canddm=900.0),
+    )
+    assert sorted(webhook.ids()) == ["after it", "later", "repeater", "vague DM"]
+
+
+def test_a_catalogue_that_is_missing_for_now_takes_no_name_away(site_with, webhook, catalogued):
+    site = site_with(catalogued)
+    site.put(burst("r", kalman_known_source="R3", kalman_known_kind="repeater", **R3))
+    Path("known.csv").unlink()
+    assert "No such file" in site.alert().err
+    assert open_store("a.sqlite").get(["r"])["r"]["kalman_known_source"] == "R3"
+    assert "Some known sources were not checked" in webhook.messages[0]["message"]
 
 
 def test_a_dry_run_sends_and_writes_nothing(site_with, webhook, catalogued):
@@ -155,7 +180,7 @@ def test_a_dry_run_sends_and_writes_nothing(site_with, webhook, catalogued):
     site.put(burst("a"), burst("p", 50, **PULSAR))
     before = Path("a.sqlite").read_bytes()
     result = site.command("alert", "--dry-run")
-    assert "1 events would go, to notify 1 (json), VOEvent." in result.out
+    assert "would go: 1. They would go to notify 1 (json), VOEvent." in result.out
     assert (webhook.tries, Path("a.sqlite").read_bytes()) == (0, before)
     assert {path.name for path in Path().iterdir()} == {"a.sqlite", "known.csv", "settings.yml"}
 

@@ -209,7 +209,7 @@ def test_known_sources_and_alerts_are_shown_and_can_be_hidden(browser, run):
         expect(rows).to_have_count(2)
         page.get_by_role("link", name="Health").click()
         alerts = page.locator("#alerts")
-        expect(alerts).to_contain_text("Events: 2. Deliveries: 2 sent, and 2 failed")
+        expect(alerts).to_contain_text("Events: 2. Deliveries: 2 sent, 2 failed")
         assert SECRET not in page.content()
         alerts.get_by_role("link", name=f"Burst from FRB {name}").click()
         expect(page.locator("#sky")).to_contain_text(f"the known repeater FRB {name}.")

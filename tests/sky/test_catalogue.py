@@ -28,6 +28,9 @@ FORMS = {
     "J1012-0023,10.208333,-.39,9.5",
     "markdown": "| name | ra | dec | dm |\n|---|--:|---|---|\n"
     "| FRB 121102 | 82.99458 | 33.14792 | 557 |\n| J1012-0023 | 153.125 | -0.39 | 9.5 |\n",
+    "two epochs": "name,RA1950,DEC1950,RA2000,DEC2000,DM\n"
+    "FRB 121102,1,1,82.99458,33.14792,557 (pc/cc)\n"
+    "J1012-0023,1,1,153.125,-0.39,9.5\n",
     "pandas": ",id,tns_name,ra,dec,dm_fitb\n0,7,FRB 121102,82.99458,33.14792,557\n"
     "1,8,J1012-0023,153.125,-0.39,9.5\n",
 }
@@ -106,7 +109,7 @@ def test_kind_and_radius_are_read_and_a_radius_with_no_unit_is_not_guessed():
     catalogue = read("\n".join(["name,ra,dec,dm,kind,radius_arcmin,ra_err", *rows]))
     assert [source.is_repeater for source in catalogue.sources] == [True, False, True, False]
     assert [source.radius_arcsec for source in catalogue.sources] == [120, 0, 0, 0]
-    assert "ra_err has no unit" in catalogue.notes[0]
+    assert "ra_err has no unit of angle" in catalogue.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -140,7 +143,7 @@ def test_a_row_that_cannot_be_read_is_named_and_costs_only_itself(row, words):
     [
         (b"name,gl,gb,dm\nx,1,2,3", "column of ra or dec"),
         (b"", "no line names"),
-        (gzip.compress(PLAIN.encode()), "save it as plain CSV"),
+        (gzip.compress(PLAIN.encode(), mtime=0), "save it as plain CSV"),
         (b"SIMPLE  = T", "cannot be read as fits"),
         (None, "No such file"),
     ],
@@ -151,3 +154,10 @@ def test_a_file_that_is_no_catalogue_says_why(content, words):
     catalogue = read_catalogue(Path("known"))
     assert (catalogue.sources, len(catalogue.problems)) == ([], 1)
     assert words in catalogue.problems[0]
+
+
+def test_what_could_be_misread_is_read_rightly_or_named():
+    assert read("name\tra\tdec\tdm\nJ1745\t266.41\t-29.01\t1,778\n").sources[0].dm == 1778
+    assert "heading says degrees" in read("name,RA (deg),dec,dm\na,08:32:13,1,2").problems[0]
+    assert "lacks a cell" in read("name ra dec p0 dm w50\nB1 60.2 54.5 100.5 12.0").problems[0]
+    assert "no line names" in read("name,RA1950,DEC1950,dm\na,1,2,3").problems[0]

@@ -37,6 +37,11 @@ REFINED = {"l1": 0.0, "kalman_position_error": 0.5, "canddm": 100.0}
         (REFINED | {"kalman_ra": 0.004, "kalman_dec": 10.0}, "vague"),
         (REFINED | {"kalman_ra": 0.004, "kalman_dec": 10.0, "kalman_position_error": 5}, "exact"),
         (REFINED | {"kalman_ra": 0.0, "kalman_dec": 10.3}, None),
+        (
+            REFINED
+            | {"kalman_ra": 0.0, "kalman_dec": 10.1, "kalman_dm": 400, "kalman_dm_error": 99},
+            None,
+        ),
         (REFINED | {"kalman_ra": 0.0, "kalman_dec": 10.0, "canddm": 200.0}, None),
         (
             REFINED | {"kalman_ra": 0.0, "kalman_dec": 10.0, "canddm": 400, "kalman_dm": 101},

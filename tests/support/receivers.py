@@ -74,6 +74,8 @@ def mail_server():
 
     class Handler:
         async def handle_DATA(self, server, session, envelope):
+            if "gone@example.org" in envelope.rcpt_tos:
+                return "550 No such user"
             letters.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
             return "250 OK"
 

@@ -7,7 +7,7 @@ from ...errors import ConfigError
 from ...stores.protocol import Store
 from .base import Receiver
 from .cutouts import CutoutFolder
-from .people import AppriseUrl
+from .people import people_at
 from .voevents import VoeventCommand, VoeventFolder
 
 
@@ -15,7 +15,9 @@ def receivers_of(config: Config, store: Store) -> list[Receiver]:
     """Those that the settings name. A wrong setting raises `ConfigError`. Nothing is contacted."""
     settings = config.alerts
     urls = {url: number for number, url in enumerate(settings.notify, 1)}
-    receivers: list[Receiver] = [AppriseUrl(url, number, settings) for url, number in urls.items()]
+    receivers: list[Receiver] = [
+        one for url, number in urls.items() for one in people_at(url, number, settings)
+    ]
     if settings.voevents:
         folder = VoeventFolder(config, store)
         receivers.append(folder)

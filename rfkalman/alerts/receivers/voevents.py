@@ -83,7 +83,7 @@ class VoeventFolder:
             return Delivery(
                 self.name, "waiting", "realfast sends its own, if its classifier agrees"
             )
-        return Delivery(self.name, "skipped", "realfast sends its own")
+        return Delivery(self.name, "skipped", "realfast sends its own; see alerts.realfast_snrtot")
 
     def _triggers(self, document: Document) -> list[Document]:
         """The event's triggers as they are now, or its best as it was if the store is down."""

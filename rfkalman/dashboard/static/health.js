@@ -102,11 +102,12 @@ function announcementRow({ made_s: madeS, title, cand_id: id, deliveries }) {
   );
 }
 
-function alertsSection({ events, held, sent, failing, troubles, latest }) {
+function alertsSection({ events, held, sent, failing, waiting, troubles, latest }) {
   const section = tally("Alerts", latest.map(announcementRow), "Nothing has been announced yet.");
-  let summary = `Events: ${counted(events)}. Deliveries: ${counted(sent)} sent`;
-  summary += failing ? `, and ${counted(failing)} failed, which are tried again.` : ".";
-  if (held) summary += ` ${counted(held)} events wait for a storm's next summary.`;
+  let summary = `Events: ${counted(events)}. Deliveries: ${counted(sent)} sent, `;
+  summary += `${counted(failing)} failed and ${counted(waiting)} waiting.`;
+  if (failing) summary += " Those that failed are tried again.";
+  if (held) summary += ` Events that wait for a storm's next summary: ${counted(held)}.`;
   section.id = "alerts";
   section.firstChild.after(element("p", {}, summary), ...troubles.map(deliveryLine));
   return section;
