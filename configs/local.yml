@@ -19,6 +19,10 @@ user: null
 # Tables of known sources, whose names candidates are given; see docs/known-sources.md.
 catalogues: []
 beam_arcmin: 15  # how far from where a single dish pointed a candidate's source may be
+# Catalogues of repeaters, at whose positions each live segment is also searched; see docs/targets.md.
+targets: []
+target_dm_share: 0.03  # how far either side of a target's DM is searched. It is at least 5 pc/cm3.
+target_noise_hours: 10  # the threshold is such that noise gives one event in this time on a target
 
 # These change the numbers. After a change, rfkalman reprocess --stale renews stored scores.
 scoring:

@@ -17,7 +17,19 @@ import click
 
 from .. import __version__
 from ..errors import ConfigError, RfkalmanError, cause_of, logger_of
-from . import alerts, archive, backfill, files, labels, live, plot, queries, studies, upkeep
+from . import (
+    alerts,
+    archive,
+    backfill,
+    files,
+    labels,
+    live,
+    plot,
+    queries,
+    studies,
+    targets,
+    upkeep,
+)
 from .console import complain, start_logging
 from .help import Program
 
@@ -44,6 +56,7 @@ _SECTIONS = {
         queries.export,
         plot.plot,
         labels.label,
+        targets.targets,
     ),
     "Look after a store": (upkeep.doctor, alerts.identify, upkeep.sync, upkeep.prune),
     "Check the method": (studies.study,),

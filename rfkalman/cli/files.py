@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..config import Config, load_config
-from ..errors import RfkalmanError, SourceError
+from ..errors import ConfigError, RfkalmanError, SourceError
+from ..model.exposure import EXPOSURE
 from ..model.statuses import ERROR
 from . import options
 from .console import complain, doubt_lines, print_candidates, print_json, say
 from .help import Command
+from .targets import print_coverage, targets_asked_for
 
 if TYPE_CHECKING:
     from ..model.candidate import Document, Record
@@ -96,17 +98,28 @@ def scored(
     multiple=True,
     help="The structure that tree looks for: larger is finer. Repeat it for more. [default: 0.01]",
 )
+@options.observation
 @options.scoring_settings
 @options.progress
 @options.as_json
 def search(
-    file: tuple[Path, ...], config: Config, progress: bool | None, as_json: bool, **choices: Any
+    file: tuple[Path, ...],
+    observation: options.Keywords,
+    config: Config,
+    progress: bool | None,
+    as_json: bool,
+    **choices: Any,
 ) -> int:
-    """Search filterbank or PSRFITS files for bursts.
+    """Search filterbank, PSRFITS or VLA data for bursts.
 
     It prints those whose kalman_snr passes --threshold. Files that follow one another in time are
-    searched as one recording.
+    searched as one recording. A VLA observation, which is an SDM, is searched at one position, or
+    at those of the setting targets. Its threshold follows from the trials, unless one is given.
     """
+    if any(path.is_dir() for path in file):
+        return _search_observations(file, observation, config, progress, as_json)
+    if any(value is not None for value in observation.values()):
+        raise ConfigError("--gains, --bdfs, --ra and --dec are for an SDM, which is a folder")
     from ..search import Search, SearchOptions
     from ..search.options import usual_max_width
     from ..sources import naming
@@ -126,12 +139,50 @@ def search(
         jobs.append(Search(recording, SearchOptions(max_width=widest, **choices), config))
     batches = (records for job in jobs for records in job.run(progress))
     failed = _store_and_print(batches, config, as_json)
-    for observation, job in zip(observations, jobs, strict=True):
+    for joined, job in zip(observations, jobs, strict=True):
         if len(file) > 1:
-            say(f"In {', '.join(map(str, observation.paths))}:", aside=True)
+            say(f"In {', '.join(map(str, joined.paths))}:", aside=True)
         for line in job.report():
             say(line, aside=True)
     return failed
+
+
+def _search_observations(
+    sdms: Sequence[Path],
+    flags: options.Keywords,
+    config: Config,
+    progress: bool | None,
+    as_json: bool,
+) -> bool:
+    from ..archive.observation_search import searched
+    from ..sources.rfpipe.sdm.scans import is_sdm
+
+    context = click.get_current_context()
+
+    def is_given(name: str) -> bool:
+        return context.get_parameter_source(name) is not click.core.ParameterSource.DEFAULT
+
+    for path in sdms:
+        if not is_sdm(path):
+            raise SourceError(f"{path}: it is not an SDM, which is a folder that has an ASDM.xml")
+    for name in filter(is_given, ("max_width", "coarse", "refined", "method", "tree_q")):
+        raise ConfigError(f"--{name.replace('_', '-')} does not apply to an SDM")
+    if flags["gains"] is None:
+        raise ConfigError("to search an SDM, give its --gains")
+    dms = (context.params["min_dm"], context.params["max_dm"]) if is_given("max_dm") else None
+    wanted = targets_asked_for(flags["ra"], flags["dec"], dms, config)
+    threshold = config.threshold if is_given("threshold") else None
+    documents: list[Document] = []
+
+    def batches() -> Iterator[list[Record]]:
+        for sdm in sdms:
+            arguments = flags["gains"], flags["bdfs"], wanted, config, threshold, progress
+            for records in searched(sdm, *arguments):
+                documents.extend(record.document for record in records)
+                yield records
+
+    failed = _store_and_print(batches(), config, as_json)
+    return print_coverage(documents) or failed
 
 
 @click.command(cls=Command, examples=["rfkalman demo", "rfkalman demo --practice-files"])
@@ -228,7 +279,9 @@ def _store(
     for records in batches:
         if writer is not None and records:
             records = [outcome.record for outcome in writer.write(records)]
-        documents = [record.document for record in records]
+        documents = [
+            item.document for item in records if item.document["kalman_status"] != EXPOSURE
+        ]
         show(documents)
         flags.update(flag for document in documents for flag in document["kalman_flags"])
         if any(document["kalman_status"] == ERROR for document in documents):

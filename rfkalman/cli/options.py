@@ -309,6 +309,20 @@ _VLA_FLAGS: dict[str, Keywords] = {
 }
 
 
+observation = _grouped(
+    "observation",
+    dict,
+    {
+        "For a VLA observation, which needs rfpipe": {
+            "gains": _VLA_FLAGS["gains"],
+            "bdfs": _VLA_FLAGS["bdfs"],
+            "ra": _VLA_FLAGS["ra"] | {"help": "Where to search: degrees, or HH:MM:SS."},
+            "dec": _VLA_FLAGS["dec"],
+        }
+    },
+)
+
+
 def _reading(list_limits: dict[str, Keywords]) -> Callable[[Command], Command]:
     sections = {
         "For one pulse in a data file": _PULSE_FLAGS,

@@ -5,8 +5,8 @@ from __future__ import annotations
 import dataclasses
 import threading
 import time
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Generic, NamedTuple, TypeVar
 
 from ..config import Config
 from ..errors import ConfigError, StoreError
@@ -22,6 +22,7 @@ from ..outbox.backlog import Backlog
 from ..outbox.folders import OutboxFolders
 from ..outbox.outbox import Outbox
 from ..output.agreement import agreement
+from ..output.exposure import Coverage, events_of
 from ..sources.rfpipe.tallies import counts_in
 from ..stores.protocol import Store
 from ..stores.query import RANGES, Query
@@ -40,6 +41,7 @@ _KEYS = {"ids", "label", "user"}
 
 _BURST_S = 0.05
 _MOST_FILES_READ = 200
+_Reading = TypeVar("_Reading")
 
 
 def about(config: Config, user: str | None) -> Answer:
@@ -110,10 +112,11 @@ def overview(store: Store, selection: Selection) -> Answer:
     }
 
 
-def health(store: Store, config: Config, backlog: Backlog) -> Answer:
+def health(store: Store, config: Config, backlog: Backlog, coverages: list[Coverage]) -> Answer:
     """Counts, staleness, this machine's backlog, ``kalman_logp``, and labels beside flags."""
     groups = agreement(store.find(Query(labelled=True)), config.threshold)
     statuses, flags = store.tally()
+    events = events_of(coverages, store)
     return {
         "count": sum(statuses.values()),
         "statuses": _with_meanings(statuses, STATUSES),
@@ -132,6 +135,7 @@ def health(store: Store, config: Config, backlog: Backlog) -> Answer:
         },
         "rescue": _rescue(config),
         "alerts": _alerts(config),
+        "targets": [one._asdict() | {"events": events[one.target]} for one in coverages],
         "logp": logp_histogram(store.matches(Query())),
         "threshold": config.threshold,
         "labels": {
@@ -204,20 +208,25 @@ def _is_text(value: object) -> bool:
     return isinstance(value, str) and value.encode(errors="replace").decode() == value
 
 
-class BacklogGauge:
-    """Gives the last count until another has been earned."""
+class Gauge(Generic[_Reading]):
+    """Something that is slow to `measure`. It gives the last reading until another is earned."""
 
-    def __init__(self, outbox: Outbox) -> None:
-        self._outbox = outbox
+    def __init__(self, measure: Callable[[], _Reading]) -> None:
+        self._measure = measure
         self._lock = threading.Lock()
-        self._backlog: Backlog | None = None
+        self._reading: _Reading | None = None
         self._allowance = Allowance(_BURST_S)
 
-    def read(self) -> Backlog:
-        """The backlog: as it is if it is small, and as it was up to a minute or so ago if not."""
+    def read(self) -> _Reading:
+        """As it is if it is small, and as it was up to a minute or so ago if not."""
         with self._lock:
-            if self._backlog is None or not self._allowance.is_spent:
+            if self._reading is None or not self._allowance.is_spent:
                 started = time.thread_time()
-                self._backlog = self._outbox.backlog(_MOST_FILES_READ)
+                self._reading = self._measure()
                 self._allowance.spend_since(started)
-            return self._backlog
+            return self._reading
+
+
+def backlog_gauge(outbox: Outbox) -> Gauge[Backlog]:
+    """Of the scores that wait on this machine."""
+    return Gauge(lambda: outbox.backlog(_MOST_FILES_READ))

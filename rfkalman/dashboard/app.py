@@ -13,9 +13,10 @@ from ..config import Config
 from ..errors import ConfigError, StoreError, cause_of
 from ..outbox.outbox import Outbox
 from ..output.export import csv_chunks
+from ..output.exposure import coverage_of
 from ..stores.protocol import Store
 from . import answers, evidence
-from .answers import Answer, BacklogGauge, Labelling
+from .answers import Answer, Gauge, Labelling
 from .guards import Guard
 from .parameters import selection_of, threshold_of
 
@@ -55,7 +56,8 @@ def create_app(
     app = Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = _LARGEST_REQUEST_BYTES
     guard = Guard(loopback_only, names)
-    backlog = BacklogGauge(Outbox(config))
+    backlog = answers.backlog_gauge(Outbox(config))
+    coverages = Gauge(lambda: coverage_of(store.exposures()))
 
     @app.before_request
     def check_host() -> None:
@@ -117,7 +119,7 @@ def create_app(
 
     @app.get("/api/health")
     def health() -> Answer:
-        return answers.health(store, config, backlog.read())
+        return answers.health(store, config, backlog.read(), coverages.read())
 
     @app.errorhandler(ConfigError)
     def bad_parameter(error: ConfigError) -> tuple[Answer, int]:

@@ -11,6 +11,8 @@ import numpy as np
 from ..config import Config, ScoringConfig
 from ..model.candidate import Candidate
 from ..scoring.records import record_of
+from ..search.targets import bare_beam, target_records
+from ..sources.rfpipe.tap.description import Target
 from ..spectra.phased import phased_burst
 from ..spectra.visibilities.beam import Integrations
 from ..spectra.visibilities.burst import visibility_burst
@@ -24,6 +26,7 @@ def compile_for_any_settings() -> None:
             fcntl.flock(own_source, fcntl.LOCK_EX)
         for scoring in (ScoringConfig(), ScoringConfig(subbands=False, tail="monte_carlo")):
             compile_kernels(Config(scoring=scoring))
+        _search_a_beam(Config())
 
 
 def compile_kernels(config: Config) -> None:
@@ -56,3 +59,16 @@ def compile_kernels(config: Config) -> None:
     binned(row[..., :1], (u, v, v), (0.0, 0.0, 0.0), 2)
     burst = visibility_burst(samples, (0.0, 0.0), np.full(2, 0.1), freqs_mhz, around=around)
     record_of(Candidate({"candId": "warm-up", "snr1": 8.0}, burst), config)
+    if config.targets:
+        _search_a_beam(config)
+
+
+def _search_a_beam(config: Config) -> None:
+    """One that has a narrow burst and a wide one."""
+    z = np.random.default_rng(0).standard_normal((300, 64), dtype=np.float32)
+    z[100, :20] += 3
+    z[200:206] += 1
+    z[:100] *= 2
+    target = Target("warm-up", 0.0, 0.0, 0.0, 0.0, 10.0, True)
+    segment = bare_beam(z, np.linspace(1400, 1500, 64), 0.01, target)
+    target_records(segment, (), config)

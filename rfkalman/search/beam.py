@@ -29,6 +29,7 @@ from .options import SearchOptions
 # Noise passes a threshold this many times as often as one Gaussian trial in each cell of the grid
 # would. Neighbouring cells share their samples. See ``rfkalman study targets``.
 EVENTS_PER_CELL = 0.3
+_FIT_GAIN_SIGMA = 0.8  # a burst between the grid's cells may gain so much when it is fitted
 _WIDEST_S = 0.04
 _WIDEST_INTEGRATIONS = 8  # or as many as realfast's widest boxcar, if that is more
 _MOST_EVENTS = 20  # in a beam's segment, which bounds the time that interference can take
@@ -68,7 +69,7 @@ class BeamSearch:
         # With room for a sweep on either side, a burst at an end is found along its own.
         self._margin = math.ceil(self._delay(target.max_dm, self._freqs_mhz[0]))
         self.threshold = threshold or self._threshold_for(config.target_noise_hours)
-        self._config = replace(config, threshold=self.threshold)
+        self._config = config
 
         sweep = 0.0 if self._ntime == 1 else self._delay(self._dm, self._freqs_mhz[0])
         self._own = self._own_times(sweep)
@@ -152,7 +153,8 @@ class BeamSearch:
             found = {"integration": 0, "canddm": self._dm, "canddt": self._inttime, "snr1": snr1}
             yield self._placed(Candidate(found, burst), tile, 0, 0.0)
             return
-        search = Search(self._recording(tile), self._options, self._config)
+        on_grid = replace(self._config, threshold=self.threshold - _FIT_GAIN_SIGMA)
+        search = Search(self._recording(tile), self._options, on_grid)
         for candidate in search.candidates(most=_MOST_EVENTS):
             if candidate.burst is not None and math.isfinite(candidate.fields["snr1"]):
                 start = candidate.fields["integration"] - self._margin

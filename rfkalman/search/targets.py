@@ -10,6 +10,7 @@ import numpy as np
 
 from ..config import Config
 from ..errors import SourceError, cause_of, logger_of
+from ..model.arrays import Floats
 from ..model.candidate import Document, Record
 from ..model.exposure import Exposure
 from ..model.physics import ARCSEC_PER_RADIAN
@@ -17,7 +18,7 @@ from ..sky.catalogue import KnownSource
 from ..sky.matching import known_sources
 from ..sky.position import COARSEST_PIXELS_ARCSEC, pair_in
 from ..sources.rfpipe.candidates import scan_id
-from ..sources.rfpipe.tap.description import Beams, Segment, Target, TargetedSegment
+from ..sources.rfpipe.tap.description import Beams, SearchSetup, Segment, Target, TargetedSegment
 from .beam import BeamSearch
 
 logger = logger_of(__name__)
@@ -73,6 +74,16 @@ def target_records(
             _warn_once(scan, part.target.name, exposure.refusal)
         exposures.append(exposure.as_record())
     return events, exposures
+
+
+def bare_beam(z: Floats, freqs_mhz: Floats, integration_s: float, target: Target) -> Segment:
+    """A made-up segment of one beam `z` (ntime, nchan), with nothing to test its baselines by."""
+    none = np.zeros(len(freqs_mhz), int)
+    groups = np.zeros((1, len(z), 2, 1), np.complex64)
+    beams = Beams(z[None], groups, none, none, freqs_mhz / 1e3, [(0, 0)], (0, 0), 0.0, 1.0, 1.0)
+    metadata = {"datasetId": "", "scan": 1, "subscan": 1, "source": "", "inttime": integration_s}
+    part = TargetedSegment(target, 0, 0.0, None, None, (0.0, 0.0), beams)
+    return Segment(SearchSetup(metadata, {}, False, None, {}), [], None, [part])
 
 
 def _is_near(document: Document, part: TargetedSegment) -> bool:

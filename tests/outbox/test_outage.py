@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from rfkalman import Query, load_config, open_store
-from rfkalman.dashboard.answers import BacklogGauge
+from rfkalman.dashboard.answers import backlog_gauge
 from rfkalman.outbox import allowance, batch_files
 from rfkalman.outbox.background import BackgroundSender
 from rfkalman.outbox.outbox import Outbox, tag_of
@@ -141,7 +141,7 @@ def test_the_health_page_counts_a_costly_backlog_rarely(monkeypatch):
         return real(most_read)
 
     monkeypatch.setattr(outbox, "backlog", costly)
-    gauge = BacklogGauge(outbox)
+    gauge = backlog_gauge(outbox)
     for _ in range(150):
         parked = gauge.read().parked
         clock.wall_s += 1

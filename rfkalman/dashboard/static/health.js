@@ -113,6 +113,22 @@ function alertsSection({ events, held, sent, failing, waiting, troubles, latest 
   return section;
 }
 
+function targetRows(coverage) {
+  const { target, events, seconds, threshold, noise, noise_jy: noiseJy, refusals } = coverage;
+  const link = element("a", { href: `?${new URLSearchParams({ known_source: target })}` }, target);
+  const time = seconds < 3600 ? `${seconds.toFixed(1)} s` : `${(seconds / 3600).toFixed(2)} h`;
+  const facts = [`Events in ${time} of searching.`];
+  if (threshold !== null) {
+    const level = noiseJy ? `${noiseJy.toPrecision(3)} Jy` : noise.toPrecision(3);
+    facts.push(`The threshold is ${threshold.toFixed(2)}, and one integration's noise ${level}.`);
+  }
+  if (coverage.fluence_limit) facts.push(`That is ${coverage.fluence_limit.toPrecision(3)} Jy ms.`);
+  const unsearched = Object.entries(refusals).map(([reason, count]) =>
+    tallyRow("", count, `Segments not searched, because ${reason}.`),
+  );
+  return [tallyRow(link, events, facts.join(" ")), ...unsearched];
+}
+
 function drawLogp({ upper_edges: edges, counts, noise }) {
   const x = edges.map((edge, bin) => (bin === 0 ? `below ${edge}` : `${edge - 1} to ${edge}`));
   const traces = [
@@ -152,6 +168,7 @@ export async function showHealth() {
     heading(`Health of ${counted(answer.count)} candidates`),
     element("div", { class: "plots" }, tallies),
     ...(answer.alerts ? [alertsSection(answer.alerts)] : []),
+    ...(answer.targets.length ? [tally("Targets", answer.targets.flatMap(targetRows))] : []),
     ...rescue,
     agreementSection(answer),
     chart,

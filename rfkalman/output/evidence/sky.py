@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ...model.burst import Burst
 from ...model.candidate import Document, number_in
-from ...model.known import GALACTIC_DM, KNOWN_KIND, KNOWN_SOURCE, MOCK, REPEATER
+from ...model.known import GALACTIC_DM, KNOWN_KIND, KNOWN_SOURCE, MOCK, REPEATER, TARGET
 from ...model.physics import ARCSEC_PER_RADIAN
 from ...sky.position import found_position, is_imaged, pair_in, refined_position
 
@@ -40,13 +40,15 @@ def sky_of(document: Document, burst: Burst | None) -> Sky:
     pixel_rad = burst.refinement.pixel_rad if burst and burst.refinement else None
     pixel = pixel_rad and _in_arcsec(*pixel_rad)
     offset = None
-    if trigger and refined:
+    if trigger and refined and TARGET not in document:
         offset = _in_arcsec(refined[0] - trigger[0], refined[1] - trigger[1])
 
     lines = []
+    is_beam = TARGET in document  # whose position is given, and not measured
     if position := refined_position(document):
-        lines.append(f"Refined: {position}" + (f" ± {error:.2g}″" if error else ""))
-    if position := found_position(document):
+        title = "Beam" if is_beam else "Refined"
+        lines.append(f"{title}: {position}" + (f" ± {error:.2g}″" if error else ""))
+    if not is_beam and (position := found_position(document)):
         lines.append(f"{'Pixel' if is_imaged(document) else 'Pointing'}: {position}")
     if not lines:
         lines.append("Its right ascension and declination are not recorded.")
@@ -57,6 +59,8 @@ def sky_of(document: Document, burst: Burst | None) -> Sky:
         lines.append(f"It is {arcmin:.2f}′ from the centre of the field.")
     if document.get(KNOWN_KIND) == MOCK:
         lines.append("It is a mock, which realfast put in as a test.")
+    elif TARGET in document:
+        lines.append(f"It was found, with no image, in a beam on {document[TARGET]}.")
     elif KNOWN_SOURCE in document:
         kind = "repeater" if document.get(KNOWN_KIND) == REPEATER else "source"
         lines.append(f"It has the position and DM of the known {kind} {document[KNOWN_SOURCE]}.")

@@ -106,10 +106,15 @@ class OpenScan:
         if wanted is None or not _covers(start_mjd, stop_mjd, wanted, inttime_days / 2):
             wanted = SearchedSegment([[start_mjd, stop_mjd]], 0)
             state.prefs.simulated_transient = None  # a mock is placed by the search's segments
-        state.prefs.segmenttimes = [list(times) for times in wanted.times]
-        self.number = wanted.number
-        self.start_mjd = float(wanted.times[wanted.number][0])
-        self.integrations = int(state.readints)
+        self.move_to(*wanted)
+
+    def move_to(self, times: Sequence[Sequence[float]], number: int) -> None:
+        """Have `read` give another segment; see `SearchedSegment`."""
+        self.state.prefs.segmenttimes = [list(each) for each in times]
+        vars(self.state).pop("_segmenttimes", None)  # which rfpipe keeps from the last
+        self.number = number
+        self.start_mjd = float(times[number][0])
+        self.integrations = int(self.state.readints)
 
     def overrun(self, sweep: Sweep) -> int:
         """By how many integrations the sweep ends after the data."""

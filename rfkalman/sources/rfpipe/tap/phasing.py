@@ -31,15 +31,10 @@ def targeted(searched: SearchedData, targets: Sequence[Target]) -> List[Targeted
     if not targets or data is None or data.ndim != 4:
         return []
     centre = centre_of(state, number)
-    # With no one centre, the scan's own still tells which targets go unsearched.
-    pointing = centre or state.metadata.radec
-    edge = 0.5 / state.uvres
-    places = [(target, place_of(target, pointing)) for target in targets]
     room = MOST_BEAMS
     parts = []
-    for target, place in places:
-        if place is None or max(map(abs, place)) > edge:
-            continue
+    # With no one centre, the scan's own still tells which targets go unsearched.
+    for target, place in in_field(state, centre or state.metadata.radec, targets):
         part = TargetedSegment(target, number, *_times_of(state, number, len(data)), place)
         imaging = searched.imaging()
         assert imaging is not None
@@ -63,7 +58,16 @@ def targeted(searched: SearchedData, targets: Sequence[Target]) -> List[Targeted
     return parts
 
 
-def place_of(target: Target, centre: Sequence[float]) -> Optional[_Place]:
+def in_field(
+    state: Host, centre: Sequence[float], targets: Sequence[Target]
+) -> List[Tuple[Target, _Place]]:
+    """Those that an image of `centre` reaches, each with its place."""
+    edge = 0.5 / state.uvres
+    places = [(target, _place_of(target, centre)) for target in targets]
+    return [(target, place) for target, place in places if place and max(map(abs, place)) <= edge]
+
+
+def _place_of(target: Target, centre: Sequence[float]) -> Optional[_Place]:
     """Its direction cosines from a `centre` in radians, unless it is on the far side of the sky."""
     east, dec = math.radians(target.ra_deg) - centre[0], math.radians(target.dec_deg)
     towards = math.cos(dec) * math.cos(east)
