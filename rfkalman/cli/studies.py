@@ -24,12 +24,13 @@ _STUDIES = {
     "interference": "How much interference passes, and how many bursts are lost?",
     "fit": "Are the errors of a burst's fitted values true?",
     "imaging": "How many more bursts does rescue find? It needs rfpipe.",
+    "targets": "How faint a known repeater is found? It needs rfpipe.",
     "null": "How is the score of pure noise distributed?",
     "efficiency": "How near does it come to a perfect matched filter?",
     "gain": "How much S/N does a population of bursts gain?",
     "refinement": "How many false alarms does rfkalman search's refining add?",
 }
-_SIMULATED_ONLY = ("sensitivity", "refinement", "imaging", "fit")
+_SIMULATED_ONLY = ("sensitivity", "refinement", "imaging", "targets", "fit")
 
 
 @click.command(cls=Command, examples=["rfkalman study efficiency --quick"], choices=_STUDIES)

@@ -12,14 +12,14 @@ from scipy.special import ndtri
 from ..config import Config
 from ..model.burst import Burst, Coherence, Noise, Refinement
 from ..model.candidate import Candidate, Document, Record
-from ..model.flags import is_interference
+from ..model.flags import SWEEP_LOST, is_interference
 from ..model.known import KNOWN_KIND, KNOWN_SOURCE, OTHER, REPEATER, TARGET
 from ..model.physics import SECONDS_PER_DAY, dispersion_delay_s, sky_position_deg
 from ..model.rescue import THRESHOLD
 from ..scoring.records import records_of
 from ..sources.rfpipe.candidates import scan_id
 from ..sources.rfpipe.tap.description import SearchSetup, TargetedSegment
-from ..spectra.dedisperse import Recording
+from ..spectra.dedisperse import Recording, dedispersed
 from ..spectra.vicinity import band_of
 from ..spectra.visibilities.coherence import coherence_of_groups
 from .driver import Search
@@ -27,9 +27,17 @@ from .grid import levels
 from .options import SearchOptions
 
 # Noise passes a threshold this many times as often as one Gaussian trial in each cell of the grid
-# would. Neighbouring cells share their samples. See ``rfkalman study targets``.
-EVENTS_PER_CELL = 0.3
+# would. ``rfkalman study targets`` checks it.
+EVENTS_PER_CELL = 0.75
+# Every cell is scored, so most of a fit's tries are already counted as its neighbours'. Of the
+# shares that were tried, this one finds the faintest bursts at a given rate of false alarms.
+_FIT_SPAN_SHARE = 0.25
+# A sweep that runs further off the data is outside the time that counts as searched. More is asked
+# of it, so that it adds no false alarms.
+_MOST_SWEEP_LOST = 0.1
+_UNPROMISED_SIGMA = 1.0
 _FIT_GAIN_SIGMA = 0.8  # a burst between the grid's cells may gain so much when it is fitted
+_CLEAR_SIGMA = 2.5
 _WIDEST_S = 0.04
 _WIDEST_INTEGRATIONS = 8  # or as many as realfast's widest boxcar, if that is more
 _MOST_EVENTS = 20  # in a beam's segment, which bounds the time that interference can take
@@ -87,8 +95,7 @@ class BeamSearch:
         passing = [
             record
             for record in records_of(candidates, self._config)
-            if record.document.get("kalman_snr", 0.0) >= self.threshold
-            and not is_interference(record.document["kalman_flags"])
+            if self._passes(record.document)
         ]
         events: list[Record] = []
         for record in sorted(passing, key=lambda record: -record.document["kalman_snr"]):
@@ -98,6 +105,12 @@ class BeamSearch:
             if not any(self._meet(record.document, other) for other in (*found, *others)):
                 events.append(record)
         return events
+
+    def _passes(self, document: Document) -> bool:
+        is_whole = document.get(SWEEP_LOST, 0.0) <= _MOST_SWEEP_LOST
+        needed = self.threshold + (0.0 if is_whole else _UNPROMISED_SIGMA)
+        is_clean = not is_interference(document["kalman_flags"])
+        return is_clean and document.get("kalman_snr", 0.0) >= needed
 
     def _threshold_for(self, hours: float) -> float:
         long_enough = replace(self._recording(0), nsamples=1 << 20)
@@ -154,11 +167,37 @@ class BeamSearch:
             yield self._placed(Candidate(found, burst), tile, 0, 0.0)
             return
         on_grid = replace(self._config, threshold=self.threshold - _FIT_GAIN_SIGMA)
-        search = Search(self._recording(tile), self._options, on_grid)
-        for candidate in search.candidates(most=_MOST_EVENTS):
-            if candidate.burst is not None and math.isfinite(candidate.fields["snr1"]):
-                start = candidate.fields["integration"] - self._margin
-                yield self._placed(candidate, tile, start, candidate.fields["canddm"])
+        recording = self._recording(tile)
+        for candidate in Search(recording, self._options, on_grid).candidates(most=_MOST_EVENTS):
+            fields = candidate.fields
+            if candidate.burst is not None and math.isfinite(fields["snr1"]):
+                found = {**fields, "snr1": self._boxcar_snr(recording, candidate)}
+                start = fields["integration"] - self._margin
+                yield self._placed(Candidate(found, candidate.burst), tile, start, fields["canddm"])
+
+    def _boxcar_snr(self, recording: Recording, candidate: Candidate) -> float:
+        """Against the beam's known noise, unless the scatter around it is clearly more than that.
+
+        A segment is so short that its own scatter, taken as it is, would triple the false alarms.
+        """
+        fields, burst = candidate.fields, candidate.burst
+        assert burst is not None
+        assert burst.freqs_mhz is not None
+        width = round(fields["canddt"] / self._inttime)
+        z = recording.read(0, recording.nsamples)
+        pulse = dedispersed(recording, fields["canddm"], fields["integration"], width)
+        during, always = (np.isfinite(samples).sum(axis=0) for samples in (pulse, z))
+        live = (
+            (during > 0)
+            & (always > during)
+            & np.isin(recording.freqs_mhz, burst.freqs_mhz[burst.noise.std > 0])
+        )
+        share = during[live] / always[live]  # of each channel's mean that is the pulse's own
+        total = (np.nansum(pulse, axis=0)[live] - share * np.nansum(z, axis=0)[live]).sum()
+        variance = (during[live] * (1 - share)).sum() * (1 + 2 * burst.noise.correlation)
+        thermal = float(total / math.sqrt(variance)) if variance else 0.0
+        is_noisier = thermal > fields["snr1"] * (1 + _CLEAR_SIGMA / math.sqrt(2 * self._ntime))
+        return fields["snr1"] if is_noisier else thermal
 
     def _recording(self, tile: int) -> Recording:
         margin = self._margin
@@ -215,7 +254,11 @@ class BeamSearch:
             KNOWN_SOURCE: target.name,
             KNOWN_KIND: REPEATER if target.is_repeater else OTHER,
         }
-        return Candidate(fields, replace(burst, refinement=refinement))
+        fit = burst.fit and replace(
+            burst.fit, spans=tuple(_FIT_SPAN_SHARE * span for span in burst.fit.spans)
+        )
+        vicinity = burst.vicinity and replace(burst.vicinity, imaged=True)
+        return Candidate(fields, replace(burst, refinement=refinement, fit=fit, vicinity=vicinity))
 
     def _coherence(self, burst: Burst, tile: int, start: int, width: int, dm: float) -> Coherence:
         """How well the groups of baselines agree along a pulse's sweep, in its own band."""

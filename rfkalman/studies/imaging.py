@@ -14,20 +14,17 @@ import numpy as np
 from ..errors import ConfigError
 from ..model.arrays import Floats
 from ..output.plots import BLUE, GREY, new_figure
-from ..sources.rfpipe.tap.description import Row
 from ..spectra.fit.measurements import FWHM_SIGMAS
 from .plan import Outcome, Plan
 from .simulated.deployed_search import (
-    DM,
-    DM_STEP,
-    INTEGRATION_S,
-    PIXELS,
-    SLOT_INTEGRATIONS,
     SLOTS,
-    WIDTHS,
     DeployedSearch,
     Event,
+    is_near,
+    log_uniform,
+    off_grid,
     rescuing,
+    time_of,
 )
 from .simulated.host import has_rfpipe
 from .simulated.interferometer import Array, Complexes
@@ -46,10 +43,7 @@ _NOISE_THRESHOLD = 5.2
 
 _COUNTS_POWER = -1.5
 _SNR_RANGE = (3.5, 24.0)  # every brighter burst is taken to be found either way
-_FWHM_RANGE_S = (0.001, 0.03)
 _BAND_SHARES = (0.1, 0.4)  # the range of a band-limited burst's FWHM
-_RADIUS_PIXELS = PIXELS / 4  # the image is twice as wide as the primary beam
-_NEAR_PIXELS = 3.0  # a trigger that is further from a burst is not the burst's
 _RESAMPLINGS = 500
 _BINS = 12
 _TITLES = ("event", "measure", "search alone", *(f"trigger {each:g}" for each in TRIGGERS), "error")
@@ -155,29 +149,6 @@ def _error_of_gain(kinds: list[Trials], rng: np.random.Generator) -> float:
     return float(np.std([_gain(each, HEADLINE_TRIGGER) for each in again]))
 
 
-def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    return math.exp(rng.uniform(math.log(low), math.log(high)))
-
-
-def _event(
-    rng: np.random.Generator, slot: int, snr: float, spectrum: Floats, fringes: Complexes
-) -> Event:
-    """Anywhere between the search's cells."""
-    time = (slot + 0.5) * SLOT_INTEGRATIONS + rng.uniform(-0.5, 0.5) * max(WIDTHS)
-    dm = DM + rng.uniform(-0.5, 0.5) * DM_STEP
-    sigma = _log_uniform(rng, *_FWHM_RANGE_S) / INTEGRATION_S / FWHM_SIGMAS
-    return Event(time, dm, sigma, snr, spectrum, fringes)
-
-
-def _time_of(row: Row) -> float:
-    return (row["integration"] + 0.5) * WIDTHS[row["dtind"]]
-
-
-def _is_near(row: Row, time: float, place: tuple[float, float], pixel: float) -> bool:
-    is_then = abs(_time_of(row) - time) < SLOT_INTEGRATIONS / 2
-    return is_then and math.dist((row["l1"], row["m1"]), place) < _NEAR_PIXELS * pixel
-
-
 def _bursts(
     search: DeployedSearch, shape: _Shape, rng: np.random.Generator, segments: int
 ) -> Trials:
@@ -185,15 +156,13 @@ def _bursts(
     for _ in range(segments):
         events = {}
         for slot in range(SLOTS):
-            radius = _RADIUS_PIXELS * search.pixel * math.sqrt(rng.random())
-            angle = rng.uniform(0, 2 * math.pi)
-            place = radius * math.cos(angle), radius * math.sin(angle)
+            place = search.somewhere(rng)
             spectrum = shape(rng, len(search.array.freqs_mhz))
-            snr = _log_uniform(rng, *_SNR_RANGE)
-            events[place] = _event(rng, slot, snr, spectrum, search.fringes(*place))
+            snr = log_uniform(rng, *_SNR_RANGE)
+            events[place] = off_grid(rng, slot, snr, spectrum, search.fringes(*place))
         rows = search.candidates(list(events.values()), rng)
         for place, event in events.items():
-            snrs = [row["snr1"] for row in rows if _is_near(row, event.time, place, search.pixel)]
+            snrs = [row["snr1"] for row in rows if is_near(row, event.time, place, search.pixel)]
             table.append((event.snr, max(snrs, default=0.0)))
     return Trials(*np.array(table).T)
 
@@ -209,7 +178,7 @@ def _interference(
         for slot in range(SLOTS):
             spectrum = _band_limited(rng, len(array.freqs_mhz))
             fringes = np.outer(baselines(array, rng), np.ones(len(spectrum)))
-            yield _event(rng, slot, _log_uniform(rng, weakest, strongest), spectrum, fringes)
+            yield off_grid(rng, slot, log_uniform(rng, weakest, strongest), spectrum, fringes)
 
     rows = [row for _ in range(segments) for row in search.candidates(list(events()), rng)]
     snrs = np.array([row["snr1"] for row in rows])
@@ -224,10 +193,10 @@ def _noise(rng: np.random.Generator, segments: int) -> tuple[int, int]:
         for _ in range(segments):
             rows = search.candidates([], rng)
             for index, row in enumerate(rows):
-                event = _time_of(row), (row["l1"], row["m1"]), search.pixel
+                event = time_of(row), (row["l1"], row["m1"]), search.pixel
                 if row["snr1"] <= _NOISE_THRESHOLD:
                     added += 1
-                elif not any(_is_near(earlier, *event) for earlier in rows[:index]):
+                elif not any(is_near(earlier, *event) for earlier in rows[:index]):
                     own += 1
     return own, added
 

@@ -29,6 +29,7 @@ from ...sources.rfpipe.tap.rescuer import Rescuer
 from ...sources.rfpipe.tap.tally import Tally
 from ...sources.rfpipe.tap.visibilities import SearchedData, baselines_of
 from ...sources.rfpipe.tap.wrappers import Wrappers
+from ...spectra.fit.measurements import FWHM_SIGMAS
 from . import rfgpu
 from .interferometer import Array, Complexes
 from .spectra import gaussian_pulse
@@ -41,6 +42,9 @@ PIXELS = 192
 SLOTS = 10  # each segment has so many stretches, to hold one event each
 SLOT_INTEGRATIONS = 20
 
+_FWHM_RANGE_S = (0.001, 0.03)
+_RADIUS_PIXELS = PIXELS / 4  # the image is twice as wide as the primary beam
+_NEAR_PIXELS = 3.0  # a trigger that is further from a burst is not the burst's
 _DM_TRIALS = 9
 _SPARE_INTEGRATIONS = 64  # for the sweep, and the widest boxcar
 _WINDOWS = 4
@@ -69,6 +73,32 @@ class Event(NamedTuple):
     snr: float
     spectrum: Floats
     fringes: Complexes
+
+
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    """A number drawn evenly in its logarithm."""
+    return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+
+def off_grid(
+    rng: np.random.Generator, slot: int, snr: float, spectrum: Floats, fringes: Complexes
+) -> Event:
+    """An event in a `slot`, anywhere between the search's cells."""
+    time = (slot + 0.5) * SLOT_INTEGRATIONS + rng.uniform(-0.5, 0.5) * max(WIDTHS)
+    dm = DM + rng.uniform(-0.5, 0.5) * DM_STEP
+    sigma = log_uniform(rng, *_FWHM_RANGE_S) / INTEGRATION_S / FWHM_SIGMAS
+    return Event(time, dm, sigma, snr, spectrum, fringes)
+
+
+def time_of(row: Row) -> float:
+    """The middle of a trigger's boxcar, in integrations."""
+    return (row["integration"] + 0.5) * WIDTHS[row["dtind"]]
+
+
+def is_near(row: Row, time: float, place: tuple[float, float], pixel: float) -> bool:
+    """Whether a trigger is that of an event at this time and place."""
+    is_then = abs(time_of(row) - time) < SLOT_INTEGRATIONS / 2
+    return is_then and math.dist((row["l1"], row["m1"]), place) < _NEAR_PIXELS * pixel
 
 
 class DeployedSearch:
@@ -107,7 +137,14 @@ class DeployedSearch:
         self.array = Array(
             u, v, 1e3 * self._state.freq.astype(float), np.array(self._state.blarr).T
         )
+        self.integrations = int(self._state.readints)
         self.pixel = 1 / (PIXELS * self._state.uvres)
+
+    def somewhere(self, rng: np.random.Generator, nearest: float = 0.0) -> tuple[float, float]:
+        """An l and an m in the primary beam, at least this share of its radius from the centre."""
+        radius = _RADIUS_PIXELS * self.pixel * math.sqrt(rng.uniform(nearest**2, 1))
+        angle = rng.uniform(0, 2 * math.pi)
+        return radius * math.cos(angle), radius * math.sin(angle)
 
     def fringes(self, l_rad: float, m_rad: float) -> Complexes:
         """Those of a point source, with the baselines' w."""
@@ -138,7 +175,7 @@ class DeployedSearch:
     def add(self, raw: Complexes, waterfall: Floats, fringes: Complexes) -> None:
         """Add a `waterfall` (ntime, nchan), whose unit is the noise of a beam on a point source."""
         state = self._state
-        rows, channels = np.nonzero(np.abs(waterfall) > 1e-4 * np.abs(waterfall).max())
+        rows, channels = np.nonzero(np.abs(waterfall) > 1e-3 * np.abs(waterfall).max())
         flux = waterfall[rows, channels] / math.sqrt(state.nbl * state.npol)
         signal = flux[:, None] * fringes.T[channels]
         raw[rows, :, np.array(state.chans)[channels]] += signal[..., None]
