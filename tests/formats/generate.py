@@ -13,10 +13,13 @@ from pathlib import Path
 import numpy as np
 
 from rfkalman import Config, Indexing, open_store
+from rfkalman.live.tap_file import list_targets
 from rfkalman.model.candidate import Candidate
+from rfkalman.model.exposure import Exposure
 from rfkalman.outbox.announcements import Announcement, Announcements, Delivery, record_path
 from rfkalman.outbox.outbox import Outbox
 from rfkalman.scoring.records import record_of
+from rfkalman.sources.rfpipe.tap.description import Target
 from rfkalman.spectra.visibilities.burst import visibility_burst
 from rfkalman.spectra.visibilities.samples import samples_of
 from rfkalman.studies.demo import demo_candidates
@@ -48,10 +51,12 @@ def write_alerts(config, records):
 
 def write_spool(folder):
     """A segment with a window, visibilities, w and the steady sky; its receipt; and a tally.
+    It has a target's beam too.
 
     The host saves another S/N than it triggered at. The spool is too small for more visibilities.
     """
     with MadeUpHost(in_realfast=True).imported() as host, installed_tap(folder, max_mb=2):
+        list_targets(folder / "spool", [Target("R 1", 57.3, 28.6, 0.0, 388.0, 412.0, True)])
         state = new_state(timesub=None, sigma_image1=7.5)
         host.saves = {"snr1": 20.5}
         collection = host.run([Event(40, 30.0, fwhm=1.5, extra_dm=8)], state=state)
@@ -71,6 +76,7 @@ if __name__ == "__main__":
     records = [record_of(candidate, config) for candidate in candidates]
     with open_store(config=config) as store:
         records[2:] = [outcome.record for outcome in store.write(records[2:])]
+        store.put([Exposure("R 1", "made.1.1", 0, 60000.0, 60000.5, 2.0, noise=0.01).as_record()])
         store.keep([records[-1].document])
         store.label(["refined"], "astrophysical", "ana")
         store.label(["refined"], "mock", "bo")
