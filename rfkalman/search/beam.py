@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..config import Config
+from ..errors import SourceError
 from ..model.burst import Burst, Coherence, Noise, Refinement
 from ..model.candidate import Candidate, Document, Record
 from ..model.flags import SWEEP_LOST, is_interference
@@ -37,6 +38,7 @@ _FIT_SPAN_SHARE = 0.25
 _MOST_SWEEP_LOST = 0.1
 _UNPROMISED_SIGMA = 1.0
 _FIT_GAIN_SIGMA = 0.8  # a burst between the grid's cells may gain so much when it is fitted
+_FEWEST_INTEGRATIONS = 32
 _CLEAR_SIGMA = 2.5
 _WIDEST_S = 0.04
 _WIDEST_INTEGRATIONS = 8  # or as many as realfast's widest boxcar, if that is more
@@ -80,6 +82,10 @@ class BeamSearch:
         self._config = config
 
         sweep = 0.0 if self._ntime == 1 else self._delay(self._dm, self._freqs_mhz[0])
+        if 1 < self._ntime < max(sweep, _FEWEST_INTEGRATIONS):
+            raise SourceError(
+                f"a segment of {self._ntime} integrations is too short for its sweep and its noise"
+            )
         self._own = self._own_times(sweep)
         first, stop = max(self._own[0], 0.0), min(self._own[1], self._ntime - sweep)
         self.span_mjd = self._mjd(first), self._mjd(max(first, stop))
@@ -146,8 +152,13 @@ class BeamSearch:
             time = candidate.fields["integration"] + burst.fit.time_s.value / self._inttime
             dm = dm if burst.fit.dm is None else burst.fit.dm.value
         band = band_of(burst)
-        time += self._delay(dm - self._dm, burst.freqs_mhz[(band.start + band.stop) // 2])
-        return self._own[0] <= time < self._own[1]
+        middle_mhz = burst.freqs_mhz[(band.start + band.stop) // 2]
+        in_band = time + self._delay(dm, middle_mhz)
+        at_top = in_band - self._delay(self._dm, middle_mhz)
+        # A narrow burst that the neighbour has not recorded stays here.
+        if at_top < self._own[0]:
+            return in_band > (self._part.overlap_before or 0) - 1
+        return at_top < self._own[1] or in_band < self._ntime - (self._part.overlap_after or 0) + 1
 
     def _meet(self, one: Document, other: Document) -> bool:
         """Whether two candidates' sweeps touch somewhere in the band."""

@@ -95,7 +95,8 @@ class _Trials(NamedTuple):
         def misfit(curve: Floats) -> float:
             return float(np.logaddexp(0, -signs * (logs - curve[0]) * curve[1]).sum())
 
-        return math.exp(minimize(misfit, [logs.mean(), 8.0], method="Nelder-Mead").x[0])
+        middle = minimize(misfit, [logs.mean(), 8.0], method="Nelder-Mead").x[0]
+        return math.exp(np.clip(middle, logs.min(), logs.max()))
 
     def resampled(self, rng: np.random.Generator) -> _Trials:
         """Drawn again from themselves, for an error."""

@@ -241,6 +241,26 @@ def test_a_pickle_and_a_position_are_scored_from_a_cutout(host_python, archive):
     )
 
 
+def test_a_cutout_is_searched_at_a_position_in_overlapping_segments(host_python, archive, run):
+    first = archive.documents[0]
+    (sdm,) = archive.folder.glob(f"sdms/*/{first['sdmname']}")
+    program = (
+        "import sys, command; from rfkalman.sources.rfpipe.sdm import targeted; "
+        "targeted._SEARCHED_INTEGRATIONS = 32; sys.exit(command.main())"
+    )
+    flags = ("--gains", archive.gains, "--bdfs", archive.folder / "bdfs", "--json")
+    place = ("--ra", first["ra"], "--dec", first["dec"], "--min-dm", 80, "--max-dm", 130)
+    store = ("--store", Path("a.sqlite").absolute())
+    search = (host_python, "-c", program, "search", sdm, *flags, *place, *store)
+    (burst,) = map(json.loads, output_of(*search, cwd=HOST_SCRIPTS).splitlines())
+    assert burst["candmjd"] == pytest.approx(first["candmjd"], abs=0.011 / 86400)
+    assert burst["kalman_snr"] > 20
+    exposures = list(open_store("a.sqlite").exposures())
+    (target,) = run("targets", "--json", *store).documents
+    assert (len(exposures), target["events"]) == (2, 1)
+    assert target["seconds"] == pytest.approx((64 - 6.6) * 0.005, abs=0.005)
+
+
 def test_wrong_calls_say_what_is_needed(run, data):
     (sdm,) = data.glob("vla/*.cut1")
     (gains,) = data.glob("vla/*.GN")

@@ -121,7 +121,7 @@ def test_the_demo_turns_interference_away_and_keeps_every_burst(run):
     assert sum(source.endswith("burst") for source in sources) == 30
 
 
-@pytest.mark.parametrize("name", ["calibration", "imaging"])
+@pytest.mark.parametrize("name", ["calibration", "imaging", "targets"])
 def test_an_rfpipe_that_cannot_be_imported_stops_a_study_at_once(run, tmp_path, monkeypatch, name):
     (tmp_path / "rfpipe.py").write_text("raise OSError('no CASA tables')")
     monkeypatch.syspath_prepend(tmp_path)

@@ -72,7 +72,7 @@ def new_state(**changes):
         freq=_FREQS_GHZ, inttime=INTTIME, dmarr=DMS, dtarr=[1, 2], fftmode=state.prefs.fftmode
     )
     vars(state).update(npixx=64, npixy=64, uvres=250, otfcorrections=None)
-    state._segmenttimes = 60000 + (np.arange(100)[:, None] + [0, 1]) / 86400
+    state.segmenttimes = state._segmenttimes = 60000 + (np.arange(100)[:, None] + [0, 1]) / 86400
     return state
 
 
