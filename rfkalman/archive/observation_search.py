@@ -14,7 +14,6 @@ from ..search.targets import target_records
 from ..sources import naming
 from ..sources.rfpipe.sdm.scans import in_folder, scans_of
 from ..sources.rfpipe.sdm.targeted import phased_segments
-from ..sources.rfpipe.sdm.visibilities import NOTHING_LEFT
 from ..sources.rfpipe.tap.description import Target
 
 
@@ -42,19 +41,16 @@ def searched(
         scans = [scan for scan in scans_of(sdm, in_folder(bdfs)) if scan.bdf is not None]
         if not scans:
             raise SourceError("none of its BDFs is there; name their folder with --bdfs")
-        has_target = has_data = False
+        has_target = False
         hidden = None if progress is None else not progress
         layout = "{l_bar}{bar}| {elapsed}<{remaining}"
         with tqdm(total=len(scans), disable=hidden, bar_format=layout, desc=sdm.name) as bar:
             for done, scan in enumerate(scans, 1):
                 for segment, share in phased_segments(scan, gains, targets):
                     has_target = True
-                    has_data = has_data or bool(segment.targeted)
                     events, exposures = target_records(segment, (), config, threshold)
                     yield events + exposures
                     bar.update(min(share, done - bar.n))
                 bar.update(done - bar.n)
         if not has_target:
             raise SourceError("no scan has that position in its field; --ra is in degrees or H:M:S")
-        if not has_data:
-            raise SourceError(NOTHING_LEFT)

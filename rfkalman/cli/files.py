@@ -169,6 +169,8 @@ def _search_observations(
         raise ConfigError(f"--{name.replace('_', '-')} does not apply to an SDM")
     if flags["gains"] is None:
         raise ConfigError("to search an SDM, give its --gains")
+    if is_given("min_dm") and not is_given("max_dm"):
+        raise ConfigError("for an SDM, --min-dm needs --max-dm")
     dms = (context.params["min_dm"], context.params["max_dm"]) if is_given("max_dm") else None
     wanted = targets_asked_for(flags["ra"], flags["dec"], dms, config)
     threshold = config.threshold if is_given("threshold") else None

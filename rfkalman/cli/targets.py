@@ -28,8 +28,7 @@ if TYPE_CHECKING:
 def targets(min_mjd: float | None, max_mjd: float | None, as_json: bool, config: Config) -> None:
     """Show how long and how deeply each target has been searched.
 
-    Its events are all the stored candidates that have its name, whoever found them, but for those
-    flagged as interference.
+    Its events are the bursts that are stored under its name, whoever found them.
     """
     from ..output.exposure import coverage_of, coverage_table, events_of, refusal_lines
     from ..stores import open_store

@@ -25,6 +25,8 @@ class Exposure(NamedTuple):
         That of one integration's mean over the band, in the visibilities' own unit.
     noise_jy
         The same by the radiometer equation, if an SEFD was set.
+    share_recorded
+        The share of that time in which the data were not lost or flagged.
     """
 
     target: str
@@ -39,6 +41,7 @@ class Exposure(NamedTuple):
     threshold: float | None = None
     noise: float | None = None
     noise_jy: float | None = None
+    share_recorded: float = 1.0
 
     def as_record(self) -> Record:
         """Searching a segment again replaces its record."""

@@ -12,9 +12,12 @@ from typing import NamedTuple
 from ..model.candidate import Document
 from ..model.exposure import Exposure
 from ..model.physics import SECONDS_PER_DAY
+from ..sky.position import pulse_of
 from ..stores.protocol import Store
 from ..stores.query import Query
 from .text import TextTable
+
+_SAME_BURST_S = 0.05  # beside their widths, between two candidates
 
 
 class Coverage(NamedTuple):
@@ -63,9 +66,9 @@ def _coverage(target: str, exposures: list[Exposure]) -> Coverage:
     searched = [exposure for exposure in exposures if exposure.refusal is None]
     days = 0.0
     reached = -math.inf
-    for start, stop in sorted((exposure.start_mjd, exposure.stop_mjd) for exposure in searched):
-        days += max(stop - max(start, reached), 0.0)
-        reached = max(reached, stop)
+    for one in sorted(searched, key=lambda exposure: exposure.start_mjd):
+        days += max(one.stop_mjd - max(one.start_mjd, reached), 0.0) * one.share_recorded
+        reached = max(reached, one.stop_mjd)
     return Coverage(
         target,
         seconds=days * SECONDS_PER_DAY,
@@ -101,16 +104,27 @@ def events_of(
     min_mjd: float | None = None,
     max_mjd: float | None = None,
 ) -> dict[str, int]:
-    """How many stored candidates have each target's name, but for those that are interference."""
+    """How many bursts are stored under each target's name. Interference is left out."""
     query = Query(hide_interference=True, min_mjd=min_mjd, max_mjd=max_mjd)
     names = (coverage.target for coverage in coverages)
-    return {name: store.count(replace(query, known_source=name)) for name in names}
+    return {name: _bursts_in(store.find(replace(query, known_source=name))) for name in names}
+
+
+def _bursts_in(documents: Iterable[Document]) -> int:
+    """One burst can have several of rfpipe's triggers, or have been searched for twice."""
+    count = 0
+    reached = -math.inf
+    for mjd, _, width_s in sorted(map(pulse_of, documents)):
+        reach_days = (width_s + _SAME_BURST_S / 2) / SECONDS_PER_DAY
+        count += mjd - reach_days > reached
+        reached = max(reached, mjd + reach_days)
+    return count
 
 
 def coverage_table(coverages: Iterable[Coverage], events: dict[str, int]) -> TextTable:
     """A row for each target, with how many `events` it has."""
     columns = {
-        "seconds": ("searched (s)", ".1f"),
+        "seconds": ("searched (s)", ".3f"),
         "threshold": ("threshold", ".2f"),
         "noise": ("noise", ".3g"),
         "noise_jy": ("noise (Jy)", ".3g"),
@@ -133,4 +147,4 @@ def refusal_lines(coverages: Iterable[Coverage]) -> Iterator[str]:
     """A sentence for each reason why a target went unsearched."""
     for coverage in coverages:
         for reason, count in coverage.refusals.items():
-            yield f"{coverage.target}: segments not searched, as {reason}: {count}"
+            yield f"{coverage.target} was not searched in {count} of its segments, as {reason}."

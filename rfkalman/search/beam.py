@@ -18,11 +18,13 @@ from ..model.known import KNOWN_KIND, KNOWN_SOURCE, OTHER, REPEATER, TARGET
 from ..model.physics import SECONDS_PER_DAY, dispersion_delay_s, sky_position_deg
 from ..model.rescue import THRESHOLD
 from ..scoring.records import records_of
+from ..sky.position import pulse_of
 from ..sources.rfpipe.candidates import scan_id
 from ..sources.rfpipe.tap.description import SearchSetup, TargetedSegment
 from ..spectra.dedisperse import Recording, dedispersed
 from ..spectra.vicinity import band_of
 from ..spectra.visibilities.coherence import coherence_of_groups
+from .beam_noise import boxcar_snr, most_scatter
 from .driver import Search
 from .grid import levels
 from .options import SearchOptions
@@ -39,7 +41,6 @@ _MOST_SWEEP_LOST = 0.1
 _UNPROMISED_SIGMA = 1.0
 _FIT_GAIN_SIGMA = 0.8  # a burst between the grid's cells may gain so much when it is fitted
 _FEWEST_INTEGRATIONS = 32
-_CLEAR_SIGMA = 2.5
 _WIDEST_S = 0.04
 _WIDEST_INTEGRATIONS = 8  # or as many as realfast's widest boxcar, if that is more
 _MOST_EVENTS = 20  # in a beam's segment, which bounds the time that interference can take
@@ -55,6 +56,8 @@ class BeamSearch:
         The ``kalman_snr`` that an event must reach: as given, or else from the trials.
     span_mjd
         Between which times a burst that reaches the top of the band is wholly searched here.
+    share_recorded
+        The share of those times at which at least half of its sweep has data.
     """
 
     def __init__(
@@ -89,6 +92,11 @@ class BeamSearch:
         self._own = self._own_times(sweep)
         first, stop = max(self._own[0], 0.0), min(self._own[1], self._ntime - sweep)
         self.span_mjd = self._mjd(first), self._mjd(max(first, stop))
+        starts = self._margin + round(first), max(round(stop - first), 1)
+        swept = dedispersed(self._recording(0), self._dm if sweep else 0.0, *starts)
+        samples = np.isfinite(swept).sum(axis=1)
+        live = np.isfinite(self._beams.z[0]).any(axis=0).sum()
+        self.share_recorded = float(np.mean(samples >= live / 2))
 
     def events(self, found: Sequence[Document] = ()) -> list[Record]:
         """Those that pass and are not interference, but for any that the host has `found`."""
@@ -104,11 +112,10 @@ class BeamSearch:
             if self._passes(record.document)
         ]
         events: list[Record] = []
-        for record in sorted(passing, key=lambda record: -record.document["kalman_snr"]):
-            # A burst is in the neighbouring beams too.
-            beam = record.document["beamnum"]
-            others = [event.document for event in events if event.document["beamnum"] != beam]
-            if not any(self._meet(record.document, other) for other in (*found, *others)):
+        # A burst is in the neighbouring beams too, and a wide one in several boxcars.
+        for record in sorted(passing, key=_strength, reverse=True):
+            others = (*found, *(event.document for event in events))
+            if not any(self._meet(record.document, other) for other in others):
                 events.append(record)
         return events
 
@@ -129,10 +136,12 @@ class BeamSearch:
     def _own_times(self, sweep: float) -> tuple[float, float]:
         """A burst belongs to the first segment that holds its whole sweep, as it does in rfpipe.
 
-        If two segments overlap by less than a sweep, they part in the middle of what neither holds.
+        These are the first and last of this one's times, in integrations at the top of the band. If
+        two overlap by less than a sweep, they part in the middle of the times that neither holds.
         """
 
         def into_later(overlap: int) -> float:
+            """Where two segments part, from the start of the later one."""
             return max(overlap - sweep, (overlap - sweep) / 2)
 
         before, after = self._part.overlap_before, self._part.overlap_after
@@ -142,7 +151,11 @@ class BeamSearch:
         )
 
     def _is_own(self, candidate: Candidate) -> bool:
-        """By its arrival in its own band, on which two segments agree however narrow it is."""
+        """Whether it is this segment's to report.
+
+        A narrow burst's DM is vague, but two segments agree on when it crossed its own band. So
+        that time is taken to the top of the band along the target's DM.
+        """
         burst = candidate.burst
         assert burst is not None
         assert burst.freqs_mhz is not None
@@ -162,10 +175,10 @@ class BeamSearch:
 
     def _meet(self, one: Document, other: Document) -> bool:
         """Whether two candidates' sweeps touch somewhere in the band."""
-        at_top = (one["candmjd"] - other["candmjd"]) * SECONDS_PER_DAY / self._inttime
-        at_top += (one["canddt"] - other["canddt"]) / self._inttime / 2
-        at_bottom = at_top + self._delay(one["canddm"] - other["canddm"], self._freqs_mhz[0])
-        reach = _SAME_INTEGRATIONS + (one["canddt"] + other["canddt"]) / self._inttime
+        (mjd, dm, width_s), (other_mjd, other_dm, other_width_s) = map(pulse_of, (one, other))
+        at_top = (mjd - other_mjd) * SECONDS_PER_DAY / self._inttime
+        at_bottom = at_top + self._delay(dm - other_dm, self._freqs_mhz[0])
+        reach = _SAME_INTEGRATIONS + (width_s + other_width_s) / self._inttime
         return min(at_top, at_bottom) < reach and max(at_top, at_bottom) > -reach
 
     def _candidates(self, tile: int) -> Iterator[Candidate]:
@@ -179,36 +192,14 @@ class BeamSearch:
             return
         on_grid = replace(self._config, threshold=self.threshold - _FIT_GAIN_SIGMA)
         recording = self._recording(tile)
+        recording = replace(recording, most_scatter=most_scatter(recording, self._dm))
         for candidate in Search(recording, self._options, on_grid).candidates(most=_MOST_EVENTS):
             fields = candidate.fields
             if candidate.burst is not None and math.isfinite(fields["snr1"]):
-                found = {**fields, "snr1": self._boxcar_snr(recording, candidate)}
+                width = round(fields["canddt"] / self._inttime)
+                found = {**fields, "snr1": boxcar_snr(recording, candidate, width, self._ntime)}
                 start = fields["integration"] - self._margin
                 yield self._placed(Candidate(found, candidate.burst), tile, start, fields["canddm"])
-
-    def _boxcar_snr(self, recording: Recording, candidate: Candidate) -> float:
-        """Against the beam's known noise, unless the scatter around it is clearly more than that.
-
-        A segment is so short that its own scatter, taken as it is, would triple the false alarms.
-        """
-        fields, burst = candidate.fields, candidate.burst
-        assert burst is not None
-        assert burst.freqs_mhz is not None
-        width = round(fields["canddt"] / self._inttime)
-        z = recording.read(0, recording.nsamples)
-        pulse = dedispersed(recording, fields["canddm"], fields["integration"], width)
-        during, always = (np.isfinite(samples).sum(axis=0) for samples in (pulse, z))
-        live = (
-            (during > 0)
-            & (always > during)
-            & np.isin(recording.freqs_mhz, burst.freqs_mhz[burst.noise.std > 0])
-        )
-        share = during[live] / always[live]  # of each channel's mean that is the pulse's own
-        total = (np.nansum(pulse, axis=0)[live] - share * np.nansum(z, axis=0)[live]).sum()
-        variance = (during[live] * (1 - share)).sum() * (1 + 2 * burst.noise.correlation)
-        thermal = float(total / math.sqrt(variance)) if variance else 0.0
-        is_noisier = thermal > fields["snr1"] * (1 + _CLEAR_SIGMA / math.sqrt(2 * self._ntime))
-        return fields["snr1"] if is_noisier else thermal
 
     def _recording(self, tile: int) -> Recording:
         margin = self._margin
@@ -302,3 +293,8 @@ class BeamSearch:
 
     def _mjd(self, integration: float) -> float:
         return self._part.start_mjd + integration * self._inttime / SECONDS_PER_DAY
+
+
+def _strength(record: Record) -> float:
+    """A faint boxcar beside a burst is fitted to that, so ``kalman_snr`` alone cannot tell."""
+    return record.document["kalman_snr"] + record.document["snr1"]

@@ -40,12 +40,15 @@ class Block:
         The sample of the file at which `data` starts.
     core
         Triggers that start in these coarse rows of `data` are this block's to find.
+    most_scatter
+        The noise of a sum over channels is known to be at most so many times thermal noise.
     """
 
     data: Floats
     good: Bools
     start: int
     core: range
+    most_scatter: float = math.inf
 
     @property
     def nchan(self) -> int:
@@ -80,7 +83,7 @@ def blocks(recording: Recording, level: Level, mask_sigma: int) -> Iterator[Bloc
             )
         data[~good] = 0
         core = range(first - start, min(first + _CORE_ROWS, total) - start)
-        yield Block(data, good, sample, core)
+        yield Block(data, good, sample, core, recording.most_scatter)
 
 
 @kernel

@@ -62,7 +62,7 @@ def boxcar_triggers(block: Block, level: Level, band: fdmt.Subband, threshold: f
     sums = fdmt.transform(band, _coarse_rows(block, level))
     found = []
     for width in level.widths:
-        snrs, scatter = _snrs(_boxcar(sums, width), width, block.nchan)
+        snrs, scatter = _snrs(_boxcar(sums, width), width, block.nchan, block.most_scatter)
         found.append(_triggers(snrs, scatter, threshold, block, level, width))
     return _joined(found)
 
@@ -97,7 +97,7 @@ def tree_triggers(
         for k, rate in enumerate(q):
             sums, scores = kalman_transform(band, data, block.good, walked, rate)
             _raise_to_evidence(best, scores, node_scores[:, k].copy(), node_evidence[:, k].copy())
-        snrs, scatter = _snrs(sums, width, len(channels))
+        snrs, scatter = _snrs(sums, width, len(channels), block.most_scatter)
         best += 0.5 * np.maximum(snrs, 0) ** 2
         found.append(_triggers(best, scatter, needed, block, level, width))
     return _joined(found)
@@ -137,17 +137,17 @@ def _triggers(
 
 
 @kernel
-def _snrs(sums: Floats, width: int, nchan: int) -> tuple[Floats, Floats]:
+def _snrs(sums: Floats, width: int, nchan: int, most: float) -> tuple[Floats, Floats]:
     """Each sweep's sums over their own deviation, and that deviation over thermal noise's.
 
-    The deviation is never taken to be under that of thermal noise.
+    The deviation is never taken to be under that of thermal noise, nor over `most` times that.
     """
     snrs = np.empty(sums.shape, dtype=np.float32)
     scatter = np.empty(len(sums))
     for sweep in range(len(sums)):
         whole = sums[sweep, : max(sums.shape[1] - sweep - width + 1, 0)]
         _, std = clipped_moments(whole)
-        scatter[sweep] = max(std / math.sqrt(nchan), 1.0)
+        scatter[sweep] = max(min(std / math.sqrt(nchan), most), 1.0)
         scale = np.float32(1 / (scatter[sweep] * math.sqrt(nchan)))
         for t in range(sums.shape[1]):
             snrs[sweep, t] = sums[sweep, t] * scale

@@ -19,18 +19,32 @@ from ..sky.matching import known_sources
 from ..sky.position import COARSEST_PIXELS_ARCSEC, pair_in
 from ..sources.rfpipe.candidates import scan_id
 from ..sources.rfpipe.tap.description import Beams, SearchSetup, Segment, Target, TargetedSegment
+from ..sources.rfpipe.tap.phasing import NO_DATA
 from .beam import BeamSearch
 
 logger = logger_of(__name__)
 
 _LEAST_DM_REACH = 5.0
+_SAME_ARCSEC = 0.5
 _PRIMARY_BEAM_ARCMIN_GHZ = 42.0  # the VLA's FWHM is this over the frequency
 
 
 def targets_of(config: Config) -> list[Target]:
-    """Each source of the ``targets`` files once, with the range of DM to search."""
-    sources = {source.name: source for source in reversed(known_sources(config).targets)}
-    return [target_of(source, config) for source in reversed(sources.values())]
+    """Each source of the ``targets`` files once, at its best position."""
+    sources: list[KnownSource] = []
+    for source in sorted(known_sources(config).targets, key=lambda source: source.radius_arcsec):
+        if not any(_is_same(source, other) for other in sources):
+            sources.append(source)
+    return [target_of(source, config) for source in sources]
+
+
+def _is_same(one: KnownSource, other: KnownSource) -> bool:
+    """Merged catalogues may list a source twice, under two names."""
+    if one.name == other.name:
+        return True
+    if abs((one.dm or 0.0) - (other.dm or 0.0)) > _LEAST_DM_REACH:
+        return False
+    return one.position.separation_arcsec(other.position) <= max(one.radius_arcsec, _SAME_ARCSEC)
 
 
 def target_of(source: KnownSource, config: Config) -> Target:
@@ -69,7 +83,8 @@ def target_records(
             events += search.events([document for document in found if _is_near(document, part)])
             exposure = _searched(exposure, search, part.beams, segment, config)
         except Exception as error:
-            logger.debug("the failure in full", exc_info=True)
+            if not isinstance(error, SourceError):
+                logger.error("the search of %s has failed", part.target.name, exc_info=True)
             exposure = exposure._replace(refusal=cause_of(error).removeprefix(f"{scan}: "))
             _warn_once(scan, part.target.name, exposure.refusal)
         exposures.append(exposure.as_record())
@@ -80,7 +95,18 @@ def bare_beam(z: Floats, freqs_mhz: Floats, integration_s: float, target: Target
     """A made-up segment of one beam `z` (ntime, nchan), with nothing to test its baselines by."""
     none = np.zeros(len(freqs_mhz), int)
     groups = np.zeros((1, len(z), 2, 1), np.complex64)
-    beams = Beams(z[None], groups, none, none, freqs_mhz / 1e3, [(0, 0)], (0, 0), 0.0, 1.0, 1.0)
+    beams = Beams(
+        z=z[None],
+        groups=groups,
+        delays=none,
+        bands=none,
+        freqs_ghz=freqs_mhz / 1e3,
+        places=[(0.0, 0.0)],
+        centre=(0.0, 0.0),
+        reach_rad=0.0,
+        noise=1.0,
+        share_kept=1.0,
+    )
     metadata = {"datasetId": "", "scan": 1, "subscan": 1, "source": "", "inttime": integration_s}
     part = TargetedSegment(target, 0, 0.0, None, None, (0.0, 0.0), beams)
     return Segment(SearchSetup(metadata, {}, False, None, {}), [], None, [part])
@@ -98,7 +124,7 @@ def _searched(
     exposure: Exposure, search: BeamSearch, beams: Beams, segment: Segment, config: Config
 ) -> Exposure:
     if beams.noise is None:
-        raise SourceError("all of its visibilities are flagged")
+        raise SourceError(NO_DATA)
     integration_s = float(segment.search.metadata["inttime"])
     freqs_ghz = np.sort(beams.freqs_ghz.astype(float))
     noise_jy = None
@@ -114,6 +140,7 @@ def _searched(
         threshold=search.threshold,
         noise=beams.noise,
         noise_jy=noise_jy,
+        share_recorded=search.share_recorded,
     )
 
 

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from ..model.candidate import Document, number_in
-from ..model.physics import ARCSEC_PER_RADIAN
+from ..model.physics import ARCSEC_PER_RADIAN, SECONDS_PER_DAY
 
 # However small a position's error is, calibration and a pulsar's proper motion can move it so far.
 LEAST_REACH_ARCSEC = 5.0
@@ -108,6 +108,14 @@ def best_dm(document: Document) -> float | None:
     """The fitted DM, or else the search's. A narrow burst can trigger far from its own."""
     fitted = number_in(document, "kalman_dm")
     return number_in(document, "canddm") if fitted is None else fitted
+
+
+def pulse_of(document: Document) -> tuple[float, float, float]:
+    """The MJD of its middle at the top of the band, its DM and its width in s, as best known."""
+    boxcar_s = number_in(document, "canddt") or 0.0
+    middle = (number_in(document, "candmjd") or 0.0) + boxcar_s / 2 / SECONDS_PER_DAY
+    width_s = max(number_in(document, "kalman_width") or 0.0, boxcar_s)
+    return number_in(document, "kalman_mjd") or middle, best_dm(document) or 0.0, width_s
 
 
 def is_imaged(document: Document) -> bool:

@@ -37,6 +37,8 @@ class Recording:
         The beam's number and where it pointed, if the file says.
     gaps
         The stretches of samples that were never recorded. They are read as NaN.
+    most_scatter
+        If it is known, the most that a sum over channels scatters, over independent ones' noise.
     """
 
     name: str
@@ -51,6 +53,7 @@ class Recording:
     ra_deg: float | None = None
     dec_deg: float | None = None
     gaps: tuple[range, ...] = ()
+    most_scatter: float = np.inf
 
     def delays_s(self, dm: float) -> Floats:
         """Arrival in each channel after the highest one."""

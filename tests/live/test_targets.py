@@ -12,10 +12,10 @@ import pytest
 from rfkalman import Config, Query, open_store
 from rfkalman.live.spooled import score_files
 from rfkalman.live.tap_file import list_targets
-from rfkalman.model.physics import sky_position_deg
-from rfkalman.search.targets import target_records, targets_of
+from rfkalman.model.physics import dispersion_delay_s, sky_position_deg
+from rfkalman.search.targets import bare_beam, target_records, targets_of
 from rfkalman.sources.rfpipe import spool
-from rfkalman.sources.rfpipe.tap.description import segment_of
+from rfkalman.sources.rfpipe.tap.description import Target, segment_of
 from rfkalman.sources.rfpipe.tap.phasing import targeted
 from rfkalman.sources.rfpipe.tap.visibilities import SearchedData
 
@@ -127,6 +127,44 @@ def test_a_burst_in_two_segments_is_one_event_wherever_it_falls(overlap):
                 described = segment_of(state, rows=[])._replace(targeted=parts)
                 events += target_records(described, (), config)[0]
         assert len(events) == 1, (time, channels)
+
+
+@pytest.mark.parametrize(
+    ("pulses", "count"),
+    [
+        ([(30, 16, 15), (170, 30, 30)], 2),
+        ([(100, 30, 100)], 1),
+        ([(100, 1, 60), (104, 1, 10)], 1),
+        ([(start, 1, 12) for start in range(5, 200, 13)], 15),
+    ],
+)
+def test_bursts_that_fill_a_segment_are_each_found_once(rng, pulses, count):
+    freqs_mhz = np.linspace(1200, 1700, 112)
+    delays = np.rint(dispersion_delay_s(400, freqs_mhz, 1700) / INTTIME).astype(int)
+    for _ in range(3):
+        z = rng.standard_normal((320, 112), dtype=np.float32)
+        for start, width, snr in pulses:
+            z[start + delays + np.arange(width)[:, None], np.arange(112)] += snr / math.sqrt(
+                112 * width
+            )
+        beam = bare_beam(z, freqs_mhz, INTTIME, Target("R", 0, 0, 0, 388, 412, True))
+        assert len(target_records(beam, (), Config())[0]) == count
+
+
+def test_lost_data_are_no_time_searched_and_a_source_listed_twice_is_one_target(run):
+    def work(host):
+        data = host.visibilities([])
+        data[45:] = 0
+        host.run([], 0, state_with(timesub=None), data)
+        host.run([], 1, state_with(timesub=None), np.zeros(0))
+
+    config = with_target(Config(store="a.sqlite"))
+    rows = Path("targets.csv").read_text()
+    Path("targets.csv").write_text(rows + rows.splitlines()[1].replace("R 1", "its other name"))
+    searched(config, work)
+    (target,) = coverage(run, config)
+    assert target["seconds"] == pytest.approx(32 * INTTIME, abs=2 * INTTIME)
+    assert list(target["refusals"]) == ["its data were lost or flagged, or have no gains"]
 
 
 def test_the_time_searched_counts_each_moment_once_and_gives_a_limit(own_store, run):

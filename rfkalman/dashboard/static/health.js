@@ -122,9 +122,10 @@ function targetRows(coverage) {
     const level = noiseJy ? `${noiseJy.toPrecision(3)} Jy` : noise.toPrecision(3);
     facts.push(`The threshold is ${threshold.toFixed(2)}, and one integration's noise ${level}.`);
   }
-  if (coverage.fluence_limit) facts.push(`That is ${coverage.fluence_limit.toPrecision(3)} Jy ms.`);
+  const limit = coverage.fluence_limit;
+  if (limit) facts.push(`The fluence limit is ${limit.toPrecision(3)} Jy ms.`);
   const unsearched = Object.entries(refusals).map(([reason, count]) =>
-    tallyRow("", count, `Segments not searched, because ${reason}.`),
+    tallyRow(target, count, `Segments not searched, because ${reason}.`),
   );
   return [tallyRow(link, events, facts.join(" ")), ...unsearched];
 }

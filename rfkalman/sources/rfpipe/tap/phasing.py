@@ -11,6 +11,7 @@ from .visibilities import SearchedData, centre_of, delays_of, too_short
 
 MOST_BEAMS = 14  # in a segment. Each costs a pass through its visibilities.
 GROUPS = 16  # of baselines. A point source is the same in all, and interference is not.
+NO_DATA = "its data were lost or flagged, or have no gains"
 
 _FEWEST_BANDS = 32
 _CHUNK_BYTES = 1 << 18  # of one baseline at a time, which then stays in the processor's cache
@@ -28,7 +29,7 @@ _Place = Tuple[float, float]  # l and m
 def targeted(searched: SearchedData, targets: Sequence[Target]) -> List[TargetedSegment]:
     """The segment's beams on each of the `targets` that its images reach. No data are changed."""
     state, number, data = searched.state, searched.number, searched.data()
-    if not targets or data is None or data.ndim != 4:
+    if not targets or data is None:
         return []
     centre = centre_of(state, number)
     room = MOST_BEAMS
@@ -36,6 +37,9 @@ def targeted(searched: SearchedData, targets: Sequence[Target]) -> List[Targeted
     # With no one centre, the scan's own still tells which targets go unsearched.
     for target, place in in_field(state, centre or state.metadata.radec, targets):
         part = TargetedSegment(target, number, *_times_of(state, number, len(data)), place)
+        if data.ndim != 4 or data.shape[2] != len(state.freq):  # as rfpipe gives up on it
+            parts.append(part._replace(refusal=NO_DATA))
+            continue
         imaging = searched.imaging()
         assert imaging is not None
         reach = _reach_of(imaging)
@@ -45,7 +49,7 @@ def targeted(searched: SearchedData, targets: Sequence[Target]) -> List[Targeted
         elif not tiles:
             refusal = (
                 f"its position is known only to {target.radius_arcsec:.3g} arcsec, and seven of "
-                f"this array's beams cover {2 * reach / _ARCSEC:.2g}"
+                f"this array's beams cover {2 * reach / _ARCSEC:.3g} arcsec"
             )
         elif len(tiles) > room:
             refusal = f"other targets in the field take the {MOST_BEAMS} beams that there may be"
