@@ -19,7 +19,6 @@ from rfkalman.search.targets import target_records
 from rfkalman.sources.rfpipe.tap.description import Target, segment_of
 from rfkalman.sources.rfpipe.tap.phasing import targeted
 from rfkalman.sources.rfpipe.tap.visibilities import SearchedData, baselines_of
-from tests.support import HOST_SCRIPTS
 
 from .common import in_turn, report, seconds_of, spread
 
@@ -60,7 +59,7 @@ def measure(title: str, state: object, data: np.ndarray, host: Callable[[], obje
 
 
 def main() -> None:
-    sys.path.append(str(HOST_SCRIPTS))
+    sys.path.append(str(Path(__file__).parents[1] / "tests" / "support" / "host"))
     import offline  # noqa: F401
     from rfpipe import metadata, search, source, state
 
