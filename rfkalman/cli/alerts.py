@@ -122,7 +122,7 @@ def _print_preview(config: Config) -> None:
 def identify(
     galactic_dm: bool, dry_run: bool, filters: Keywords, config: Config, progress: bool | None
 ) -> None:
-    """Give stored candidates the names of known sources, without rescoring.
+    """Name stored candidates that are known sources.
 
     The catalogues replace any names that were given before. In realfast's index, its mocks are
     marked too.

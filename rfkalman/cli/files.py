@@ -98,7 +98,7 @@ def scored(
     multiple=True,
     help="The structure that tree looks for: larger is finer. Repeat it for more. [default: 0.01]",
 )
-@options.observation
+@options.vla_observation
 @options.scoring_settings
 @options.progress
 @options.as_json

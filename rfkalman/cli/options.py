@@ -309,7 +309,7 @@ _VLA_FLAGS: dict[str, Keywords] = {
 }
 
 
-observation = _grouped(
+vla_observation = _grouped(
     "observation",
     dict,
     {
