@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 from rfkalman import Config, open_store
 
 from ..alerts.conftest import burst, with_alerts
+from ..live import test_targets as targets
 from ..model import new_field
 from ..support import settings_file
 from ..support.made_up_host import Event, MadeUpHost, new_state
@@ -87,6 +88,18 @@ def test_health_shows_what_rescue_has_done_in_a_taps_spool(browser, on_sqlite, t
         expect(rows).to_contain_text(
             ["Trigger4.5", "Segments1", "Screened2", "Added1", "because no watch with rescue"]
         )
+
+
+def test_health_shows_what_was_searched_of_a_target_and_leads_to_its_bursts(browser):
+    config = targets.with_target(Config(store="a.sqlite"))
+    targets.searched(config, lambda host: host.run([targets.FAINT], state=targets.state_with()))
+    with opened(browser, config) as (page, _):
+        page.get_by_role("link", name="Health").click()
+        row = page.locator(".tally", has_text="Targets").locator("tr")
+        expect(row).to_contain_text(["R 11Events in"])
+        expect(row).to_contain_text(["The threshold is 5."])
+        row.get_by_role("link", name="R 1").click()
+        expect(page.locator("#ranking tbody tr")).to_contain_text(["R 1"])
 
 
 def test_a_fitted_value_is_rounded_to_its_error(browser):
