@@ -14,11 +14,13 @@ import pytest
 
 from rfkalman import Query, open_store
 
+from ..alerts.conftest import with_alerts
 from ..live.test_real_rfpipe import FRB_ID, assert_alike, search_vla
 from ..live.test_real_tap import scores_in
 from ..support import HOST_SCRIPTS, eventually, output_of, settings_file
 from ..support.hostindex import HostIndex, indices_of
 from ..support.proxy import Proxy
+from ..support.receivers import Webhook
 from ..support.server import call
 
 COMMAND = HOST_SCRIPTS / "command.py"
@@ -103,6 +105,14 @@ def test_frb121102_is_scored_from_its_document_and_by_hand(
         None,
     )
     output_of(*backfill, "--sdms", data, "--gains", data)
+    new.count()  # which makes the score searchable
+    with Webhook() as webhook:
+        config = with_alerts(site, notify=[webhook.url], min_dm_excess=None)
+        assert run("alert", "--once", "--config", settings_file(config)).status == 0
+        assert webhook.messages == []  # it is newly scored, but was observed in 2016
+        config = with_alerts(config, max_age_s=None)
+        assert run("alert", "--once", "--config", settings_file(config)).status == 0
+        assert len(webhook.messages) == 1
     place = ("--ra", "05:31:58.70", "--dec", "+33:08:52.5", "--dm", 0, "--time", 0)
     by_hand = output_of(
         released_host_python, COMMAND, "score", sdm, "--gains", gains, *place, "--json"
