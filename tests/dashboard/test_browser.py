@@ -47,7 +47,7 @@ def filter_sort_open_and_download(page):
         expect(page.locator(f"#plot-{plot} .trace").first).to_be_attached()
     page.go_back()
     page.get_by_role("button", name="More filters").click()
-    page.get_by_role("textbox", name="Source").fill(MARKUP)
+    page.get_by_role("textbox", name="Source", exact=True).fill(MARKUP)
     page.keyboard.press("Enter")
     expect(rows).to_have_count(1)
     expect(page.locator("#plot-snr .point")).to_have_count(1)
