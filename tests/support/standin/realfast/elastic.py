@@ -34,10 +34,11 @@ def documents_of(candcollection, scanId):
             scanId=scanId,
             canddm=float(prefs.dmarr[row["dmind"]]),
             canddt=float(prefs.dtarr[row["dtind"]] * candcollection.metadata.inttime),
-            candmjd=float(candcollection.candmjd[number]),
             png_url="https://portal.example/c.png",
             tagcount=0,
         )
+        if hasattr(candcollection, "candmjd"):  # a pickle that is read without rfpipe has none
+            document["candmjd"] = float(candcollection.candmjd[number])
         yield document
 
 
