@@ -16,6 +16,7 @@ from ..model.arrays import Floats
 from ..output.plots import BLUE, GREY, new_figure
 from ..spectra.fit.measurements import FWHM_SIGMAS
 from .plan import Outcome, Plan
+from .resampling import resampled
 from .simulated.deployed_search import (
     SLOTS,
     DeployedSearch,
@@ -90,11 +91,6 @@ class Trials(NamedTuple):
         weights = -_COUNTS_POWER * (self.true_snr / 10) ** _COUNTS_POWER * math.log(high / low)
         return float(np.mean(weights * (self.snr1 > trigger)) + (high / 10) ** _COUNTS_POWER)
 
-    def resampled(self, rng: np.random.Generator) -> Trials:
-        """Drawn again from themselves, for an error."""
-        chosen = rng.integers(len(self.snr1), size=len(self.snr1))
-        return Trials(self.true_snr[chosen], self.snr1[chosen])
-
 
 def run(plan: Plan) -> Outcome:
     """Search every kind of event, and then plain noise."""
@@ -145,7 +141,7 @@ def _gain(kinds: list[Trials], trigger: float) -> float:
 
 
 def _error_of_gain(kinds: list[Trials], rng: np.random.Generator) -> float:
-    again = ([each.resampled(rng) for each in kinds] for _ in range(_RESAMPLINGS))
+    again = ([Trials(*resampled(each, rng)) for each in kinds] for _ in range(_RESAMPLINGS))
     return float(np.std([_gain(each, HEADLINE_TRIGGER) for each in again]))
 
 

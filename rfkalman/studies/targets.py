@@ -23,6 +23,7 @@ from ..output.plots import BLUE, GREY, new_figure
 from ..search.targets import bare_beam, target_records
 from ..sources.rfpipe.tap.description import Segment, Target
 from .plan import Cell, Outcome, Plan
+from .resampling import resampled
 from .simulated import rfi
 from .simulated.deployed_search import (
     INTEGRATION_S,
@@ -98,11 +99,6 @@ class _Trials(NamedTuple):
         middle = minimize(misfit, [logs.mean(), 8.0], method="Nelder-Mead").x[0]
         return math.exp(np.clip(middle, logs.min(), logs.max()))
 
-    def resampled(self, rng: np.random.Generator) -> _Trials:
-        """Drawn again from themselves, for an error."""
-        chosen = rng.integers(len(self.snrs), size=len(self.snrs))
-        return _Trials(self.snrs[chosen], self.found[chosen])
-
 
 def run(plan: Plan) -> Outcome:
     """Bursts, then interference, then noise."""
@@ -121,7 +117,7 @@ def run(plan: Plan) -> Outcome:
             ratio = targeted.half() / imaged.half()
             rng = plan.rng(2)
             again = [
-                targeted.resampled(rng).half() / imaged.resampled(rng).half()
+                _Trials(*resampled(targeted, rng)).half() / _Trials(*resampled(imaged, rng)).half()
                 for _ in range(_RESAMPLINGS)
             ]
             halves = imaged.half(), targeted.half()
