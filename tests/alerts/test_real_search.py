@@ -19,6 +19,13 @@ from .conftest import with_alerts
 from .test_receivers import voevents
 
 PULSAR = (-1.5e-3, 0.8e-3)
+SIDEREAL_DAY = 0.9972695663
+
+
+def recent_start_mjd():
+    """Always at one hour angle, as the baselines' projection decides the image's S/N."""
+    now = mjd_of(time.time() - 60)
+    return now - (now - 61405.8847) % SIDEREAL_DAY
 
 
 def test_a_rescued_burst_is_announced_and_a_pulsars_pulses_are_named_and_silent(
@@ -27,7 +34,9 @@ def test_a_rescued_burst_is_announced_and_a_pulsars_pulses_are_named_and_silent(
     ra, dec = sky_position_deg((0.0, 0.0), *PULSAR)
     Path("known.csv").write_text(f"name,ra,dec,dm\nJ2359+0002,{ra},{dec},300\n")
     config = replace(site, rescue=True, rescue_trigger=6.0, catalogues=["known.csv"])
-    settings = settings_file(with_alerts(config, notify=[webhook.url], voevents="events"))
+    settings = settings_file(
+        with_alerts(config, notify=[webhook.url], voevents="events", max_age_s=25 * 3600)
+    )
     tap = write_tap(Path.cwd() / "tap", Path.cwd() / "spool", 100)
     store = open_store(config=site, read_only=True)
     with (
@@ -35,7 +44,7 @@ def test_a_rescued_burst_is_announced_and_a_pulsars_pulses_are_named_and_silent(
         watching("spool", "--config", settings),
         alerting(settings),
     ):
-        start = mjd_of(time.time() - 60)
+        start = recent_start_mjd()
         search(
             2, True, [BRIGHT, (100, 15, 1.0)], place=PULSAR, indexed=True, changes={"start": start}
         )
