@@ -295,6 +295,8 @@ class Burst:
         None unless it has a `refinement`, and samples around it.
     clipped
         The share of the band that the search flagged during it, beyond what it flags nearby.
+    unresolved_snr
+        The S/N of something wide and bright that it is part of, which had to count as noise.
     """
 
     spectrum: Floats
@@ -310,6 +312,7 @@ class Burst:
     fit: Fit | None = None
     pedestal: Pedestal | None = None
     clipped: float = 0.0
+    unresolved_snr: float = 0.0
 
     @property
     def best_spectrum(self) -> Floats:

@@ -72,6 +72,12 @@ _TABLE = (
         interference=False,
     ),
     Flag(
+        "conflicting_snr",
+        "By another measure it is far brighter than its score. Either its own emission was taken "
+        "for noise, or the noise drifts. Look at its plot.",
+        interference=False,
+    ),
+    Flag(
         "clipped",
         "The search flagged part of it as interference, so it is brighter than its numbers say.",
         interference=False,

@@ -111,6 +111,7 @@ def _parts(burst: Burst) -> tuple[Document, Arrays]:
         header |= fit_header
         arrays |= fit_arrays
     header |= {"pedestal": burst.pedestal, "clipped": burst.clipped}
+    header["unresolved_snr"] = burst.unresolved_snr
     header["recurrences"] = burst.recurrences
     if burst.refinement is not None:
         header["refinement"] = asdict(burst.refinement)
@@ -175,6 +176,7 @@ def _assembled(header: Document, arrays: Arrays) -> Burst:
         fit=_fit(header, arrays) if "fit" in header else None,
         pedestal=header.get("pedestal") and Pedestal(*header["pedestal"]),
         clipped=header.get("clipped", 0.0),
+        unresolved_snr=header.get("unresolved_snr", 0.0),
     )
 
 

@@ -15,7 +15,7 @@ NOT_RECOVERED = "not_recovered"
 STATUSES = {
     OK: "Scored.",
     NO_SPECTRUM: "The search kept no spectrum for this candidate.",
-    NO_NOISE: "There were too few off-pulse samples, padding aside, to know the noise.",
+    NO_NOISE: "Too few samples were free of the burst, and of padding, to know the noise.",
     NO_SNR: "The candidate has no finite trigger S/N to combine the score with.",
     TOO_FEW_CHANNELS: "Too few channels were left after flagging.",
     ERROR: "Scoring failed; kalman_error says why.",

@@ -24,6 +24,10 @@ from .steps import Findings, Scorer
 # Flagging takes a few samples anywhere, and clips only a burst that stands out in single channels.
 _CLIPPED_SHARE = 0.02
 _CLIPPED_SNR = 10.0
+# A burst's score is close to its S/N in its own band or along its sweep. They conflict if that is
+# so many times the score, and more than noise gives.
+_CONFLICT_RATIO = 1.75
+_CONFLICT_SNR = 9.0
 
 
 class Assessment(NamedTuple):
@@ -89,6 +93,7 @@ def _described(
     band = band_of(burst)
     places = np.arange(len(spectrum)) if burst.freqs_mhz is None else burst.freqs_mhz
     index = modulation(spectrum[scored], burst.noise.std[scored])
+    channel_scatter = math.sqrt(1 + 2 * burst.noise.correlation)
     score = Score(
         OK,
         snr=snr,
@@ -96,7 +101,7 @@ def _described(
         snr_pk=snr_pk,
         score=paper_score,
         q=findings.paper.q.item(),
-        flags=_flags(burst, findings),
+        flags=_flags(burst, findings, band.snr / channel_scatter),
         nchan=len(scored),
         nnoise=burst.noise.samples,
         band=(float(places[band.start]), float(places[band.stop - 1])) if band.snr else None,
@@ -110,16 +115,21 @@ def _described(
             position_error=found.whole_error_rad,
             snr_phased=found.snr,
         )
-    scatter = burst.fit.scatter if burst.fit else math.sqrt(1 + 2 * burst.noise.correlation)
+    scatter = burst.fit.scatter if burst.fit else channel_scatter
     band_snr = band.snr / scatter if band.snr else None
     sigmas = findings.structure.sigmas[0]
     return Assessment(score, scored, band_snr, sigmas, findings.verdicts, findings.paper.sigmas[0])
 
 
-def _flags(burst: Burst, findings: Findings) -> tuple[str, ...]:
+def _flags(burst: Burst, findings: Findings, band_snr: float) -> tuple[str, ...]:
     raised = [verdict.flag for verdict in findings.verdicts.standing if verdict.flagged]
     if burst.fit is not None and burst.fit.residual_snr and not findings.verdicts.interference:
         raised.append("poor_fit")
+    path_snr = findings.verdicts.fields().get("kalman_path_snr", 0.0)
+    own_snr = max(band_snr, path_snr, burst.unresolved_snr)
+    is_conflict = own_snr > max(_CONFLICT_SNR, _CONFLICT_RATIO * findings.snr.item())
+    if is_conflict and not findings.verdicts.interference:
+        raised.append("conflicting_snr")
     if burst.clipped > _CLIPPED_SHARE and findings.snr.item() > _CLIPPED_SNR:
         raised.append("clipped")
     if burst.noise.pooled:

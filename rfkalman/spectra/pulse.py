@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.arrays import Bools, Floats
 from ..model.method import MASK_SIGMA
+from .noise.emission import floor_of
 from .noise.estimate import outlier_sigmas, robust_sigmas
 from .noise.moments import moments
 from .noise.normalise import levelled, normalised, profile_of
@@ -57,27 +58,38 @@ def find_pulse(
     NoSamplesError
         If no boxcar there has all its samples.
     """
-    profile = profile_of(normalised(waterfall))
-    first = _best_boxcar(profile, widths, within)
+    z = normalised(waterfall)
+    profile = profile_of(z)
+    first = _best_boxcar(robust_sigmas(profile), np.isfinite(profile), widths, within)
     # Again without the pulse in the channels' statistics, and without channels of interference.
-    off = np.isfinite(profile)
+    rows = slice(first.start, first.start + first.width)
+    floor = floor_of(z, rows).rows
+    off = np.isfinite(profile) if floor is None else floor.copy()
     off[max(first.start - first.width, 0) : first.start + 2 * first.width] = False
     if off.sum() < FEWEST_SAMPLES // 2:
         return first
-    rows = slice(first.start, first.start + first.width)
     z = levelled(normalised(waterfall, off), off, rows).z
     z[:, outlier_sigmas(moments(z[off])) > MASK_SIGMA] = np.nan
-    return _best_boxcar(profile_of(z), widths, within)
+    profile = profile_of(z)
+    is_mostly_burst = floor is not None and 2 * floor.sum() < np.isfinite(profile).sum()
+    return _best_boxcar(
+        robust_sigmas(profile, off if is_mostly_burst else None),
+        np.isfinite(profile),
+        widths,
+        within,
+    )
 
 
-def _best_boxcar(profile: Floats, widths: list[int], within: tuple[float, float] | None) -> Pulse:
-    sums = np.concatenate(([0.0], np.cumsum(robust_sigmas(profile))))
-    gaps = np.concatenate(([0], np.cumsum(~np.isfinite(profile))))
-    earliest, latest = (0, len(profile)) if within is None else within
+def _best_boxcar(
+    sigmas: Floats, is_recorded: Bools, widths: list[int], within: tuple[float, float] | None
+) -> Pulse:
+    sums = np.concatenate(([0.0], np.cumsum(sigmas)))
+    gaps = np.concatenate(([0], np.cumsum(~is_recorded)))
+    earliest, latest = (0, len(sigmas)) if within is None else within
     best = None
     for width in widths:
         first = max(math.ceil(earliest) - width + 1, 0)
-        last = min(math.floor(latest), len(profile) - width)
+        last = min(math.floor(latest), len(sigmas) - width)
         starts = np.arange(first, last + 1)
         starts = starts[gaps[starts + width] == gaps[starts]]
         if len(starts):

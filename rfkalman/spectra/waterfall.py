@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.arrays import Bools, Floats
+from ..model.arrays import Bools, Floats, Ints
 from ..model.burst import Beam, Burst
 from .fit.beam import with_beam
+from .noise.emission import floor_of
 from .noise.estimate import estimate, off_pulse
 from .noise.normalise import levelled, normalised, profile_of
 from .noise.resize import independent_channels
@@ -17,6 +18,8 @@ from .pulse import Pulse
 
 _FEWEST_OFF_SAMPLES = 6  # from fewer, a channel's deviation may be wrong by a factor of three
 _FEWEST_OFF_STRETCHES = 2  # one alone is its own baseline, and so shows no noise
+_WIDEST_GUARD = 0.02  # of the rows, either side of a pulse that stands on a floor
+_FLOOR_GAIN = 1.1  # in S/N, which shows that the usual stretches hold some of the burst
 _MOST_NEIGHBOURS = 512  # enough for a deviation good to 3%
 # A level measured from the spectrum itself errs with it, which cancels some of the error. This
 # factor on its degrees of freedom is what `rfkalman study calibration` finds to hold.
@@ -53,36 +56,38 @@ def cut_burst(
     """
     lags = np.zeros(waterfall.shape[1]) if lags is None else lags
     width = pulse.width
-    before = min(pulse.start // width, _MOST_NEIGHBOURS)
-    after = min((len(waterfall) - pulse.start) // width, _MOST_NEIGHBOURS + 1)
-    window = waterfall[pulse.start - before * width : pulse.start + after * width]
+    first = max(pulse.start - _MOST_NEIGHBOURS * width, 0)
+    window = waterfall[first : pulse.start + (_MOST_NEIGHBOURS + 1) * width]
+    on = slice(pulse.start - first, pulse.start - first + width)
     if shape is None:
         weights = np.full(width, 1 / math.sqrt(width))
     else:
         weights = shape / math.sqrt(shape @ shape)
 
-    def binned(samples: Floats) -> Floats:
-        return weights @ samples.reshape(before + after, width, -1)
-
-    clear = _nearest(off_pulse(profile_of(binned(normalised(window))), before), before)
-    if clear.sum() < _FEWEST_OFF_STRETCHES or clear.sum() * width < _FEWEST_OFF_SAMPLES:
-        clear[:] = False  # which gives the status no_noise
-    off = np.repeat(clear, width)
+    z = normalised(window)
+    floor = floor_of(z, on)
+    stretches = _usual_stretches(z, on, weights)
+    on_floor = _better_stretches(z, on, floor.rows, stretches)
+    stretches = _nearest(stretches if on_floor is None else on_floor, on)
+    off = np.zeros(len(window), dtype=bool)
+    off[stretches] = True
     z = normalised(window, off)
     if thinned := independent_channels(z[off], freqs_mhz):
         z = z.take(thinned.channels, axis=1)
         freqs_mhz = thinned.freqs_mhz
         lags = lags[thinned.channels]
-    on = slice(before * width, (before + 1) * width)
     z, level_dof = levelled(z, off, on)
-    rows = binned(z)
+    spectrum = weights @ z[on]
     samples = np.isfinite(z[off]).sum(axis=0)
-    burst = estimate(
-        rows[before], rows[clear], freqs_mhz, place=int(clear[:before].sum()), scaled_by=samples
-    )
-    snr, scatter = _snr(z[:, np.isfinite(rows[before])], width, before, clear)
+    place = int(np.count_nonzero(stretches[:, 0] < on.start))
+    burst = estimate(spectrum, weights @ z[stretches], freqs_mhz, place=place, scaled_by=samples)
+    snr, scatter = _snr(profile_of(z[:, np.isfinite(spectrum)]), on, stretches)
     noise = replace(burst.noise, level_dof=level_dof * width * _SELF_CORRECTING)
     count = max(int(off.sum()), _FEWEST_OFF_SAMPLES)
+    thermal = math.sqrt((count - 1) / (count - 3))  # dividing by an estimate gives Student's t
+    # A floor was picked for being quiet, and may be short, so its own scatter is a poor measure.
+    if on_floor is not None and scatter < 1 + 3 / math.sqrt(2 * count):
+        snr, scatter = snr * scatter / thermal, thermal
     live = noise.std > 0
     beam = Beam(
         z=z,
@@ -94,28 +99,53 @@ def cut_burst(
         direction=np.ones(len(lags)),
         baseline_rows=count,
         baseline=np.zeros(len(lags)),
-        # Each channel was divided by an estimate, which makes it Student's t.
-        scatter=math.sqrt((count - 1) / (count - 3)),
+        scatter=thermal,
         boxcar_scatter=scatter,
         boxcar_noise=math.sqrt(np.mean(noise.std[live] ** 2)) if live.any() else 1.0,
     )
-    return with_beam(replace(burst, noise=noise), beam), snr
+    return with_beam(replace(burst, noise=noise, unresolved_snr=floor.unresolved_snr), beam), snr
 
 
-def _nearest(clear: Bools, peak: int) -> Bools:
-    """Those of the `clear` rows that are nearest to `peak`."""
-    rows = np.flatnonzero(clear)
-    by_distance = rows[np.argsort(np.abs(rows - peak), kind="stable")]
-    nearest = clear.copy()
-    nearest[by_distance[_MOST_NEIGHBOURS:]] = False
-    return nearest
+def _usual_stretches(z: Floats, pulse: slice, weights: Floats) -> Ints:
+    """The rows (nstretches, width) of the clear stretches that are in step with the `pulse`."""
+    before, skipped = divmod(pulse.start, len(weights))
+    rows = _whole_stretches(np.arange(skipped, len(z)), len(weights))
+    return rows[off_pulse(profile_of(weights @ z[rows]), before)]
 
 
-def _snr(z: Floats, width: int, peak: int, clear: Bools) -> tuple[float, float]:
+def _better_stretches(z: Floats, pulse: slice, floor: Bools | None, usual: Ints) -> Ints | None:
+    """Those of the `floor`, with its pieces joined, if the `usual` ones hold some of the burst."""
+    if floor is None:
+        return None
+    width = usual.shape[1]
+    guard = min(width, math.ceil(_WIDEST_GUARD * len(z)))
+    (rows,) = np.nonzero(floor)
+    rows = rows[(rows < pulse.start - guard) | (rows >= pulse.stop + guard)]
+    stretches = _whole_stretches(rows, width)
+    profile = profile_of(z)
+    usual_snr, floor_snr = (_snr(profile, pulse, each)[0] for each in (usual, stretches))
+    is_no_better = len(usual) >= _FEWEST_OFF_STRETCHES and floor_snr < _FLOOR_GAIN * usual_snr
+    return None if is_no_better else stretches
+
+
+def _nearest(stretches: Ints, pulse: slice) -> Ints:
+    """Those nearest to the `pulse`, in order. Too few become none, and the status ``no_noise``."""
+    if len(stretches) < _FEWEST_OFF_STRETCHES or stretches.size < _FEWEST_OFF_SAMPLES:
+        return stretches[:0]
+    by_distance = np.argsort(np.abs(stretches[:, 0] - pulse.start), kind="stable")
+    return stretches[np.sort(by_distance[:_MOST_NEIGHBOURS])]
+
+
+def _whole_stretches(rows: Ints, width: int) -> Ints:
+    return rows[: len(rows) // width * width].reshape(-1, width)
+
+
+def _snr(profile: Floats, pulse: slice, stretches: Ints) -> tuple[float, float]:
     """The boxcar's S/N, and the scatter that it is over."""
-    series = profile_of(z).reshape(-1, width)
+    width = stretches.shape[1]
     weights = np.full(width, 1 / math.sqrt(width))
-    quiet = series[clear][np.isfinite(series[clear]).all(axis=1)]
+    quiet = profile[stretches]
+    quiet = quiet[np.isfinite(quiet).all(axis=1)]
     if quiet.size < 2:
         return math.nan, 0.0
     # Noise that drifts scatters more between stretches than between samples. Few stretches cannot
@@ -124,5 +154,5 @@ def _snr(z: Floats, width: int, peak: int, clear: Bools) -> tuple[float, float]:
     between = (quiet @ weights).std()
     if between > scatter * (1 + 2 / math.sqrt(len(quiet))):
         scatter = between
-    total = float((series[peak] - quiet.mean()) @ weights)
+    total = float((profile[pulse] - quiet.mean()) @ weights)
     return (total / scatter if scatter > 0 else math.nan), float(scatter)

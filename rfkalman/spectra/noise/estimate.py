@@ -114,9 +114,13 @@ def _pooled(values: Floats, live: Bools, dof_per_channel: float) -> Floats:
     return totals
 
 
-def robust_sigmas(profile: Floats) -> Floats:
-    """`profile` about its median, over a deviation that a burst does not inflate. NaN becomes 0."""
-    ordered = np.sort(profile[np.isfinite(profile)])
+def robust_sigmas(profile: Floats, off: Bools | None = None) -> Floats:
+    """`profile` about its median, over a deviation that a burst does not inflate. NaN becomes 0.
+
+    Both are those of the `off` rows, if these are given.
+    """
+    values = profile if off is None else profile[off]
+    ordered = np.sort(values[np.isfinite(values)])
     if not len(ordered):
         return np.zeros(len(profile))
     middle = len(ordered) // 2

@@ -1,0 +1,225 @@
+"""Finding all of a bright burst in its cut-out, so that none of it is taken for noise.
+
+Tails and further components can fill most of a cut-out. The noise is then the floor that they stand
+on. Noise that drifts has peaks too, but what lies between those is short, or is not flat.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.arrays import Bools, Floats
+from ...statistic.describe import Band, brightest_band
+from .moments import MAD_TO_STD, moments
+from .normalise import profile_of
+
+_BRIGHT_SNR = 10.0  # over white noise. A fainter burst adds little to the noise.
+# The least `_Emission.clarity` of a burst. Noise that drifts by 0.5 to 10 times its own deviation,
+# in 128 to 1,000 rows, reaches it three times in a hundred.
+_CLEAR = 5.0
+_LEAST_WHITE_FLOOR = 0.05  # of the rows
+_LEAST_FLOOR = 0.18  # if it is not white
+_FLOOR_PARTS = (6, 24)  # whose means show whether it is flat
+_LOW_PARTS = 12  # the floor is first taken to be the lowest stretch of this part of the rows
+_ROUNDS = 4
+_WIDEST_FEATURE = 0.25  # of the rows
+# Wings under the noise are taken to be this share of a feature's length, or of all the rows.
+_MARGIN = 0.2
+_WIDEST_MARGIN = 0.02
+_FEWEST_STEPS = 32  # that give the floor's own noise
+# A long cut-out's rows are summed down to about so many, if the pulse still spans enough of them.
+_MOST_ROWS = 2048
+_ROWS_ACROSS_PULSE = 8
+# A signal in less of the band, or in fewer channels, is left for the channel mask to find.
+_NARROWEST_SHARE = 0.05
+_FEWEST_CHANNELS = 3
+
+
+class Floor(NamedTuple):
+    """What a cut-out's noise is taken from.
+
+    Attributes
+    ----------
+    rows
+        Those that hold only noise, if the rest hold a bright burst. Otherwise None.
+    unresolved_snr
+        The S/N of something bright that the pulse is part of, and that may be a burst or a drift.
+    """
+
+    rows: Bools | None = None
+    unresolved_snr: float = 0.0
+
+
+class _Profiles(NamedTuple):
+    """Each band's `series` in time and the noise of its channels, and where they are `lowest`."""
+
+    series: list[Floats]
+    thermal_noises: list[float]
+    lowest: Bools
+
+
+class _Emission(NamedTuple):
+    """The brightest feature, the rows that are left without any, and their `roughness`.
+
+    That is their variance from one part to the next, over what the channels' own noise gives.
+    """
+
+    peak: Band
+    floor: Bools
+    share_left: float
+    roughness: float
+
+    @property
+    def clarity(self) -> float:
+        """How far the peak stands over a long, flat floor."""
+        return self.peak.snr * self.share_left**1.5 / self.roughness
+
+
+def floor_of(z: Floats, pulse: slice) -> Floor:
+    """Find the floor under a bright burst.
+
+    Parameters
+    ----------
+    z : (ntime, nchan)
+        A dedispersed waterfall in σ, with NaN for what is missing.
+    pulse
+        The rows of the candidate's boxcar.
+    """
+    width = pulse.stop - pulse.start
+    step = max(min(width // _ROWS_ACROSS_PULSE, len(z) // _MOST_ROWS), 1)
+    bands = _bands(z, pulse)
+    series = [_summed(profile_of(band), step) for band in bands]
+    count = int(np.isfinite(series[0]).sum())
+    if count < 2 * min(_FLOOR_PARTS):
+        return Floor()
+    lowest = _lowest_stretch(np.sum(series, axis=0))
+    lowest_rows = np.repeat(lowest, step)[: len(z)]
+    profiles = _Profiles(series, [_thermal_noise(band[lowest_rows]) for band in bands], lowest)
+    limit = math.sqrt(2 * math.log(count)) + 0.5  # the S/N that white noise seldom reaches
+    found = _emission(profiles, limit)
+    is_clear = found.clarity > _CLEAR and found.share_left >= _LEAST_WHITE_FLOOR
+    while not is_clear and found.share_left < _LEAST_FLOOR and limit < found.peak.snr:
+        limit *= 2  # real noise is seldom quite white
+        found = _emission(profiles, limit)
+        is_clear = found.clarity > _CLEAR and found.share_left >= _LEAST_FLOOR
+    peak = slice(found.peak.start * step, found.peak.stop * step)
+    rows = np.repeat(found.floor, step)[: len(z)]
+    if found.peak.snr < _BRIGHT_SNR or not _is_broad(z, peak, rows):
+        return Floor()
+    if is_clear:
+        return Floor(rows)
+    return Floor(unresolved_snr=0.0 if rows[pulse].all() else found.peak.snr)
+
+
+def _bands(z: Floats, pulse: slice) -> list[Floats]:
+    """The whole band, and the pulse's own if that is a small part of it."""
+    band = brightest_band(np.nansum(z[pulse], axis=0) / math.sqrt(pulse.stop - pulse.start))
+    if _narrowest(z) <= band.stop - band.start < z.shape[1] / 2:
+        return [z, z[:, band.start : band.stop]]
+    return [z]
+
+
+def _summed(profile: Floats, step: int) -> Floats:
+    return np.add.reduceat(profile, np.arange(0, len(profile), step)) / math.sqrt(step)
+
+
+def _thermal_noise(z: Floats) -> float:
+    """The channels' mean noise, which is the least that their profile can have."""
+    stats = moments(z)
+    return math.sqrt(stats.squares.sum() / max((stats.counts - 1).clip(0).sum(), 1))
+
+
+def _emission(profiles: _Profiles, limit: float) -> _Emission:
+    """Take away each feature over S/N `limit`, measure the rest again, and repeat."""
+    is_recorded = np.isfinite(profiles.series[0])
+    bands = list(zip(profiles.series, profiles.thermal_noises, strict=True))
+    rows = profiles.lowest
+    for _ in range(_ROUNDS):
+        sigmas = np.array([_in_sigmas(series, rows, thermal) for series, thermal in bands])
+        left = _without_features(sigmas, limit, int(rows.sum()))
+        if left.sum() < 2 or (left == rows).all():
+            break
+        rows = left
+    peak = max(map(brightest_band, sigmas), key=lambda each: each.snr)
+    roughness = max(_roughness(series[left], thermal) for series, thermal in bands)
+    return _Emission(peak, left, left.sum() / is_recorded.sum(), roughness)
+
+
+def _roughness(floor: Floats, thermal: float) -> float:
+    floor = floor[np.isfinite(floor)]
+    if len(floor) < min(_FLOOR_PARTS):
+        return math.inf
+    # Data that were smoothed in time hold no white noise. Twice what the steps show is allowed.
+    white = min(thermal**2, float(np.diff(floor).var()))
+    variances = [white]
+    for parts in _FLOOR_PARTS:
+        if length := len(floor) // parts:
+            means = floor[: parts * length].reshape(parts, length).mean(axis=1)
+            error = math.sqrt(2 / (parts - 1))
+            variances.append(length * float(means.var(ddof=1)) / (1 + error))
+    return max(variances) / white if white else math.inf
+
+
+def _lowest_stretch(profile: Floats) -> Bools:
+    (recorded,) = np.nonzero(np.isfinite(profile))
+    length = max(len(recorded) // _LOW_PARTS, 1)
+    start = int(_running_sums(profile[recorded], length).argmin())
+    rows = np.zeros(len(profile), dtype=bool)
+    rows[recorded[start : start + length]] = True
+    return rows
+
+
+def _in_sigmas(profile: Floats, floor: Bools, thermal: float) -> Floats:
+    """`profile` above the `floor` rows, over the noise that its steps from row to row show."""
+    steps = np.abs(np.diff(profile))
+    level = profile[floor & np.isfinite(profile)]
+    own = steps[floor[1:] & floor[:-1]] if floor.sum() > _FEWEST_STEPS else steps
+    own = np.sort(own[np.isfinite(own)])
+    noise = MAD_TO_STD * own[len(own) // 2] / math.sqrt(2) if len(own) else 0.0
+    noise = max(noise, thermal)
+    if not (noise > 0 and len(level)):
+        return np.full(len(profile), np.nan)
+    return (profile - level.mean()) / noise
+
+
+def _without_features(sigmas: Floats, limit: float, baseline_rows: int) -> Bools:
+    """The rows that are in no boxcar over S/N `limit`, in any band of `sigmas` (nbands, ntime).
+
+    The narrowest are taken away first, so that a wide one does not take the noise between them.
+    """
+    count = sigmas.shape[1]
+    left = np.isfinite(sigmas[0])
+    width = 1
+    while width <= count * _WIDEST_FEATURE:
+        sums = _running_sums(np.where(left & np.isfinite(sigmas), sigmas, 0.0), width)
+        rows = _running_sums(left, width)
+        is_feature = (sums > limit * np.sqrt(rows * (1 + rows / baseline_rows))).any(axis=0)
+        left &= _running_sums(np.pad(is_feature, width - 1), width) == 0
+        width *= 2
+    is_taken = np.isfinite(sigmas[0]) & ~left
+    edges = np.flatnonzero(np.diff(is_taken, prepend=False, append=False))
+    for start, stop in edges.reshape(-1, 2):
+        margin = math.ceil(min(_MARGIN * (stop - start), _WIDEST_MARGIN * count))
+        left[max(start - margin, 0) : stop + margin] = False
+    return left
+
+
+def _running_sums(values: Floats | Bools, width: int) -> Floats:
+    """Of each `width` values in a row, along the last axis."""
+    totals = np.cumsum(values, axis=-1, dtype=float)
+    sums = totals[..., width - 1 :].copy()
+    sums[..., 1:] -= totals[..., :-width]
+    return sums
+
+
+def _is_broad(z: Floats, peak: slice, floor: Bools) -> bool:
+    on = moments(z[peak])
+    band = brightest_band((on.mean - moments(z[floor]).mean) * np.sqrt(on.counts))
+    return band.stop - band.start >= _narrowest(z)
+
+
+def _narrowest(z: Floats) -> float:
+    return max(_NARROWEST_SHARE * z.shape[1], _FEWEST_CHANNELS)
