@@ -10,7 +10,8 @@ from ..errors import SourceError
 from ..sources import ReadOptions, naming, source_of
 from ..sources.base import NoCandidatesError, Source
 from ..sources.recordings.candidates import place_requested
-from ..sources.recordings.formats import RECORDING_FORMATS, open_recording
+from ..sources.recordings.formats import RECORDING_FORMATS
+from ..sources.recordings.readings import readings_of
 from .inputs import Input
 from .ledger import Ledger
 
@@ -53,7 +54,7 @@ def _step(item: Input, options: ReadOptions, ledger: Ledger, afresh: bool) -> St
             mark = ledger.resume(item.path, options, afresh)
             source = source_of(item.path)
             if source in RECORDING_FORMATS:
-                place_requested(open_recording(item.path), options)
+                place_requested(readings_of([item.path], options)[0], options)
     except SourceError as error:
         is_skipped = isinstance(error, NoCandidatesError) and not item.named
         return Step("skip" if is_skipped else "fail", str(error))

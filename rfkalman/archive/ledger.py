@@ -51,6 +51,9 @@ LEFT_OUT_AT: dict[str, object] = {
     "more_data": (),
     "along": (),
     "working_folder": None,
+    "products": None,
+    "removed_dm": None,
+    "mask_sigma": 5,
 }
 
 

@@ -77,7 +77,8 @@ def score_file(
     documents: list[Document] = []
     writer = None if settings.store is None else Writer(settings)
     try:
-        for batch in read_candidates(file, ReadOptions(dm=dm, time=time)):
+        options = ReadOptions(dm=dm, time=time, mask_sigma=settings.scoring.mask_sigma)
+        for batch in read_candidates(file, options):
             records = records_of(batch.candidates, settings)
             if writer is not None and records:
                 records = [outcome.record for outcome in writer.write(records)]

@@ -65,8 +65,9 @@ class FileTask:
         result = Result()
         mark = self.mark
         deadline = time.monotonic() + _TASK_S
+        options = replace(self.options, mask_sigma=self.config.scoring.mask_sigma)
         try:
-            for batch in read_candidates(self.path, self.options, mark.cursor):
+            for batch in read_candidates(self.path, options, mark.cursor):
                 result.records += records_of(batch.candidates, self.config)
                 # Only where the cursor has moved can another task carry on from here.
                 can_stop = batch.cursor != mark.cursor

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -61,6 +62,7 @@ def scored(
     from ..sources import read_candidates
     from ..sources.lists.pairs import paired
 
+    options = replace(options, mask_sigma=config.scoring.mask_sigma)
     for path, own_options in paired(files, files, options).items():
         try:
             for batch in read_candidates(path, own_options):
@@ -98,12 +100,14 @@ def scored(
     multiple=True,
     help="The structure that tree looks for: larger is finer. Repeat it for more. [default: 0.01]",
 )
+@options.recording
 @options.vla_observation
 @options.scoring_settings
 @options.progress
 @options.as_json
 def search(
     file: tuple[Path, ...],
+    stated: options.Keywords,
     observation: options.Keywords,
     config: Config,
     progress: bool | None,
@@ -117,12 +121,15 @@ def search(
     at those of the setting targets. Its threshold follows from the trials, unless one is given.
     """
     if any(path.is_dir() for path in file):
+        if any(value is not None for value in stated.values()):
+            raise ConfigError("--products and --removed-dm do not apply to an SDM")
         return _search_observations(file, observation, config, progress, as_json)
     if any(value is not None for value in observation.values()):
         raise ConfigError("--gains, --bdfs, --ra and --dec are for an SDM, which is a folder")
-    from ..search import Search, SearchOptions
+    from ..search import SearchOptions
+    from ..search.driver import SearchOfFiles
     from ..search.options import usual_max_width
-    from ..sources import naming
+    from ..sources import ReadOptions, naming
     from ..sources.recordings.formats import open_recording
     from ..sources.recordings.observations import observations_in
 
@@ -134,9 +141,10 @@ def search(
     max_width = choices.pop("max_width")
     observations = observations_in(file)
     jobs = []
-    for _, recording in observations:
+    for paths, recording in observations:
         widest = max_width or usual_max_width(recording.sample_s)
-        jobs.append(Search(recording, SearchOptions(max_width=widest, **choices), config))
+        wanted = SearchOptions(max_width=widest, **choices)
+        jobs.append(SearchOfFiles(paths, ReadOptions(**stated), wanted, config))
     batches = (records for job in jobs for records in job.run(progress))
     failed = _store_and_print(batches, config, as_json)
     for joined, job in zip(observations, jobs, strict=True):

@@ -262,6 +262,21 @@ _PULSE_FLAGS: dict[str, Keywords] = {
         "help": "The order of a waterfall's axes, if its file does not say.",
     },
 }
+_RECORDING_FLAGS: dict[str, Keywords] = {
+    "products": {
+        "type": click.Choice(["iquv", "aabb"], case_sensitive=False),
+        "help": "What its four polarisation products are. Of aabb the first two are summed. "
+        "[default: told from the data]",
+    },
+    "removed_dm": {
+        "type": NumberRange(0, 1e5),
+        "metavar": "DM",
+        "help": "The DM that was removed before it was written; 0 if it still has its sweeps. "
+        "[default: told from its refdm and the data]",
+    },
+}
+_FOR_RECORDINGS = {"For a filterbank whose header is unclear": _RECORDING_FLAGS}
+recording = _grouped("stated", dict, _FOR_RECORDINGS)
 _LIST_FLAGS: dict[str, Keywords] = {
     "data": {
         "type": FILE,
@@ -276,7 +291,8 @@ _LIST_FLAGS: dict[str, Keywords] = {
     "link_time": {
         "type": NOT_NEGATIVE,
         "metavar": "SECONDS",
-        "help": "Rows this close in time, and within --link-dm, are one event. [default: 0.05]",
+        "help": "Rows this close in time, and within --link-dm, are one event. "
+        "[default: 0.05, but for sub-bursts]",
     },
     "link_dm": {"type": POSITIVE, "metavar": "DM", "help": "The same, in DM. [default: 20]"},
 }
@@ -326,6 +342,7 @@ vla_observation = _grouped(
 def _reading(list_limits: dict[str, Keywords]) -> Callable[[Command], Command]:
     sections = {
         "For one pulse in a data file": _PULSE_FLAGS,
+        **_FOR_RECORDINGS,
         "For a search program's candidate list": _LIST_FLAGS | list_limits,
         "For VLA visibilities, which need rfpipe": _VLA_FLAGS,
     }

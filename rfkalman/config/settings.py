@@ -69,8 +69,8 @@ class ScoringConfig(Section):
     tail: Literal["exact", "monte_carlo"] = "exact"
     seed: Annotated[int, Range(0)] = 0
     subbands: bool = True
-    # It is compared with Z-scores that are saved as whole numbers of one byte.
-    mask_sigma: Annotated[int, Range(0, 250)] = MASK_SIGMA
+    # It is compared with Z-scores that are saved to an eighth, up to 255.
+    mask_sigma: Annotated[float, Range(0, 250)] = MASK_SIGMA
     spike_sigma: Annotated[float, Range(0)] = SPIKE_SIGMA
     min_channels: Annotated[int, Range(4)] = 8
     test_dispersion: bool = True
@@ -92,6 +92,8 @@ class ScoringConfig(Section):
     def fingerprint(self) -> str:
         """The hash stored as ``kalman_config``. It depends on the values alone."""
         values = hashed_values(self, ALWAYS_HASHED, LEFT_OUT_AT)
+        if self.mask_sigma == int(self.mask_sigma):  # as releases that took no other hashed it
+            values["mask_sigma"] = int(self.mask_sigma)
         return short_hash(repr(list(values.items())), digits=12)
 
 

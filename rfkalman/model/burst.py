@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Bools, Floats
+from .method import MASK_SIGMA
 from .physics import n_minus_one, sky_position_deg
 
 # Leaving out w moves a source by 1 - n times the tangent of its zenith angle, which is 1.5 at 56°.
@@ -31,7 +32,7 @@ class Noise:
     pooled
         Samples per channel if neighbouring channels had to share them, otherwise 0.
     outlier_sigmas
-        Each channel's largest modified Z-score among its moments, rounded up.
+        Each channel's largest modified Z-score among its moments, rounded up to an eighth.
     correlation
         Between adjacent channels; 0 unless it was clearly seen.
     excess
@@ -52,13 +53,19 @@ class Noise:
     dof: Floats | None = None
     samples: int = 0
     pooled: float = 0.0
-    outlier_sigmas: NDArray[np.uint8] | None = None
+    outlier_sigmas: NDArray[np.float16] | None = None
     correlation: float = 0.0
     excess: Floats | None = None
     disturbed: bool = False
     neighbour_sigmas: Floats | None = None
     disturbance: float | None = None
     level_dof: float = 0.0
+
+    def unmasked(self, channels: Bools, mask_sigma: float) -> Bools:
+        """Those of the `channels` that are within `mask_sigma` of the others. 0 masks none."""
+        if self.outlier_sigmas is None or not mask_sigma:
+            return channels
+        return channels & (self.outlier_sigmas <= mask_sigma)
 
 
 @dataclass(frozen=True)
@@ -133,6 +140,8 @@ class Beam:
         the noise of a typical channel. They are None if the noise is the same at every width.
     imaged, is_at_best_position
         Whether the candidate was found in an image, and whether the spectrum is of this same beam.
+    mask_sigma
+        The limit for the channels that are fitted; see `Noise.unmasked`.
     """
 
     z: Floats
@@ -149,6 +158,7 @@ class Beam:
     boxcar_noise: float | None = None
     imaged: bool = False
     is_at_best_position: bool = True
+    mask_sigma: float = MASK_SIGMA
 
 
 class Measurement(NamedTuple):

@@ -20,8 +20,9 @@ Document = dict[str, Any]
 FROM_SPECTRUM = "spectrum"
 FROM_VISIBILITIES = "visibilities"
 
-# The two fields of ours that say which candidate it is, and so outlast each rescoring.
+# The fields of ours that say which candidate it is, and so outlast each rescoring.
 ORIGIN = "kalman_origin"
+RECORDING = "kalman_recording"
 SHARED_ID = "kalman_shared_id"
 
 # A precedence is a time in microseconds, plus 0, 1 or 2 times what no time reaches until 2112.

@@ -6,10 +6,11 @@ import codecs
 import csv
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_NUMBER_WITH_DECIMAL_COMMA = re.compile(r"-?\d+(,\d+)?")
+_NUMBER_WITHOUT_MARK = re.compile(r"[-+]?\d*\.?\d+([eE][-+]?\d+)?")  # "300," would pass as "300."
 _NUMBERS_BETWEEN_SPACES = re.compile(r"\d +[-\d]")
 _QUOTED = re.compile(r'"[^"]*"')
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
@@ -66,7 +67,7 @@ def rows_in(text: str) -> Iterator[TableRow]:
             line = line.replace("#", " ", 1)
         line = line.replace("\0", "")
         separator = _separator(line)
-        cells = [cell.strip(" '\t") for cell in _split(line, separator)]
+        cells = _split(line, separator)
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -85,27 +86,35 @@ def _is_unmarked_utf16(content: bytes) -> bool:
 
 
 def _split(line: str, separator: str | None) -> list[str]:
-    if separator is None:
-        reader = csv.reader([" ".join(line.split())], delimiter=" ")
+    if '"' not in line:
+        cells = line.split(separator)
+    elif separator is None:
+        cells = next(csv.reader([" ".join(line.split())], delimiter=" "), [])
     else:
-        reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
-    cells = next(reader, [])
-    if separator == ",":
-        return cells
-    return [_with_decimal_point(cell) for cell in cells]
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    if separator != "," and "," in line:
+        cells = [_with_decimal_point(cell) for cell in cells]
+    return [cell.strip(" '\t") for cell in cells]
 
 
 def _separator(line: str) -> str | None:
-    """The mark between the line's cells, or None if there are only spaces."""
+    """The mark between the line's cells, or None if there are only spaces.
+
+    A note may hold any of them, so of several the one that parts the most numbers is taken.
+    """
     unquoted = _QUOTED.sub("", line)
-    separator = next((mark for mark in _SEPARATORS if mark in unquoted), None)
+    marks = [mark for mark in _SEPARATORS if mark in unquoted]
+    if not marks:
+        return None
+    if len(marks) == 1 and len(line.split()) == 1:
+        return marks[0]
+    counts = {mark: sum(map(is_number, _split(line, mark))) for mark in marks}
+    separator = max(marks, key=counts.__getitem__)
     if separator == "\t" and _NUMBERS_BETWEEN_SPACES.search(unquoted):
         return None
-    if separator == ",":
-        words = line.split()
-        if len(words) > 1 and all(_NUMBER_WITH_DECIMAL_COMMA.fullmatch(word) for word in words):
-            return None
-    return separator
+    words = _split(line, None)
+    leading = len(list(takewhile(_NUMBER_WITHOUT_MARK.fullmatch, words)))
+    return None if leading > max(counts[separator], 1) else separator
 
 
 def _with_decimal_point(cell: str) -> str:

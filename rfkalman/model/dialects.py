@@ -5,7 +5,7 @@ A column holds one of these quantities:
 - ``snr`` and ``dm``; ``beam``, or a ``beam_name`` that ends in its number;
 - ``file``, the recording, and ``files``, how many files that is in;
 - the time, as ``time`` in seconds into the recording, ``time_ms``, ``time_us``, ``sample`` or
-  ``mjd``;
+  ``mjd``. Beside another time, a ``sample`` only makes that more exact;
 - the width, as ``samples``, their ``log2``, a ``boxcar`` that counts from 0, or in ``seconds``,
   ``ms`` or ``us``;
 - ``bin``, the time's sample in a series that may have been downsampled.
@@ -52,9 +52,9 @@ class Dialect(NamedTuple):
 
 
 _FREDDA = "snr i time boxcar i dm beam"
-_HEIMDALL = "snr i time log2 i dm i i i"
+_HEIMDALL = "snr sample time log2 i dm i i i"
 _CRACO = "snr i i boxcar i i i n i time mjd dm n n"
-_T2 = "snr i i mjd samples i dm beam"
+_T2 = "snr i sample mjd samples i dm beam"
 
 NAMED = Dialect("named")
 PRESTO = Dialect("presto", ("dm snr time bin samples",), header_start="dmsigmatimessampledownfact")
@@ -99,12 +99,12 @@ _TABLE = (
         headings={"time": None, "dm": None, "obstimesec": "time", "boxcwidth": "boxcar"},
         edges=("bottom", "top"),
     ),
-    # DSA-110's, before and after clustering.
+    # DSA-110's, before and after clustering. Before it, its mjds may be seconds.
     Dialect(
         "t2",
-        (_T2, f"{_T2} i i i ..."),
+        (_T2, f"{_T2} i i i ...", _T2.replace("mjd", "time")),
         marks=frozenset({"mjds", "ibox"}),
-        headings={"ibox": "samples"},
+        headings={"ibox": "samples", "itime": "sample"},
     ),
     # From Cheetah's own four columns to the third version of its pipeline's.
     Dialect(

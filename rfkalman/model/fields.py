@@ -390,6 +390,7 @@ _TABLE = (
         "The id that its search gave it, where another candidate was stored under that id first.",
     ),
     Field("kalman_origin", "keyword", "Origin", "A hash of the data that it was found in."),
+    Field("kalman_recording", "keyword", "Recording", "A hash of the start of its recording."),
     Field("scanId", "keyword", "Scan", "The scan or file that it was found in."),
     Field("datasetId", "keyword", "Dataset", "The observation."),
     Field("source", "keyword", "Source", "What the telescope was pointed at."),

@@ -227,8 +227,7 @@ def halved(burst: Burst) -> Burst:
     noise = burst.noise
     starts = np.arange(0, len(burst.spectrum), 2)
     good = np.isfinite(burst.spectrum) & np.isfinite(noise.std) & (noise.std > 0)
-    if noise.outlier_sigmas is not None:
-        good &= noise.outlier_sigmas <= MASK_SIGMA
+    good = noise.unmasked(good, MASK_SIGMA)
 
     def total(values: Floats | float) -> Floats:
         return np.add.reduceat(np.where(good, values, 0.0), starts)

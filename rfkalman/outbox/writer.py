@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from ..errors import StoreError, logger_of
 from ..model.candidate import Record
 from ..stores import open_store
 from ..stores.protocol import Outcome, Undelivered, Written
+from ..stores.same_pulse import under_stored_ids
 from .batch_files import count_of, mark_of, stem_of
 from .sender import Delivery, Sender
 from .states import BatchState
@@ -55,6 +57,9 @@ class Writer(Sender):
         list of Written or Undelivered
             What has become of each so far. Those that are undelivered are in the outbox.
         """
+        if not self._is_resting():
+            with suppress(StoreError):  # which writing will meet too
+                records = under_stored_ids(records, self.store)
         if self.store.is_remote:
             return self._queue(records, hold_s)
         outcomes = self._write_directly(records)

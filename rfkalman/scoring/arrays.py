@@ -78,6 +78,7 @@ def score(
         )
     nchan = len(values)
     band = ascending(nchan, freqs, weights)
+    settings = settings_of(config)
     if std is not None and noise is None:
         known = Noise(per_channel(std, nchan, "std")[band.order])
         burst = Burst(values[band.order], known, band.freqs, band.weights)
@@ -85,10 +86,16 @@ def score(
         block = as_floats(noise, "noise")
         if block.ndim != 2 or block.shape[1] != nchan:
             raise ValueError(f"noise has shape {block.shape}, but it must be (ntime, {nchan})")
-        burst = estimate(values[band.order], block[:, band.order], band.freqs, band.weights)
+        burst = estimate(
+            values[band.order],
+            block[:, band.order],
+            band.freqs,
+            band.weights,
+            mask_sigma=settings.mask_sigma,
+        )
     else:
         raise ValueError("give exactly one of noise= (off-pulse spectra) and std= (known noise)")
-    return assess(burst, snr, settings_of(config), bare=True).score
+    return assess(burst, snr, settings, bare=True).score
 
 
 def score_many(

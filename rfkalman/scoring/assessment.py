@@ -18,7 +18,7 @@ from ..model.statuses import NO_NOISE, NO_SNR, OK, TOO_FEW_CHANNELS
 from ..spectra.vicinity import band_of
 from ..statistic.describe import modulation
 from ..statistic.pattern import positions
-from .channels import Channels, enough, present_channels, unmasked
+from .channels import Channels, enough, present_channels
 from .steps import Findings, Scorer
 
 # Flagging takes a few samples anywhere, and clips only a burst that stands out in single channels.
@@ -68,7 +68,7 @@ def assess(
     if snr is None or not math.isfinite(snr):
         return Assessment(Score(NO_SNR))
     present = present_channels(noise, burst.weights) & np.isfinite(burst.spectrum)
-    if not enough(unmasked(noise, present, settings), settings):
+    if not enough(noise.unmasked(present, settings.mask_sigma), settings):
         return Assessment(Score(TOO_FEW_CHANNELS))
     walked = positions(len(present), burst.freqs_mhz)
     channels = Channels(noise, present, walked, burst.weights, settings)

@@ -24,13 +24,6 @@ def present_channels(noise: Noise, weights: Floats | None) -> Bools:
     return present & np.isfinite(weights) & (weights > 0)
 
 
-def unmasked(noise: Noise, present: Bools, settings: ScoringConfig) -> Bools:
-    """The `present` channels that the interference mask leaves."""
-    if noise.outlier_sigmas is None or not settings.mask_sigma:
-        return present
-    return present & (noise.outlier_sigmas <= settings.mask_sigma)
-
-
 def enough(channels: Bools, settings: ScoringConfig) -> bool:
     """Whether so many `channels` can give a score."""
     count = int(np.count_nonzero(channels))
@@ -80,7 +73,7 @@ class Channels:
         self.present, std, self.inverse_std = _picked(present, noise.std)
         self.scored = self.present
         self._scored_among_present = None
-        kept = unmasked(noise, present, settings)
+        kept = noise.unmasked(present, settings.mask_sigma)
         if kept is not present and np.count_nonzero(kept) < len(self.present):
             self.scored = np.flatnonzero(kept)
             self._scored_among_present = np.flatnonzero(kept[present])

@@ -13,6 +13,7 @@ from ..model.candidate import (
     FROM_SPECTRUM,
     FROM_VISIBILITIES,
     ORIGIN,
+    RECORDING,
     SHARED_ID,
     Candidate,
     Document,
@@ -36,6 +37,7 @@ logger = logger_of(__name__)
 
 _OURS_THAT_LAST = {ORIGIN, SHARED_ID, LISTED_SNR, SWEEP_LOST, THRESHOLD, TRIGGER_SNR, "kalman_sefd"}
 _OURS_THAT_LAST |= {*LABEL_FIELDS, KNOWN_SOURCE, KNOWN_KIND, TARGET, GALACTIC_DM, ANNOUNCED}
+_OURS_THAT_LAST |= {RECORDING}
 
 
 def records_of(candidates: Iterable[Candidate], config: Config) -> list[Record]:

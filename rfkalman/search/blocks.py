@@ -56,7 +56,7 @@ class Block:
         return int(self.good.sum())
 
 
-def blocks(recording: Recording, level: Level, mask_sigma: int) -> Iterator[Block]:
+def blocks(recording: Recording, level: Level, mask_sigma: float) -> Iterator[Block]:
     """The blocks whose cores cover `recording` at one `level`, read one at a time.
 
     Those that lie wholly in a gap are left out.

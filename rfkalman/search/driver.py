@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from tqdm import tqdm
@@ -10,6 +14,9 @@ from tqdm import tqdm
 from ..config import Config
 from ..errors import ConfigError, SourceError
 from ..model.candidate import Candidate, Record
+from ..model.flags import is_interference
+from ..sources.base import ReadOptions
+from ..sources.recordings.readings import readings_of, settled
 from ..spectra.dedisperse import Recording
 from . import fdmt
 from .blocks import blocks
@@ -18,6 +25,8 @@ from .duplicates import Pulses
 from .finder import Finder, report_lines
 from .grid import levels, samples_per_dm
 from .options import SearchOptions
+
+_NEAR_DM = 0.25
 
 
 class Search:
@@ -44,7 +53,7 @@ class Search:
         nchan = len(recording.freqs_mhz)
         if nchan < config.scoring.min_channels:
             raise SourceError(f"{recording.name}: its {nchan} channels are too few to score")
-        self._recording = recording
+        self._recording = replace(recording, mask_sigma=config.scoring.mask_sigma)
         self._options = options
         self._config = config
         self._levels = levels(recording, options.min_dm, options.max_dm, options.max_width)
@@ -85,7 +94,16 @@ class Search:
         recording = self._recording
         highest_dm = recording.reference_dm + recording.nsamples / samples_per_dm(recording)
         threshold = self._config.threshold
-        return report_lines(self.kept, self._options, threshold, self.trials, highest_dm)
+        lines = report_lines(self.kept, self._options, threshold, self.trials, highest_dm)
+        dm = min(self._options.max_dm, highest_dm)
+        sweep_s = recording.delays_s(dm)[0]
+        if sweep_s >= recording.sample_s:
+            lines.append(
+                f"Not searched: sweeps that run past the end of the data. At DM {dm:.0f} that is "
+                f"the last {sweep_s:.3g} s of {recording.nsamples * recording.sample_s:.4g} s, and "
+                "less at lower DMs."
+            )
+        return lines
 
     def _pulses(self, progress: bool | None) -> Iterator[Pulses]:
         total = len(self._levels) * self._recording.nsamples
@@ -97,3 +115,40 @@ class Search:
                     for part in self._finder.pulses(block, level, band):
                         yield self._finder.distinct(part)  # at once, to bound the memory
                     bar.update(len(block.core) * level.factor)
+
+
+class SearchOfFiles:
+    """A `Search` of one observation's files, in each way that they may have to be read."""
+
+    def __init__(
+        self, paths: Sequence[Path], stated: ReadOptions, options: SearchOptions, config: Config
+    ) -> None:
+        self._stated = stated
+        self._readings = readings_of(paths, stated)
+        self._searches = [Search(self._readings[0], options, config)]
+        for recording in self._readings[1:]:
+            with suppress(SourceError):  # it is too short for the longer sweeps
+                self._searches.append(Search(recording, options, config))
+        self._chosen = 0
+
+    def run(self, progress: bool | None = False) -> Iterator[list[Record]]:
+        """As `Search.run`, for the reading that shows the brightest burst."""
+        found = [next(search.run(progress)) for search in self._searches]
+        self._chosen = settled(self._readings, list(map(self._best_snr, found)), self._stated)
+        yield found[self._chosen]
+
+    def report(self) -> list[str]:
+        """As `Search.report`, for that reading."""
+        return self._searches[self._chosen].report()
+
+    def _best_snr(self, records: list[Record]) -> float:
+        """A wrong refdm only adds to a burst's DM, so it must be near that DM to count."""
+        dm = self._readings[0].header_dm
+        documents = (record.document for record in records)
+        snrs = [
+            document["kalman_snr"]
+            for document in documents
+            if not is_interference(document["kalman_flags"])
+            and (not dm or math.isclose(document["canddm"], dm, rel_tol=_NEAR_DM))
+        ]
+        return max(snrs, default=0.0)

@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 
 from ..errors import SourceError
 from ..model.candidate import Candidate
+from ..model.method import MASK_SIGMA
 
 # How much of a file's start is read in order to tell its format.
 HEAD_BYTES = 4096
@@ -63,6 +64,12 @@ class ReadOptions:
         The lists that are clustered together with this one.
     working_folder
         Where else a list's relative paths may start; by default that of the process which reads.
+    products
+        What a recording's four polarisation products are: ``"iquv"`` or ``"aabb"``.
+    removed_dm
+        The DM that was removed from a recording before it was written, whatever its header says.
+    mask_sigma
+        The setting ``scoring.mask_sigma``, which applies to finding and fitting the pulse too.
     """
 
     dm: float | None = None
@@ -86,6 +93,9 @@ class ReadOptions:
     more_data: tuple[Path, ...] = ()
     along: tuple[Path, ...] = ()
     working_folder: Path | None = None
+    products: str | None = None
+    removed_dm: float | None = None
+    mask_sigma: float = MASK_SIGMA
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.arrays import Floats, Ints
+from ..model.method import MASK_SIGMA
 from ..model.physics import dispersion_delay_s
 from ..statistic.jit import kernel
 from .noise.padding import without_padding
@@ -31,14 +32,18 @@ class Recording:
     read
         ``read(start, count)`` gives total intensity as float32 (count, nchan), lowest frequency
         first, with NaN for what is flagged. It is only asked for samples that exist.
-    reference_dm
-        The DM that was removed before the file was written.
+    reference_dm, header_dm
+        The DM that was removed before the file was written, and that which its header names.
+    products
+        If it has four that its header does not name, what they may be. It is read as the first.
     beam, ra_deg, dec_deg
         The beam's number and where it pointed, if the file says.
     gaps
         The stretches of samples that were never recorded. They are read as NaN.
     most_scatter
         If it is known, the most that a sum over channels scatters, over independent ones' noise.
+    mask_sigma
+        The setting ``scoring.mask_sigma``, for the pulses that are cut from it.
     """
 
     name: str
@@ -54,6 +59,9 @@ class Recording:
     dec_deg: float | None = None
     gaps: tuple[range, ...] = ()
     most_scatter: float = np.inf
+    mask_sigma: float = MASK_SIGMA
+    header_dm: float = 0.0
+    products: tuple[str, ...] = ()
 
     def delays_s(self, dm: float) -> Floats:
         """Arrival in each channel after the highest one."""

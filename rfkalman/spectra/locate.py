@@ -34,6 +34,7 @@ _MOST_FITS = 3
 _MOST_NEIGHBOURS = 3  # that are hidden
 # If there is no clear pulse at the time given, one this near will do, as a list's MJDs are rounded.
 _NEARBY_S = 0.02
+_MOST_DOUBT_VALUES = 1 << 22  # that are read either side of a rounded time
 
 
 class Boxcar(NamedTuple):
@@ -56,15 +57,24 @@ class Boxcar(NamedTuple):
 
 @dataclass
 class _Series:
-    """A recording at one DM, without the pulses that are `hidden`."""
+    """A recording at one DM, without the pulses that are `hidden`.
+
+    A time in it may be out by so many samples of `doubt`.
+    """
 
     recording: Recording
     dm: float
+    doubt: int
     hidden: list[Boxcar] = field(default_factory=list)
 
 
 def cut_out(
-    recording: Recording, dm: float, times_s: list[float], hint: int = 1, width: int | None = None
+    recording: Recording,
+    dm: float,
+    times_s: list[float],
+    hint: int = 1,
+    width: int | None = None,
+    within_s: float = 0.0,
 ) -> Cutout:
     """The best boxcar near any of some times, with enough around it to measure its noise.
 
@@ -76,13 +86,16 @@ def cut_out(
         Roughly how many samples wide the pulse is.
     width
         Its exact width in samples, if that is not to be searched.
+    within_s
+        How far the times may be out.
 
     Raises
     ------
     NoSamplesError
         If there are no usable samples there.
     """
-    series = _Series(recording, dm)
+    affordable = _MOST_DOUBT_VALUES // len(recording.freqs_mhz)
+    series = _Series(recording, dm, min(math.ceil(within_s / recording.sample_s), affordable))
     samples = [round(time_s / recording.sample_s) for time_s in times_s]
     if width:
         best = _brightest(each for sample in samples for each in _of_width(series, sample, width))
@@ -97,6 +110,7 @@ class _Window:
     def __init__(self, series: _Series, sample: int, factor: int, widest: int, slack: int) -> None:
         reach = slack + _NOISE_WIDTHS * max(widest, _WIDEST_ROWS)
         self._factor = factor
+        self._mask_sigma = series.recording.mask_sigma
         self._start = (sample // factor - reach) * factor
         self._near = (reach - slack, reach + slack)
         self._rows = dedispersed(series.recording, series.dm, self._start, 2 * reach, factor)
@@ -109,7 +123,7 @@ class _Window:
 
     def best(self, widths: list[int]) -> Boxcar:
         """The best of the boxcars that reach to within `slack` rows of the middle."""
-        found = find_pulse(self._rows, widths, self._near)
+        found = find_pulse(self._rows, widths, self._near, self._mask_sigma)
         sample = self._start + found.start * self._factor
         return Boxcar(found.snr, sample, found.width, self._factor)
 
@@ -118,7 +132,7 @@ def _of_width(series: _Series, sample: int, width: int) -> Iterator[Boxcar]:
     """The best boxcar of that width, if there is one."""
     factor = _factor_for(width)
     rows = round(width / factor)
-    slack = max(_FINE_SLACK_ROWS, 2 * width // factor)
+    slack = max(_FINE_SLACK_ROWS, 2 * width // factor) + series.doubt // factor
     with suppress(NoSamplesError):
         yield _Window(series, sample, factor, rows, slack).best([rows])
 
@@ -130,12 +144,14 @@ def _own_pulse(series: _Series, samples: list[int], hint: int) -> Boxcar:
         found = (each for sample in samples for each in _best_of_each_scale(series, sample, hint))
         best = _brightest(found)
         is_narrow = best.factor == 1 and best.rows < _ROWS_ACROSS_PULSE
-        is_stretched = best.snr >= _CLEAR_SNR and best.distance(samples) >= _FINE_SLACK_ROWS
+        is_stretched = (
+            best.snr >= _CLEAR_SNR and best.distance(samples) - series.doubt >= _FINE_SLACK_ROWS
+        )
         return best if is_narrow and not is_stretched else _fitted(series, best)
 
     best = search()
     while best.snr >= _CLEAR_SNR and len(series.hidden) < _MOST_NEIGHBOURS:
-        if best.distance(samples) <= max(_FINE_SLACK_ROWS, best.samples // 2):
+        if best.distance(samples) - series.doubt <= max(_FINE_SLACK_ROWS, best.samples // 2):
             return best
         series.hidden.append(best)
         try:
@@ -164,6 +180,7 @@ def _best_of_each_scale(series: _Series, sample: int, hint: int) -> Iterator[Box
         slack = _FINE_SLACK_ROWS if factor == 1 else _COARSE_SLACK_ROWS
         if is_expected:
             slack = max(slack, 2 * hint // factor)
+        slack += series.doubt // factor
         with suppress(NoSamplesError):
             found = _Window(series, sample, factor, rows, slack).best(boxcar_widths(rows))
             if is_expected or found.snr >= _CLEAR_SNR:

@@ -40,7 +40,10 @@ def boxcar_widths(widest: int) -> list[int]:
 
 
 def find_pulse(
-    waterfall: Floats, widths: list[int], within: tuple[float, float] | None = None
+    waterfall: Floats,
+    widths: list[int],
+    within: tuple[float, float] | None = None,
+    mask_sigma: float = MASK_SIGMA,
 ) -> Pulse:
     """The best boxcar in a waterfall.
 
@@ -52,6 +55,8 @@ def find_pulse(
         Those to try, in samples.
     within
         The first and last sample that the boxcar may overlap; by default any.
+    mask_sigma
+        Channels whose noise is this far out in any moment are left out. 0 leaves none out.
 
     Raises
     ------
@@ -69,7 +74,8 @@ def find_pulse(
     if off.sum() < FEWEST_SAMPLES // 2:
         return first
     z = levelled(normalised(waterfall, off), off, rows).z
-    z[:, outlier_sigmas(moments(z[off])) > MASK_SIGMA] = np.nan
+    if mask_sigma:
+        z[:, outlier_sigmas(moments(z[off])) > mask_sigma] = np.nan
     profile = profile_of(z)
     is_mostly_burst = floor is not None and 2 * floor.sum() < np.isfinite(profile).sum()
     return _best_boxcar(

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..model.arrays import Bools, Floats, Ints
 from ..model.burst import Beam, Burst
+from ..model.method import MASK_SIGMA
 from .fit.beam import with_beam
 from .noise.emission import floor_of
 from .noise.estimate import estimate, off_pulse
@@ -34,6 +35,7 @@ def cut_burst(
     shape: Floats | None = None,
     dm: float | None = None,
     lags: Floats | None = None,
+    mask_sigma: float = MASK_SIGMA,
 ) -> tuple[Burst, float]:
     """The pulse's spectrum, with noise from off-pulse stretches of the same width, and its S/N.
 
@@ -53,6 +55,8 @@ def cut_burst(
         The DM that was removed, if it is known.
     lags : (nchan,), optional
         `Beam.lags`, if it is known how the delays were rounded.
+    mask_sigma
+        Channels beyond it are left out of the fit, and of the test of the neighbours.
     """
     lags = np.zeros(waterfall.shape[1]) if lags is None else lags
     width = pulse.width
@@ -80,7 +84,14 @@ def cut_burst(
     spectrum = weights @ z[on]
     samples = np.isfinite(z[off]).sum(axis=0)
     place = int(np.count_nonzero(stretches[:, 0] < on.start))
-    burst = estimate(spectrum, weights @ z[stretches], freqs_mhz, place=place, scaled_by=samples)
+    burst = estimate(
+        spectrum,
+        weights @ z[stretches],
+        freqs_mhz,
+        place=place,
+        scaled_by=samples,
+        mask_sigma=mask_sigma,
+    )
     snr, scatter = _snr(profile_of(z[:, np.isfinite(spectrum)]), on, stretches)
     noise = replace(burst.noise, level_dof=level_dof * width * _SELF_CORRECTING)
     count = max(int(off.sum()), _FEWEST_OFF_SAMPLES)
@@ -102,6 +113,7 @@ def cut_burst(
         scatter=thermal,
         boxcar_scatter=scatter,
         boxcar_noise=math.sqrt(np.mean(noise.std[live] ** 2)) if live.any() else 1.0,
+        mask_sigma=mask_sigma,
     )
     return with_beam(replace(burst, noise=noise, unresolved_snr=floor.unresolved_snr), beam), snr
 

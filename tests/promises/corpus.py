@@ -38,6 +38,7 @@ _EVENTS = [Event(40, 7.0, range(20, 32)), Event(70, 15.0, dmind=1), Event(12, 9.
 _EVENTS += [Event(90, 14.0, range(10, 50), 1, fwhm=1.5, extra_dm=12)]
 _RECURRING = [Event(15 + 25 * n, 6.0, range(8, 14), 0, place=(n * 5e-4, 0)) for n in range(3)]
 _NOT_THE_METHODS = ("kalman_version", "kalman_config", "kalman_reason", "kalman_origin")
+_NOT_THE_METHODS += ("kalman_recording",)
 
 
 def _recordings(rng):

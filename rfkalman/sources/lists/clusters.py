@@ -10,6 +10,7 @@ from ...errors import SourceError, cause_of, logger_of
 from ...model.dialects import DIALECTS, PRESTO
 from ..base import ReadOptions
 from ..recordings.observations import Observation
+from ..recordings.readings import as_stated
 from . import presto
 from .data_files import DataFiles, of_beam
 from .files import text_of
@@ -17,6 +18,8 @@ from .peaks import Peak, peaks_of, time_in
 from .text import Detection, Listing, parse
 
 logger = logger_of(__name__)
+
+_MOST_NAMED = 10
 
 
 class Clusters(NamedTuple):
@@ -52,7 +55,8 @@ def clusters_of(path: Path, options: ReadOptions) -> tuple[list[Clusters], list[
             try:
                 own = of_beam(observations, beam, set(by_beam))
                 for observation, rows in _by_time(by_beam[beam], own):
-                    peaks = peaks_of(rows, listing.dialect, observation.recording, options)
+                    recording = as_stated(observation.recording, options)
+                    peaks = peaks_of(rows, listing.dialect, recording, options)
                     found.append(Clusters(observation.paths, beam, peaks))
             except SourceError as error:
                 problems.append(cause_of(error))
@@ -82,6 +86,9 @@ def _listing(path: Path, options: ReadOptions) -> Listing:
 def _one_listing(path: Path, options: ReadOptions) -> Listing:
     chosen = DIALECTS[options.list_format] if options.list_format else None
     listing = parse(text_of(path), chosen)
+    if listing.titles:
+        lines = ", ".join(map(str, listing.titles[:_MOST_NAMED]))
+        logger.warning("%s: these lines were taken for titles, not rows: %s", path, lines)
     if listing.dialect is PRESTO and (inf := presto.inf_beside(path)):
         listing.detections = presto.with_inf(listing.detections, inf)
     return listing

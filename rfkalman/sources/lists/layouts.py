@@ -15,7 +15,7 @@ TIMES = ("time", "time_ms", "time_us", "mjd", "sample")  # in order of preferenc
 MJDS = (15_000.0, 100_000.0)  # from 1900 to 2132
 
 _UNUSED = ("i", "n", "day", "word", "_")
-_WHOLE = ("i", "bin", "samples", "boxcar", "log2", "beam")
+_WHOLE = ("i", "sample", "bin", "samples", "boxcar", "log2", "beam")
 _LARGEST_LOG2 = 20
 _MANY_DECIMALS = 7  # more than any program gives a DM or an S/N
 

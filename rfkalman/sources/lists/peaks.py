@@ -19,6 +19,8 @@ from .text import Detection
 _DM_CLIP = 1e9
 _TIME_CLIP_S = 1e12
 
+_WING_WIDTHS = 1.5  # programs differ on whether a time is a boxcar's start or its middle
+
 # The two ends of a cell in DM, as the sign that makes that end the largest.
 _TOP = 1
 _BOTTOM = -1
@@ -27,7 +29,8 @@ _BOTTOM = -1
 class Peak(NamedTuple):
     """A cluster's brightest row.
 
-    Its time is at the top of the band, and so is the other that its dialect may have meant.
+    Its time is at the top of the band, and so is the other that its dialect may have meant. Both
+    may be out by `rounding_s`. `sub_bursts` are the rows of its cluster that it cannot explain.
     """
 
     time_s: float
@@ -35,11 +38,13 @@ class Peak(NamedTuple):
     width_samples: int
     snr: float
     other_time_s: float | None
+    rounding_s: float
+    sub_bursts: tuple[Peak, ...] = ()
 
 
 def time_in(recording: Recording, row: Detection) -> float:
     """A row's time in seconds from the recording's start, at whichever edge of the band."""
-    if row.sample is not None:
+    if row.sample is not None and _counts_samples(recording, row):
         return row.sample * recording.sample_s
     duration_s = recording.nsamples * recording.sample_s
 
@@ -57,6 +62,16 @@ def time_in(recording: Recording, row: Detection) -> float:
     if not possible:
         raise SourceError(f"its times are MJDs, and {recording.name} does not say when it starts")
     return next((each for each in possible if 0 <= each < duration_s), possible[0])
+
+
+def _counts_samples(recording: Recording, row: Detection) -> bool:
+    """Whether the row's sample is one of this recording's, as it is not if that was decimated."""
+    stated = row.mjd if row.time_s is None else row.time_s
+    if row.sample is None or stated is None:
+        return row.sample is not None
+    if row.epoch_mjd is not None:
+        return False
+    return abs(row.sample * recording.sample_s - stated) <= row.rounding_s + recording.sample_s
 
 
 def peaks_of(
@@ -92,18 +107,43 @@ def peaks_of(
     # A pulse seen at the wrong DM keeps its time at mid-band, so its detections line up there.
     labels = friends_of_friends(times_s + sweeps_s / 2, dms, options.link_time, options.link_dm)
     passing = _passes_cuts(snrs, dms, options)
-    peaks = [
-        Peak(
+
+    def peak_at(index: int) -> Peak:
+        row = rows[index]
+        return Peak(
             float(times_s[index]),
             float(dms[index]),
             round(widths[index]),
             float(snrs[index]),
             float(others_s[0][index]) if others_s else None,
+            0.0 if _counts_samples(recording, row) else row.rounding_s,
         )
-        for index in brightest(labels, snrs)
-        if passing[index]
-    ]
+
+    order = np.lexsort((-snrs, labels))
+    clusters = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+    peaks = []
+    for members in clusters:
+        if not passing[members[0]]:
+            continue
+        if options.link_time != ReadOptions.link_time:  # the user has said what one event is
+            members = members[:1]
+        best, *others = _unexplained(members, times_s, sweeps_s, widths * recording.sample_s)
+        sub_bursts = tuple(peak_at(index) for index in others if passing[index])
+        peaks.append(peak_at(best)._replace(sub_bursts=sub_bursts))
     return sorted(peaks, key=lambda peak: (peak.time_s, peak.dm))
+
+
+def _unexplained(members: Ints, times_s: Floats, sweeps_s: Floats, widths_s: Floats) -> list[int]:
+    """Those of some rows, brightest first, whose paths meet that of no brighter one."""
+    kept = []
+    while len(members):
+        best, members = members[0], members[1:]
+        kept.append(int(best))
+        skews_s = sweeps_s[members] - sweeps_s[best]
+        gaps_s = times_s[members] - times_s[best] + skews_s / 2
+        reach_s = np.abs(skews_s) / 2 + _WING_WIDTHS * (widths_s[members] + widths_s[best])
+        members = members[np.abs(gaps_s) > reach_s]
+    return kept
 
 
 def _widths_samples(rows: list[Detection], sample_s: float) -> Floats:
@@ -170,10 +210,3 @@ def friends_of_friends(times: Floats, dms: Floats, link_time: float, link_dm: fl
                 recent.pop()
             recent.append(index)
     return np.array([root(index) for index in range(len(times))], dtype=np.int64)
-
-
-def brightest(labels: Ints, snrs: Floats) -> Ints:
-    """The index of each cluster's brightest member, or of the first among equals."""
-    order = np.argsort(-snrs, kind="stable")
-    _, first_of_each = np.unique(labels[order], return_index=True)
-    return order[first_of_each]

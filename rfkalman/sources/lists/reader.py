@@ -15,8 +15,8 @@ from ...model.candidate import Candidate, Document
 from ...model.flags import LISTED_SNR, has_come_back
 from ...spectra.dedisperse import Recording
 from ..base import Batch, FileVersion, ReadOptions, raise_first, version_of
-from ..recordings.candidates import candidate_at
-from ..recordings.observations import observations_in
+from ..recordings.candidates import brightness_of, candidate_at
+from ..recordings.readings import CLEAR_SNR, readings_of, settled
 from . import presto
 from .clusters import Clusters, clusters_of
 from .data_files import default_files
@@ -33,6 +33,10 @@ _MAX_BAD_ROWS_PER_GOOD = 2
 # A batch's candidates are compared, to find interference that recurs. A kill repeats one batch.
 _CLUSTERS_PER_BATCH = 64
 _LISTS_REMEMBERED = 32
+_PEAKS_TO_SETTLE = 3  # the brightest of a list, which show how its recording is to be read
+# A pulse away from its row's time, or a sub-burst, needs this S/N. Noise near it seldom has.
+_REAL_SNR = 4.5
+_WIDEST_ROUNDING_S = 0.5
 
 
 class _Worked(NamedTuple):
@@ -82,7 +86,7 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
         if count + len(peaks) <= cursor:
             count += len(peaks)
             continue
-        recording = observations_in(files)[0].recording
+        recording = _recording(files, peaks, options)
         for start in range(0, len(peaks), _CLUSTERS_PER_BATCH):
             candidates = []
             for peak in peaks[start : start + _CLUSTERS_PER_BATCH]:
@@ -90,7 +94,7 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
                 if count <= cursor:
                     continue
                 try:
-                    candidates.append(_candidate(recording, peak, beam, options))
+                    candidates += _candidates(recording, peak, beam, options)
                 except (SourceError, OSError) as error:
                     problems.append(cause_of(error))
             if candidates:
@@ -125,12 +129,52 @@ def _versions(paths: list[Path]) -> dict[Path, FileVersion]:
     return {path: version_of(path) for path in paths}
 
 
-def _candidate(
+def _recording(files: tuple[Path, ...], peaks: list[Peak], options: ReadOptions) -> Recording:
+    """The `files`, read in the way that shows the brightest of their `peaks` best."""
+    readings = readings_of(files, options)
+    snrs = [0.0] * len(readings)
+    if len(readings) > 1:
+        for peak in sorted(peaks, key=lambda peak: -peak.snr)[:_PEAKS_TO_SETTLE]:
+            with suppress(SourceError, OSError):  # which scoring it will report
+                found = [brightness_of(_found(each, peak, options)) for each in readings]
+                snrs = list(map(max, snrs, found))
+    return readings[settled(readings, snrs, options)]
+
+
+def _candidates(
     recording: Recording, peak: Peak, beam: int | None, options: ReadOptions
-) -> Candidate:
-    candidate = candidate_at(
-        recording, peak.dm, peak.time_s, peak.width_samples, options.width, peak.other_time_s
-    )
+) -> list[Candidate]:
+    """That of a cluster's `peak`, and those of its sub-bursts that the data show to be apart."""
+    candidates = [_described(_found(recording, peak, options), peak, beam)]
+    for row in peak.sub_bursts:
+        with suppress(SourceError):  # it is outside the recording
+            found = _found(recording, row, options)
+            is_real = found.fields.get("snr1", 0) > _REAL_SNR or brightness_of(found) > CLEAR_SNR
+            if is_real and not any(_overlap(found, other) for other in candidates):
+                candidates.append(_described(found, row, beam))
+    return candidates
+
+
+def _overlap(one: Candidate, other: Candidate) -> bool:
+    """Whether their boxcars come within half the wider one of each other."""
+    widths_s = [each.fields.get("canddt", 0.0) for each in (one, other)]
+    gap_s = one.fields["candtime"] - other.fields["candtime"] + (widths_s[0] - widths_s[1]) / 2
+    return abs(gap_s) <= (sum(widths_s) + max(widths_s)) / 2
+
+
+def _found(recording: Recording, peak: Peak, options: ReadOptions) -> Candidate:
+    """The pulse at the row's time, or failing that anywhere that its rounding allows."""
+    place = peak.dm, peak.time_s, peak.width_samples, options.width, peak.other_time_s
+    candidate = candidate_at(recording, *place)
+    snr = candidate.fields.get("snr1", 0.0)
+    is_there = snr > _REAL_SNR and (math.isinf(peak.snr) or has_come_back(peak.snr, snr))
+    if is_there or peak.rounding_s < recording.sample_s:
+        return candidate
+    wider = candidate_at(recording, *place, min(peak.rounding_s, _WIDEST_ROUNDING_S))
+    return wider if wider.fields.get("snr1", 0.0) > max(snr, _REAL_SNR) else candidate
+
+
+def _described(candidate: Candidate, peak: Peak, beam: int | None) -> Candidate:
     added: Document = {}
     if math.isfinite(peak.snr) and not has_come_back(peak.snr, candidate.fields.get("snr1")):
         added[LISTED_SNR] = peak.snr

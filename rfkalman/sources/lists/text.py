@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, field
+from decimal import Decimal
 from itertools import islice
 from typing import NamedTuple
 
 from ...errors import SourceError
 from ...model.cells import TableRow, is_number, rows_in
 from ...model.dialects import Dialect
+from ...model.physics import SECONDS_PER_DAY
 from . import layouts
 from .layouts import Layout, UnclearListError
 
@@ -18,6 +20,8 @@ from .layouts import Layout, UnclearListError
 _FEWEST_NUMBERS = 3
 _ROWS_TO_TELL = 50  # which dialect a list with no header is in
 _DATA_FILE = re.compile(r"\.(fil|fits|sf|h5)$", re.IGNORECASE)
+_LOOSE_NUMBER = re.compile(r"(?<![\w.:-])\d+\.?\d*(?![\w:-])")
+_SECONDS_IN = {"time": 1.0, "time_ms": 1e-3, "time_us": 1e-6, "mjd": SECONDS_PER_DAY}
 # Keeps a wild exponent from overflowing. The width is limited again before it is used.
 _MAX_LOG2_WIDTH = 30
 _LONGEST_BIN_S = 0.1  # no search is downsampled further
@@ -40,6 +44,8 @@ class Detection(NamedTuple):
         The recording's name, or "" if the list gives none, and how many files it is in.
     beam
         The beam's number, if the list gives one.
+    rounding_s
+        How far its time may be out, going by its last digit.
     epoch_mjd
         When `time_s` counts from, if that is known apart from the recording.
     """
@@ -54,16 +60,21 @@ class Detection(NamedTuple):
     file: str
     files: int
     beam: int | None
+    rounding_s: float = 0.0
     epoch_mjd: float | None = None
 
 
 @dataclass
 class Listing:
-    """The rows that could be read, and a complaint for each that could not."""
+    """The rows that could be read, and a complaint for each that could not.
+
+    `titles` are the numbers of the lines that were taken for titles, but might be rows.
+    """
 
     dialect: Dialect
     detections: list[Detection] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    titles: list[int] = field(default_factory=list)
 
 
 class UnknownTableError(SourceError):
@@ -79,6 +90,7 @@ def parse(text: str, chosen: Dialect | None = None) -> Listing:
     """
     detections: list[Detection] = []
     problems = []
+    titles = []
     layout = None
     has_numeric_rows = False
     title: list[str] = []  # the last line of words, which may be a header that is not understood
@@ -91,6 +103,8 @@ def parse(text: str, chosen: Dialect | None = None) -> Listing:
             continue
         if not numbers and not detections:
             title = cells
+            if not row.is_comment and _holds_numbers(cells):
+                titles.append(row.number)
             continue
         if row.is_comment or _counts_columns(cells):
             continue
@@ -98,6 +112,8 @@ def parse(text: str, chosen: Dialect | None = None) -> Listing:
         if layout is None:
             layout = _headerless_layout(text, row, title, chosen)
             if layout is None:
+                if _holds_numbers(cells):
+                    titles.append(row.number)
                 continue
         try:
             detections.append(_detection(cells, layout))
@@ -107,7 +123,12 @@ def parse(text: str, chosen: Dialect | None = None) -> Listing:
         if has_numeric_rows:
             raise UnknownTableError("it has too few columns to tell; add a header of time and dm")
         raise SourceError("it has no header that names time and dm, and no row of numbers")
-    return Listing(layout.dialect, detections, problems)
+    return Listing(layout.dialect, detections, problems, titles)
+
+
+def _holds_numbers(cells: list[str]) -> bool:
+    """Whether there are enough for a time and a DM, however they are parted."""
+    return len(_LOOSE_NUMBER.findall(" ".join(cells))) >= 2
 
 
 def _counts_columns(cells: list[str]) -> bool:
@@ -164,6 +185,10 @@ def _detection(cells: list[str], layout: Layout) -> Detection:
     snr = number("snr")
     time = next(quantity for quantity in layouts.TIMES if quantity in layout.columns)
     value = number(time, is_needed=True) or 0.0
+    if time == "mjd" and layout.dialect.name == "t2" and value < layouts.MJDS[0]:
+        time = "time"
+        given[time] = given.pop("mjd")
+    last_digit = min(int(Decimal(given[time]).as_tuple().exponent), 0)
     time_s = {"time": value, "time_ms": value / 1e3, "time_us": value / 1e6}.get(time)
     samples = number("samples") or (number("boxcar") or 0.0) + 1
     if "log2" in layout.columns:
@@ -172,16 +197,17 @@ def _detection(cells: list[str], layout: Layout) -> Detection:
     if time_s and (place := number("bin")) and 0 < time_s / place < _LONGEST_BIN_S:
         seconds = samples * time_s / place
     beam = re.search(r"(\d{1,9})(\.0*)?$", given.get("beam") or given.get("beam_name", ""))
-    mjd = given.get("mjd", "")
+    mjd, sample = given.get("mjd", ""), given.get("sample", "")
     return Detection(
         snr=math.inf if snr is None else snr,
         dm=number("dm", is_needed=True) or 0.0,
         time_s=time_s,
-        sample=value if time == "sample" else None,
+        sample=float(sample) if is_number(sample) else None,
         mjd=float(mjd) if is_number(mjd) else None,
         samples=samples,
         seconds=seconds,
         file=given.get("file", ""),
         files=round(number("files") or 1),
         beam=int(beam[1]) if beam else None,
+        rounding_s=10.0**last_digit / 2 * _SECONDS_IN.get(time, 0.0),
     )

@@ -16,6 +16,8 @@ from ..units import in_mhz, position
 from ..waterfalls.labels import number, text
 from .candidates import requested
 from .checks import ascending, checked
+from .products import possible_products, summed_count
+from .samples import places_to_test
 
 
 def recognises(head: bytes, path: Path) -> bool:
@@ -32,19 +34,24 @@ def recognises(head: bytes, path: Path) -> bool:
 
 def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
     """The one candidate that `options` name."""
-    return requested(open_recording(path), options, cursor)
+    return requested(path, options, cursor)
 
 
-def open_recording(path: Path) -> Recording:
-    """Read the header. Two polarisations are summed; of four, the first is the total intensity."""
+def open_recording(path: Path, products: str | None = None) -> Recording:
+    """Read the header. Two polarisations are summed, and of four those that make the total."""
     with hdf5_files.opened(path) as file:
         data = hdf5_files.members(file, "Dataset")["data"]
         hdf5_files.load_filters(data)
         name = data.name
         nsamples, npol, nchan = data.shape
         header = dict(data.attrs)
-    check_size("channels", nchan, MAX_CHANNELS)
-    check_size("polarisations", npol, MAX_POLARISATIONS)
+        check_size("channels", nchan, MAX_CHANNELS)
+        check_size("polarisations", npol, MAX_POLARISATIONS)
+        possible: tuple[str, ...] = ()
+        if npol == MAX_POLARISATIONS and nsamples:
+            places = places_to_test(nsamples, nchan)
+            tested = np.concatenate([data[place.start : place.stop] for place in places])
+            possible = possible_products(tested, products)
     first, step, sample_s = (number(header, key) for key in ("fch1", "foff", "tsamp"))
     if first is None or step is None or sample_s is None:
         raise SourceError("its data lack one of the attributes fch1, foff and tsamp")
@@ -53,7 +60,7 @@ def open_recording(path: Path) -> Recording:
 
     def read_samples(first: int, count: int) -> Floats:
         with hdf5_files.opened(path) as file:
-            values = file[name][first : first + count, : 2 if npol == 2 else 1]
+            values = file[name][first : first + count, : summed_count(npol, possible)]
         return np.ascontiguousarray(values.sum(axis=1, dtype=np.float32)[:, order])
 
     # Unlike SIGPROC's, these are decimal hours and degrees.
@@ -71,5 +78,6 @@ def open_recording(path: Path) -> Recording:
         beam=None if beam is None else round(beam),
         ra_deg=ra_deg,
         dec_deg=dec_deg,
+        products=possible,
     )
     return checked(recording)

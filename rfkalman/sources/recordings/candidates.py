@@ -5,57 +5,82 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
-from ...errors import SourceError
+from ...errors import SourceError, logger_of
 from ...model.arrays import Floats
-from ...model.candidate import ORIGIN, Candidate, Document
+from ...model.candidate import ORIGIN, RECORDING, Candidate, Document
 from ...model.flags import SWEEP_LOST
 from ...model.physics import SECONDS_PER_DAY
 from ...model.statuses import TOO_FEW_CHANNELS
 from ...spectra.dedisperse import Cutout, Recording, centred, dedispersed
 from ...spectra.locate import STRETCHES, cut_out
 from ...spectra.pulse import NoSamplesError, find_pulse
+from ...spectra.vicinity import band_of
 from ...spectra.waterfall import cut_burst
 from ..base import MAX_WATERFALL_VALUES, MAX_WIDTH_SAMPLES, Batch, NoCandidatesError, ReadOptions
 from ..widths import trial_widths, widest_given
 from .checks import MAX_DM
 
+logger = logger_of(__name__)
+
 # How many spectra a candidate's origin is a hash of. Stored origins depend on it.
 _ORIGIN_SPECTRA = 16
 
 
-def requested(recording: Recording, options: ReadOptions, cursor: int) -> Iterator[Batch]:
+def requested(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
     """The candidate that --dm and --time name, or the brightest in a short, dedispersed file.
 
     This is `Source.read` for a recording. There is one candidate, so any cursor but 0 is the end.
     """
+    from .readings import CLEAR_SNR, readings_of, settled  # which import every format
+
     if cursor:
         return
-    place = place_requested(recording, options)
-    if place is None:
-        candidate = _brightest(recording, options.width)
+    readings = readings_of([path], options)
+    dm, time_s = place_requested(readings[0], options)
+    if time_s is None:
+        candidates = [_brightest(each, dm, options.width) for each in readings]
     else:
-        candidate = candidate_at(recording, *place, width=options.width)
-    yield Batch([candidate], cursor=1)
+        candidates = [candidate_at(each, dm, time_s, width=options.width) for each in readings]
+    snrs = list(map(brightness_of, candidates))
+    chosen = settled(readings, snrs, options)
+    is_unsaid = options.removed_dm is None and not readings[0].header_dm
+    if is_unsaid and dm and time_s is not None and snrs[chosen] < CLEAR_SNR:
+        unswept = candidate_at(readings[chosen], 0.0, max(time_s, 0.0), width=options.width)
+        if brightness_of(unswept) > CLEAR_SNR:
+            logger.warning(
+                "%s: the only clear pulse at that time has no sweep, so is taken for interference. "
+                "If the file is dedispersed already, give --removed-dm %g",
+                path,
+                dm,
+            )
+    yield Batch([candidates[chosen]], cursor=1)
 
 
-def place_requested(recording: Recording, options: ReadOptions) -> tuple[float, float] | None:
-    """The pulse's DM and time, or None for the brightest. No samples are read.
+def place_requested(recording: Recording, options: ReadOptions) -> tuple[float, float | None]:
+    """The pulse's DM, and its time or None for the brightest. No samples are read.
 
     It raises `NoCandidatesError` if there is no telling where to look.
     """
-    dm = options.dm
-    if dm is None and recording.reference_dm:
-        dm = recording.reference_dm
-    if dm is not None and options.time is not None:
+    own_dm = recording.reference_dm or recording.header_dm or None
+    dm = own_dm if options.dm is None else options.dm
+    is_short = recording.nsamples * len(recording.freqs_mhz) <= MAX_WATERFALL_VALUES
+    if dm is not None and (options.time is not None or (dm == own_dm and is_short)):
         return dm, options.time
-    if dm == recording.reference_dm and _is_waterfall(recording):
-        return None
     raise NoCandidatesError(
         "it holds dispersed data; give --dm and --time or a list, or use rfkalman search"
     )
+
+
+def brightness_of(candidate: Candidate) -> float:
+    """Its S/N in the whole band or in its own, whichever is higher; 0 if it has none."""
+    snr = candidate.fields.get("snr1", math.nan)
+    if candidate.burst is None or math.isnan(snr):
+        return 0.0
+    return max(snr, band_of(candidate.burst).snr)
 
 
 def candidate_at(
@@ -65,6 +90,7 @@ def candidate_at(
     hint: int = 1,
     width: int | None = None,
     other_time_s: float | None = None,
+    within_s: float = 0.0,
 ) -> Candidate:
     """Make a candidate of the best boxcar near a time.
 
@@ -82,6 +108,8 @@ def candidate_at(
         Its exact width in samples, in place of a search for one.
     other_time_s
         A second time at which to look.
+    within_s
+        How far the times may be out, as they were rounded.
 
     Returns
     -------
@@ -108,7 +136,7 @@ def candidate_at(
         raise SourceError(f"a width of {width} leaves no noise in the {recording.nsamples} samples")
     hint = max(min(hint, recording.nsamples // STRETCHES, MAX_WIDTH_SAMPLES), 1)
     try:
-        return candidate_from(recording, dm, cut_out(recording, dm, times_s, hint, width))
+        return candidate_from(recording, dm, cut_out(recording, dm, times_s, hint, width, within_s))
     except NoSamplesError:
         sample = round(times_s[0] / recording.sample_s)
         return Candidate(_fields(recording, dm, sample), status=TOO_FEW_CHANNELS)
@@ -139,22 +167,23 @@ def candidate_from(
     rounding = recording.delays_s(dm) / recording.sample_s - recording.delays(dm)
     lags = np.clip(rounding, -0.5, 0.5) / cutout.factor  # a sweep far off the file was cut short
     burst, snr = cut_burst(
-        cutout.waterfall, cutout.pulse, recording.freqs_mhz, 1e3 * row_s, shape, dm, lags
+        cutout.waterfall,
+        cutout.pulse,
+        recording.freqs_mhz,
+        1e3 * row_s,
+        shape,
+        dm,
+        lags,
+        recording.mask_sigma,
     )
     fields = _fields(recording, dm, cutout.start + cutout.pulse.start * cutout.factor)
     return Candidate(fields | {"snr1": snr, "canddt": cutout.pulse.width * row_s}, burst)
 
 
-def _is_waterfall(recording: Recording) -> bool:
-    """Whether it is dedispersed already, and small enough to search whole."""
-    nvalues = recording.nsamples * len(recording.freqs_mhz)
-    return recording.reference_dm != 0 and nvalues <= MAX_WATERFALL_VALUES
-
-
-def _brightest(recording: Recording, width: int | None) -> Candidate:
-    dm = recording.reference_dm
+def _brightest(recording: Recording, dm: float, width: int | None) -> Candidate:
     waterfall = dedispersed(recording, dm, 0, recording.nsamples)
-    pulse = find_pulse(waterfall, trial_widths(recording.nsamples, width, recording.sample_s))
+    widths = trial_widths(recording.nsamples, width, recording.sample_s)
+    pulse = find_pulse(waterfall, widths, None, recording.mask_sigma)
     return candidate_from(recording, dm, centred(recording, dm, pulse.start, pulse.width))
 
 
@@ -179,6 +208,7 @@ def _fields(recording: Recording, dm: float, sample: int) -> Document:
         "dec": recording.dec_deg,
         SWEEP_LOST: recording.share_missing(dm, sample) or None,
         ORIGIN: _origin(recording, dm, sample),
+        RECORDING: _identity(recording),
     }
 
 
@@ -197,6 +227,15 @@ def _origin(recording: Recording, dm: float, sample: int) -> str:
     return start + _hash_of(recording, arrivals.tolist())
 
 
+def _identity(recording: Recording) -> str | None:
+    """A hash of its first spectra, which tells it from other beams unless those are blank."""
+    spectra = recording.read(0, min(2, recording.nsamples))
+    return _digest(spectra) if (spectra[0] - spectra[-1] > 0).any() else None
+
+
 def _hash_of(recording: Recording, samples: list[int]) -> str:
-    spectra = np.nan_to_num([recording.read(sample, 1) for sample in samples])
-    return hashlib.sha256(spectra.astype("<f4").tobytes()).hexdigest()[:8]
+    return _digest(np.array([recording.read(sample, 1) for sample in samples]))
+
+
+def _digest(spectra: Floats) -> str:
+    return hashlib.sha256(np.nan_to_num(spectra).astype("<f4").tobytes()).hexdigest()[:8]

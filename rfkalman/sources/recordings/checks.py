@@ -1,4 +1,4 @@
-"""Refusing a recording whose header makes no sense."""
+"""Refusing a recording whose header makes no sense, or whose samples hold no usable noise."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import numpy as np
 from ...errors import SourceError
 from ...model.arrays import Floats
 from ...spectra.dedisperse import Recording
+from ...spectra.noise.padding import STARVED_SHARE, starved_channels
 from ...spectra.pulse import FEWEST_SAMPLES
 
 # These bounds are far wider than any search needs. They only catch damage and wrong units.
@@ -15,6 +16,11 @@ _SHORTEST_SAMPLE_S = 1e-9
 _LONGEST_SAMPLE_S = 1e4
 _LOWEST_MHZ = 1
 _HIGHEST_MHZ = 1e7
+
+_TESTED_VALUES = 1 << 17
+_FEWEST_TESTED = 64  # spectra
+_MOST_TESTED = 2048
+_MOSTLY = 0.8
 
 
 def checked(recording: Recording) -> Recording:
@@ -26,11 +32,26 @@ def checked(recording: Recording) -> Recording:
         raise SourceError(
             f"its frequencies, {freqs[0]:g} to {freqs[-1]:g} MHz, are not an ordered radio band"
         )
-    if not abs(recording.reference_dm) < MAX_DM:  # written so that NaN fails too
-        raise SourceError(f"its reference DM is {recording.reference_dm:g}")
+    if not abs(recording.header_dm) < MAX_DM:  # written so that NaN fails too
+        raise SourceError(f"its reference DM is {recording.header_dm:g}")
     if recording.nsamples < FEWEST_SAMPLES:
         raise SourceError(f"it has only {recording.nsamples} samples, too few to measure the noise")
     return recording
+
+
+def check_digitising(recording: Recording) -> None:
+    """Raise `SourceError` if nearly all of its live channels are `starved_channels`."""
+    count = max(_TESTED_VALUES // len(recording.freqs_mhz), _FEWEST_TESTED)
+    count = min(count, _MOST_TESTED, recording.nsamples)
+    spectra = recording.read((recording.nsamples - count) // 2, count)
+    starved = np.count_nonzero(starved_channels(spectra))
+    live = np.count_nonzero(np.fmax.reduce(spectra) > np.fmin.reduce(spectra))
+    if starved > _MOSTLY * live:
+        raise SourceError(
+            f"{recording.name} has over {STARVED_SHARE:.0%} of its samples at one level, so its "
+            "noise is too weak for its digitiser to be measured; check the levels that it was "
+            "written with"
+        )
 
 
 def ascending(freqs_mhz: Floats) -> slice:

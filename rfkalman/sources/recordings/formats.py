@@ -11,16 +11,16 @@ from . import blimpy, psrfits, sigproc
 RECORDING_FORMATS = (sigproc, psrfits, blimpy)
 
 
-def open_recording(path: Path) -> Recording:
+def open_recording(path: Path, products: str | None = None) -> Recording:
     """Read the header of a filterbank, in either form, or of PSRFITS.
 
-    Any other file raises `NoCandidatesError`.
+    `products` is as in `ReadOptions`. Any other file raises `NoCandidatesError`.
     """
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)
     for source in RECORDING_FORMATS:
         if source.recognises(head, path):
-            return source.open_recording(path)
+            return source.open_recording(path, products)
     raise NoCandidatesError("it is neither a filterbank nor PSRFITS")
 
 

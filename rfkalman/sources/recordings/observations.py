@@ -21,10 +21,10 @@ class Observation(NamedTuple):
     recording: Recording
 
 
-def observations_in(paths: Iterable[Path]) -> list[Observation]:
+def observations_in(paths: Iterable[Path], products: str | None = None) -> list[Observation]:
     """Open some files, and join those that follow one another. An error names its file."""
     distinct = list({path.resolve(): path for path in paths}.values())
-    parts = [_opened(path) for path in distinct]
+    parts = [_opened(path, products) for path in distinct]
     return [
         Observation(tuple(distinct[i] for i in places), joined([parts[i] for i in places]))
         for places in in_sequence(parts)
@@ -50,8 +50,8 @@ def numbered_like(path: Path) -> list[Path]:
     return sorted(each for each in found if pattern.fullmatch(each.name))
 
 
-def _opened(path: Path) -> Recording:
+def _opened(path: Path, products: str | None) -> Recording:
     try:
-        return open_recording(path)
+        return open_recording(path, products)
     except SourceError as error:
         raise SourceError(f"{path.name}: {cause_of(error)}") from error

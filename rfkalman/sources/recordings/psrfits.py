@@ -27,6 +27,7 @@ from ..units import in_mhz, sexagesimal_position
 from .candidates import requested
 from .checks import ascending, checked
 from .joins import RecordedStretch, spliced
+from .products import summed_count
 from .samples import SAMPLE_BITS, is_signed, places_to_test
 from .subint import SubintColumn, SubintTable, rows_before, unbroken_runs
 
@@ -47,12 +48,14 @@ def recognises(head: bytes, path: Path) -> bool:
 
 def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
     """The one candidate that `options` name."""
-    return requested(open_recording(path), options, cursor)
+    return requested(path, options, cursor)
 
 
-def open_recording(path: Path) -> Recording:
+def open_recording(path: Path, products: str | None = None) -> Recording:
     """Read the headers and the first row's frequencies. A truncated file keeps its whole rows."""
     primary, header, table = _open(path)
+    if products and table.npol == MAX_POLARISATIONS:
+        table = replace(table, summed_pols=summed_count(table.npol, (products,)))
     nrows = _whole_rows(table, header)
     table = _with_true_sign(table, nrows)
     nsamples = nrows * table.per_row
@@ -162,7 +165,7 @@ def _open(path: Path) -> tuple[Header, Header, SubintTable]:
         nbits=nbits,
         per_row=int(_number(header, "NSBLK")),
         signed=is_signed_type or bool(_number(header, "SIGNINT")),
-        zero=_number(header, "ZERO_OFF"),
+        zero=abs(_number(header, "ZERO_OFF")),  # some writers give what is to be added
         summed_pols=1 if is_stokes else 2,
     )
     _check_table(table, header)

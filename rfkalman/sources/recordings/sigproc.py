@@ -20,16 +20,17 @@ from ..base import MAX_CHANNELS, MAX_POLARISATIONS, Batch, ReadOptions, Truncate
 from ..units import in_mhz, sigproc_position
 from .candidates import requested
 from .checks import ascending, checked
+from .products import possible_products, summed_count
 from .samples import SAMPLE_BITS, blank, is_signed, places_to_test, unpack_bits
 
 logger = logger_of(__name__)
 
 _KEYS_BY_LAYOUT = {
-    "<i": "telescope_id machine_id data_type barycentric pulsarcentric nbits nsamples "
+    "i": "telescope_id machine_id data_type barycentric pulsarcentric nbits nsamples "
     "nchans nifs nbeams ibeam nbins",
-    "<d": "az_start za_start src_raj src_dej tstart tsamp fch1 foff fchannel refdm refrf period",
-    "<q": "npuls",
-    "<b": "signed",
+    "d": "az_start za_start src_raj src_dej tstart tsamp fch1 foff fchannel refdm refrf period",
+    "q": "npuls",
+    "b": "signed",
 }
 _NUMBER_LAYOUTS = {key: layout for layout, keys in _KEYS_BY_LAYOUT.items() for key in keys.split()}
 _TEXT_KEYS = ("rawdatafile", "source_name")
@@ -41,27 +42,33 @@ _MAX_ENTRIES = MAX_CHANNELS + 4 * (len(_NUMBER_LAYOUTS) + len(_TEXT_KEYS) + len(
 _MAX_TEXT_BYTES = 4096
 _LONGEST_KEY_BYTES = 20
 _LONGEST_UNKNOWN_BYTES = 1 << 16  # of other keys and their values, in a row
-_KNOWN_KEY = re.compile(
-    b"|".join(
-        re.escape(struct.pack("<i", len(key)) + key.encode())
-        for key in (*_NUMBER_LAYOUTS, *_TEXT_KEYS, *_MARKERS, "HEADER_END")
+_SUB_BANDS = 6  # a data_type: each band was dedispersed by itself, so the sweep remains
+_BYTE_ORDERS = "<>"  # that of the machine which wrote it
+_KNOWN_KEY = {
+    order: re.compile(
+        b"|".join(
+            re.escape(struct.pack(f"{order}i", len(key)) + key.encode())
+            for key in (*_NUMBER_LAYOUTS, *_TEXT_KEYS, *_MARKERS, "HEADER_END")
+        )
     )
-)
-_ANY_KEY = re.compile(rb"[\x01-\x50]\0\0\0([!-~]+)")
+    for order in _BYTE_ORDERS
+}
+_ANY_KEY = re.compile(rb"(?:[\x01-\x50]\0\0\0|\0\0\0[\x01-\x50])([!-~]+)")
+_STARTS = {struct.pack(f"{order}i", 12) + b"HEADER_START": order for order in _BYTE_ORDERS}
 
 
 def recognises(head: bytes, path: Path) -> bool:
     """Whether the file starts with SIGPROC's first key, after that key's length."""
-    return head.startswith(b"\x0c\x00\x00\x00HEADER_START")
+    return head.startswith(tuple(_STARTS))
 
 
 def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
     """The one candidate that `options` name."""
-    return requested(open_recording(path), options, cursor)
+    return requested(path, options, cursor)
 
 
-def open_recording(path: Path) -> Recording:
-    """Read the header. Two polarisations are summed; of four, the first is the total intensity."""
+def open_recording(path: Path, products: str | None = None) -> Recording:
+    """Read the header. Two polarisations are summed, and of four those that make the total."""
     with path.open("rb") as file:
         header = read_header(file)
         start = file.tell()
@@ -78,19 +85,23 @@ def open_recording(path: Path) -> Recording:
         raw = np.fromfile(path, np.uint8, count * spectrum_bytes, offset=offset)
         return raw.reshape(count, spectrum_bytes)
 
+    def products_in(raw: NDArray[np.uint8], signed: bool) -> np.ndarray:
+        return _decoded(raw, header, signed).reshape(len(raw), npol, header.nchans)
+
     signed = False
-    if header.nbits in (8, 16) and nsamples:
-        places = places_to_test(nsamples, header.nchans * npol)
+    possible: tuple[str, ...] = ()
+    if nsamples and (header.nbits in (8, 16) or npol == MAX_POLARISATIONS):
+        places = places_to_test(nsamples, header.nchans)
         tested = np.concatenate([read_raw(place.start, len(place)) for place in places])
-        first_pol = tested.view(f"<u{header.nbits // 8}")[:, : header.nchans]
-        signed = is_signed(first_pol, header.signed != 0)  # programs write either 1 or -1
+        if header.nbits in (8, 16):  # programs write signed as either 1 or -1
+            signed = is_signed(products_in(tested, False)[:, 0], header.signed != 0)
+        possible = possible_products(products_in(tested, signed), products)
 
     def read_samples(first: int, count: int) -> Floats:
         raw = read_raw(first, count)
-        values = _decoded(raw, header.nbits, signed)
-        values = values.reshape(count, npol, header.nchans)[:, :, order]
+        values = products_in(raw, signed)[:, :, order]
         total = values[:, 0].astype(np.float32, order="C")
-        if npol == 2:
+        if summed_count(npol, possible) == 2:
             total += values[:, 1]
         total[blank(raw)] = np.nan
         return total
@@ -104,7 +115,9 @@ def open_recording(path: Path) -> Recording:
         read=read_samples,
         start_mjd=header.tstart,
         source=header.source_name,
-        reference_dm=header.refdm,
+        reference_dm=0.0 if header.data_type == _SUB_BANDS else header.refdm,
+        header_dm=header.refdm,
+        products=possible,
         beam=header.ibeam,
         ra_deg=ra_deg,
         dec_deg=dec_deg,
@@ -140,13 +153,14 @@ def _usable_samples(path: Path, header: Header, present: int) -> int:
     return min(present, declared) if declared > 0 else present
 
 
-def _decoded(raw: NDArray[np.uint8], nbits: int, signed: bool) -> np.ndarray:
+def _decoded(raw: NDArray[np.uint8], header: Header, signed: bool) -> np.ndarray:
+    nbits = header.nbits
     if nbits < 8:
         return unpack_bits(raw, nbits, low_bits_first=True, signed=signed)
     if nbits == 32:
-        return raw.view("<f4")
+        return raw.view(f"{header.byte_order}f4")
     kind = "i" if signed else "u"
-    return raw.view(f"<{kind}{nbits // 8}")
+    return raw.view(f"{header.byte_order}{kind}{nbits // 8}")
 
 
 @lru_cache  # a file is opened many times in a run
@@ -172,8 +186,10 @@ class Header:
         How many spectra there are, or 0 if the file does not say.
     signed
         Other than 0 if the samples may be signed.
-    refdm
-        The DM that has been removed already, in pc/cm³.
+    refdm, data_type
+        The DM that has been removed, in pc/cm³, and SIGPROC's number for the kind of data.
+    byte_order
+        Of the header and the samples, as `struct` writes it.
     ibeam, source_name
         The beam's number, and what the telescope was pointed at.
     src_raj, src_dej
@@ -193,6 +209,8 @@ class Header:
     nsamples: int = 0
     signed: int = 0
     refdm: float = 0.0
+    data_type: int = 1
+    byte_order: str = "<"
     ibeam: int | None = None
     source_name: str | None = None
     src_raj: float | None = None
@@ -202,7 +220,8 @@ class Header:
 
 def read_header(file: BinaryIO) -> Header:
     """Read the header at the start of `file`, and leave the file at its first sample."""
-    values = _entries(file)
+    start = file.read(len(next(iter(_STARTS))))
+    values = _entries(file, _STARTS.get(start, "<"))
     for key in _REQUIRED_KEYS:
         if key not in values:
             raise SourceError(f"its header has no {key}")
@@ -210,32 +229,32 @@ def read_header(file: BinaryIO) -> Header:
     return Header(**{key: value for key, value in values.items() if key in used})
 
 
-def _entries(file: BinaryIO) -> dict[str, Any]:
-    values: dict[str, Any] = {"fchannel": [], "unknown_keys": []}
+def _entries(file: BinaryIO, order: str) -> dict[str, Any]:
+    values: dict[str, Any] = {"fchannel": [], "unknown_keys": [], "byte_order": order}
     for _ in range(_MAX_ENTRIES):
-        key = _next_key(file, values["unknown_keys"])
+        key = _next_key(file, order, values["unknown_keys"])
         if key == "HEADER_END":
             return values
         if key == "fchannel":
-            values[key].append(_number(file, _NUMBER_LAYOUTS[key]))
+            values[key].append(_number(file, order + _NUMBER_LAYOUTS[key]))
         elif key in _NUMBER_LAYOUTS:
-            values[key] = _number(file, _NUMBER_LAYOUTS[key])
+            values[key] = _number(file, order + _NUMBER_LAYOUTS[key])
         elif key in _TEXT_KEYS:
-            values[key] = _text(file)
+            values[key] = _text(file, order)
     raise SourceError("its header never ends")
 
 
-def _next_key(file: BinaryIO, unknown_keys: list[str]) -> str:
+def _next_key(file: BinaryIO, order: str, unknown_keys: list[str]) -> str:
     """The next key that is known. The length of another's value is not, so it is searched for."""
     start = file.tell()
     for reach in (_LONGEST_KEY_BYTES, _LONGEST_UNKNOWN_BYTES):
         file.seek(start)
         ahead = file.read(reach)
-        if found := _KNOWN_KEY.search(ahead):
+        if found := _KNOWN_KEY[order].search(ahead):
             if unknown := _ANY_KEY.match(ahead, endpos=found.start()):
-                unknown_keys.append(unknown[1][: ahead[0]].decode())
+                unknown_keys.append(unknown[1][: max(ahead[:4])].decode())
             file.seek(start + found.start())
-            return _text(file)
+            return _text(file, order)
     if len(ahead) < _LONGEST_UNKNOWN_BYTES:
         raise TruncatedError("it is truncated in its header, or that has no HEADER_END")
     raise SourceError("its header has no HEADER_END, so its samples cannot be found")
@@ -246,8 +265,8 @@ def _number(file: BinaryIO, layout: str) -> float:
     return number
 
 
-def _text(file: BinaryIO) -> str:
-    length = int(_number(file, "<i"))
+def _text(file: BinaryIO, order: str) -> str:
+    length = int(_number(file, f"{order}i"))
     check_size("bytes of header text", length, _MAX_TEXT_BYTES, least=0)
     return _exactly(file, length).decode(errors="replace")
 

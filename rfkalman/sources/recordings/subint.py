@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -109,17 +110,23 @@ class SubintTable:
             return np.nan
         return float(np.fromfile(self.path, column.dtype, 1, offset=self._offset(row, column))[0])
 
+    @cached_property
+    def _first_weights(self) -> Floats:
+        weights = self.cell(0, "DAT_WTS", 1.0)[0]
+        return np.where(weights > 0, weights, 1.0)
+
     def _row_intensity(self, row: int, first: int, count: int) -> Floats:
         raw = self.raw(row, first, count)
         summed = slice(self.summed_pols)
         values = self._decoded(raw).reshape(count, self.npol, self.nchan)
         scaled = values[:, summed].astype(np.float32)
-        weights = self.cell(row, "DAT_WTS", 1.0)[0]
+        # A weight that changed by row would put steps in the baseline, so later rows only flag.
+        weights = np.where(self.cell(row, "DAT_WTS", 1.0)[0] > 0, self._first_weights, np.nan)
         with np.errstate(all="ignore"):
             scaled -= self.zero
             scaled *= self.cell(row, "DAT_SCL", 1.0)[summed]
             scaled += self.cell(row, "DAT_OFFS", 0.0)[summed]
-            total = scaled.sum(axis=1) * np.where(weights > 0, weights, np.nan).astype(np.float32)
+            total = scaled.sum(axis=1) * weights.astype(np.float32)
         total[blank(raw)] = np.nan
         return total
 

@@ -94,7 +94,9 @@ def waterfall_candidate(
     except NoSamplesError:
         return Candidate(fields, status=TOO_FEW_CHANNELS)
     sample_ms = 1e3 * (labels.sample_s or math.nan)
-    burst, snr = cut_burst(values, pulse, freqs_mhz, sample_ms, dm=fields["canddm"])
+    burst, snr = cut_burst(
+        values, pulse, freqs_mhz, sample_ms, dm=fields["canddm"], mask_sigma=options.mask_sigma
+    )
     fields |= {"candId": f"{name}_i{pulse.start}", "snr1": snr, "integration": pulse.start}
     return Candidate(fields | _timing(pulse, len(values), labels), burst)
 
@@ -121,14 +123,14 @@ def _pulse(values: Floats, labels: Labels, options: ReadOptions) -> Pulse:
         raise SourceError(f"--width {options.width} leaves no noise in its {ntime} samples")
     widths = trial_widths(ntime, options.width, labels.sample_s)
     if options.time is None:
-        return find_pulse(values, widths)
+        return find_pulse(values, widths, None, options.mask_sigma)
     if labels.sample_s is None:
         raise SourceError("it does not give its sample time, so --time cannot be used")
     sample = options.time / labels.sample_s
     if not 0 <= sample < ntime:
         raise SourceError(f"--time {options.time:g} is outside its {ntime * labels.sample_s:g} s")
     slack = max(_TIME_SLACK_SAMPLES, options.width or 0)
-    return find_pulse(values, widths, (sample - slack, sample + slack))
+    return find_pulse(values, widths, (sample - slack, sample + slack), options.mask_sigma)
 
 
 def _timing(pulse: Pulse, ntime: int, labels: Labels) -> Document:

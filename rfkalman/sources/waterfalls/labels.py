@@ -17,7 +17,9 @@ FREQ_FIRST = "freq,time"
 
 # The arrays that are known by name, and the order of their axes where their writers fix it.
 ARRAY_NAMES = {"data_freq_time": TIME_FIRST, "wfall": FREQ_FIRST, "waterfall": None, "data": None}
-FREQ_NAMES = ("freqs", "freqs_mhz", "dfs", "frequencies", "freq", "plot_freq")
+FREQ_NAMES: tuple[str, ...] = ("freqs", "freqs_mhz", "dfs", "frequencies", "freq", "plot_freq")
+FREQ_NAMES += ("center_freq_mhz", "centre_freq_mhz", "freq_mhz", "frequency_mhz", "frequencies_mhz")
+_SAMPLE_NAMES = ("tsamp", "dt", "tbin")
 
 # Each unit in MHz or in seconds.
 _UNITS = {"hz": 1e-6, "khz": 1e-3, "mhz": 1.0, "ghz": 1e3}
@@ -139,7 +141,11 @@ def _sample_s(values: Mapping[str, object]) -> float | None:
         steps_ms = np.diff(np.asarray(values["plot_time"], float).ravel())
         step_ms = float(np.median(steps_ms)) if steps_ms.size else 0.0
         return step_ms / 1e3 if 0 < step_ms < np.inf else None
-    sample = number(values, "tsamp", "dt", "tbin")
+    for unit in ("s", "ms", "us"):
+        sample = number(values, *(f"{name}_{unit}" for name in _SAMPLE_NAMES))
+        if sample and sample > 0:
+            return sample * _UNITS[unit]
+    sample = number(values, *_SAMPLE_NAMES)
     if sample is None or sample <= 0:
         return None
     return sample * _unit(values, "time_unit", "s")

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...model.arrays import Bools, Floats
 from ...model.burst import Beam, Burst, Fit
-from ...model.method import MASK_SIGMA
 from ...model.physics import dispersion_delay_s
 from ...statistic import template
 from ...statistic.pattern import unit
@@ -63,9 +62,7 @@ def fit_of(burst: Burst, beam: Beam) -> Fit | None:
 
 def _live_channels(burst: Burst, beam: Beam) -> Bools:
     live = (burst.noise.std > 0) & (beam.direction > 0) & np.isfinite(burst.spectrum)
-    if burst.noise.outlier_sigmas is not None:
-        live &= burst.noise.outlier_sigmas <= MASK_SIGMA
-    return live
+    return burst.noise.unmasked(live, beam.mask_sigma)
 
 
 def _data_of(beam: Beam, rows: slice, live: Bools) -> Data:

@@ -23,7 +23,7 @@ _CLEAR = 5.0
 _LEAST_WHITE_FLOOR = 0.05  # of the rows
 _LEAST_FLOOR = 0.18  # if it is not white
 _FLOOR_PARTS = (6, 24)  # whose means show whether it is flat
-_LOW_PARTS = 12  # the floor is first taken to be the lowest stretch of this part of the rows
+_LOW_PARTS = 8  # the floor is first taken to be the lowest stretch of this part of the rows
 _ROUNDS = 4
 _WIDEST_FEATURE = 0.25  # of the rows
 # Wings under the noise are taken to be this share of a feature's length, or of all the rows.

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...model.arrays import Floats, Ints
 from ...model.burst import Noise
-from ...model.method import DEFAULT_Q, MASK_SIGMA, SPIKE_SIGMA
+from ...model.method import DEFAULT_Q, SPIKE_SIGMA
 from ...statistic.filter import forms_of
 from ...statistic.jit import kernel
 from ...statistic.pattern import Pattern, steps_between, usable
@@ -18,7 +18,7 @@ from ...statistic.tail import Tail
 from .correlation import adjacent_correlation, decorrelated
 from .spikes import without_spikes
 
-# The summary is saved and outlives any settings, so it is always made with the default ones.
+# The summary is saved and outlives any settings, so it is made with the default bank.
 _Q = np.array(DEFAULT_Q)
 _FEWEST_NEIGHBOURS = 4  # fewer have no level to speak of once the strongest is set aside
 _FEWEST_PRESENT = 0.5  # share of the channels that a neighbour needs
@@ -41,6 +41,7 @@ def with_environment(
     trigger: Floats,
     walked: Floats,
     place: int | None,
+    mask_sigma: float,
 ) -> Noise:
     """`noise` with what the neighbours show, each treated as the candidate will be.
 
@@ -54,11 +55,10 @@ def with_environment(
         Each channel's place along the random walk.
     place
         How many of the neighbours come before the burst, if that is known.
+    mask_sigma
+        The limit for the channels that are looked at.
     """
-    clean = usable(noise.std)
-    if noise.outlier_sigmas is not None:
-        clean &= noise.outlier_sigmas <= MASK_SIGMA
-    channels = np.flatnonzero(clean)
+    channels = np.flatnonzero(noise.unmasked(usable(noise.std), mask_sigma))
     if len(block) < _FEWEST_NEIGHBOURS or len(channels) < _FEWEST_CHANNELS:
         return noise
     pattern = Pattern.whitened(trigger[channels], steps_between(walked, channels))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ...model.arrays import Bools, Floats, Ints
 from ...model.burst import Burst, Noise
+from ...model.method import MASK_SIGMA
 from ...statistic.jit import kernel
 from ...statistic.pattern import positions
 from .environment import with_environment
@@ -23,7 +24,9 @@ _WING_SIGMA = 2  # a wing is followed for as long as it stands this far above th
 _COMPONENT_SIGMA = 6  # noise does not reach this, so the row holds another pulse
 _MOST_COMPONENTS = 0.1  # of the rows; any more are the noise's own character
 
-_HIGHEST = np.iinfo(np.uint8).max
+# Z-scores are rounded up to eighths, which half precision holds exactly as far as this.
+_HIGHEST = 255
+_STEPS_PER_SIGMA = 8
 
 
 def estimate(
@@ -34,6 +37,7 @@ def estimate(
     zero_mean: bool = False,
     place: int | None = None,
     scaled_by: Ints | None = None,
+    mask_sigma: float = MASK_SIGMA,
 ) -> Burst:
     """Remove the baseline of `spectrum`, and describe its noise.
 
@@ -53,6 +57,8 @@ def estimate(
     scaled_by : (nchan,), optional
         If each channel was divided by the deviation of the samples that make up the block, how
         many those were.
+    mask_sigma
+        Channels beyond it are left out of the test of the neighbours.
     """
     block = np.ascontiguousarray(block, dtype=np.float64)
     stats = moments(block)
@@ -88,7 +94,7 @@ def estimate(
     )
     trigger = noise.std if weights is None else noise.std * weights
     walked = positions(len(spectrum), freqs_mhz)
-    noise = with_environment(noise, block, baseline, trigger, walked, place)
+    noise = with_environment(noise, block, baseline, trigger, walked, place, mask_sigma)
     return Burst(spectrum - baseline, noise, freqs_mhz, weights)
 
 
@@ -151,7 +157,7 @@ def off_pulse(profile: Floats, peak: int) -> Bools:
     return clear
 
 
-def outlier_sigmas(stats: Moments) -> NDArray[np.uint8]:
+def outlier_sigmas(stats: Moments) -> NDArray[np.float16]:
     """Each channel's largest modified Z-score in variance, skewness and kurtosis, rounded up.
 
     The variance is compared with that of nearby channels, and no score is taken against a scatter
@@ -159,12 +165,13 @@ def outlier_sigmas(stats: Moments) -> NDArray[np.uint8]:
     does no harm.
     """
     live = np.flatnonzero(stats.squares > 0)
-    sigmas = np.zeros(len(stats.mean), dtype=np.uint8)
+    sigmas = np.zeros(len(stats.mean), dtype=np.float16)
     if len(live) > 2 * TREND_REACH:
         errors = _in_sampling_errors(
             stats.counts[live], stats.squares[live], stats.cubes[live], stats.fourths[live]
         )
-        sigmas[live] = np.fmin(np.ceil(_modified_z_scores(errors).max(axis=0)), _HIGHEST)
+        steps = np.ceil(_STEPS_PER_SIGMA * _modified_z_scores(errors).max(axis=0))
+        sigmas[live] = np.fmin(steps / _STEPS_PER_SIGMA, _HIGHEST)
     return sigmas
 
 

@@ -26,6 +26,7 @@ _COMMONEST = 3
 _MANY_VALUED = 0.1  # samples that agree less often than this cannot favour one value by chance
 _FILL_SIGMA = 4  # how clearly a value must be too common, to be taken for a fill
 _HIGHEST_RATE = 0.999
+STARVED_SHARE = 0.92  # with 94% at one level, the next is 4σ away, and is clipped as an outlier
 
 
 class _Favourite(NamedTuple):
@@ -58,8 +59,22 @@ def without_padding(waterfall: Floats) -> Floats:
     """A copy of `waterfall` (ntime, nchan) with NaN wherever it is padding.
 
     One more sample goes at each end of a stretch, since averaging or resizing mixes the two there.
-    A pulse that saturates the digitiser is constant too, and stays.
+    A pulse that saturates the digitiser is constant too, and stays. `starved_channels` go too.
     """
+    masked, is_starved = _unpadded(waterfall)
+    masked[:, is_starved] = np.nan
+    return masked
+
+
+def starved_channels(waterfall: Floats) -> Bools:
+    """Those whose signal is so weak for its digitiser that nearly every sample has one value.
+
+    The few others lie many σ from it, so that any chance meeting of them looks like a burst.
+    """
+    return _unpadded(waterfall)[1]
+
+
+def _unpadded(waterfall: Floats) -> tuple[Floats, Bools]:
     waterfall = np.ascontiguousarray(waterfall)
     favourite = _Favourite(*_tally(waterfall, _most_repeated(waterfall)))
     rates = _repeat_rates(waterfall, favourite)
@@ -71,7 +86,14 @@ def without_padding(waterfall: Floats) -> Floats:
         highest = np.fmax.reduce(waterfall, axis=1)
         constant = highest == np.fmin.reduce(waterfall, axis=1)
         masked[constant & (highest < np.fmax.reduce(highest))] = np.nan
-    return masked
+    is_starved = (favourite.own > STARVED_SHARE / (1 - STARVED_SHARE) * favourite.others) & (
+        favourite.others > 0
+    )
+    if is_starved.any():  # unless that was all padding
+        left = masked[:, is_starved]
+        at_favourite = (left == favourite.value[is_starved]).sum(axis=0)
+        is_starved[is_starved] = at_favourite > STARVED_SHARE * np.isfinite(left).sum(axis=0)
+    return masked, is_starved
 
 
 def _repeat_rates(waterfall: Floats, favourite: _Favourite) -> Floats:
