@@ -83,6 +83,8 @@ class ScoringConfig(Section):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.mask_sigma == int(self.mask_sigma):  # stored hashes have a whole one as an int
+            object.__setattr__(self, "mask_sigma", int(self.mask_sigma))
         if not self.q:
             raise ConfigError("scoring.q needs at least one value")
         if self.sefd == 0:
@@ -92,8 +94,6 @@ class ScoringConfig(Section):
     def fingerprint(self) -> str:
         """The hash stored as ``kalman_config``. It depends on the values alone."""
         values = hashed_values(self, ALWAYS_HASHED, LEFT_OUT_AT)
-        if self.mask_sigma == int(self.mask_sigma):  # as releases that took no other hashed it
-            values["mask_sigma"] = int(self.mask_sigma)
         return short_hash(repr(list(values.items())), digits=12)
 
 

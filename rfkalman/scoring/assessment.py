@@ -125,10 +125,7 @@ def _flags(burst: Burst, findings: Findings, band_snr: float) -> tuple[str, ...]
     raised = [verdict.flag for verdict in findings.verdicts.standing if verdict.flagged]
     if burst.fit is not None and burst.fit.residual_snr and not findings.verdicts.interference:
         raised.append("poor_fit")
-    path_snr = findings.verdicts.fields().get("kalman_path_snr", 0.0)
-    own_snr = max(band_snr, path_snr, burst.unresolved_snr)
-    is_conflict = own_snr > max(_CONFLICT_SNR, _CONFLICT_RATIO * findings.snr.item())
-    if is_conflict and not findings.verdicts.interference:
+    if _is_conflicting(burst, findings, band_snr) and not findings.verdicts.interference:
         raised.append("conflicting_snr")
     if burst.clipped > _CLIPPED_SHARE and findings.snr.item() > _CLIPPED_SNR:
         raised.append("clipped")
@@ -137,3 +134,12 @@ def _flags(burst: Burst, findings: Findings, band_snr: float) -> tuple[str, ...]
     if burst.binned:
         raised.append("binned_spectrum")
     return tuple(sorted(set(raised), key=place_of)) if raised else ()
+
+
+def _is_conflicting(burst: Burst, findings: Findings, band_snr: float) -> bool:
+    """Whether another of its own measures says that it is far brighter than its score."""
+    snr = findings.snr.item()
+    if snr < _CONFLICT_SNR:  # a pulse that stands out from a drift is not in doubt
+        band_snr = max(band_snr, burst.unresolved_snr)
+    path_snr = findings.verdicts.fields().get("kalman_path_snr", 0.0)
+    return max(band_snr, path_snr) > max(_CONFLICT_SNR, _CONFLICT_RATIO * snr)

@@ -24,6 +24,8 @@ _BASELINE_ROWS = 512
 # Samples beyond this are left out of a channel's noise. One Gaussian sample in 16,000 is.
 _CLIP_SIGMA = 4.0
 _CLIPPINGS = 2
+# With this share of a channel at one level, clipping may leave out all its other samples.
+_STARVED_SHARE = 0.92
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,8 @@ def blocks(recording: Recording, level: Level, mask_sigma: float) -> Iterator[Bl
         if any(sample in gap and stop * level.factor <= gap.stop for gap in recording.gaps):
             continue
         rows = (stop - start) * level.fine_rows
-        raw = dedispersed(recording, recording.reference_dm, sample, rows, level.fine_factor)
+        dm = recording.reference_dm
+        raw = dedispersed(recording, dm, sample, rows, level.fine_factor, _STARVED_SHARE)
         data = np.ascontiguousarray(raw.T)
         good = _normalise(data)
         if mask_sigma:  # on clipped samples, so that a bright burst cannot mask its own channels

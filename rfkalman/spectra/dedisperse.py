@@ -11,7 +11,7 @@ from ..model.arrays import Floats, Ints
 from ..model.method import MASK_SIGMA
 from ..model.physics import dispersion_delay_s
 from ..statistic.jit import kernel
-from .noise.padding import without_padding
+from .noise.padding import STARVED_SHARE, without_padding
 from .pulse import Pulse
 
 _READ_VALUES = 1 << 22  # read at a time, which bounds the memory whatever the sweep
@@ -91,7 +91,14 @@ class Cutout:
     factor: int
 
 
-def dedispersed(recording: Recording, dm: float, start: int, rows: int, factor: int = 1) -> Floats:
+def dedispersed(
+    recording: Recording,
+    dm: float,
+    start: int,
+    rows: int,
+    factor: int = 1,
+    starved_share: float = STARVED_SHARE,
+) -> Floats:
     """A dedispersed window (rows, nchan), with NaN outside the recording and for padding.
 
     Parameters
@@ -100,6 +107,8 @@ def dedispersed(recording: Recording, dm: float, start: int, rows: int, factor: 
         Its first sample, at the top of the band.
     factor
         Samples summed into each row; a power of 2.
+    starved_share
+        As for `without_padding`.
     """
     delays = start + recording.delays(dm)
     window = np.zeros((rows, len(delays)), dtype=np.float32)
@@ -115,7 +124,7 @@ def dedispersed(recording: Recording, dm: float, start: int, rows: int, factor: 
         )
     samples = delays + factor * np.arange(rows)[:, None]
     window[(samples < 0) | (samples + factor > recording.nsamples)] = np.nan
-    return without_padding(window)
+    return without_padding(window, starved_share)
 
 
 def centred(recording: Recording, dm: float, sample: int, width: int, factor: int = 1) -> Cutout:

@@ -163,6 +163,8 @@ def _is_usual(cells: list[str], kinds: list[str]) -> bool:
     for cell, kind in zip(cells, kinds, strict=False):
         if kind in _WHOLE and not float(cell).is_integer():
             return False
+        if kind == "snr" and not float(cell):
+            return False
         if kind == "log2" and not 0 <= float(cell) <= _LARGEST_LOG2:
             return False
         if kind == "day" and not _is_day(cell):

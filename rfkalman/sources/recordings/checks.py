@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import SourceError
 from ...model.arrays import Floats
 from ...spectra.dedisperse import Recording
-from ...spectra.noise.padding import STARVED_SHARE, starved_channels
+from ...spectra.noise.padding import without_padding
 from ...spectra.pulse import FEWEST_SAMPLES
 
 # These bounds are far wider than any search needs. They only catch damage and wrong units.
@@ -20,7 +20,8 @@ _HIGHEST_MHZ = 1e7
 _TESTED_VALUES = 1 << 17
 _FEWEST_TESTED = 64  # spectra
 _MOST_TESTED = 2048
-_MOSTLY = 0.8
+_STARVED_SHARE = 0.94  # with so much at one level, the next is 4σ away
+_LEAST_USABLE = 0.3
 
 
 def checked(recording: Recording) -> Recording:
@@ -40,15 +41,17 @@ def checked(recording: Recording) -> Recording:
 
 
 def check_digitising(recording: Recording) -> None:
-    """Raise `SourceError` if nearly all of its live channels are `starved_channels`."""
+    """Raise `SourceError` if most of its live channels are nearly always at one level."""
     count = max(_TESTED_VALUES // len(recording.freqs_mhz), _FEWEST_TESTED)
     count = min(count, _MOST_TESTED, recording.nsamples)
     spectra = recording.read((recording.nsamples - count) // 2, count)
-    starved = np.count_nonzero(starved_channels(spectra))
-    live = np.count_nonzero(np.fmax.reduce(spectra) > np.fmin.reduce(spectra))
-    if starved > _MOSTLY * live:
+    live, usable = (
+        np.count_nonzero(np.fmax.reduce(each) > np.fmin.reduce(each))
+        for each in (without_padding(spectra, 1.0), without_padding(spectra, _STARVED_SHARE))
+    )
+    if usable < _LEAST_USABLE * live:
         raise SourceError(
-            f"{recording.name} has over {STARVED_SHARE:.0%} of its samples at one level, so its "
+            f"{recording.name} has over {_STARVED_SHARE:.0%} of its samples at one level, so its "
             "noise is too weak for its digitiser to be measured; check the levels that it was "
             "written with"
         )

@@ -18,12 +18,13 @@ from .normalise import profile_of
 
 _BRIGHT_SNR = 10.0  # over white noise. A fainter burst adds little to the noise.
 # The least `_Emission.clarity` of a burst. Noise that drifts by 0.5 to 10 times its own deviation,
-# in 128 to 1,000 rows, reaches it three times in a hundred.
+# in 128 to 1,000 rows, reaches it about one time in twenty.
 _CLEAR = 5.0
 _LEAST_WHITE_FLOOR = 0.05  # of the rows
 _LEAST_FLOOR = 0.18  # if it is not white
 _FLOOR_PARTS = (6, 24)  # whose means show whether it is flat
-_LOW_PARTS = 8  # the floor is first taken to be the lowest stretch of this part of the rows
+_LOW_PARTS = 16  # the floor is first taken to be the lowest stretch of this part of the rows
+_FEWEST_LOW_ROWS = 6
 _ROUNDS = 4
 _WIDEST_FEATURE = 0.25  # of the rows
 # Wings under the noise are taken to be this share of a feature's length, or of all the rows.
@@ -90,28 +91,35 @@ def floor_of(z: Floats, pulse: slice) -> Floor:
     """
     width = pulse.stop - pulse.start
     step = max(min(width // _ROWS_ACROSS_PULSE, len(z) // _MOST_ROWS), 1)
-    bands = _bands(z, pulse)
-    series = [_summed(profile_of(band), step) for band in bands]
-    count = int(np.isfinite(series[0]).sum())
-    if count < 2 * min(_FLOOR_PARTS):
+    profiles = _profiles(z, pulse, step)
+    if profiles is None:
         return Floor()
-    lowest = _lowest_stretch(np.sum(series, axis=0))
-    lowest_rows = np.repeat(lowest, step)[: len(z)]
-    profiles = _Profiles(series, [_thermal_noise(band[lowest_rows]) for band in bands], lowest)
-    limit = math.sqrt(2 * math.log(count)) + 0.5  # the S/N that white noise seldom reaches
-    found = _emission(profiles, limit)
+    limit = math.sqrt(2 * math.log(len(z) / step)) + 0.5  # the S/N that white noise seldom reaches
+    first = found = _emission(profiles, limit)
+    peak = slice(first.peak.start * step, first.peak.stop * step)
+    low = np.repeat(first.floor | profiles.lowest, step)[: len(z)]
+    if first.peak.snr < _BRIGHT_SNR or not _is_broad(z, peak, low):
+        return Floor()
     is_clear = found.clarity > _CLEAR and found.share_left >= _LEAST_WHITE_FLOOR
     while not is_clear and found.share_left < _LEAST_FLOOR and limit < found.peak.snr:
         limit *= 2  # real noise is seldom quite white
         found = _emission(profiles, limit)
         is_clear = found.clarity > _CLEAR and found.share_left >= _LEAST_FLOOR
-    peak = slice(found.peak.start * step, found.peak.stop * step)
-    rows = np.repeat(found.floor, step)[: len(z)]
-    if found.peak.snr < _BRIGHT_SNR or not _is_broad(z, peak, rows):
-        return Floor()
     if is_clear:
-        return Floor(rows)
-    return Floor(unresolved_snr=0.0 if rows[pulse].all() else found.peak.snr)
+        return Floor(np.repeat(found.floor, step)[: len(z)])
+    return Floor(unresolved_snr=0.0 if low[pulse].all() else first.peak.snr)
+
+
+def _profiles(z: Floats, pulse: slice, step: int) -> _Profiles | None:
+    """Those of `z` in sums of `step` rows, or None if it has too few."""
+    bands = _bands(z, pulse)
+    series = [_summed(profile_of(band), step) for band in bands]
+    total = np.sum(series, axis=0)
+    if np.isfinite(total).sum() < _LOW_PARTS:
+        return None
+    lowest = _lowest_stretch(total)
+    rows = np.repeat(lowest, step)[: len(z)]
+    return _Profiles(series, [_thermal_noise(band[rows]) for band in bands], lowest)
 
 
 def _bands(z: Floats, pulse: slice) -> list[Floats]:
@@ -165,7 +173,7 @@ def _roughness(floor: Floats, thermal: float) -> float:
 
 def _lowest_stretch(profile: Floats) -> Bools:
     (recorded,) = np.nonzero(np.isfinite(profile))
-    length = max(len(recorded) // _LOW_PARTS, 1)
+    length = max(len(recorded) // _LOW_PARTS, _FEWEST_LOW_ROWS)
     start = int(_running_sums(profile[recorded], length).argmin())
     rows = np.zeros(len(profile), dtype=bool)
     rows[recorded[start : start + length]] = True

@@ -26,7 +26,7 @@ _COMMONEST = 3
 _MANY_VALUED = 0.1  # samples that agree less often than this cannot favour one value by chance
 _FILL_SIGMA = 4  # how clearly a value must be too common, to be taken for a fill
 _HIGHEST_RATE = 0.999
-STARVED_SHARE = 0.92  # with 94% at one level, the next is 4σ away, and is clipped as an outlier
+STARVED_SHARE = 0.985  # of a channel's samples at one level, which leaves too few to give its noise
 
 
 class _Favourite(NamedTuple):
@@ -55,26 +55,15 @@ class _Favourite(NamedTuple):
         return (self.agreeing + 1) / (self.others + 2)
 
 
-def without_padding(waterfall: Floats) -> Floats:
+def without_padding(waterfall: Floats, starved_share: float = STARVED_SHARE) -> Floats:
     """A copy of `waterfall` (ntime, nchan) with NaN wherever it is padding.
 
     One more sample goes at each end of a stretch, since averaging or resizing mixes the two there.
-    A pulse that saturates the digitiser is constant too, and stays. `starved_channels` go too.
+    A pulse that saturates the digitiser is constant too, and stays.
+
+    A channel goes too if its signal is so weak for its digitiser that the `starved_share` of it has
+    one value. The few others lie many σ out, so any chance meeting of them would look like a burst.
     """
-    masked, is_starved = _unpadded(waterfall)
-    masked[:, is_starved] = np.nan
-    return masked
-
-
-def starved_channels(waterfall: Floats) -> Bools:
-    """Those whose signal is so weak for its digitiser that nearly every sample has one value.
-
-    The few others lie many σ from it, so that any chance meeting of them looks like a burst.
-    """
-    return _unpadded(waterfall)[1]
-
-
-def _unpadded(waterfall: Floats) -> tuple[Floats, Bools]:
     waterfall = np.ascontiguousarray(waterfall)
     favourite = _Favourite(*_tally(waterfall, _most_repeated(waterfall)))
     rates = _repeat_rates(waterfall, favourite)
@@ -86,14 +75,11 @@ def _unpadded(waterfall: Floats) -> tuple[Floats, Bools]:
         highest = np.fmax.reduce(waterfall, axis=1)
         constant = highest == np.fmin.reduce(waterfall, axis=1)
         masked[constant & (highest < np.fmax.reduce(highest))] = np.nan
-    is_starved = (favourite.own > STARVED_SHARE / (1 - STARVED_SHARE) * favourite.others) & (
-        favourite.others > 0
-    )
-    if is_starved.any():  # unless that was all padding
-        left = masked[:, is_starved]
-        at_favourite = (left == favourite.value[is_starved]).sum(axis=0)
-        is_starved[is_starved] = at_favourite > STARVED_SHARE * np.isfinite(left).sum(axis=0)
-    return masked, is_starved
+    (suspects,) = np.nonzero(favourite.own > starved_share * (favourite.own + favourite.others))
+    left = masked[:, suspects]  # without what was padding
+    at_favourite = (left == favourite.value[suspects]).sum(axis=0)
+    masked[:, suspects[at_favourite > starved_share * np.isfinite(left).sum(axis=0)]] = np.nan
+    return masked
 
 
 def _repeat_rates(waterfall: Floats, favourite: _Favourite) -> Floats:

@@ -82,6 +82,7 @@ def test_rows_with_any_ordinary_values_are_read_as_their_own_dialect(seed):
     }
     draw |= dict.fromkeys(["bin", "samples", "boxcar", "beam"], lambda: rng.integers(1, 300))
     draw["day"] = draw["mjd"]
+    draw["sample"] = draw["i"]
     for dialect in dialects.DIALECTS.values():
         for layout in dialect.layouts:
             kinds = layout.removesuffix(" ...").split()
