@@ -35,7 +35,7 @@ def sync(parked: bool, config: Config) -> None:
     They wait in a folder on this machine, the outbox, for example while a server is down.
     """
     from ..outbox.sender import Sender
-    from ..stores import open_store
+    from ..stores import needs_documents, open_store
 
     config.required_store()
     sender = Sender(config)
@@ -56,6 +56,10 @@ def sync(parked: bool, config: Config) -> None:
         raise StoreError(
             f"{error}; {outbox.backlog().waiting} scores wait in {outbox.directory}"
         ) from error
+    if needs_documents(config):
+        with open_store(config=config) as store:
+            if restored := store.restore(thorough=True):
+                say(f"Restored {restored} scores or labels that realfast dropped in a move")
     backlog = outbox.backlog()
     aside = sum(backlog.parked.values())
     click.echo(f"{delivery.delivered} delivered, {backlog.waiting} waiting, {aside} set aside")
@@ -91,12 +95,15 @@ def doctor(spool: Path | None, as_json: bool, preferences: Path | None, config: 
 
     The exit status is 1 if there is a problem.
     """
-    from ..doctor.checks import examine
+    from ..doctor.checks import examine, examine_kernels
+    from ..live.kernels import compile_kernels
+    from ..statistic.jit import is_cached
 
     settings_file = click.get_current_context().params["config"] or os.environ.get(
         "RFKALMAN_CONFIG"
     )
     report = examine(config, spool, preferences or (Path(settings_file) if settings_file else None))
+    report.findings.append(examine_kernels(is_cached(lambda: compile_kernels(config))))
     if as_json:
         print(json.dumps(report.as_json()))
     else:

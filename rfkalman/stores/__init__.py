@@ -8,7 +8,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from ..config import Config, ConfigLike, load_config
-from ..errors import ConfigError
+from ..errors import ConfigError, expanded
 from .protocol import Store
 
 # What people type for a server, and nobody means as the name of a file.
@@ -84,7 +84,7 @@ def file_of(store: str) -> Path | None:
                 "the store looks like a server's address; write it as http://HOST:PORT, "
                 "or if it is a file, start its name with ./"
             )
-        return Path(store).expanduser()
+        return expanded(store, "store")
     if "@" in store:
         raise ConfigError(
             "the store's URL holds credentials, which would reach logs; "

@@ -121,6 +121,14 @@ class Store(Protocol):
             The ids that no stored candidate has. All the others are labelled.
         """
 
+    def restore(self, thorough: bool = False) -> int:
+        """Put back the scores and labels that realfast dropped in moving documents; count them.
+
+        Recent ones are looked at, and if it is to be `thorough`, every label. Any other store
+        drops nothing.
+        """
+        return 0
+
     def amend(self, changes: Mapping[str, Document]) -> None:
         """Change fields that are no part of a score, such as ``kalman_known_source``.
 

@@ -14,7 +14,7 @@ from itertools import chain, count
 from typing import NamedTuple, TypeGuard
 
 from ..model.candidate import ORIGIN, RANK, SHARED_ID, Document, Record
-from ..model.statuses import NO_SNR
+from ..model.statuses import NO_SNR, NOT_RECOVERED
 from .protocol import Verdict
 
 
@@ -34,6 +34,7 @@ _BESIDE_REALFAST = {
     "l1": _Tolerance(1e-7),  # far under a pixel
     "m1": _Tolerance(1e-7),
 }
+IDENTIFYING = tuple(_BESIDE_REALFAST)  # the fields that `differences` compares
 # Our own stores round nothing, so there a search that is repeated must find what it found before.
 _FROM_ONE_SEARCH = _BESIDE_REALFAST | {
     "snr1": _Tolerance(0.0, relative=1e-4),
@@ -143,6 +144,10 @@ def verdict(record: Record, held: Document, precedence: int | None) -> Verdict:
         return "added"
     ours = _quality(record.document, record.precedence)
     theirs = _quality(held, precedence)
+    # Its data have been read again, and the user has asked for what they give.
+    is_refuted = record.forced and record.document["kalman_status"] == NOT_RECOVERED
+    if ours < theirs and is_refuted and record.scored_us > precedence % RANK:
+        return "replaced"
     if ours != theirs:
         return "replaced" if ours > theirs else "outranked"
     if record.precedence == precedence:

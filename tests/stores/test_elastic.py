@@ -58,7 +58,9 @@ def test_only_our_fields_are_written_and_no_document_is_created(host, store, pro
     assert hosts_part(host[0].get("a")) == host_document("a")
     assert host[0].get("a")["kalman_snr"] == 12.5
     assert host[0].push(host_document("z"))
-    assert [list(line) for line in proxy.bulk_lines()] == [["update"], ["doc", "detect_noop"]]
+    noting, _, *on_hosts = proxy.bulk_lines()
+    assert noting["index"]["_index"] == f"{host[0].name}-journal"
+    assert [list(line) for line in on_hosts] == [["update"], ["doc", "detect_noop"]]
     assert not any("_tags" in name for name in OUR_FIELDS)
 
 

@@ -120,6 +120,7 @@ def test_beside_realfast_only_our_fields_change_and_labels_move_with_the_documen
         final.push(before)  # realfast has copied it, and is about to delete the original
         assert store.label(["a", "unscored"], "rfi", "my_tags") == ["unscored"]
         added = {"kalman_labels": ["rfi"], "kalman_labelled_by": ["my_tags:rfi"]}
+        added["kalman_key_revision"] = 1
         assert new.get("a") == final.get("a") == before | added
         assert new.get("unscored") == host_document("unscored")
 

@@ -9,12 +9,11 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 from http import HTTPStatus
-from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 from ...config import ElasticConfig
-from ...errors import ConfigError, StoreError, cause_of
+from ...errors import ConfigError, StoreError, cause_of, expanded
 from .transport import Transport, open_transport, unlogged
 
 # A JSON object that the server takes or gives. Its shape depends on the request.
@@ -64,7 +63,7 @@ class Connection:
         self.url = url.rstrip("/")
         self._settings = settings
         self._prefix = urlsplit(self.url).path
-        if settings.ca_certs and not Path(settings.ca_certs).expanduser().is_file():
+        if settings.ca_certs and not expanded(settings.ca_certs, "elastic.ca_certs").is_file():
             raise ConfigError(f"elastic.ca_certs: there is no file {settings.ca_certs}")
         self._headers = {"accept": "application/json", **_authorization(settings)}
         self._transport: Transport | None = None

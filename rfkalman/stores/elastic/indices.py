@@ -125,10 +125,10 @@ def reachable(connection: Connection, names: Sequence[str]) -> Reach:
     return Reach(list(indices.values()), troubles)
 
 
-def look_up(connection: Connection, index: Index, ids: Sequence[str]) -> list[Json]:
+def look_up(connection: Connection, name: str, ids: Sequence[str]) -> list[Json]:
     """The index's answer about each id: whether it is ``found``, or else an ``error``."""
     # Whole documents: the server takes far longer to filter them than to send them.
-    return connection.request("POST", f"{path_of(index.name)}/_mget", {"ids": list(ids)})["docs"]
+    return connection.request("POST", f"{path_of(name)}/_mget", {"ids": list(ids)})["docs"]
 
 
 def created(connection: Connection, name: str, fields: dict[str, str]) -> list[Index]:

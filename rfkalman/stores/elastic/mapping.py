@@ -9,6 +9,7 @@ from ..query import METHOD, method_of
 KEY_PREFIX = PREFIX + "key_"
 PRECEDENCE = KEY_PREFIX + "precedence"
 INDEXED = KEY_PREFIX + "indexed"  # when realfast last indexed the candidate here, in microseconds
+REVISION = KEY_PREFIX + "revision"  # of its labels, as the journal counts them
 SPECTRUM = KEY_PREFIX + "spectrum"  # its id among the saved spectra; if absent, its own
 
 # realfast's index has no explicit mapping: its floats are 32-bit and its strings are analysed.
@@ -24,6 +25,7 @@ OUR_FIELDS: dict[str, str] = {
     **{name: field.kind for name, field in FIELDS.items() if field.ours},
     PRECEDENCE: "long",
     INDEXED: "long",
+    REVISION: "long",
     SPECTRUM: "keyword",
     **{KEY_PREFIX + name: kind for name, kind in _KEYS.items()},
 }

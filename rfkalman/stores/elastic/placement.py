@@ -129,7 +129,7 @@ class Placer:
             self.unwritable[index.name] = f"the index {index.name} cannot be mapped: {error}"
 
     def _read(self, index: Index, wanted: list[tuple[str, Place]]) -> None:
-        answers = indices.look_up(self._connection, index, [cand_id for cand_id, _ in wanted])
+        answers = indices.look_up(self._connection, index.name, [cand_id for cand_id, _ in wanted])
         for (cand_id, place), answer in zip(wanted, answers, strict=True):
             if "error" in answer:
                 cause = describe(answer["error"])

@@ -7,16 +7,17 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from ...config import Config
-from ...model.candidate import Document, Record
+from ...model.candidate import Document, Record, plain
 from ...model.fields import PREFIX
 from ...model.known import lasting
 from ...model.labels import without_labels
 from ...model.statuses import INCONCLUSIVE
 from ..protocol import Outcome, Undelivered, Verdict, Written
-from ..rules import differences, is_same, verdict
+from ..rules import IDENTIFYING, differences, is_same, verdict
 from . import bulk, mapping
 from .connection import Json
 from .indices import Index
+from .journal import NotedScore
 from .placement import Copy, Place, Placer
 from .spectra import next_spectrum_id, saved_spectrum_id
 
@@ -36,12 +37,15 @@ class WritePlan:
         The writes of its documents, and the names of the indices that they go to.
     spectrum_ids
         Under which ids its spectrum is then to be saved.
+    at_risk
+        Its score for the journal, if that goes on a document which realfast may move.
     """
 
     outcome: Outcome
     actions: list[bulk.Action] = field(default_factory=list)
     indices: set[str] = field(default_factory=set)
     spectrum_ids: set[str] = field(default_factory=set)
+    at_risk: NotedScore | None = None
 
 
 class Planner:
@@ -50,6 +54,7 @@ class Planner:
     def __init__(self, placer: Placer, config: Config) -> None:
         self._placer = placer
         self._index = config.elastic.index
+        self._moved_to = config.elastic.moved_to
         self._settle_s = config.outbox.settle_s
         self._standalone = config.elastic.mode == "standalone"
 
@@ -77,7 +82,7 @@ class Planner:
         """
         if copy.document.get(mapping.PRECEDENCE) == record.precedence:
             return True  # it is there already
-        has_settled = time.time() - record.scored_us / 1e6 >= self._settle_s
+        has_settled = abs(time.time() - record.scored_us / 1e6) >= self._settle_s  # by any clock
         return has_settled and copy.document.get("kalman_status") in (None, *INCONCLUSIVE)
 
     def _creating(self, record: Record) -> WritePlan:
@@ -98,6 +103,8 @@ class Planner:
             if kind in ("added", "replaced"):
                 changes = self._replacing(record, copy)
                 _save_spectrum(plan, changes)
+                if self._may_move(copy):
+                    plan.at_risk = _for_journal(record, copy, changes)
             elif kind == "present":  # an earlier try may have stopped short of the spectrum
                 _save_spectrum(plan, copy.document)
             # Even a record that has lost marks the document, for the search's own score to find it.
@@ -108,13 +115,15 @@ class Planner:
                 self._add(plan, copy.home, *copy.update(changes))
         return plan
 
+    def _may_move(self, copy: Copy) -> bool:
+        if self._standalone or not self._moved_to:
+            return False
+        return any(copy.home.name == each.name for each in self._placer.indices_of(self._index))
+
     def _replacing(self, record: Record, copy: Copy) -> Document:
-        """The partial update that stores `record`. Our old fields that it lacks become null."""
+        """The partial update that stores `record`."""
         new = _stored_form(record, copy.home, copy.document)
-        removed = {name: None for name in _ours(copy.document) if name != mapping.INDEXED}
-        changes = removed | (new if self._standalone else _ours(new)) | lasting(copy.document)
-        is_first_score = copy.document.get(mapping.PRECEDENCE) is None
-        return changes if is_first_score else without_labels(changes)
+        return replacement(copy.document, new if self._standalone else _ours(new))
 
     def _add(self, plan: WritePlan, index: Index, command: Json, body: Json) -> None:
         record = plan.outcome.record
@@ -128,6 +137,14 @@ class Planner:
         plan.indices.add(index.name)
 
 
+def replacement(old: Document, fields: Document) -> Document:
+    """The partial update that puts a score's `fields` on a document. Our others become null."""
+    removed = {name: None for name in _ours(old) if name not in (mapping.INDEXED, mapping.REVISION)}
+    changes = removed | fields | lasting(old)
+    is_first_score = old.get(mapping.PRECEDENCE) is None
+    return changes if is_first_score else without_labels(changes)
+
+
 def _without_document(record: Record, place: Place) -> Undelivered:
     for copy in place.copies:
         if ways := differences(record.document, copy.document):
@@ -135,6 +152,12 @@ def _without_document(record: Record, place: Place) -> Undelivered:
             return Undelivered(record, "other_candidate", reason)
     reason = f"the host has no document for it in {' or '.join(place.names)}"
     return Undelivered(record, "no_document", reason)
+
+
+def _for_journal(record: Record, copy: Copy, changes: Document) -> NotedScore:
+    candidate = {name: record.document.get(name) for name in ("candId", *IDENTIFYING)}
+    fields = {name: value for name, value in changes.items() if value is not None}
+    return NotedScore(plain(candidate), fields, copy.document.get(mapping.PRECEDENCE))
 
 
 def _stored_form(record: Record, index: Index, old: Document) -> Document:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from itertools import pairwise
 
@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import StoreError
 from ...model.arrays import Ints
 from ...model.candidate import Document
+from ...model.labels import LABEL_FIELDS
 from ...model.rescue import VERDICT
 from ..protocol import Axis
 from ..query import NUMBER_FIELDS, Condition, Query, RescueCondition
@@ -96,13 +97,20 @@ def order_of(query: Query) -> list[Json]:
     return order
 
 
-def filter_of(conditions: list[Condition]) -> Json:
-    """Only term and range clauses, so that nothing a user typed is ever parsed as a query."""
+def filter_of(conditions: list[Condition], labels: Mapping[str, Document] | None = None) -> Json:
+    """Only term and range clauses, so that nothing a user typed is ever parsed as a query.
+
+    `labels` has, by id, the true ones of any documents that have lost theirs.
+    """
     must: list[Json] = [{"exists": {"field": searchable("candId")}}]
     must_not: list[Json] = []
     for test in conditions:
         field = searchable(test.field)
-        if test.operator in _BOUNDS:
+        if labels and test.field in LABEL_FIELDS:
+            passing = [name for name, fields in labels.items() if test.holds_for(fields)]
+            others = {"filter": filter_of([test]), "must_not": {"ids": {"values": list(labels)}}}
+            must.append({"bool": {"should": [{"bool": others}, {"ids": {"values": passing}}]}})
+        elif test.operator in _BOUNDS:
             must.append(
                 or_by_verdict(test, {"range": {field: {_BOUNDS[test.operator]: test.value}}})
             )

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import base64
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from http import HTTPStatus
 
 from ...config import ElasticConfig
@@ -16,7 +17,7 @@ from ..encoding import json_of_bytes
 from ..protocol import Choice, Pruned, Undelivered
 from . import bulk, queries
 from .connection import Connection, Json, ServerError, describe
-from .indices import Index, created, look_up, path_of, resolve
+from .indices import Index, created, look_up, path_of, reachable, resolve
 from .mapping import PRECEDENCE, SPECTRUM
 
 # In place of a spectrum's id, where the score was stored without one.
@@ -60,7 +61,7 @@ def write_spectra(
         reason = f"its score is stored, but not its spectrum (or set save_spectra: false): {error}"
         return [Undelivered(record, "busy", reason) for _, record in spectra]
     refusals = bulk.send(connection, [_action(index, name, record) for name, record in spectra])
-    # A conflict means that a spectrum of at least this precedence is there already.
+    # A conflict means that a spectrum of higher precedence is there already.
     return [item.as_undelivered() for item in refusals if item.status != HTTPStatus.CONFLICT]
 
 
@@ -71,7 +72,9 @@ def read_spectra(
     indices = resolve(connection, settings.spectra_index) if ids else []
     spectra = {}
     for index in indices:
-        for cand_id, answer in zip(ids, look_up(connection, index, [*ids.values()]), strict=True):
+        for cand_id, answer in zip(
+            ids, look_up(connection, index.name, [*ids.values()]), strict=True
+        ):
             if "error" in answer:
                 raise StoreError(f"the saved spectra cannot be read: {describe(answer['error'])}")
             if answer["found"]:
@@ -81,13 +84,39 @@ def read_spectra(
 
 def _action(index: Index, name: str, record: Record) -> bulk.Action:
     # With its precedence as the version, the server itself refuses an older spectrum.
-    version = {"version": record.precedence, "version_type": "external"}
+    version = {"version": record.precedence, "version_type": "external_gte"}
     body = b'{"packed":%b}' % json_of_bytes(record.packed)
     return bulk.action_of(record, {"index": bulk.target_of(index, name) | version}, body)
 
 
+@contextmanager
+def kept_from_prunes(
+    connection: Connection, settings: ElasticConfig, names: list[str]
+) -> Iterator[None]:
+    """Save some spectra again after the block, in which their candidates are to be labelled.
+
+    A prune that has chosen one then finds its version changed, and leaves it. If the prune has
+    removed it meanwhile, this brings it back.
+    """
+    indices = reachable(connection, [settings.spectra_index]).indices if names else []
+    actions = []
+    for index in indices:
+        for answer in look_up(connection, index.name, names):
+            if answer.get("found"):
+                version = {"version": answer["_version"] + 1, "version_type": "external"}
+                command = {"index": bulk.target_of(index, answer["_id"]) | version}
+                actions.append(bulk.action_of(Record({}), command, answer["_source"]))
+    yield
+    bulk.send(connection, actions)  # a conflict means that a rescoring has saved a newer one
+
+
 def prune_spectra(
-    connection: Connection, spectra_index: str, ours: set[str], choice: Choice, dry_run: bool
+    connection: Connection,
+    spectra_index: str,
+    ours: set[str],
+    choice: Choice,
+    dry_run: bool,
+    restore: Callable[[], object],
 ) -> Pruned:
     """See `Store.prune`.
 
@@ -99,6 +128,8 @@ def prune_spectra(
         The indices in which candidates can be chosen. A document in any other keeps its spectrum.
     choice, dry_run
         Which candidates, and whether only to count.
+    restore
+        Puts back the labels and scores that realfast has dropped, which may need their spectra.
     """
     # A spectrum is written after its document, so each that is listed now has been named by then.
     unneeded = {
@@ -110,6 +141,7 @@ def prune_spectra(
     named = set()
     # Twice, as a document that realfast moves can be missed in one index and then in the other.
     for _ in range(2):
+        restore()
         for index_name, document in _scored_documents(connection) if unneeded else ():
             name = saved_spectrum_id(document)
             if name not in unneeded:

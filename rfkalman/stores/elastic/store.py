@@ -12,13 +12,16 @@ from ...errors import StoreError, logger_of
 from ...model.candidate import RANK, RANKS, Document, Record
 from ...model.exposure import EXPOSURE
 from ...model.known import TARGET
-from ...model.labels import LABEL_FIELDS, label_fields, labels_of
+from ...model.labels import LABEL_FIELDS
 from ..labels import check_label, user_name
 from ..protocol import Choice, Outcome, Pruned, Store
 from ..query import Query
 from .amendment import Amendment
 from .connection import Connection, Json, describe
-from .indices import Index, index_names, look_up, no_index, path_of, reachable
+from .indices import Index, index_names, look_up, no_index, path_of, reachable, resolve
+from .journal import Journal
+from .labels import Labeller
+from .lost_scores import restore_scores
 from .mapping import PRECEDENCE, searchable
 from .queries import (
     SCROLL_BODY,
@@ -59,6 +62,7 @@ class ElasticStore(Store):
         for name in () if read_only else (self._exposures_index, self._targets_index, index):
             own = replace(config, elastic=replace(config.elastic, mode="standalone", index=name))
             self._writers[name] = BulkWriter(self.connection, config if name == index else own)
+        self._journal = Journal(self.connection, config.elastic)
         self._warnings: set[str] = set()  # each is given once
 
     def write(self, records: Sequence[Record]) -> list[Outcome]:
@@ -77,11 +81,18 @@ class ElasticStore(Store):
         check_label(label)
         self._writable()
         name = user_name(user)
+        return self._labeller().give(cand_ids, label, name)
 
-        def relabelled(document: Document) -> Document:
-            return dict.fromkeys(LABEL_FIELDS) | label_fields(labels_of(document) | {name: label})
-
-        return Amendment(self.connection, self._searchable(), relabelled).apply(cand_ids)
+    def restore(self, thorough: bool = False) -> int:
+        self._writable()
+        if self._settings.mode != "realfast" or not resolve(self.connection, self._journal.name):
+            return 0
+        self._journal.refresh()
+        if scores := restore_scores(self.connection, self._settings):
+            self.connection.request(
+                "POST", f"{path_of(*self.names)}/_refresh?ignore_unavailable=true"
+            )
+        return scores + self._labeller().restore(only_recent=not thorough)
 
     def amend(self, changes: Mapping[str, Document]) -> None:
         self._writable()
@@ -89,7 +100,7 @@ class ElasticStore(Store):
         def change(document: Document) -> Document:
             return changes[document["candId"]]
 
-        Amendment(self.connection, self._searchable(), change).apply(list(changes))
+        Amendment(self.connection, self._searchable()).apply(list(changes), change)
 
     def mocks(self, scan_ids: Iterable[str]) -> dict[str, Document] | None:
         return self.beside("mocks", scan_ids) if self._settings.mode == "realfast" else None
@@ -107,7 +118,7 @@ class ElasticStore(Store):
         found = {}
         for index in indices:
             for start in range(0, len(wanted), _PAGE):
-                for answer in look_up(self.connection, index, wanted[start : start + _PAGE]):
+                for answer in look_up(self.connection, index.name, wanted[start : start + _PAGE]):
                     if "error" in answer:
                         troubles.append(f"{index.name} cannot be read: {describe(answer['error'])}")
                     elif answer.get("found"):
@@ -129,7 +140,7 @@ class ElasticStore(Store):
 
     def get(self, cand_ids: Sequence[str]) -> dict[str, Document]:
         hits = self._scored(self._searchable(), cand_ids)
-        return {cand_id: document_of(hit) for cand_id, hit in hits.items()}
+        return dict(zip(hits, self._documents_of(list(hits.values())), strict=True))
 
     def packed(self, cand_ids: Sequence[str]) -> dict[str, bytes]:
         hits = self._scored(reachable(self.connection, self._all_names).indices, cand_ids)
@@ -140,11 +151,11 @@ class ElasticStore(Store):
         return read_spectra(self.connection, self._settings, ids)
 
     def count(self, query: Query) -> int:
-        answer = self.search(filter_of(query.conditions()), {"size": 0, "track_total_hits": True})
+        answer = self.search(self._filter(query), {"size": 0, "track_total_hits": True})
         return total_of(answer)
 
     def matches(self, query: Query) -> Aggregates:
-        return Aggregates(partial(self.search, filter_of(query.conditions())))
+        return Aggregates(partial(self.search, self._filter(query)))
 
     def tally(self) -> tuple[dict[str, int], dict[str, int]]:
         terms = {
@@ -168,7 +179,9 @@ class ElasticStore(Store):
         if not dry_run:
             self._writable()
         ours = {index.name for index in self._searchable()}
-        return prune_spectra(self.connection, self._settings.spectra_index, ours, choice, dry_run)
+        restore = (lambda: None) if dry_run else partial(self.restore, thorough=True)
+        spectra_index = self._settings.spectra_index
+        return prune_spectra(self.connection, spectra_index, ours, choice, dry_run, restore)
 
     def identity(self) -> str:
         self.put([])  # in standalone mode, this creates it
@@ -211,6 +224,31 @@ class ElasticStore(Store):
             raise StoreError(f"{self.connection.url} was opened read-only")
         return self._writers
 
+    def _labeller(self) -> Labeller:
+        return Labeller(self.connection, self._settings, self._searchable())
+
+    def _filter(self, query: Query) -> Json:
+        """The query's own, which allows for labels that are lost and not yet restored."""
+        conditions = query.conditions()
+        if self._settings.mode != "realfast" or not any(
+            c.field in LABEL_FIELDS for c in conditions
+        ):
+            return filter_of(conditions)
+        noted = {labels.cand_id: labels for labels in self._journal.recent_labels()}
+        hits = self._scored(self._searchable(), list(noted)) if noted else {}
+        lost = (name for name, hit in hits.items() if noted[name].are_missing_from(hit["_source"]))
+        return filter_of(conditions, {name: noted[name].fields() for name in lost})
+
+    def _documents_of(self, hits: list[Json]) -> list[Document]:
+        """As users see them, with any labels that were dropped as realfast moved them."""
+        is_hosts = self._settings.mode == "realfast"
+        moved = [hit["_id"] for hit in hits if is_hosts and hit["_index"] != self._settings.index]
+        noted = self._journal.labels(moved)
+        for hit in hits:
+            if (labels := noted.get(hit["_id"])) and labels.are_missing_from(hit["_source"]):
+                hit["_source"] |= labels.fields()
+        return list(map(document_of, hits))
+
     def _home_of(self, document: Document) -> str:
         """The index whose writer takes a document."""
         if document.get("kalman_status") == EXPOSURE:
@@ -223,7 +261,7 @@ class ElasticStore(Store):
         for index in indices:
             wanted = [cand_id for cand_id in cand_ids if cand_id and cand_id not in hits]
             for start in range(0, len(wanted), _PAGE):
-                for answer in look_up(self.connection, index, wanted[start : start + _PAGE]):
+                for answer in look_up(self.connection, index.name, wanted[start : start + _PAGE]):
                     if "error" in answer:
                         self._unreadable(index, describe(answer["error"]))
                     elif searchable("candId") in answer.get("_source", ()):
@@ -264,10 +302,11 @@ class ElasticStore(Store):
         """Page by the last sort key seen, which unlike an offset has no limit of 10,000."""
         body: Json = {"size": size, "sort": order_of(query), "track_total_hits": False}
         previous = None
-        while hits := self.search(filter_of(query.conditions()), body)["hits"]["hits"]:
-            for hit in hits:
+        matching = self._filter(query)
+        while hits := self.search(matching, body)["hits"]["hits"]:
+            for hit, document in zip(hits, self._documents_of(hits), strict=True):
                 if hit["_id"] != previous:  # while it is being moved, a document is in two indices
-                    yield document_of(hit)
+                    yield document
                 previous = hit["_id"]
             if len(hits) < size:
                 return

@@ -4,19 +4,23 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import zip_longest
 
 from ...config import Config
-from ...errors import StoreError
+from ...errors import StoreError, logger_of
 from ...model.candidate import Document, Record
 from ..protocol import Outcome, Undelivered, Written
 from ..query import KEPT, METHOD, method_of
 from ..rules import Claim, is_same, shared_id, under_id
 from . import bulk, indices, mapping
-from .connection import Connection
+from .connection import Connection, ServerError
+from .journal import NO_CANDIDATE, Journal, noting_scores
 from .placement import Place, Placer
 from .plan import Planner, WritePlan
 from .spectra import write_spectra
+
+logger = logger_of(__name__)
 
 _BATCH = 1000  # records in one request
 _ROUNDS = 3  # a document can change, or move, between our reading and our writing it
@@ -96,12 +100,28 @@ class BulkWriter:
         """Send the plans' actions, note their failures, and return the keys of those that raced."""
         self._written.update(name for plan in plans.values() for name in plan.indices)
         actions = [action for plan in plans.values() for action in plan.actions]
+        at_risk = [plan.at_risk for plan in plans.values() if plan.at_risk and plan.actions]
+        if at_risk and (journal := self._journal()):
+            actions.insert(0, noting_scores(journal, at_risk))
         raced = set()
         for refusal in bulk.send(self._connection, actions):
+            if refusal.record is NO_CANDIDATE:
+                _warn_of_journal(refusal.reason)
+                continue
             plans[_key(refusal.record)].outcome = refusal.as_undelivered()
             if refusal.is_race:
                 raced.add(_key(refusal.record))
         return raced
+
+    def _journal(self) -> indices.Index | None:
+        """Scores are still written if there can be none."""
+        try:
+            return Journal(self._connection, self._settings).created()
+        except ServerError as error:
+            if not error.is_about_an_index:
+                raise
+            _warn_of_journal(str(error))
+            return None
 
     def _plans(self, records: list[Record]) -> Iterator[WritePlan]:
         placer = Placer(self._connection, self._settings)
@@ -117,6 +137,11 @@ class BulkWriter:
         yield from (_unusable(record) for record in records if not _is_usable(record.id))
         usable = [record for record in records if _is_usable(record.id)]
         yield from map(planner.plan, usable, placer.places(usable))
+
+
+@lru_cache
+def _warn_of_journal(cause: str) -> None:
+    logger.warning("scores cannot be kept safe from realfast's moves: %s", cause)
 
 
 def _claiming(records: list[Record], placer: Placer, planner: Planner) -> Iterator[WritePlan]:
