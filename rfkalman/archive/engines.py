@@ -20,7 +20,15 @@ from concurrent.futures import (
     wait,
 )
 
-from ..errors import RfkalmanError, SourceError, cause_of, logger_of, require
+from ..errors import (
+    MachineError,
+    RfkalmanError,
+    SourceError,
+    cause_of,
+    is_passing,
+    logger_of,
+    require,
+)
 from .tasks import Result, Task
 
 logger = logger_of(__name__)
@@ -204,6 +212,8 @@ def _guarded(task: Task) -> Result:
     try:
         return task()
     except Exception as error:
+        if is_passing(error):
+            return Result(errors=[MachineError(f"{task.name}: {cause_of(error)}")])
         return _failed(task, cause_of(error))
 
 

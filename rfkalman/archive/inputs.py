@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..errors import expanded
 from ..sources.base import ReadOptions, head_of
 
 
@@ -40,7 +41,7 @@ def expand(arguments: Iterable[str]) -> list[Input]:
     """
     found: dict[str, Input] = {}
     for argument in arguments:
-        path = Path(argument).expanduser()
+        path = expanded(argument, "the input")
         for file in _files_for(path):
             named = file == path
             real_path = os.path.realpath(file)

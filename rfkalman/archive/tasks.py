@@ -10,11 +10,11 @@ from typing import NamedTuple, Protocol
 
 from ..config import Config
 from ..config.hashes import short_hash
-from ..errors import SourceError, StoreError
+from ..errors import MachineError, SourceError, StoreError, is_passing
 from ..model.candidate import Candidate, Document, Record
 from ..model.saved_spectrum import unpack
 from ..model.statuses import ERROR, NOT_RECOVERED, OK, OUTSIDE_CUTOUT
-from ..scoring.records import record_of, records_of
+from ..scoring.records import record_of, records_of, without_passing_faults
 from ..sources import ReadOptions, naming, read_candidates, source_of
 from ..sources.base import Batch
 from ..sources.rfpipe.pickles import reader as rfpipe_pickle
@@ -68,7 +68,7 @@ class FileTask:
         options = replace(self.options, mask_sigma=self.config.scoring.mask_sigma)
         try:
             for batch in read_candidates(self.path, options, mark.cursor):
-                result.records += records_of(batch.candidates, self.config)
+                result.records += without_passing_faults(records_of(batch.candidates, self.config))
                 # Only where the cursor has moved can another task carry on from here.
                 can_stop = batch.cursor != mark.cursor
                 mark = _after(mark, batch)
@@ -79,8 +79,8 @@ class FileTask:
                 if mark.fault:  # which an earlier task has met
                     raise SourceError(f"{self.path}: {mark.fault}")
                 mark = replace(mark, finished=True)
-        except SourceError as error:
-            result.errors.append(error)
+        except (SourceError, MachineError) as error:  # the mark stays before what has failed
+            result.errors.append(MachineError(str(error)) if is_passing(error) else error)
         # Pickles are the one format that a search appends to.
         if mark.cursor and source_of(self.path) is rfpipe_pickle:
             mark = replace(mark, digest=digest_before(self.path, mark.cursor))
@@ -131,6 +131,9 @@ class RescoreTask:
                 result.left.append(document)
                 continue
             record = record_of(Candidate(document, burst), self.config)
+            if record.may_pass:  # it stays stale, for the next run
+                result.errors.append(MachineError(f"{record.id} could not be scored for now"))
+                continue
             if self.in_place and record.packed is None:  # save_spectra is off, but it is saved
                 record = replace(record, packed=packed)
             result.records.append(record)

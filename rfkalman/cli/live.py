@@ -6,7 +6,7 @@ import runpy
 import shlex
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import lru_cache
@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 import click
 
 from ..config import Config, load_config
-from ..errors import logger_of
+from ..errors import MachineError, logger_of
 from . import options
 from .console import print_candidates, print_json, say
 from .help import Command
@@ -52,15 +52,16 @@ def run(script: Path, arguments: tuple[str, ...], config: Config) -> Callable[[]
 
 
 @click.command("compile", cls=Command, examples=["rfkalman compile"])
-def compile_now() -> None:
+@click.option("--only-live", is_flag=True, help="Compile only what a live search needs.")
+def compile_now(only_live: bool) -> None:
     """Compile the scoring code, so that no search has to wait for it.
 
-    This takes under a minute, once for each install or upgrade.
+    This takes about a minute, once for each install or upgrade. Run by the install's owner, it
+    serves every account.
     """
     from ..live.kernels import compile_for_any_settings
 
-    compile_for_any_settings()
-    say("The scoring code is compiled.")
+    say(compile_for_any_settings(only_live))
 
 
 @click.command(cls=Command, examples=["rfkalman tap tap/ --spool spool/"])
@@ -131,8 +132,12 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
     def log_once(message: str) -> None:
         logger.error("%s", message)
 
+    passing: list[MachineError] = []
+
     def report(error: Exception) -> None:
-        if not isinstance(error, TruncatedError):  # the rest is on its way
+        if isinstance(error, MachineError):
+            passing.append(error)
+        elif not isinstance(error, TruncatedError):  # the rest is on its way
             log_once(str(error))
 
     def show(records: list[Record]) -> None:
@@ -150,6 +155,14 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
 
     config.required_store()
     run = Run(config, ReadOptions(), Engine(), report, show)
+
+    def score_pickles(paths: list[Path], hold_s: float) -> Collection[str]:
+        passing.clear()
+        statuses = run.appended(paths, hold_s)
+        if passing:  # so that they are tried again
+            raise passing[0]
+        return statuses
+
     compiled = threading.Event()
     with ExitStack() as running:
         if config.rescue:
@@ -158,7 +171,7 @@ def watch(folder: Path, interval: float, config: Config, as_json: bool) -> None:
         list_targets(folder, targets_of(config))
         compile_kernels(config)
         compiled.set()
-        watcher = Watcher(folder, config, run.writer, show, run.appended)
+        watcher = Watcher(folder, config, run.writer, show, score_pickles)
         rescuing = ", and rescuing bursts for its taps" if config.rescue else ""
         say(f"Watching {folder}{rescuing}; Ctrl-C stops.", aside=True)
         if config.keep_above is not None:

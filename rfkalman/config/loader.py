@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import ConfigError, cause_of
+from ..errors import ConfigError, cause_of, expanded
 from .section import Keys, checked, keys_of
 from .settings import Config
 
@@ -129,7 +129,7 @@ def _read_yaml(path: Path) -> object:
     Loader.add_constructor("tag:yaml.org,2002:python/tuple", as_list)
     try:
         # Given bytes, PyYAML honours a byte-order mark.
-        return yaml.load(path.expanduser().read_bytes(), Loader)
+        return yaml.load(expanded(path, "the settings file").read_bytes(), Loader)
     except OSError as error:
         raise ConfigError(f"cannot read settings: {cause_of(error)}") from None
     except yaml.reader.ReaderError as error:

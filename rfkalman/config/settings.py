@@ -9,10 +9,9 @@ import re
 import shlex
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Annotated, Literal
 
-from ..errors import ConfigError
+from ..errors import ConfigError, expanded
 from ..model.method import DEFAULT_Q, MASK_SIGMA, Q_RANGE, SPIKE_SIGMA
 from .hashes import hashed_values, short_hash
 from .section import Section
@@ -301,6 +300,6 @@ def with_absolute_catalogues(config: Config) -> Config:
     """The same settings, for a process that may be in another folder."""
 
     def absolute(paths: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(str(Path(path).expanduser().absolute()) for path in paths)
+        return tuple(str(expanded(path, "catalogues and targets").absolute()) for path in paths)
 
     return replace(config, catalogues=absolute(config.catalogues), targets=absolute(config.targets))

@@ -19,10 +19,11 @@ from ..outbox.announcements import Announcements, record_path
 from ..outbox.backlog import Backlog
 from ..outbox.folders import OutboxFolders
 from ..outbox.outbox import Outbox
-from ..outbox.states import QUEUED, batches_in
+from ..outbox.states import CLOCK_SLACK_S, QUEUED, batches_in
 from ..sources.rfpipe.spool import files_in
 from ..sources.rfpipe.tallies import counts_in
 from ..sources.rfpipe.tap import spool as tap_spool
+from ..statistic.jit import cache_folder
 from ..stores import file_of, open_store
 from ..stores.query import Query
 from ..stores.sqlite.connection import foreign_logs
@@ -35,7 +36,6 @@ _TESTED_HOSTS = ("1.3.7", "1.6.3")
 _NETWORK_FILE_SYSTEMS = ("nfs", "lustre", "cifs", "smb", "gpfs", "beegfs", "ceph", "fuse.sshfs")
 # A score that has waited this long is taken to be stuck, and not merely on its way.
 _STALE_BACKLOG_S = 600
-_CLOCK_SLACK_S = 60
 _MOST_REASONS_SHOWN = 5  # keeps the report short
 
 
@@ -100,7 +100,7 @@ def _measure(config: Config, report: Report) -> None:
     text = f"{config.store} holds {report.candidates} candidates"
     if report.last_scored_us is None:
         report.findings.append(Finding("ok", "store", text))
-    elif report.last_scored_us / 1e6 > time.time() + _CLOCK_SLACK_S:
+    elif report.last_scored_us / 1e6 > time.time() + CLOCK_SLACK_S:
         text += f", one of them stamped {report.last_score}; check the clocks"
         text += ", and replace it with reprocess --force"
         report.findings.append(Finding("problem", "store", text))
@@ -123,6 +123,19 @@ def _settings(config: Config) -> Iterator[Finding]:
     if not config.elastic.verify_certs:
         text = "TLS certificates are not verified; prefer elastic.ca_certs"
         yield Finding("note", "settings", text)
+
+
+def examine_kernels(is_compiled: bool) -> Finding:
+    """Whether a search will have to wait for the compiler, and whether it would every time."""
+    if is_compiled:
+        return Finding("ok", "install", "the scoring code is compiled")
+    if cache_folder() is not None:
+        return Finding("note", "install", "the scoring code is not compiled; run rfkalman compile")
+    text = (
+        "the scoring code is not compiled, and this account can keep none, so each process would "
+        "compile it; run rfkalman compile as the install's owner, or set NUMBA_CACHE_DIR"
+    )
+    return Finding("problem", "install", text)
 
 
 def _version(package: str) -> str | None:
@@ -169,7 +182,7 @@ def _spool(folder: Path) -> Iterator[Finding]:
 
 def _age_s(path: Path) -> float:
     try:
-        return time.time() - path.stat().st_mtime
+        return abs(time.time() - path.stat().st_mtime)  # its writer's clock may be ahead
     except FileNotFoundError:  # watch has just taken it
         return 0.0
 
@@ -228,7 +241,10 @@ def _backlog(outbox: Outbox, backlog: Backlog) -> Iterator[Finding]:
     if not _writable(outbox.directory):
         text = f"{outbox.directory} cannot be written; set outbox.directory"
         yield Finding("problem", "outbox", text)
-    if backlog.waiting:
+    if backlog.ahead_s > CLOCK_SLACK_S:
+        text = f"{backlog.waiting} scores wait, dated up to {backlog.ahead_s:.0f} s in the future"
+        yield Finding("problem", "outbox", f"{text}; check the clocks, and run rfkalman sync")
+    elif backlog.waiting:
         level: Level = "problem" if backlog.oldest_s > _STALE_BACKLOG_S else "note"
         waited = f"{backlog.waiting} scores have waited up to {backlog.oldest_s:.0f} s"
         folders = " or ".join(map(str, outbox.folders.all()))

@@ -79,7 +79,7 @@ def _access(connection: Connection, index: Index) -> Iterator[Finding]:
     if trouble := index.write_trouble():
         advice = "mend the cause, and set that to null. Its scores wait until then"
         yield Finding("problem", "index", f"{trouble}; {advice}")
-    (answer,) = indices.look_up(connection, index, ["any"])
+    (answer,) = indices.look_up(connection, index.name, ["any"])
     if "error" in answer:
         cause = describe(answer["error"])
         text = f"{index.name} cannot be read: {cause}"

@@ -142,7 +142,7 @@ def _start_compiler() -> subprocess.Popen[bytes] | None:
     """Run ``rfkalman compile`` with this process's packages, if another process can be started."""
     try:
         compiler = subprocess.Popen(
-            [sys.executable, "-m", "rfkalman", "compile"],
+            [sys.executable, "-m", "rfkalman", "compile", "--only-live"],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,

@@ -9,24 +9,54 @@ from pathlib import Path
 import numpy as np
 
 from ..config import Config, ScoringConfig
+from ..errors import RfkalmanError, cause_of
 from ..model.candidate import Candidate
 from ..scoring.records import record_of
+from ..search import Search, SearchOptions
 from ..search.targets import bare_beam, target_records
+from ..sources import Labels, ReadOptions, waterfall_candidate
+from ..sources.recordings.candidates import candidate_at
 from ..sources.rfpipe.tap.description import Target
+from ..sources.waterfalls.labels import TIME_FIRST
+from ..spectra.dedisperse import Recording
 from ..spectra.phased import phased_burst
 from ..spectra.visibilities.beam import Integrations
 from ..spectra.visibilities.burst import visibility_burst
 from ..spectra.visibilities.samples import binned, samples_of
+from ..statistic import jit
+
+_NO_CACHE = (
+    "set NUMBA_CACHE_DIR to a folder that can be written, or run this as the install's owner"
+)
 
 
-def compile_for_any_settings() -> None:
-    """Fill the cache. Processes that share an install take turns, so only the first has work."""
-    with Path(__file__).open("rb") as own_source:
-        with suppress(OSError):  # some network file systems have no locks
-            fcntl.flock(own_source, fcntl.LOCK_EX)
+def compile_for_any_settings(only_live: bool = False) -> str:
+    """Fill the cache, and say who can use it. With `only_live`, only for a running search.
+
+    Processes that share an install take turns, so only the first has work.
+    """
+
+    def work() -> None:
         for scoring in (ScoringConfig(), ScoringConfig(subbands=False, tail="monte_carlo")):
             compile_kernels(Config(scoring=scoring))
         _search_a_beam(Config())
+        if not only_live:
+            _search_a_recording(Config())
+
+    with Path(__file__).open("rb") as own_source:
+        with suppress(OSError):  # some network file systems have no locks
+            fcntl.flock(own_source, fcntl.LOCK_EX)
+        if jit.is_cached(work):
+            return "The scoring code is compiled."
+        if (folder := jit.cache_folder()) is None:
+            raise RfkalmanError(f"the compiled code could not be kept anywhere; {_NO_CACHE}")
+        work()
+    if jit.unsaved:
+        cause = cause_of(jit.unsaved[0])
+        raise RfkalmanError(f"the compiled code could not be kept ({cause}); {_NO_CACHE}")
+    if folder == jit.INSTALL:
+        return "The scoring code is compiled."
+    return f"The scoring code is compiled. Only those whose cache is {folder} will find it."
 
 
 def compile_kernels(config: Config) -> None:
@@ -72,3 +102,14 @@ def _search_a_beam(config: Config) -> None:
     target = Target("warm-up", 0.0, 0.0, 0.0, 0.0, 10.0, True)
     segment = bare_beam(z, np.linspace(1400, 1500, 64), 0.01, target)
     target_records(segment, (), config)
+
+
+def _search_a_recording(config: Config) -> None:
+    """One that has a burst, which is then read as a list's and as a waterfall's too."""
+    z = np.random.default_rng(0).standard_normal((600, 64), dtype=np.float32)
+    z[300:303, :40] += 2
+    freqs_mhz = np.linspace(1400, 1500, 64)
+    recording = Recording("warm-up", freqs_mhz, 0.001, len(z), lambda at, count: z[at : at + count])
+    list(Search(recording, SearchOptions(max_dm=20, max_width=4), config).run())
+    record_of(candidate_at(recording, 0.0, 0.3), config)
+    waterfall_candidate(Path("warm-up"), z, Labels(axes=TIME_FIRST), ReadOptions())

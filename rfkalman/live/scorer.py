@@ -67,11 +67,14 @@ class _SegmentScorer(Receiver):
         self._rejected_ids: set[str] = set()
         self._paths: list[Path] = []
         self._targeted: list[Segment] = []
+        self._has_passing_fault = False
 
     def add(self, part: Segment) -> None:
         if part.targeted:  # they wait for the host's candidates, which may be the same bursts
             self._targeted.append(part)
         self._score(candidates_of(part))
+        if self._has_passing_fault:  # the search cannot wait, but memory may be free again
+            self._score(candidates_of(part))
         _warn_of_losses(self._config.keep_above, part.search.prefs.get("sigma_image1"))
 
     def end(self) -> None:
@@ -139,6 +142,7 @@ class _SegmentScorer(Receiver):
             self._candidates[record.id] = candidate
             self._documents[record.id] = record.document
         records = [record for _, record in scored]
+        self._has_passing_fault = any(record.may_pass for record in records)
         if needs_documents(self._config):  # which a rejected trigger will never have
             records = [record for record in records if record.id not in self._rejected_ids]
         if records and self._is_provisional:

@@ -8,11 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..config import Config
-from ..errors import SourceError, cause_of, logger_of
+from ..errors import MachineError, StoreError, cause_of, is_passing, logger_of
 from ..model.candidate import Candidate, Record
 from ..outbox.prune import abandoned
 from ..outbox.writer import Writer
-from ..scoring.records import records_of
+from ..scoring.records import records_of, without_passing_faults
 from ..search.targets import target_records
 from ..sources import naming
 from ..sources.rfpipe import spool
@@ -51,64 +51,75 @@ class SpoolScorer:
 
         Raises
         ------
-        StoreError, OSError
-            If the disk or the store fails for now. The file is left, to be taken again.
+        StoreError, OSError, MachineError
+            If the store, the disk or the machine fails for now. The file is left, to be taken
+            again. After any other failure it is set aside, so that it holds up no other.
         """
-        loaded = self._loaded(path)
-        if loaded is None:
+        try:
+            path.open("rb").close()  # so that a file which is closed to us is not called damaged
+        except FileNotFoundError:  # another watch has taken it
             return
-        content, candidates = loaded
-        if isinstance(content, Receipt):
-            handover = handover_for(content, candidates, self._writer.outbox, self._config)
-            self._writer.write(handover.records)
-            handover.finish()
-        else:
-            self._emit([outcome.record for outcome in self._store_segment(content, candidates)])
+        try:
+            with naming(path):
+                content = spool.load(path)
+                candidates = candidates_of(content.segment)
+            self._store(content, candidates)
+        except spool.NewerSpoolError as error:
+            logger.error("%s", error)
+            return
+        except (StoreError, OSError):
+            raise
+        except Exception as error:
+            if is_passing(error):
+                raise MachineError(cause_of(error)) from error
+            logger.debug("the failure in full", exc_info=True)
+            with suppress(FileNotFoundError):
+                kept = path.rename(path.with_suffix(tap_spool.DAMAGED_SUFFIX))
+                logger.error("%s; it is kept as %s", cause_of(error), kept.name)
+            return
         try:
             path.unlink(missing_ok=True)
         except OSError as error:
             logger.error("a scored file cannot be removed from the spool: %s", cause_of(error))
 
+    def _store(self, content: spool.Spooled | Receipt, candidates: list[Candidate]) -> None:
+        if isinstance(content, Receipt):
+            handover = handover_for(content, candidates, self._writer.outbox, self._config)
+            self._writer.write(without_passing_faults(handover.records))
+            handover.finish()
+        else:
+            self._emit([outcome.record for outcome in self._store_segment(content, candidates)])
+
     def _store_segment(self, spooled: spool.Spooled, candidates: list[Candidate]) -> list[Outcome]:
-        records = [
-            replace(record, scored_us=spooled.time_us)
-            for record in records_of(candidates, self._config)
-        ]
+        def stamped(records: list[Record]) -> list[Record]:
+            sound = without_passing_faults(records)
+            return [replace(record, scored_us=spooled.time_us) for record in sound]
+
+        records = stamped(records_of(candidates, self._config))
+        found = [record.document for record in records]
+        events, exposures = target_records(spooled.segment, found, self._config)
+        own = stamped([*events, *exposures])
         if awaits_receipt(self._config, spooled.in_realfast):
             outcomes = self._writer.write(as_provisional(records), _RECEIPT_WAIT_S)
         else:
             outcomes = self._writer.write(records)
-        found = [record.document for record in records]
-        events, exposures = target_records(spooled.segment, found, self._config)
-        own = [replace(record, scored_us=spooled.time_us) for record in (*events, *exposures)]
         return outcomes + (self._writer.write(own)[: len(events)] if own else [])
-
-    def _loaded(self, path: Path) -> tuple[spool.Spooled | Receipt, list[Candidate]] | None:
-        try:
-            path.open("rb").close()  # so that a file which is closed to us is not called damaged
-        except FileNotFoundError:  # another watch has taken it
-            return None
-        try:
-            with naming(path):
-                content = spool.load(path)
-                return content, candidates_of(content.segment)
-        except spool.NewerSpoolError as error:
-            logger.error("%s", error)
-        except SourceError as error:
-            with suppress(FileNotFoundError):
-                kept = path.rename(path.with_suffix(tap_spool.DAMAGED_SUFFIX))
-                logger.error("%s; it is kept as %s", error, kept.name)
-        return None
 
 
 def score_files(paths: list[Path], config: Config) -> None:
     """Score some files of a spool. What the store does not take at once is left in the outbox."""
     writer = Writer(config)
     scorer = SpoolScorer(config, writer, emit=lambda _records: None)
+    failures = []
     for path in paths:
-        scorer.take(path)
+        try:
+            scorer.take(path)
+        except (MachineError, OSError) as error:  # the others may yet do
+            failures.append(error)
     writer.warn()
     writer.store.close()
+    if failures:
+        raise failures[0]
 
 
 def abandoned_in(folder: Path) -> list[Path]:

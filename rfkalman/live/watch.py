@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..config import Config
-from ..errors import StoreError, cause_of, logger_of
+from ..errors import StoreError, cause_of, is_passing, logger_of
 from ..model.candidate import Record
 from ..model.statuses import NO_SPECTRUM
 from ..outbox.writer import Writer
@@ -26,6 +26,7 @@ logger = logger_of(__name__)
 _OLD_FILES_SHARE = 0.01  # of the interval, spent on looking whether old files have grown
 _PICKLES_AT_ONCE = 50  # between two looks, so that an archive does not hold up the spool
 _TIDY_EVERY_S = 3600.0
+_OUTBOX_EVERY_S = 1.0  # while a long spool is being scored
 
 
 class Watcher:
@@ -60,7 +61,9 @@ class Watcher:
         self._spool = SpoolScorer(config, writer, emit)
         self._spooled: dict[Path, float] = {}  # each file, and when to take it
         self._pickles: dict[Path, Version] = {}
-        self._pickles_at = 0.0
+        self._deferred: dict[Path, Version] = {}
+        self._deferred_until = 0.0
+        self._outbox_at = 0.0
         self._tidied: dict[Path, float] = {}  # each spool, and when it was last tidied
         self._lost: dict[Path, int] = {}
         self._trouble = ""
@@ -76,7 +79,9 @@ class Watcher:
 
     def look(self, interval_s: float) -> bool:
         """Deal with what is new, and return whether more is ready."""
-        changes = self._scanner.changes(interval_s * _OLD_FILES_SHARE)
+        changes = {}
+        with self._outliving():
+            changes = self._scanner.changes(interval_s * _OLD_FILES_SHARE)
         for path, version in changes.items():
             if path.suffix == tap_spool.SUFFIX:
                 self._spooled[path] = 0.0
@@ -84,12 +89,17 @@ class Watcher:
                 self._pickles[path] = version
         for folder in {path.parent for path in changes if path.suffix == tap_spool.LOST_SUFFIX}:
             self._report_losses(folder)
+        self._outbox_at = time.monotonic() + _OUTBOX_EVERY_S
         self._score_spool()
         self._score_pickles()
+        self._see_to_outbox()
+        return bool(self._pickles)
+
+    def _see_to_outbox(self) -> None:
         with self._outliving():
             self._writer.retry()
         self._report()
-        return bool(self._pickles) and time.monotonic() >= self._pickles_at
+        self._outbox_at = time.monotonic() + _OUTBOX_EVERY_S
 
     def _score_spool(self) -> None:
         now = time.monotonic()
@@ -105,28 +115,37 @@ class Watcher:
                 self._trouble = ""
             if not self._config.rescue:  # a tap cannot know that nobody wants its count
                 remove_tallies(path.parent, but_recent=False)
+            if time.monotonic() >= self._outbox_at:
+                self._see_to_outbox()
 
     def _score_pickles(self) -> None:
-        if not self._pickles or time.monotonic() < self._pickles_at:
+        if self._deferred and time.monotonic() >= self._deferred_until:
+            self._pickles = self._deferred | self._pickles
+            self._deferred = {}
+        if not self._pickles:
             return
         latest = heapq.nlargest(_PICKLES_AT_ONCE, self._pickles, key=self._pickles.__getitem__)
         hold_s = _hold_s(self._config, self._pickles[latest[0]].modified_ns)
-        self._pickles_at = time.monotonic() + self._config.outbox.retry_s
+        # If they fail they wait, and those behind them go first.
+        self._deferred |= {path: self._pickles.pop(path) for path in latest}
         with self._outliving():
             self._statuses = self._score(list(filter(_is_pickle, sorted(latest))), hold_s)
             for path in latest:
-                del self._pickles[path]
-            self._pickles_at = 0.0
+                del self._deferred[path]
             self._trouble = ""
+            return
+        self._deferred_until = time.monotonic() + self._config.outbox.retry_s
 
     @contextmanager
     def _outliving(self) -> Iterator[None]:
-        """Carry on after a full disk or a failing store. The inputs stay, and are tried again."""
+        """Carry on after a fault of the store or the machine. The inputs stay, for another try."""
         try:
             yield
         except BrokenPipeError:
             raise
-        except (StoreError, OSError) as error:
+        except Exception as error:
+            if not (isinstance(error, StoreError | OSError) or is_passing(error)):
+                raise
             if not self._trouble:
                 self._trouble = cause_of(error)
                 logger.error("%s; nothing is lost, and watch keeps trying", self._trouble)

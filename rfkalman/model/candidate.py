@@ -34,13 +34,15 @@ RANKS = 3
 class Candidate:
     """One detection. `fields` has realfast's names and includes ``candId``.
 
-    Without a `burst`, `status` and `error` say why there is none.
+    Without a `burst`, `status` and `error` say why there is none. If that `may_pass`, it is a fault
+    of the machine, and the candidate is worth making again.
     """
 
     fields: Mapping[str, Any]
     burst: Burst | None = None
     status: str = NO_SPECTRUM
     error: str | None = None
+    may_pass: bool = False
 
 
 class Indexing(NamedTuple):
@@ -73,7 +75,10 @@ class Record:
     provisional
         Whether realfast had yet to index it, under a prefix that the search does not know.
     forced
-        Whether it also replaces a score that a wrong clock has stamped in the future.
+        Whether it also replaces a score that a wrong clock has stamped in the future, and whether
+        the status ``not_recovered`` replaces an earlier score.
+    may_pass
+        Whether a fault of the machine kept it from being scored. This is not stored.
     """
 
     document: Document
@@ -82,6 +87,7 @@ class Record:
     indexing: Indexing | None = None
     provisional: bool = False
     forced: bool = False
+    may_pass: bool = field(default=False, compare=False)
 
     @property
     def id(self) -> str:

@@ -22,7 +22,7 @@ _SEPARATORS = ";|\t,"
 # Spaces, byte-order marks, DOS's end-of-file mark and nulls.
 _PADDING = " \ufeff\x1a\0"
 # The rest of a longer line is ignored, which bounds the work on a file that is not text.
-_MAX_LINE = 4096
+_LINE = re.compile(r"([^\r\n]{0,4096})[^\r\n]*(?:\r\n|\r|\n|\Z)")
 # How many of the first bytes show whether text with no byte-order mark is UTF-16.
 _ENCODING_TEST_BYTES = 64
 
@@ -59,8 +59,8 @@ def rows_in(text: str) -> Iterator[TableRow]:
 
     Decimal commas become points.
     """
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-        line = line[:_MAX_LINE].replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
+    for number, found in enumerate(_LINE.finditer(text), 1):
+        line = found[1].replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
         line = _COLOUR_CODE.sub("", line.strip(_PADDING))
         is_comment = _COMMENT.match(line) is not None
         if is_comment:

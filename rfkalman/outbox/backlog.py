@@ -33,6 +33,8 @@ class Backlog:
     other_candidates, examples
         How many were set aside because their id's document is another candidate's, and how the
         latest few differed.
+    ahead_s
+        How far in the future a wrong clock has dated those that wait.
     """
 
     waiting: int
@@ -42,6 +44,7 @@ class Backlog:
     unindexed: int
     other_candidates: int
     examples: list[str]
+    ahead_s: float = 0.0
 
     def routine(self) -> list[str]:
         """A sentence for each kind of score that is held back through no fault."""
@@ -80,9 +83,11 @@ def backlog_in(folders: list[Path], most_read: int | None = None) -> Backlog:
             unindexed += 1
         else:
             parked[batch_files.reason_in(line)] += 1
+    ages_s = list(map(batch_files.age_s, waiting))
     return Backlog(
         waiting=_count(waiting),
-        oldest_s=max(map(batch_files.age_s, waiting), default=0.0),
+        oldest_s=max([0.0, *ages_s]),
+        ahead_s=max([0.0, *(-age_s for age_s in ages_s)]),
         parked=dict(parked),
         early=_count(batches_in(folders, BatchState.EARLY)),
         unindexed=unindexed,

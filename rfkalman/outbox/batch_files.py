@@ -156,7 +156,7 @@ def record_in(line: bytes) -> Record | None:
         )
         # Stores need both of these, and each raises if the document lacks what it is made from.
         return record if record.id and record.precedence else None
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return None
 
 

@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 
 from ..config import Config
 from ..config.hashes import short_hash
+from ..errors import expanded
 from ..stores import file_of
 
 # A hidden file in each folder says whose it is, as the folder's name is only a hash.
@@ -37,7 +38,7 @@ class OutboxFolders:
         if file_of(config.store or "") is None or config.outbox.directory is not None:
             state_home = os.environ.get("XDG_STATE_HOME") or "~/.local/state"
             base = Path(config.outbox.directory or Path(state_home, "rfkalman"))
-            self._base = base.expanduser().absolute()
+            self._base = expanded(base, "outbox.directory (RFKALMAN_OUTBOX_DIRECTORY)").absolute()
         self.own = self._folder_of(self._spellings[0])
         self.spool = self.own / "spool"
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ..model.candidate import Indexing, Record
+from ..model.candidate import Indexing, Record, plain
 from ..stores.rules import differences
 from . import batch_files
 from .outbox import Outbox, tag_of
@@ -72,5 +72,5 @@ def hand_over(
 def _as_indexed(record: Record, indexing: Indexing, scan_id: str) -> Record:
     document = record.document
     place = record.id.removeprefix(document["scanId"])
-    document = document | {"candId": scan_id + place, "scanId": scan_id}
+    document = document | plain({"candId": scan_id + place, "scanId": scan_id})
     return replace(record, document=document, indexing=indexing, provisional=False)

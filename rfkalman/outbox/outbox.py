@@ -24,7 +24,7 @@ from ..model.candidate import Document, Record
 from . import batch_files
 from .backlog import Backlog, backlog_in
 from .folders import OutboxFolders
-from .states import QUEUED, SET_ASIDE, BatchState, batches_in
+from .states import QUEUED, SET_ASIDE, BatchState, batches_in, longest_wait_s
 
 _COPY_KEPT_S = 86400.0  # realfast may leave a scan's last segments unindexed until its next scan
 _TAG_DIGITS = 12
@@ -39,6 +39,7 @@ class Outbox:
 
     def __init__(self, config: Config) -> None:
         self.folders = OutboxFolders(config)
+        self._settings = config.outbox
         self.directory = self.folders.own
 
     def add(self, records: Sequence[Record], hold_s: float = 0.0, tag: str = "") -> Batches:
@@ -79,12 +80,16 @@ class Outbox:
         return batches_in(self.folders.all(), *(states or QUEUED))
 
     def due(self) -> list[Path]:
-        """The queued files whose time has come, oldest first."""
+        """The queued files whose time has come, oldest first.
+
+        One that is put off for longer than any wait lasts was dated by a wrong clock, and is due.
+        """
         paths = []
         now = time.time()
         for path in self.batches():
             with suppress(FileNotFoundError):
-                if path.stat().st_mtime <= now:
+                wait_s = path.stat().st_mtime - now
+                if not 0 < wait_s <= longest_wait_s(batch_files.age_s(path), self._settings):
                     paths.append(path)
         return paths
 

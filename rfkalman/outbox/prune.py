@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from ..model.candidate import RANK
 from ..stores.protocol import Choice
 from . import batch_files
 from .outbox import Outbox
@@ -21,8 +22,19 @@ def retire(outbox: Outbox, choice: Choice, dry_run: bool) -> int:
 
     Then they have no spectra, share their files, and no longer count as faults.
     """
+    return _retire(outbox, outbox.batches(*SET_ASIDE), choice, dry_run)
+
+
+def retire_unplaced(outbox: Outbox, older_than_s: float) -> None:
+    """Retire the old scores that have no document, of which a search makes ever more."""
+    unplaced = outbox.batches(BatchState.UNINDEXED, BatchState.OTHER_CANDIDATE)
+    old = [path for path in unplaced if batch_files.age_s(path) > older_than_s]
+    _retire(outbox, old, Choice(before_us=RANK), dry_run=False)
+
+
+def _retire(outbox: Outbox, paths: list[Path], choice: Choice, dry_run: bool) -> int:
     total = 0
-    for group in batch_files.groups(outbox.batches(*SET_ASIDE)):
+    for group in batch_files.groups(paths):
         retired = []
         remainders = {}
         for path in group:

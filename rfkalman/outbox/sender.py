@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
+from http import HTTPStatus
 from pathlib import Path
 from typing import NamedTuple
 
 from ..config import Config
-from ..errors import StoreError, logger_of
+from ..errors import StoreError, cause_of, is_passing, logger_of
 from ..model.candidate import Record
 from ..stores import open_store
-from ..stores.protocol import Outcome, Store, Written
+from ..stores.protocol import Outcome, Store, Undelivered, Written
 from . import batch_files
 from .allowance import Allowance
 from .outbox import Batches, Outbox
+from .prune import retire_unplaced
 from .states import FAULTS, QUEUED, BatchState, backoff_s, state_after
 from .tally import Tally
 
@@ -28,6 +30,7 @@ logger = logger_of(__name__)
 _AT_ONCE = 3  # requests, so that the server works while the next is prepared
 _BURST_S = 0.5  # of fruitless effort; enough that a small backlog never has to wait
 _TIDY_EVERY_S = 3600.0
+_RESTORING_SHARE = 0.02  # of the time, at most
 
 
 @dataclass
@@ -99,6 +102,7 @@ class Sender:
         self._due: deque[list[Path]] = deque()
         self._waste = Allowance(_BURST_S)
         self._tidy_at = 0.0
+        self._restore_at = 0.0
 
     @cached_property
     def store(self) -> Store:
@@ -154,6 +158,8 @@ class Sender:
         self._tidy()
         if (self.trouble and not self.probe()) or self._waste.is_spent:
             return
+        if self.failed_at is None:
+            self.restore()
         if not self._due:
             started = time.thread_time()
             self._due.extend(batch_files.groups(self.outbox.due()))
@@ -166,6 +172,34 @@ class Sender:
                 self._waste.spend_since(started)
                 if delivery is None or self._waste.is_spent:
                     return
+
+    def offer(self, records: Sequence[Record]) -> list[Outcome]:
+        """`Store.write`, in which a record that fails the whole request fails only itself."""
+        try:
+            return self.store.write(records)
+        except Exception as error:
+            is_bad_request = getattr(error, "status", None) == HTTPStatus.BAD_REQUEST
+            is_stores_own = isinstance(error, StoreError) and not is_bad_request
+            if is_stores_own or is_passing(error) or not records:
+                raise
+            logger.debug("the failure in full", exc_info=True)
+            cause = cause_of(error)
+        if len(records) == 1:
+            self.store.write([])  # which raises if the fault is not the record's
+            return [Undelivered(records[0], "rejected", f"it cannot be stored: {cause}")]
+        middle = len(records) // 2
+        return self.offer(records[:middle]) + self.offer(records[middle:])
+
+    def restore(self) -> None:
+        """Have the store put back what its host has dropped, unless that was done just now."""
+        if time.monotonic() < self._restore_at:
+            return
+        started = time.monotonic()
+        with suppress(StoreError):  # the journal keeps them for the next time
+            if restored := self.store.restore():
+                logger.info("%d scores or labels were restored after a move", restored)
+        spent_s = time.monotonic() - started
+        self._restore_at = started + max(self._config.outbox.retry_s, spent_s / _RESTORING_SHARE)
 
     def count(self, delivery: Delivery) -> None:
         """Add to the `total`, and to what is yet to be reported."""
@@ -214,13 +248,17 @@ class Sender:
         """Read the files, and postpone them so that other processes leave them alone meanwhile."""
         contents = {}
         for path in paths:
-            with suppress(FileNotFoundError):  # another process has delivered it
+            try:
                 if path in known:
                     contents[path] = [_Line(None, record) for record in known[path]]
                 else:
                     texts = path.read_bytes().splitlines()
                     contents[path] = [_Line(text, batch_files.record_in(text)) for text in texts]
-                batch_files.postpone(path, self._config.outbox.retry_s)
+            except FileNotFoundError:  # another process has delivered it
+                continue
+            except OSError as error:
+                _warn_of_unreadable(cause_of(error))
+            batch_files.postpone(path, self._config.outbox.retry_s)
         return contents
 
     def _deliver(
@@ -228,7 +266,7 @@ class Sender:
     ) -> Delivery:
         """One bulk request."""
         records = [line.record for lines in contents.values() for line in lines if line.record]
-        answers = iter(self.store.write(records))
+        answers = iter(self.offer(records))
         total = Delivery()
         for path, lines in contents.items():
             outcomes[path] = [next(answers) if line.record else None for line in lines]
@@ -293,3 +331,10 @@ class Sender:
             for path in self.outbox.expired_copies():
                 with suppress(OSError):
                     path.unlink()
+            with suppress(OSError):
+                retire_unplaced(self.outbox, self._config.outbox.give_up_s)
+
+
+@lru_cache
+def _warn_of_unreadable(cause: str) -> None:
+    logger.error("some scores cannot be read from the outbox, and wait there: %s", cause)

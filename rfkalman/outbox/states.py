@@ -14,6 +14,7 @@ from . import batch_files
 # A batch that is not taken waits for this share of its age, so its tries become steadily rarer.
 _BACKOFF_SHARE = 0.25
 _LONGEST_BACKOFF_S = 3600.0
+CLOCK_SLACK_S = 60.0  # by which machines that share an outbox may differ
 _EARLY_RETRY_S = 1.0  # a document that is merely on its way is looked for this soon
 
 
@@ -80,3 +81,9 @@ def backoff_s(state: BatchState, age_s: float, settings: OutboxConfig) -> float:
         min(settings.retry_s, _EARLY_RETRY_S) if state is BatchState.EARLY else settings.retry_s
     )
     return max(min(age_s * _BACKOFF_SHARE, _LONGEST_BACKOFF_S), soonest_s)
+
+
+def longest_wait_s(age_s: float, settings: OutboxConfig) -> float:
+    """The furthest ahead that a batch of this age can be due, by a clock that is right."""
+    backed_off_s = _LONGEST_BACKOFF_S if age_s > -CLOCK_SLACK_S else 0.0
+    return max(backed_off_s, settings.retry_s, settings.settle_s) + CLOCK_SLACK_S

@@ -84,6 +84,8 @@ class Writer(Sender):
         """Try once more whatever of ours is left, and count it."""
         if not self._is_resting():
             self.send(path for path in self.outbox.due() if stem_of(path) in self._stems)
+        if self._queued and self.failed_at is None:
+            self.restore()
         self.warn()
         left = self._own()
         early = sum(count_of(path) for path in left if mark_of(path) == BatchState.EARLY.mark)
@@ -125,7 +127,7 @@ class Writer(Sender):
         return [path for path in self.outbox.batches() if stem_of(path) in self._stems]
 
     def _write_directly(self, records: Sequence[Record]) -> list[Outcome]:
-        outcomes = self.store.write(records)
+        outcomes = self.offer(records)
         delivery = Delivery()
         for outcome in outcomes:
             if isinstance(outcome, Written):

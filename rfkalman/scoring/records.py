@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable
 
 from ..config import Config
-from ..errors import cause_of, logger_of
+from ..errors import MachineError, cause_of, is_passing, logger_of
 from ..interference.recurrence import with_recurrences
 from ..model.burst import Fit, Refinement
 from ..model.candidate import (
@@ -50,6 +50,7 @@ def record_of(candidate: Candidate, config: Config) -> Record:
     given = plain({name: value for name, value in candidate.fields.items() if _is_given(name)})
     results: Document = {"kalman_status": candidate.status, "kalman_error": candidate.error}
     packed = None
+    may_pass = candidate.may_pass
     if candidate.burst is not None:
         try:
             burst = rounded(candidate.burst)
@@ -69,6 +70,7 @@ def record_of(candidate: Candidate, config: Config) -> Record:
             logger.error("%s could not be scored: %s", given["candId"], cause_of(error))
             logger.debug("the failure in full", exc_info=True)
             results = {"kalman_status": ERROR, "kalman_error": cause_of(error)}
+            may_pass = is_passing(error)
     for flag, reason in flags_raised_by(given):
         results["kalman_flags"] = [*results.get("kalman_flags", ()), flag]
         results["kalman_reason"] = f"{results.get('kalman_reason') or ''} {reason}".lstrip()
@@ -76,9 +78,16 @@ def record_of(candidate: Candidate, config: Config) -> Record:
     document: Document = given | {"kalman_flags": []} | plain(results)
     if identity := identity_of(document, config):
         document = amended(document, identity)
-    return Record(
-        document | verdict_of(document, config.rescue or TARGET in document) | stamp, packed
-    )
+    document |= verdict_of(document, config.rescue or TARGET in document) | stamp
+    return Record(document, packed, may_pass=may_pass)
+
+
+def without_passing_faults(records: list[Record]) -> list[Record]:
+    """`records`, for a caller that can try again. Raises `MachineError` if it ought to."""
+    for record in records:
+        if record.may_pass:
+            raise MachineError(f"{record.id} could not be scored for now")
+    return records
 
 
 def _is_given(name: str) -> bool:

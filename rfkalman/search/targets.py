@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from ..config import Config
-from ..errors import SourceError, cause_of, logger_of
+from ..errors import SourceError, cause_of, is_passing, logger_of
 from ..model.arrays import Floats
 from ..model.candidate import Document, Record
 from ..model.exposure import Exposure
@@ -76,6 +77,7 @@ def target_records(
         scan = scan_id(segment.search.metadata)
         times = part.start_mjd, part.start_mjd
         exposure = Exposure(part.target.name, scan, part.segment, *times, offset_arcmin)
+        may_pass = False
         try:
             if part.beams is None:
                 raise SourceError(part.refusal)
@@ -87,7 +89,8 @@ def target_records(
                 logger.error("the search of %s has failed", part.target.name, exc_info=True)
             exposure = exposure._replace(refusal=cause_of(error).removeprefix(f"{scan}: "))
             _warn_once(scan, part.target.name, exposure.refusal)
-        exposures.append(exposure.as_record())
+            may_pass = is_passing(error)
+        exposures.append(replace(exposure.as_record(), may_pass=may_pass))
     return events, exposures
 
 

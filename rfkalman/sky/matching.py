@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..config import Config
-from ..errors import logger_of
+from ..errors import expanded, logger_of
 from ..model.candidate import Document
 from ..model.known import KNOWN_KIND, KNOWN_SOURCE, MOCK, OTHER, REPEATER, TARGET
 from ..model.physics import ARCSEC_PER_DEGREE, ARCSEC_PER_RADIAN
@@ -114,7 +114,9 @@ def known_sources(config: Config) -> KnownSources:
 def reloaded(config: Config, is_checked: bool = False) -> KnownSources:
     """The same, read again if a file has changed. Problems are logged then, unless `is_checked`."""
     key = config.catalogues, config.targets
-    catalogues, targets = ([Path(path).expanduser() for path in paths] for paths in key)
+    catalogues, targets = (
+        [expanded(path, "catalogues and targets") for path in paths] for paths in key
+    )
     versions = list(map(_version, catalogues + targets))
     if key not in _loaded or _loaded[key][0] != versions:
         wanted = Catalogue.joined(map(read_targets, targets))

@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import cast
 
-from ..errors import RfkalmanError, SourceError, cause_of, logger_of
+from ..errors import RfkalmanError, SourceError, cause_of, is_passing, logger_of
 from .base import (
     HEAD_BYTES,
     Batch,
@@ -91,7 +91,8 @@ def naming(path: Path) -> Iterator[None]:
         logger.debug("the failure in full", exc_info=True)
         if isinstance(error, OSError) and error.strerror:
             raise SourceError(f"{path}: {error.strerror}") from error
-        lead = "" if isinstance(error, RfkalmanError) else "it is damaged or unsupported: "
+        is_explained = isinstance(error, RfkalmanError) or is_passing(error)
+        lead = "" if is_explained else "it is damaged or unsupported: "
         raise SourceError(f"{path}: {lead}{cause_of(error)}") from error
 
 

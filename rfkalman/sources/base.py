@@ -21,6 +21,7 @@ MAX_POLARISATIONS = 4
 MAX_WATERFALL_VALUES = 1 << 25  # 256 MiB as float64
 MAX_PICKLE_BYTES = 1 << 31  # for one segment, not the whole file
 MAX_LIST_BYTES = 1 << 28
+MAX_LIST_LINES = 2_000_000
 MAX_WIDTH_SAMPLES = 1 << 16
 
 

@@ -6,13 +6,18 @@ A kernel uses the best of these that is available:
 2. the same cache as numba's public ``cache=True`` reads it, if those internals have changed;
 3. no cache, if no folder can be written. Each process then compiles for itself.
 
+numba uses the cache inside an install only if it can write there. An account that cannot is given
+that cache to read all the same, so that one compilation serves every account.
+
 With ``NUMBA_DISABLE_JIT=1``, a kernel runs as Python. That is slow, but gives the same scores.
 """
 
 from __future__ import annotations
 
 import hashlib
+import os
 import re
+import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -25,6 +30,9 @@ import numpy as np
 from numba.core import event
 
 IS_COMPILING = not numba.config.DISABLE_JIT
+INSTALL = Path(__file__).absolute().parents[1]
+
+unsaved: list[Exception] = []  # why kernels that this process compiled could not be kept
 
 # Sums may be reordered to fill the vector lanes, but NaN keeps its meaning: a masked channel.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
@@ -44,12 +52,31 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     # numba compiles in the kernels and constants of other files, but notices edits only to the
     # kernel's own. It names the cache's files after the function, so the stamp goes in the name.
     function.__qualname__ += "_" + _stamp(function.__code__.co_filename)
-    try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # a read-only install and no writable home
-        return numba.njit(**_OPTIONS)(function)
-    _use_quick_cache(compiled)
+    compiled = None
+    if cache_folder() is not None:
+        with suppress(RuntimeError):  # numba cannot write there after all
+            compiled = numba.njit(cache=True, **_OPTIONS)(function)
+            _use_quick_cache(compiled)
+    if compiled is None:
+        compiled = numba.njit(**_OPTIONS)(function)
+    if not numba.config.CACHE_DIR and cache_folder() != INSTALL:
+        _read_installs_cache(compiled, function)
     return compiled
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Where this account keeps what it compiles, as numba chooses it; None if there is nowhere."""
+    own = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    given = [Path(numba.config.CACHE_DIR).absolute()] if numba.config.CACHE_DIR else []
+    for folder in [*given, INSTALL, Path(own, "numba")]:
+        if folder.is_absolute():  # with no home, the ~ is still there
+            with suppress(OSError):
+                tried = folder / "statistic" / "__pycache__" if folder == INSTALL else folder
+                tried.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=tried).close()
+                return folder
+    return None
 
 
 def _quiet(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -148,8 +175,10 @@ try:
             return None  # the entry is damaged, so the kernel is compiled again
 
         def save_overload(self, *arguments: object, **options: object) -> None:
-            with suppress(Exception):
+            try:
                 super().save_overload(*arguments, **options)
+            except Exception as error:
+                unsaved.append(error)
 
 except (ImportError, TypeError):  # the internals have moved, or are no longer a class
     FunctionCache = None
@@ -161,3 +190,22 @@ def _use_quick_cache(compiled: object) -> None:
     if numba_cache is not None and type(numba_cache) is FunctionCache:
         with suppress(TypeError):
             numba_cache.__class__ = _QuickCache
+
+
+def _read_installs_cache(compiled: Any, function: Callable[..., Any]) -> None:
+    """Let a kernel be loaded from the install's cache, before its own is tried."""
+    with suppress(Exception):  # numba's internals have changed, so each account compiles
+        installed = _installs_cache_type()(function)
+        own = compiled._cache
+        load_own = own.load_overload
+        own.load_overload = lambda *what: installed.load_overload(*what) or load_own(*what)
+
+
+@cache
+def _installs_cache_type() -> type:
+    implementation = FunctionCache._impl_class
+    (in_tree,) = (each for each in implementation._locator_classes if "InTree" in each.__name__)
+    # Making sure of its folder is where numba tries to write.
+    locator = type("_ReadOnlyLocator", (in_tree,), {"ensure_cache_path": lambda _self: None})
+    reader = type("_ReadOnlyImplementation", (implementation,), {"_locator_classes": [locator]})
+    return type("_InstallsCache", (_QuickCache,), {"_impl_class": reader})

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from ...config import Config
-from ...errors import SourceError, cause_of
+from ...errors import SourceError, cause_of, expanded
 from ...model.candidate import Document
 from ...model.known import TARGET
 from ...outbox.announcements import Announcement, Delivery
@@ -32,8 +32,10 @@ class CutoutFolder:
     def __init__(self, config: Config, store: Store) -> None:
         self._store = store
         self._is_realfasts = needs_documents(config)
-        self._folder = Path(config.alerts.cutouts or "").expanduser().absolute()
-        self._sources = [Path(folder).expanduser() for folder in config.alerts.cutouts_from]
+        self._folder = expanded(config.alerts.cutouts or "", "alerts.cutouts").absolute()
+        self._sources = [
+            expanded(folder, "alerts.cutouts_from") for folder in config.alerts.cutouts_from
+        ]
 
     def send(self, announcement: Announcement) -> Delivery:
         """Keep those of all the candidates that it names."""

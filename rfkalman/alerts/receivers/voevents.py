@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ...config import AlertsConfig, Config
-from ...errors import StoreError
+from ...errors import StoreError, expanded
 from ...model.candidate import Document, number_in
 from ...model.known import GALACTIC_DM
 from ...model.rescue import is_rescued
@@ -40,7 +40,7 @@ class VoeventFolder:
     def __init__(self, config: Config, store: Store) -> None:
         self._config = config
         self._store = store
-        self._folder = Path(config.alerts.voevents or "").expanduser().absolute()
+        self._folder = expanded(config.alerts.voevents or "", "alerts.voevents").absolute()
         self._lock = threading.Lock()
 
     def path_of(self, announcement: Announcement) -> Path:

@@ -13,9 +13,10 @@ from ..recordings.observations import Observation
 from ..recordings.readings import as_stated
 from . import presto
 from .data_files import DataFiles, of_beam
+from .detections import Detections
 from .files import text_of
 from .peaks import Peak, peaks_of, time_in
-from .text import Detection, Listing, parse
+from .text import Listing, parse
 
 logger = logger_of(__name__)
 
@@ -37,9 +38,10 @@ def clusters_of(path: Path, options: ReadOptions) -> tuple[list[Clusters], list[
     """The clusters of the list at `path` and those read along with it, and all their problems."""
     listing = _listing(path, options)
     problems = listing.problems
-    by_file: dict[str, dict[int | None, list[Detection]]] = defaultdict(lambda: defaultdict(list))
+    by_file: dict[str, dict[int | None, Detections]] = defaultdict(lambda: defaultdict(Detections))
     for row in listing.detections:
         by_file[row.file][row.beam].append(row)
+    listing.detections = Detections()  # which frees them
     data_files = DataFiles(path, options)
     clusters = []
     for name in sorted(by_file):
@@ -78,7 +80,7 @@ def _listing(path: Path, options: ReadOptions) -> Listing:
         except (SourceError, OSError) as error:
             listing.problems.append(f"{other.name}: {cause_of(error)}")
             continue
-        listing.detections += more.detections
+        listing.detections.extend(more.detections)
         listing.problems += [f"{other.name}: {problem}" for problem in more.problems]
     return listing
 
@@ -95,12 +97,12 @@ def _one_listing(path: Path, options: ReadOptions) -> Listing:
 
 
 def _by_time(
-    rows: list[Detection], observations: list[Observation]
-) -> list[tuple[Observation, list[Detection]]]:
+    rows: Detections, observations: list[Observation]
+) -> list[tuple[Observation, Detections]]:
     """Share rows out among observations, which only their MJDs can do."""
     if len(observations) == 1:
         return [(observations[0], rows)]
-    shares: list[list[Detection]] = [[] for _ in observations]
+    shares: list[Detections] = [Detections() for _ in observations]
     for row in rows:
         dated = row._replace(time_s=None, sample=None)
         holding = [

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict, deque
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +15,7 @@ from ...model.dialects import Dialect
 from ...model.physics import SECONDS_PER_DAY
 from ...spectra.dedisperse import Recording
 from ..base import MAX_WIDTH_SAMPLES, ReadOptions
-from .text import Detection
+from .detections import Detection, Detections
 
 # Wild values are clipped so that the arithmetic stays finite. They are still refused afterwards.
 _DM_CLIP = 1e9
@@ -75,7 +77,7 @@ def _counts_samples(recording: Recording, row: Detection) -> bool:
 
 
 def peaks_of(
-    rows: list[Detection], dialect: Dialect, recording: Recording, options: ReadOptions
+    rows: Detections, dialect: Dialect, recording: Recording, options: ReadOptions
 ) -> list[Peak]:
     """Cluster the rows, and keep each cluster's brightest if it passes the cuts.
 
@@ -95,10 +97,11 @@ def peaks_of(
     list of Peak
         In order of time.
     """
-    snrs = np.array([row.snr for row in rows])
-    dms = np.clip([row.dm for row in rows], -_DM_CLIP, _DM_CLIP)
-    times_s = np.clip([time_in(recording, row) for row in rows], -_TIME_CLIP_S, _TIME_CLIP_S)
-    widths = _widths_samples(rows, recording.sample_s)
+    values = ((row.snr, row.dm, time_in(recording, row), row.seconds, row.samples) for row in rows)
+    snrs, dms, times_s, seconds, samples = np.fromiter(values, (float, 5), len(rows)).T
+    dms = dms.clip(-_DM_CLIP, _DM_CLIP)
+    times_s = times_s.clip(-_TIME_CLIP_S, _TIME_CLIP_S)
+    widths = np.where(seconds > 0, seconds / recording.sample_s, samples).clip(1, MAX_WIDTH_SAMPLES)
     sweep_s_per_dm = recording.delays_s(recording.reference_dm + 1)[0]
     sweeps_s = (dms - recording.reference_dm) * sweep_s_per_dm
     # At the bottom of the band, a time is that of the boxcar's last sample.
@@ -120,14 +123,16 @@ def peaks_of(
         )
 
     order = np.lexsort((-snrs, labels))
-    clusters = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+    edges = np.flatnonzero(np.diff(labels[order], prepend=-1, append=-1))
+    widths_s = widths * recording.sample_s
     peaks = []
-    for members in clusters:
+    for start, stop in pairwise(edges):
+        members = order[start:stop]
         if not passing[members[0]]:
             continue
         if options.link_time != ReadOptions.link_time:  # the user has said what one event is
             members = members[:1]
-        best, *others = _unexplained(members, times_s, sweeps_s, widths * recording.sample_s)
+        best, *others = _unexplained(members, times_s, sweeps_s, widths_s)
         sub_bursts = tuple(peak_at(index) for index in others if passing[index])
         peaks.append(peak_at(best)._replace(sub_bursts=sub_bursts))
     return sorted(peaks, key=lambda peak: (peak.time_s, peak.dm))
@@ -144,12 +149,6 @@ def _unexplained(members: Ints, times_s: Floats, sweeps_s: Floats, widths_s: Flo
         reach_s = np.abs(skews_s) / 2 + _WING_WIDTHS * (widths_s[members] + widths_s[best])
         members = members[np.abs(gaps_s) > reach_s]
     return kept
-
-
-def _widths_samples(rows: list[Detection], sample_s: float) -> Floats:
-    samples = np.array([row.samples for row in rows], dtype=float)
-    seconds = np.array([row.seconds for row in rows], dtype=float)
-    return np.clip(np.where(seconds > 0, seconds / sample_s, samples), 1, MAX_WIDTH_SAMPLES)
 
 
 def _passes_cuts(snrs: Floats, dms: Floats, options: ReadOptions) -> Bools:
@@ -182,10 +181,10 @@ def friends_of_friends(times: Floats, dms: Floats, link_time: float, link_dm: fl
     ndarray
         A label for each detection, which is the index of one member of its cluster.
     """
-    parents = list(range(len(times)))
-    # Lists are faster than arrays for one element at a time.
-    time = times.tolist()
-    dm = dms.tolist()
+    # These are faster than arrays for one element at a time, and smaller than lists.
+    parents = np.arange(len(times)).data
+    time: Sequence[float] = np.ascontiguousarray(times, float).data
+    dm: Sequence[float] = np.ascontiguousarray(dms, float).data
 
     def root(index: int) -> int:
         while parents[index] != index:
@@ -196,7 +195,7 @@ def friends_of_friends(times: Floats, dms: Floats, link_time: float, link_dm: fl
     # For each end of each cell, a queue. The recent member nearest to that end comes first, and
     # after it those that will take its place as it grows too old.
     extremes: dict[tuple[float, int], deque[int]] = defaultdict(deque)
-    for index in np.argsort(times, kind="stable").tolist():
+    for index in np.argsort(times, kind="stable").data:
         cell = dm[index] // link_dm
         for neighbour in ((cell - 1, _TOP), (cell, _TOP), (cell + 1, _BOTTOM)):
             recent = extremes[neighbour]
@@ -209,4 +208,4 @@ def friends_of_friends(times: Floats, dms: Floats, link_time: float, link_dm: fl
             while recent and end * dm[recent[-1]] <= end * dm[index]:
                 recent.pop()
             recent.append(index)
-    return np.array([root(index) for index in range(len(times))], dtype=np.int64)
+    return np.fromiter(map(root, range(len(times))), np.int64)

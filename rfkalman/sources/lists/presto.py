@@ -11,8 +11,8 @@ from ...model.arrays import Floats
 from ...model.cells import decoded, is_number
 from ...model.physics import SECONDS_PER_DAY
 from ..units import sexagesimal_position
+from .detections import Detections
 from .files import unzipped_name
-from .text import Detection
 
 _DM_IN_NAME = re.compile(r"_DM\d+(\.\d+)?(?=.*\.singlepulse$)")
 _MOST_INF_BYTES = 1 << 16
@@ -32,7 +32,7 @@ def inf_beside(path: Path) -> Path | None:
     return inf if inf.is_file() else None
 
 
-def with_inf(rows: list[Detection], inf: Path) -> list[Detection]:
+def with_inf(rows: Detections, inf: Path) -> Detections:
     """The rows with their true widths, and times as the telescope's clock has them.
 
     A topocentric series says when it starts. A barycentric one is taken to start with the
@@ -40,18 +40,20 @@ def with_inf(rows: list[Detection], inf: Path) -> list[Detection]:
     """
     entries = _entries(inf)
     if (bin_s := _number(entries, "width of each time series bin")) is not None:
-        rows = [row._replace(seconds=row.samples * bin_s) for row in rows]
+        rows = Detections(row._replace(seconds=row.samples * bin_s) for row in rows)
     epoch_mjd = _number(entries, "epoch of observation")
     if not _number(entries, "barycentered"):
-        return [row._replace(epoch_mjd=epoch_mjd) for row in rows]
+        return Detections(row._replace(epoch_mjd=epoch_mjd) for row in rows)
     ra_deg, dec_deg = sexagesimal_position(
         entries.get("j2000 right ascension"), entries.get("j2000 declination")
     )
     if not rows or epoch_mjd is None or ra_deg is None or dec_deg is None:
         return rows
-    times_s = np.array([row.time_s or 0.0 for row in rows])
+    times_s = np.fromiter((row.time_s or 0.0 for row in rows), float)
     times_s -= _gained_s(times_s, epoch_mjd, ra_deg, dec_deg)
-    return [row._replace(time_s=time_s) for row, time_s in zip(rows, times_s.tolist(), strict=True)]
+    return Detections(
+        row._replace(time_s=time_s) for row, time_s in zip(rows, times_s.tolist(), strict=True)
+    )
 
 
 def _gained_s(times_s: Floats, epoch_mjd: float, ra_deg: float, dec_deg: float) -> Floats:

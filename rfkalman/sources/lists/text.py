@@ -7,61 +7,26 @@ import re
 from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import islice
-from typing import NamedTuple
 
 from ...errors import SourceError
 from ...model.cells import TableRow, is_number, rows_in
 from ...model.dialects import Dialect
 from ...model.physics import SECONDS_PER_DAY
 from . import layouts
+from .detections import Detection, Detections
 from .layouts import Layout, UnclearListError
 
 # Before any header, a line with fewer numbers than this is a title.
 _FEWEST_NUMBERS = 3
+_MOST_NAMED = 100  # of the bad rows; the rest are only counted
 _ROWS_TO_TELL = 50  # which dialect a list with no header is in
 _DATA_FILE = re.compile(r"\.(fil|fits|sf|h5)$", re.IGNORECASE)
 _LOOSE_NUMBER = re.compile(r"(?<![\w.:-])\d+\.?\d*(?![\w:-])")
 _SECONDS_IN = {"time": 1.0, "time_ms": 1e-3, "time_us": 1e-6, "mjd": SECONDS_PER_DAY}
 # Keeps a wild exponent from overflowing. The width is limited again before it is used.
 _MAX_LOG2_WIDTH = 30
+_MOST_FILES = 1e9
 _LONGEST_BIN_S = 0.1  # no search is downsampled further
-
-
-class Detection(NamedTuple):
-    """One row of a list.
-
-    Attributes
-    ----------
-    snr
-        Infinite if the list gives none, so that no cut removes the row.
-    dm
-        In pc/cm³.
-    time_s, sample, mjd
-        Its time, as the list's program counts it. Those that the list does not give are None.
-    samples, seconds
-        The width, in whichever the list gave. `seconds` applies if it is above 0.
-    file, files
-        The recording's name, or "" if the list gives none, and how many files it is in.
-    beam
-        The beam's number, if the list gives one.
-    rounding_s
-        How far its time may be out, going by its last digit.
-    epoch_mjd
-        When `time_s` counts from, if that is known apart from the recording.
-    """
-
-    snr: float
-    dm: float
-    time_s: float | None
-    sample: float | None
-    mjd: float | None
-    samples: float
-    seconds: float
-    file: str
-    files: int
-    beam: int | None
-    rounding_s: float = 0.0
-    epoch_mjd: float | None = None
 
 
 @dataclass
@@ -72,7 +37,7 @@ class Listing:
     """
 
     dialect: Dialect
-    detections: list[Detection] = field(default_factory=list)
+    detections: Detections = field(default_factory=Detections)
     problems: list[str] = field(default_factory=list)
     titles: list[int] = field(default_factory=list)
 
@@ -88,8 +53,8 @@ def parse(text: str, chosen: Dialect | None = None) -> Listing:
     that is an `UnclearListError` if the text does look like a list. The user may have `chosen` the
     dialect.
     """
-    detections: list[Detection] = []
-    problems = []
+    detections = Detections()
+    problems: list[str] = []
     titles = []
     layout = None
     has_numeric_rows = False
@@ -118,7 +83,8 @@ def parse(text: str, chosen: Dialect | None = None) -> Listing:
         try:
             detections.append(_detection(cells, layout))
         except ValueError as error:
-            problems.append(f"line {row.number}: {error}")
+            is_named = len(problems) < _MOST_NAMED
+            problems.append(f"line {row.number}: {error}" if is_named else "a later line is bad")
     if layout is None:
         if has_numeric_rows:
             raise UnknownTableError("it has too few columns to tell; add a header of time and dm")
@@ -207,7 +173,7 @@ def _detection(cells: list[str], layout: Layout) -> Detection:
         samples=samples,
         seconds=seconds,
         file=given.get("file", ""),
-        files=round(number("files") or 1),
+        files=round(min(abs(number("files") or 1), _MOST_FILES)),
         beam=int(beam[1]) if beam else None,
         rounding_s=10.0**last_digit / 2 * _SECONDS_IN.get(time, 0.0),
     )

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import cause_of, logger_of
+from ...errors import cause_of, is_passing, logger_of
 from ...model.arrays import Floats, Ints
 from ...model.burst import Beam, Burst
 from ...model.candidate import Candidate, Document
@@ -190,7 +190,7 @@ def _candidate(trigger: Trigger, segment: Segment) -> Candidate:
         cause = f"its search has no {error}" if isinstance(error, KeyError) else cause_of(error)
         logger.error("%s could not be read: %s", fields["candId"], cause)
         logger.debug("the failure in full", exc_info=True)
-        return Candidate(fields, status=ERROR, error=cause)
+        return Candidate(fields, status=ERROR, error=cause, may_pass=is_passing(error))
 
 
 def _burst(trigger: Trigger, segment: Segment, fields: Document) -> Burst | None:
@@ -217,6 +217,8 @@ def _burst(trigger: Trigger, segment: Segment, fields: Document) -> Burst | None
         try:
             return imaged_burst(trigger, cell, segment.imaging, window)
         except Exception as error:
+            if is_passing(error):  # its window would give a poorer score for good
+                raise
             name = fields["candId"]
             logger.error("the visibilities of %s could not be used: %s", name, cause_of(error))
             logger.debug("the failure in full", exc_info=True)

@@ -13,7 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import SourceError
+from ...model.candidate import RANK
 from ..base import MAX_PICKLE_BYTES, Batch, NoCandidatesError, ReadOptions, check_size
+from ..npy import array_in, header_of
 from .candidates import candidates_of
 from .tap.bundle import Bundle
 from .tap.description import Receipt, Segment
@@ -67,12 +69,19 @@ def load(path: Path) -> Spooled | Receipt:
                 "upgrade rfkalman"
             )
         arrays = {
-            name: np.lib.format.read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
-            for name in archive.namelist()
-            if name != MANIFEST
+            name: _array(archive.read(name)) for name in archive.namelist() if name != MANIFEST
         }
     segment = Bundle(manifest, arrays).segment()
     time_us = int(manifest["time_us"])
+    if not 0 < time_us < RANK:  # no store could rank it
+        time_us = path.stat().st_mtime_ns // 1000
     if manifest["kind"] == "receipt":
         return Receipt(segment, str(manifest["scan_id"]), manifest["indexprefix"], time_us)
     return Spooled(segment, time_us, manifest["in_realfast"])
+
+
+def _array(content: bytes) -> np.ndarray:
+    """One that declares more than it holds is damaged, and must not pass for a lack of memory."""
+    file = io.BytesIO(content)
+    check_size("bytes of an array", header_of(file).nbytes, len(content), least=0)
+    return array_in(file)

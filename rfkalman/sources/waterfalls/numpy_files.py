@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, TypeVar
 
 import numpy as np
 from numpy.lib import format as npy
@@ -15,6 +14,7 @@ from ...errors import SourceError
 from ...model.arrays import Floats
 from ...spectra.dedisperse import Recording, dedispersed
 from ..base import MAX_CHANNELS, Batch, NoCandidatesError, ReadOptions, check_size
+from ..npy import ArrayHeader, array_in, header_of
 from ..recordings.checks import MAX_DM, ascending, checked
 from .candidate import check_shape, waterfall_candidate
 from .labels import ARRAY_NAMES, FREQ_FIRST, Labels, common_labels, number
@@ -25,6 +25,9 @@ _FIRST_NAME_BYTES = 512
 # The largest label is a float64 frequency for each channel.
 _MAX_LABEL_BYTES = 8 * MAX_CHANNELS
 _MAX_PICKLED_BYTES = 1 << 24
+_MAX_ARRAYS = 20_000
+
+_Content = TypeVar("_Content")
 
 ARRAY_NAME = "data_full"
 TABLES = ("metadata", "burst_parameters")
@@ -33,16 +36,40 @@ _EARLIEST_MJD = 15_000  # a smaller start is in seconds, or is a placeholder
 _SMALLEST_DM = 1.0  # for dedispersed data, a smaller one is only a correction
 
 
-class _Header(NamedTuple):
-    """What an array declares, which is checked before the array is read."""
+class _Members(Mapping[str, object]):
+    """An archive's arrays by their names in lower case. None is read until it is asked for.
 
-    shape: tuple[int, ...]
-    dtype: np.dtype
+    As a mapping, it has those that are small enough to be labels.
+    """
 
-    @property
-    def could_be_label(self) -> bool:
-        nbytes = math.prod(self.shape) * self.dtype.itemsize
-        return len(self.shape) < 2 and not self.dtype.hasobject and nbytes <= _MAX_LABEL_BYTES
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive = archive
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+        check_size("arrays", len(names), _MAX_ARRAYS)
+        self._names = {name.removesuffix(".npy").lower(): name for name in names}
+        self.headers = {name: self.read(name, header_of) for name in self._names}
+        self._labels = {name for name, header in self.headers.items() if _could_be_label(header)}
+
+    def read(self, name: str, reader: Callable[[IO[bytes]], _Content]) -> _Content:
+        """What `reader` makes of one."""
+        with self._archive.open(self._names[name]) as file:
+            return reader(file)
+
+    def __getitem__(self, name: str) -> object:
+        if name not in self._labels:
+            raise KeyError(name)
+        return self.read(name, array_in)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._labels)
+
+    def __len__(self) -> int:
+        return len(self._labels)
+
+
+def _could_be_label(header: ArrayHeader) -> bool:
+    is_small = header.nbytes <= _MAX_LABEL_BYTES
+    return len(header.shape) < 2 and not header.dtype.hasobject and is_small
 
 
 def recognises(head: bytes, path: Path) -> bool:
@@ -60,55 +87,33 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
         if file.read(len(_ZIP_SIGNATURE)) == _ZIP_SIGNATURE:
             array, labels = _from_archive(file, options.dm)
         else:
-            check_shape(*_header(file))
-            array = _array(file)
+            check_shape(*header_of(file))
+            array = array_in(file)
             labels = Labels()
     yield Batch([waterfall_candidate(path, array, labels, options)], cursor=1)
 
 
-def _header(file: IO[bytes]) -> _Header:
-    file.seek(0)
-    if npy.read_magic(file) == (1, 0):
-        shape, _, dtype = npy.read_array_header_1_0(file)
-    else:
-        shape, _, dtype = npy.read_array_header_2_0(file)
-    return _Header(shape, dtype)
-
-
-def _array(file: IO[bytes]) -> np.ndarray:
-    file.seek(0)
-    return npy.read_array(file, allow_pickle=False)
-
-
 def _from_archive(file: IO[bytes], dm: float | None) -> tuple[np.ndarray, Labels]:
     with zipfile.ZipFile(file) as archive:
-        members = {
-            name.removesuffix(".npy").lower(): archive.open(name)
-            for name in archive.namelist()
-            if name.endswith(".npy")
-        }
-        headers = {name: _header(member) for name, member in members.items()}
-        waterfall = _waterfall_name(headers)
-        check_shape(*headers[waterfall])
-        values = {
-            name: _array(members[name]) for name, header in headers.items() if header.could_be_label
-        }
-        array = _array(members[waterfall])
-        if waterfall == ARRAY_NAME and "metadata" in members:
-            tables = {name: _pickled(members[name]) for name in TABLES if name in members}
-            return labelled(array, tables, dm)
-        return array, common_labels(values, ARRAY_NAMES.get(waterfall), array.shape)
+        members = _Members(archive)
+        waterfall = _waterfall_name(members.headers)
+        check_shape(*members.headers[waterfall])
+        array = members.read(waterfall, array_in)
+        if waterfall == ARRAY_NAME and "metadata" in members.headers:
+            names = [name for name in TABLES if name in members.headers]
+            return labelled(array, {name: members.read(name, _pickled) for name in names}, dm)
+        return array, common_labels(members, ARRAY_NAMES.get(waterfall), array.shape)
 
 
 def _pickled(file: IO[bytes]) -> bytes:
     """The pickle that follows the header of an array of objects."""
-    _header(file)
+    header_of(file)
     content = file.read(_MAX_PICKLED_BYTES + 1)
     check_size("bytes of metadata", len(content), _MAX_PICKLED_BYTES)
     return content
 
 
-def _waterfall_name(headers: dict[str, _Header]) -> str:
+def _waterfall_name(headers: dict[str, ArrayHeader]) -> str:
     """The 2-D array that has a known name, or else the only one."""
     planes = [name for name, header in headers.items() if len(header.shape) == 2]
     for name in (*ARRAY_NAMES, ARRAY_NAME):

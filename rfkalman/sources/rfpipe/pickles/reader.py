@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import cast
 
-from ....errors import SourceError, cause_of
+from ....errors import SourceError, cause_of, is_passing
 from ....model.candidate import Candidate, Document
 from ...base import Batch, NoCandidatesError, ReadOptions
 from ..candidates import candidates_of
@@ -44,7 +44,7 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
             try:
                 item = _loaded(piece)
             except SourceError as error:
-                faults.append(error)
+                faults.append(_if_final(error))
                 continue
             if isinstance(item, unpickle.SavedCandData):
                 loose.append(cast(CandData, item))
@@ -60,7 +60,7 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
                 try:
                     candidates = _candidates(collection, loose, piece)
                 except SourceError as error:
-                    faults.append(error)
+                    faults.append(_if_final(error))
                     continue
             if faults:  # their own collection may have been among those
                 candidates = [*_unlisted(loose, collection), *candidates]
@@ -74,6 +74,13 @@ def read(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
         yield Batch([_lone_candidate(canddata) for canddata in loose], cursor)
     if faults:
         raise faults[0]
+
+
+def _if_final(error: SourceError) -> SourceError:
+    """A fault of the machine is raised, so that the cursor does not pass a sound pickle."""
+    if is_passing(error):
+        raise SourceError(cause_of(error.__cause__ or error)) from error
+    return error
 
 
 def _loaded(piece: Piece) -> object:
