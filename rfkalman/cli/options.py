@@ -292,7 +292,7 @@ _LIST_FLAGS: dict[str, Keywords] = {
         "type": NOT_NEGATIVE,
         "metavar": "SECONDS",
         "help": "Rows this close in time, and within --link-dm, are one event. "
-        "[default: 0.05, but for sub-bursts]",
+        "[default: 0.05, at which sub-bursts are still scored apart]",
     },
     "link_dm": {"type": POSITIVE, "metavar": "DM", "help": "The same, in DM. [default: 20]"},
 }

@@ -26,6 +26,8 @@ _LINE = re.compile(r"([^\r\n]{0,4096})[^\r\n]*(?:\r\n|\r|\n|\Z)")
 # How many of the first bytes show whether text with no byte-order mark is UTF-16.
 _ENCODING_TEST_BYTES = 64
 
+_Shape = tuple[str | None, int]  # a line's separator, and how many cells it has
+
 
 class TableRow(NamedTuple):
     """A line that has content. Lines are numbered from 1, and a comment has its '#' removed.
@@ -59,6 +61,7 @@ def rows_in(text: str) -> Iterator[TableRow]:
 
     Decimal commas become points.
     """
+    usual: _Shape = (None, 0)
     for number, found in enumerate(_LINE.finditer(text), 1):
         line = found[1].replace("\N{NO-BREAK SPACE}", " ").replace("\N{MINUS SIGN}", "-")
         line = _COLOUR_CODE.sub("", line.strip(_PADDING))
@@ -66,11 +69,12 @@ def rows_in(text: str) -> Iterator[TableRow]:
         if is_comment:
             line = line.replace("#", " ", 1)
         line = line.replace("\0", "")
-        separator = _separator(line)
+        separator = _separator(line, usual)
         cells = _split(line, separator)
         while cells and not cells[-1]:
             cells.pop()
         if cells:
+            usual = usual if is_comment else (separator, len(cells))
             yield TableRow(number, is_comment, cells, separator is None)
 
 
@@ -97,10 +101,11 @@ def _split(line: str, separator: str | None) -> list[str]:
     return [cell.strip(" '\t") for cell in cells]
 
 
-def _separator(line: str) -> str | None:
+def _separator(line: str, usual: _Shape) -> str | None:
     """The mark between the line's cells, or None if there are only spaces.
 
-    A note may hold any of them, so of several the one that parts the most numbers is taken.
+    A note may hold any of them, so the `usual` one of the line before is tried first, and then
+    that which parts the most numbers.
     """
     unquoted = _QUOTED.sub("", line)
     marks = [mark for mark in _SEPARATORS if mark in unquoted]
@@ -108,13 +113,18 @@ def _separator(line: str) -> str | None:
         return None
     if len(marks) == 1 and len(line.split()) == 1:
         return marks[0]
+    if usual[0] in marks and len(marks) > 1:
+        cells = _split(line, usual[0])
+        if len(cells) >= usual[1] > 2 and any(map(is_number, cells)):
+            return usual[0]
     counts = {mark: sum(map(is_number, _split(line, mark))) for mark in marks}
     separator = max(marks, key=counts.__getitem__)
     if separator == "\t" and _NUMBERS_BETWEEN_SPACES.search(unquoted):
         return None
     words = _split(line, None)
     leading = len(list(takewhile(_NUMBER_WITHOUT_MARK.fullmatch, words)))
-    return None if leading > max(counts[separator], 1) else separator
+    is_usual = usual[0] is None and usual[1] > 2
+    return None if leading > (1 if is_usual else max(counts[separator], 1)) else separator
 
 
 def _with_decimal_point(cell: str) -> str:

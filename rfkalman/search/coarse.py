@@ -24,6 +24,11 @@ _NODE_DEVIATIONS = np.append(0, np.geomspace(0.5, 1e7, 96))
 # The tree takes S/N²/2 for the boxcar's -ln p, which leaves out a term of about 3 at 8σ. Its
 # threshold is lower by this many e-folds, so that it loses nothing by that.
 _EVIDENCE_SLACK = 4
+# In a short file, sums that scatter this many times more than thermal noise may be mostly burst.
+_SUSPECT_SCATTER = 1.5
+_FEWEST_ROWS = 20
+_SHORT_ROWS = 1024
+_THIRD_TO_TWENTIETH = 1.214  # σ between those quantiles of a Gaussian
 
 
 class Triggers(NamedTuple):
@@ -147,11 +152,20 @@ def _snrs(sums: Floats, width: int, nchan: int, most: float) -> tuple[Floats, Fl
     for sweep in range(len(sums)):
         whole = sums[sweep, : max(sums.shape[1] - sweep - width + 1, 0)]
         _, std = clipped_moments(whole)
+        if std > _SUSPECT_SCATTER * math.sqrt(nchan) and _FEWEST_ROWS <= len(whole) < _SHORT_ROWS:
+            std = min(std, _SUSPECT_SCATTER * _lower_deviation(whole))
         scatter[sweep] = max(min(std / math.sqrt(nchan), most), 1.0)
         scale = np.float32(1 / (scatter[sweep] * math.sqrt(nchan)))
         for t in range(sums.shape[1]):
             snrs[sweep, t] = sums[sweep, t] * scale
     return snrs, scatter
+
+
+@kernel
+def _lower_deviation(values: Floats) -> float:
+    """The deviation that the lowest third implies. A burst only adds, so it cannot raise this."""
+    ordered = np.sort(values)
+    return (ordered[len(values) // 3] - ordered[len(values) // 20]) / _THIRD_TO_TWENTIETH
 
 
 @kernel

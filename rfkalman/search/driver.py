@@ -15,6 +15,7 @@ from ..config import Config
 from ..errors import ConfigError, SourceError
 from ..model.candidate import Candidate, Record
 from ..model.flags import is_interference
+from ..sources import naming
 from ..sources.base import ReadOptions
 from ..sources.recordings.readings import readings_of, settled
 from ..spectra.dedisperse import Recording
@@ -124,7 +125,8 @@ class SearchOfFiles:
         self, paths: Sequence[Path], stated: ReadOptions, options: SearchOptions, config: Config
     ) -> None:
         self._stated = stated
-        self._readings = readings_of(paths, stated)
+        with naming(paths[0]):
+            self._readings = readings_of(paths, stated)
         self._searches = [Search(self._readings[0], options, config)]
         for recording in self._readings[1:]:
             with suppress(SourceError):  # it is too short for the longer sweeps

@@ -16,9 +16,8 @@ from .protocol import Store
 from .query import Query
 from .rules import shared_id
 
-_DM_ERRORS = 4.0  # by which two trial DMs of one pulse may differ
-_DM_SHARE = 0.01  # or by this share of the DM
-_WIDEST_DM_GAP = 15.0  # in pc/cm³, which is less than parts two clusters of a list
+_ERRORS = 4.0  # by which two measures of one pulse may differ
+_DM_SHARE = 0.01
 _NEARBY_S = 10.0  # stored rows are looked for this far either side of a batch
 _IDENTITY = ("candId", ORIGIN, SHARED_ID)
 
@@ -57,11 +56,19 @@ def _stored_near(documents: list[Document], store: Store) -> list[Document]:
 def _is_one_pulse(one: Document, other: Document) -> bool:
     if one[RECORDING] != other[RECORDING]:  # beams can share a name and a start
         return False
-    dm_error = max(each.get("kalman_dm_error", 0.0) for each in (one, other))
-    allowed_dm = min(max(_DM_ERRORS * dm_error, _DM_SHARE * one["canddm"], 1.0), _WIDEST_DM_GAP)
-    middles_s = [each["candtime"] + each["canddt"] / 2 for each in (one, other)]
-    # Another DM turns the sweep about the burst's own band, which moves its time at the top.
-    time_error_s = max(each.get("kalman_time_error", 0.0) for each in (one, other))
-    allowed_s = max(one["canddt"], other["canddt"]) + _DM_ERRORS * time_error_s
-    is_at_one_time = abs(middles_s[0] - middles_s[1]) <= 1.01 * allowed_s
-    return is_at_one_time and abs(one["canddm"] - other["canddm"]) <= allowed_dm
+    width_s = max(one["canddt"], other["canddt"])
+    if "kalman_mjd" in one and "kalman_mjd" in other:  # fits agree where trial DMs may not
+        gap_s = abs(one["kalman_mjd"] - other["kalman_mjd"]) * SECONDS_PER_DAY
+        dms = [each.get("kalman_dm") or each["canddm"] for each in (one, other)]
+        dm_gap = abs(dms[0] - dms[1])
+    else:
+        gap_s = abs(one["candtime"] - other["candtime"] + (one["canddt"] - other["canddt"]) / 2)
+        dm_gap = abs(one["canddm"] - other["canddm"])
+
+    def allowance(error: str) -> float:
+        return _ERRORS * max(each.get(error, 0.0) for each in (one, other))
+
+    is_at_one_time = gap_s <= 1.01 * width_s + allowance("kalman_time_error")
+    return is_at_one_time and dm_gap <= max(
+        allowance("kalman_dm_error"), _DM_SHARE * one["canddm"], 1
+    )

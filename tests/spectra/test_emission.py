@@ -11,6 +11,8 @@ from rfkalman.model.saved_spectrum import unpack
 from rfkalman.scoring.assessment import assess
 from rfkalman.scoring.records import record_of
 from rfkalman.sources import Labels, ReadOptions, waterfall_candidate
+from rfkalman.spectra.noise.emission import floor_of
+from rfkalman.spectra.noise.normalise import normalised
 
 SAYS_NOTHING_OF_BRIGHTNESS = {"pooled_noise", "poor_fit", "narrow_features", "interference_nearby"}
 
@@ -133,3 +135,19 @@ def test_ordinary_bursts_and_noise_are_not_flagged(rng):
         assert (
             "conflicting_snr" not in scored(rng.standard_normal((256, 64)) + burst)["kalman_flags"]
         )
+
+
+@pytest.mark.parametrize("drift", [lambda u: u > 0.3, lambda u: np.exp(3 * u), lambda u: u**6])
+def test_a_baseline_that_rises_and_stays_high_is_no_burst_on_a_floor(rng, drift):
+    level = 1.0 * drift(np.linspace(0, 1, 600))
+    z = rng.standard_normal((600, 64)) + (level / level.std())[:, None]
+    assert floor_of(normalised(z), slice(520, 595)).rows is None
+
+
+def test_components_that_drift_down_the_band_are_not_each_others_noise(rng):
+    for nchan in (16, 64, 256):
+        waterfall = rng.standard_normal((256, nchan))
+        for step in range(4):
+            band = np.arange(nchan) * 8 // nchan == 5 - step
+            waterfall += component(gaussian(256, 80 + 30 * step, 5), band, 25 - 2 * step)
+        assert scored(waterfall)["kalman_snr"] > 15

@@ -21,7 +21,7 @@ from .detections import Detection, Detections
 _DM_CLIP = 1e9
 _TIME_CLIP_S = 1e12
 
-_WING_WIDTHS = 1.5  # programs differ on whether a time is a boxcar's start or its middle
+_WING_WIDTHS = 1.0  # programs differ on whether a time is a boxcar's start or its middle
 
 # The two ends of a cell in DM, as the sign that makes that end the largest.
 _TOP = 1
@@ -97,8 +97,12 @@ def peaks_of(
     list of Peak
         In order of time.
     """
-    values = ((row.snr, row.dm, time_in(recording, row), row.seconds, row.samples) for row in rows)
-    snrs, dms, times_s, seconds, samples = np.fromiter(values, (float, 5), len(rows)).T
+    values = (
+        (row.snr, row.dm, time_in(recording, row), row.seconds, row.samples, row.rounding_s)
+        for row in rows
+    )
+    snrs, dms, times_s, seconds, samples, roundings_s = np.fromiter(values, (float, 6), len(rows)).T
+    roundings_s = _without_dropped_zeros(roundings_s, times_s)
     dms = dms.clip(-_DM_CLIP, _DM_CLIP)
     times_s = times_s.clip(-_TIME_CLIP_S, _TIME_CLIP_S)
     widths = np.where(seconds > 0, seconds / recording.sample_s, samples).clip(1, MAX_WIDTH_SAMPLES)
@@ -119,7 +123,7 @@ def peaks_of(
             round(widths[index]),
             float(snrs[index]),
             float(others_s[0][index]) if others_s else None,
-            0.0 if _counts_samples(recording, row) else row.rounding_s,
+            0.0 if _counts_samples(recording, row) else float(roundings_s[index]),
         )
 
     order = np.lexsort((-snrs, labels))
@@ -135,7 +139,22 @@ def peaks_of(
         best, *others = _unexplained(members, times_s, sweeps_s, widths_s)
         sub_bursts = tuple(peak_at(index) for index in others if passing[index])
         peaks.append(peak_at(best)._replace(sub_bursts=sub_bursts))
-    return sorted(peaks, key=lambda peak: (peak.time_s, peak.dm))
+    return peaks and _kept_apart(sorted(peaks, key=lambda peak: (peak.time_s, peak.dm)))
+
+
+def _without_dropped_zeros(roundings_s: Floats, times_s: Floats) -> Floats:
+    """A time such as 2 has as many decimals as the others, or as many digits."""
+    with np.errstate(all="ignore"):
+        by_digits = np.abs(times_s) * 10 * np.fmin.reduce(roundings_s / np.abs(times_s))
+    return np.fmin(roundings_s, np.fmax(roundings_s.min(), by_digits))
+
+
+def _kept_apart(peaks: list[Peak]) -> list[Peak]:
+    """No peak is to be looked for nearer to the next one's time than to its own."""
+    gaps_s = np.diff([peak.time_s for peak in peaks], prepend=-np.inf, append=np.inf)
+    rooms_s = (np.minimum(gaps_s[:-1], gaps_s[1:]) / 2).tolist()
+    pairs = zip(peaks, rooms_s, strict=True)
+    return [peak._replace(rounding_s=min(peak.rounding_s, room_s)) for peak, room_s in pairs]
 
 
 def _unexplained(members: Ints, times_s: Floats, sweeps_s: Floats, widths_s: Floats) -> list[int]:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ...errors import SourceError, cause_of
+from ...errors import SourceError, cause_of, logger_of
 from ...model.candidate import Candidate, Document
 from ...model.flags import LISTED_SNR, has_come_back
 from ...spectra.dedisperse import Recording
@@ -24,6 +24,8 @@ from .files import start_of_text, unzipped_name
 from .layouts import UnclearListError
 from .peaks import Peak
 from .text import UnknownTableError, parse
+
+logger = logger_of(__name__)
 
 _LIST_SUFFIXES = (".cand", ".cands", ".singlepulse", ".trigger", ".spccl", ".fof")
 _TABLE_SUFFIXES = (".csv", ".tsv")
@@ -150,16 +152,28 @@ def _candidates(
         with suppress(SourceError):  # it is outside the recording
             found = _found(recording, row, options)
             is_real = found.fields.get("snr1", 0) > _REAL_SNR or brightness_of(found) > CLEAR_SNR
-            if is_real and not any(_overlap(found, other) for other in candidates):
+            if is_real and not any(_are_one(found, other) for other in candidates):
                 candidates.append(_described(found, row, beam))
+    if joined := 1 + len(peak.sub_bursts) - len(candidates):
+        logger.warning(
+            "%s: %d fainter rows near %.3f s show no pulse of their own, and were joined to it",
+            recording.name,
+            joined,
+            peak.time_s,
+        )
     return candidates
 
 
-def _overlap(one: Candidate, other: Candidate) -> bool:
-    """Whether their boxcars come within half the wider one of each other."""
+def _are_one(one: Candidate, other: Candidate) -> bool:
+    """Whether their boxcars all but touch, or their fits have found the same pulse."""
     widths_s = [each.fields.get("canddt", 0.0) for each in (one, other)]
-    gap_s = one.fields["candtime"] - other.fields["candtime"] + (widths_s[0] - widths_s[1]) / 2
-    return abs(gap_s) <= (sum(widths_s) + max(widths_s)) / 2
+    starts_s = [each.fields["candtime"] for each in (one, other)]
+    gap_s = starts_s[0] - starts_s[1] + (widths_s[0] - widths_s[1]) / 2
+    fitted = one.burst.fit.time_s if one.burst and one.burst.fit else None
+    is_drawn_in = (
+        fitted is not None and 0 <= starts_s[0] + fitted.value - starts_s[1] <= widths_s[1]
+    )
+    return is_drawn_in or abs(gap_s) <= (sum(widths_s) + min(widths_s)) / 2
 
 
 def _found(recording: Recording, peak: Peak, options: ReadOptions) -> Candidate:

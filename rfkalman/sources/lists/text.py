@@ -68,7 +68,8 @@ def parse(text: str, chosen: Dialect | None = None) -> Listing:
             continue
         if not numbers and not detections:
             title = cells
-            if not row.is_comment and _holds_numbers(cells):
+            is_in_table = layout is not None and any(map(str.isalnum, "".join(cells)))
+            if not row.is_comment and (is_in_table or _holds_numbers(cells)):
                 titles.append(row.number)
             continue
         if row.is_comment or _counts_columns(cells):

@@ -50,7 +50,9 @@ def requested(path: Path, options: ReadOptions, cursor: int) -> Iterator[Batch]:
     is_unsaid = options.removed_dm is None and not readings[0].header_dm
     if is_unsaid and dm and time_s is not None and snrs[chosen] < CLEAR_SNR:
         unswept = candidate_at(readings[chosen], 0.0, max(time_s, 0.0), width=options.width)
-        if brightness_of(unswept) > CLEAR_SNR:
+        burst = candidates[chosen].burst
+        is_measured = burst is not None and burst.noise.samples and not burst.unresolved_snr
+        if is_measured and brightness_of(unswept) > CLEAR_SNR:
             logger.warning(
                 "%s: the only clear pulse at that time has no sweep, so is taken for interference. "
                 "If the file is dedispersed already, give --removed-dm %g",

@@ -20,7 +20,7 @@ _HIGHEST_MHZ = 1e7
 _TESTED_VALUES = 1 << 17
 _FEWEST_TESTED = 64  # spectra
 _MOST_TESTED = 2048
-_STARVED_SHARE = 0.94  # with so much at one level, the next is 4σ away
+_REFUSED_SHARE = 0.94  # with so much at one level, the next is 4σ away
 _LEAST_USABLE = 0.3
 
 
@@ -41,20 +41,24 @@ def checked(recording: Recording) -> Recording:
 
 
 def check_digitising(recording: Recording) -> None:
-    """Raise `SourceError` if most of its live channels are nearly always at one level."""
+    """Raise `SourceError` if it is nearly always at one level at its start, middle and end."""
     count = max(_TESTED_VALUES // len(recording.freqs_mhz), _FEWEST_TESTED)
     count = min(count, _MOST_TESTED, recording.nsamples)
-    spectra = recording.read((recording.nsamples - count) // 2, count)
-    live, usable = (
-        np.count_nonzero(np.fmax.reduce(each) > np.fmin.reduce(each))
-        for each in (without_padding(spectra, 1.0), without_padding(spectra, _STARVED_SHARE))
-    )
-    if usable < _LEAST_USABLE * live:
+    last = recording.nsamples - count
+    if all(_is_starved(recording.read(first, count)) for first in {0, last // 2, last}):
         raise SourceError(
-            f"{recording.name} has over {_STARVED_SHARE:.0%} of its samples at one level, so its "
+            f"the recording has over {_REFUSED_SHARE:.0%} of its samples at one level, so its "
             "noise is too weak for its digitiser to be measured; check the levels that it was "
             "written with"
         )
+
+
+def _is_starved(spectra: Floats) -> bool:
+    live, usable = (
+        np.count_nonzero(np.fmax.reduce(each) > np.fmin.reduce(each))
+        for each in (without_padding(spectra, 1.0), without_padding(spectra, _REFUSED_SHARE))
+    )
+    return bool(usable < _LEAST_USABLE * live)
 
 
 def ascending(freqs_mhz: Floats) -> slice:

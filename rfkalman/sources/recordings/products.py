@@ -14,8 +14,8 @@ _CLEARLY = 0.3  # σ: a smaller difference may be chance
 def possible_products(spectra: np.ndarray, stated: str | None) -> tuple[str, ...]:
     """What `spectra` (nspectra, npol, nchan) may hold, likeliest first. Nothing for under four.
 
-    BB has the level and noise of AA, while Q has those of U. A writer that scales each product to
-    the same range hides that, and then both are possible.
+    BB has the level and noise of AA, while Q has those of U. But a weak BB can look like Q, and
+    so can any that a writer has scaled to the range of the others.
     """
     if spectra.shape[1] < 4:
         return ()
@@ -23,9 +23,9 @@ def possible_products(spectra: np.ndarray, stated: str | None) -> tuple[str, ...
         return (stated,)
     first, second, third = (spectra[:, place].astype(float) for place in range(3))
     from_first, from_third = _difference(first, second), _difference(second, third)
-    likeliest = (COHERENCE, STOKES) if from_third > from_first + _CLEARLY else (STOKES, COHERENCE)
-    is_clear = max(from_first, from_third) > 2 * min(from_first, from_third) + _CLEARLY
-    return likeliest[:1] if is_clear else likeliest
+    if from_third > 2 * from_first + _CLEARLY:
+        return (COHERENCE,)
+    return (COHERENCE, STOKES) if from_third > from_first + _CLEARLY else (STOKES, COHERENCE)
 
 
 def summed_count(npol: int, products: tuple[str, ...]) -> int:

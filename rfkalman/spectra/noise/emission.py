@@ -30,13 +30,15 @@ _WIDEST_FEATURE = 0.25  # of the rows
 # Wings under the noise are taken to be this share of a feature's length, or of all the rows.
 _MARGIN = 0.2
 _WIDEST_MARGIN = 0.02
+_HIGHEST_END = 0.5  # of a burst's height
 _FEWEST_STEPS = 32  # that give the floor's own noise
 # A long cut-out's rows are summed down to about so many, if the pulse still spans enough of them.
 _MOST_ROWS = 2048
 _ROWS_ACROSS_PULSE = 8
 # A signal in less of the band, or in fewer channels, is left for the channel mask to find.
 _NARROWEST_SHARE = 0.05
-_FEWEST_CHANNELS = 3
+_FEWEST_CHANNELS = 2
+_DRIFT_STEPS = 3  # of the pulse's bandwidth, either side
 
 
 class Floor(NamedTuple):
@@ -63,12 +65,13 @@ class _Profiles(NamedTuple):
 
 
 class _Emission(NamedTuple):
-    """The brightest feature, the rows that are left without any, and their `roughness`.
+    """The brightest feature and its `band`, the rows that hold none, and their `roughness`.
 
     That is their variance from one part to the next, over what the channels' own noise gives.
     """
 
     peak: Band
+    band: int
     floor: Bools
     share_left: float
     roughness: float
@@ -105,7 +108,7 @@ def floor_of(z: Floats, pulse: slice) -> Floor:
         limit *= 2  # real noise is seldom quite white
         found = _emission(profiles, limit)
         is_clear = found.clarity > _CLEAR and found.share_left >= _LEAST_FLOOR
-    if is_clear:
+    if is_clear and _begins_and_ends(profiles, found, pulse.start // step, max(width // step, 1)):
         return Floor(np.repeat(found.floor, step)[: len(z)])
     return Floor(unresolved_snr=0.0 if low[pulse].all() else first.peak.snr)
 
@@ -114,7 +117,7 @@ def _profiles(z: Floats, pulse: slice, step: int) -> _Profiles | None:
     """Those of `z` in sums of `step` rows, or None if it has too few."""
     bands = _bands(z, pulse)
     series = [_summed(profile_of(band), step) for band in bands]
-    total = np.sum(series, axis=0)
+    total = series[0] + np.nansum(series[1:], axis=0)
     if np.isfinite(total).sum() < _LOW_PARTS:
         return None
     lowest = _lowest_stretch(total)
@@ -123,11 +126,18 @@ def _profiles(z: Floats, pulse: slice, step: int) -> _Profiles | None:
 
 
 def _bands(z: Floats, pulse: slice) -> list[Floats]:
-    """The whole band, and the pulse's own if that is a small part of it."""
+    """The whole band; and if the pulse's own is a small part of it, that and those beside it.
+
+    A repeater's components often drift from one such band to the next.
+    """
     band = brightest_band(np.nansum(z[pulse], axis=0) / math.sqrt(pulse.stop - pulse.start))
-    if _narrowest(z) <= band.stop - band.start < z.shape[1] / 2:
-        return [z, z[:, band.start : band.stop]]
-    return [z]
+    size = band.stop - band.start
+    if not _narrowest(z) <= size < z.shape[1] / 2:
+        return [z]
+    steps = _DRIFT_STEPS if band.snr > _BRIGHT_SNR else 0
+    starts = band.start + size * np.arange(-steps, steps + 1)
+    parts = (z[:, max(start, 0) : max(start + size, 0)] for start in starts)
+    return [z, *(part for part in parts if np.isfinite(part[pulse]).any())]
 
 
 def _summed(profile: Floats, step: int) -> Floats:
@@ -151,9 +161,10 @@ def _emission(profiles: _Profiles, limit: float) -> _Emission:
         if left.sum() < 2 or (left == rows).all():
             break
         rows = left
-    peak = max(map(brightest_band, sigmas), key=lambda each: each.snr)
-    roughness = max(_roughness(series[left], thermal) for series, thermal in bands)
-    return _Emission(peak, left, left.sum() / is_recorded.sum(), roughness)
+    peaks = list(map(brightest_band, sigmas))
+    band = int(np.argmax([peak.snr for peak in peaks]))
+    roughness = max(_roughness(bands[each][0][left], bands[each][1]) for each in {0, band})
+    return _Emission(peaks[band], band, left, left.sum() / is_recorded.sum(), roughness)
 
 
 def _roughness(floor: Floats, thermal: float) -> float:
@@ -221,6 +232,17 @@ def _running_sums(values: Floats | Bools, width: int) -> Floats:
     sums = totals[..., width - 1 :].copy()
     sums[..., 1:] -= totals[..., :-width]
     return sums
+
+
+def _begins_and_ends(profiles: _Profiles, found: _Emission, start: int, width: int) -> bool:
+    """Whether it has fallen well short of its height at both ends, as a step in gain has not."""
+    series = profiles.series[found.band]
+    above = series - np.nanmean(series[found.floor])
+    recorded = above[np.isfinite(above)]
+    length = max(len(recorded) // _LOW_PARTS, 1)
+    parts = (above[start : start + width], above[found.peak.start : found.peak.stop])
+    height = max(np.nan_to_num(part).mean() for part in parts)
+    return max(recorded[:length].mean(), recorded[-length:].mean()) < _HIGHEST_END * height
 
 
 def _is_broad(z: Floats, peak: slice, floor: Bools) -> bool:

@@ -10,6 +10,7 @@ from rfkalman.sources.lists.text import parse
 from ...support.makers import SAMPLE_S, add_burst, filterbank_header, write_filterbank
 
 NOTES = ["bright; flat", "a|b", "a\tb", "beams 1, 2", "1;2", "see 3 4 5 6 7"]
+NOTES += ["beams 1,2,3,4,5", "beams 1|2|3|4|5"]
 
 
 @pytest.mark.parametrize("separator", [",", ";", "\t", "|", " "])
@@ -21,9 +22,10 @@ def test_a_note_may_hold_any_separator(separator, note):
     assert (found, listing.problems) == ([(1.5, 300, 15), (2.8, 120, 12)], [])
 
 
-def test_a_first_row_that_cannot_be_read_is_named(run, rng):
+@pytest.mark.parametrize("row", ["0.2/300/15", "?,?,lost"])
+def test_a_first_row_that_cannot_be_read_is_named(run, rng, row):
     write_filterbank(Path("a.fil"), rng.normal(size=(800, 336)))
-    Path("a.csv").write_text("time,dm,snr\n0.2/300/15\n0.4,100,6\n")
+    Path("a.csv").write_text(f"time,dm,snr\n{row}\n0.4,100,6\n")
     result = run("score", "a.csv", "--json")
     assert len(result.documents) == 1
     assert "taken for titles, not rows: 2" in result.err
@@ -87,3 +89,22 @@ def test_dsa_110s_rows_from_before_clustering_are_in_seconds(header):
     listing = parse(f"{header}15.0 672644 1500 1.5 2 0 300 4\n8.1 672644 2000 2 4 7 310.5 9\n")
     assert listing.dialect.name == "t2"
     assert [(row.time_s, row.dm) for row in listing.detections] == [(1.5, 300), (2, 310.5)]
+
+
+def test_a_time_whose_zeros_were_dropped_does_not_take_another_rows_pulse(run, rng):
+    write_filterbank(Path("a.fil"), add_burst(rng.normal(size=(1200, 336)), 600, 100, 30))
+    Path("a.csv").write_text("time,dm,snr\n0.76,100,30\n1,100,6.5\n")
+    bright, missing = run("score", "a.csv", "--json").documents
+    assert bright["kalman_snr"] > 20 > 6 > missing["kalman_snr"]
+
+
+def test_a_row_on_a_scattered_tail_is_joined_and_that_is_said(run, rng):
+    data = rng.normal(size=(3000, 336))
+    for step in range(150):
+        add_burst(data, 1000 + step, 100, 25 * np.exp(-step / 25), width=1)
+    write_filterbank(Path("a.fil"), data)
+    rows = [(1000, 60, 4), (1020, 12, 2)]
+    lines = [f"{sample * SAMPLE_S:.6f},100,{snr},{width}\n" for sample, snr, width in rows]
+    Path("a.csv").write_text("time,dm,snr,width\n" + "".join(lines))
+    result = run("score", "a.csv", "--json")
+    assert (len(result.documents), "were joined to it" in result.err) == (1, True)

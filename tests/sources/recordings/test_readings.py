@@ -27,11 +27,14 @@ def four_products(rng, kind):
         noise[0] = burst_in_noise(rng)
     else:
         noise[1] = burst_in_noise(rng, 20 * 2**0.5)
+    if kind == "aabb, weak":
+        noise[1] = 0.6 * burst_in_noise(rng, 20 * 1.36**0.5 / 0.6)
+        noise[2:] *= 0.55
     levels = {"iquv": [50, 0, 0, 0], "aabb": [50, 40, 0, 0]}.get(kind, [0, 0, 0, 0])
     return noise.transpose(1, 0, 2) + np.array(levels)[:, None]
 
 
-@pytest.mark.parametrize("kind", ["iquv", "aabb", "iquv, rescaled", "aabb, rescaled"])
+@pytest.mark.parametrize("kind", ["iquv", "aabb", "iquv, rescaled", "aabb, rescaled", "aabb, weak"])
 @pytest.mark.parametrize("command", ["score", "list", "search", "blimpy"])
 def test_four_products_are_told_from_their_levels_or_else_from_the_burst(run, rng, kind, command):
     data = four_products(rng, kind)
@@ -149,3 +152,19 @@ def test_one_burst_in_two_beams_of_one_name_keeps_two_rows(run, rng):
         path = write_filterbank(Path(beam, "a.fil"), burst_in_noise(rng))
         assert run("score", path, "--dm", dm, *AT[2:], "--store", "s.sqlite").status == 0
     assert len(stored()) == 2
+
+
+def test_a_starved_stretch_does_not_cost_the_rest_of_the_file(run, rng):
+    data = np.clip(np.rint(1.5 + add_burst(rng.normal(size=(3000, 336)), 300, 100, 25)), 0, 3)
+    data[1100:1900] = 1 + (rng.random((800, 336)) > 0.995)
+    write_filterbank(Path("a.fil"), data, nbits=2)
+    assert run("score", "a.fil", *AT).documents[0]["kalman_snr"] > 15
+
+
+def test_the_search_finds_a_burst_that_fills_much_of_a_short_file(run, rng):
+    data = rng.normal(size=(800, 336))
+    for step in range(400):
+        add_burst(data, 200 + step, 100, 8 * np.exp(-step / 80), width=1)
+    write_filterbank(Path("a.fil"), data)
+    best, *_ = run("search", "a.fil", "--max-dm", 150, "--json").documents
+    assert best["kalman_snr"] > 25
