@@ -37,7 +37,7 @@ def refined_candidate():
     samples = samples_of(row, array.u, array.v)
     burst = visibility_burst(samples, (0, 0), np.full(2, 5e-5), array.freqs_mhz, centre=(1.4, 0.6))
     fields = {"candId": "refined", "source": "flat burst", "snr1": 9.0, "kalman_threshold": 9.5}
-    return Candidate(fields, burst)
+    return Candidate(fields | {"kalman_recording": "01234567"}, replace(burst, unresolved_snr=12.0))
 
 
 def write_alerts(config, records):

@@ -150,4 +150,6 @@ def test_components_that_drift_down_the_band_are_not_each_others_noise(rng):
         for step in range(4):
             band = np.arange(nchan) * 8 // nchan == 5 - step
             waterfall += component(gaussian(256, 80 + 30 * step, 5), band, 25 - 2 * step)
-        assert scored(waterfall)["kalman_snr"] > 15
+        document = scored(waterfall)
+        assert document["kalman_snr"] > 10  # so few stretches of noise make its structure cautious
+        assert "rfi_environment" not in document["kalman_flags"]

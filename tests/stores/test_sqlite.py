@@ -62,7 +62,7 @@ def test_reading_creates_nothing_and_any_name_will_do(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["a b?#%20.sqlite"]
 
 
-@pytest.mark.parametrize("version", ["1", "2", "3", "4", "5", "6", "7", "8", "9"])
+@pytest.mark.parametrize("version", list(map(str, range(1, 11))))
 def test_a_store_and_outbox_of_each_format_open_whole(run, tmp_path, version):
     shutil.copytree(FOLDER / version, tmp_path, dirs_exist_ok=True)
     expected = json.loads((tmp_path / "documents.json").read_text())

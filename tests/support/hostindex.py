@@ -51,6 +51,9 @@ class HostIndex:
 
     def move(self, cand_id, other):
         other.push(self.get(cand_id))
+        self.delete(cand_id)
+
+    def delete(self, cand_id):
         call(self._document(cand_id), "DELETE")
 
     def count(self):

@@ -97,7 +97,8 @@ class Journal:
     def scores(self) -> Iterator[tuple[Json, list[NotedScore]]]:
         """Each entry of scores, oldest first, and what it holds."""
         order = {_NOTED: {"order": "asc", "unmapped_type": "long"}}
-        for hit in self._scrolled({"query": _having("scores"), "size": _SCORE_PAGE, "sort": order}):
+        query = {"bool": {"must_not": _having("revision")}}  # a binary field cannot be searched
+        for hit in self._scrolled({"query": query, "size": _SCORE_PAGE, "sort": order}):
             content = zlib.decompress(base64.b64decode(hit["_source"]["scores"]))
             yield hit, [NotedScore(*each) for each in json.loads(content)]
 

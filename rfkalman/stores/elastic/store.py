@@ -81,7 +81,12 @@ class ElasticStore(Store):
         check_label(label)
         self._writable()
         name = user_name(user)
-        return self._labeller().give(cand_ids, label, name)
+        labeller = self._labeller()
+        unknown = labeller.give(cand_ids, label, name)
+        # realfast's first move makes the index that they have gone to.
+        if unknown and len((later := self._labeller()).indices) > len(labeller.indices):
+            return later.give(unknown, label, name)
+        return unknown
 
     def restore(self, thorough: bool = False) -> int:
         self._writable()
