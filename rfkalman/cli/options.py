@@ -18,6 +18,7 @@ from ..model.dialects import DIALECTS
 from ..model.flags import FLAGS
 from ..model.labels import LABELS
 from ..model.statuses import STATUSES
+from ..model.times import TIME_FORMS, mjd_in
 from ..stores.query import SORT_FIELDS
 from .help import GroupedOption
 
@@ -69,6 +70,23 @@ class Angle(click.ParamType):
         except (ValueError, TypeError):
             what = "right ascension" if self._hours else "declination"
             self.fail(f"{value} is not a {what}.", param, ctx)
+
+
+class Time(click.ParamType):
+    """An MJD or a date, which gives an MJD. See `mjd_in`."""
+
+    name = "time"
+
+    def __init__(self, is_upper_bound: bool) -> None:
+        self._is_upper_bound = is_upper_bound
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        mjd = mjd_in(str(value), self._is_upper_bound)
+        if mjd is None:
+            self.fail(f"{value} is not {TIME_FORMS}.", param, ctx)
+        return mjd
 
 
 NUMBER = Number()
@@ -395,8 +413,15 @@ _RANGE_FILTERS = {
     **_bounds("gain", "kalman_snr / snr1"),
     **_bounds("dm", "DM, in pc/cm3"),
     **_bounds("width", "width, in seconds"),
-    **_bounds("mjd", "MJD"),
-    **_bounds("ra", "right ascension, in degrees"),
+    **{
+        f"{end}_mjd": {
+            "type": Time(is_upper_bound=end == "max"),
+            "spellings": [f"--{end}-mjd", spelling],
+            "help": f"The {extreme} time: an MJD, or a date in UTC such as 2023-02-25T14:30.",
+        }
+        for end, spelling, extreme in (("min", "--since", "earliest"), ("max", "--until", "latest"))
+    },
+    **_bounds("ra", "right ascension, refined if it has been, in degrees"),
     **_bounds("dec", "declination, in degrees"),
 }
 _LABEL_FILTERS: dict[str, Keywords] = {

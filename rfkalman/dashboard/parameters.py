@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ..config import Config
 from ..errors import ConfigError
+from ..model.times import TIME_FORMS, mjd_in
 from ..stores.query import POSITIONS, RANGES, TEXTS, Query
 
 PAGE_SIZE = 50
@@ -30,6 +31,7 @@ _SWITCHES = (
     "undated",
 )
 _LARGEST_COUNTS = {"limit": MAX_PAGE_SIZE, "offset": MAX_OFFSET}
+PARAMETERS = (*_NUMBERS, *_TEXTS, *_SWITCHES, *_LARGEST_COUNTS)
 
 # An error repeats no more than so many characters of what was sent.
 _QUOTED = 40
@@ -77,9 +79,13 @@ def _value(name: str, text: str) -> str | float:
         return _switch(name, text)
     if name in _LARGEST_COUNTS:
         return _count(name, text)
+    if name in ("min_mjd", "max_mjd"):
+        if (mjd := mjd_in(text, is_upper_bound=name == "max_mjd")) is None:
+            raise _refusal(name, TIME_FORMS, text)
+        return mjd
     if name in _NUMBERS:
         return _number(name, text)
-    known = ", ".join((*_NUMBERS, *_TEXTS, *_SWITCHES, *_LARGEST_COUNTS))
+    known = ", ".join(PARAMETERS)
     raise ConfigError(f"{name[:_QUOTED]} is not a parameter; use {known}")
 
 

@@ -16,7 +16,7 @@ from ..config.loader import HostPreferences, host_preferences
 from ..errors import RfkalmanError, StoreError, cause_of
 from ..outbox import batch_files
 from ..outbox.announcements import Announcements, record_path
-from ..outbox.backlog import Backlog
+from ..outbox.backlog import STUCK_S, Backlog
 from ..outbox.folders import OutboxFolders
 from ..outbox.outbox import Outbox
 from ..outbox.states import CLOCK_SLACK_S, QUEUED, batches_in
@@ -34,8 +34,6 @@ from .server import examine_server
 
 _TESTED_HOSTS = ("1.3.7", "1.6.3")
 _NETWORK_FILE_SYSTEMS = ("nfs", "lustre", "cifs", "smb", "gpfs", "beegfs", "ceph", "fuse.sshfs")
-# A score that has waited this long is taken to be stuck, and not merely on its way.
-_STALE_BACKLOG_S = 600
 _MOST_REASONS_SHOWN = 5  # keeps the report short
 
 
@@ -167,7 +165,7 @@ def _spool(folder: Path) -> Iterator[Finding]:
         return
     files = list(folder.glob(f"*{tap_spool.SUFFIX}"))
     waited_s = max(map(_age_s, files), default=0.0)
-    if waited_s > _STALE_BACKLOG_S:
+    if waited_s > STUCK_S:
         text = f"{len(files)} files have waited up to {waited_s:.0f} s; is rfkalman watch running?"
         yield Finding("problem", "spool", text)
     else:
@@ -245,7 +243,7 @@ def _backlog(outbox: Outbox, backlog: Backlog) -> Iterator[Finding]:
         text = f"{backlog.waiting} scores wait, dated up to {backlog.ahead_s:.0f} s in the future"
         yield Finding("problem", "outbox", f"{text}; check the clocks, and run rfkalman sync")
     elif backlog.waiting:
-        level: Level = "problem" if backlog.oldest_s > _STALE_BACKLOG_S else "note"
+        level: Level = "problem" if backlog.oldest_s > STUCK_S else "note"
         waited = f"{backlog.waiting} scores have waited up to {backlog.oldest_s:.0f} s"
         folders = " or ".join(map(str, outbox.folders.all()))
         yield Finding(level, "outbox", f"{waited} in {folders}; run rfkalman sync")

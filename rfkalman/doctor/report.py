@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import time
 from dataclasses import asdict, dataclass, field
-from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
+from ..model.times import iso_time
 from ..outbox.announcements import AlertCounts
 from ..outbox.backlog import Backlog
 from ..sources.rfpipe.tallies import RescueCounts
@@ -44,7 +44,7 @@ class Report:
         """When the latest stored score was made, in ISO 8601."""
         if self.last_scored_us is None:
             return None
-        return datetime.fromtimestamp(self.last_scored_us / 1e6, UTC).isoformat(timespec="seconds")
+        return iso_time(self.last_scored_us / 1e6)
 
     def as_json(self) -> dict[str, object]:
         """What ``doctor --json`` prints. docs/upkeep.md lists the keys."""

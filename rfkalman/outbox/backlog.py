@@ -12,6 +12,7 @@ from pathlib import Path
 from . import batch_files
 from .states import BatchState, batches_in
 
+STUCK_S = 600  # what has waited this long is not merely on its way
 _EXAMPLES = 3
 _UNREAD = "of earlier faults, which rfkalman doctor lists"
 
