@@ -10,6 +10,8 @@ from ..model.candidate import Document, Record
 from ..model.labels import labels_of
 from .query import Query
 
+MOST_SOURCES = 10_000
+
 Verdict = Literal["added", "replaced", "present", "outranked", "future"]
 """What a store did with a record; see `Written`."""
 
@@ -166,6 +168,9 @@ class Store(Protocol):
 
     def tally(self) -> tuple[dict[str, int], dict[str, int]]:
         """How many candidates have each status, and each flag."""
+
+    def sources(self) -> list[str]:
+        """The values of ``source``, up to `MOST_SOURCES` of them, in order."""
 
     def last_scored_us(self) -> int | None:
         """When the latest score was made, in microseconds since 1970, or None if there is none."""

@@ -27,8 +27,9 @@ RANGES = {
     "width": "canddt",
     "mjd": "candmjd",
 }
-# These have min_ and max_ filters too, but cannot be sorted by.
-POSITIONS = ("ra", "dec")
+# These have min_ and max_ filters too, but cannot be sorted by. Each goes by the refined field
+# beside it, where a candidate has that, as tables show it.
+POSITIONS = {"ra": "kalman_ra", "dec": "kalman_dec"}
 # The filters that match text exactly, and their fields.
 TEXTS = {"source": "source", "scan": "scanId", "dataset": "datasetId", "status": "kalman_status"}
 # The fields that aggregates cover. Their order is part of the SQLite format.
@@ -65,6 +66,8 @@ class Condition(NamedTuple):
     def holds_for(self, document: Document) -> bool:
         """Whether `document` passes."""
         found = document.get(self.field)
+        if self.field in POSITIONS and document.get(POSITIONS[self.field]) is not None:
+            found = document[POSITIONS[self.field]]
         if self.field == METHOD and "kalman_version" in document:
             found = method_of(document)
         if self.operator == "missing":

@@ -62,7 +62,7 @@ def _loose_clauses(test: Condition) -> Iterator[Json]:
     elif isinstance(value, int | float):
         margin = 1 + 1e-6 * abs(value)
         bound = {"gte": value - margin} if operator == ">=" else {"lte": value + margin}
-        yield queries.or_by_verdict(test, {"range": {field: bound}})
+        yield queries.range_clause(test, field, bound)
 
 
 def _scrolled(store: ElasticStore, matching: Json) -> Iterator[Document]:

@@ -14,7 +14,7 @@ from ...model.candidate import Document
 from ...model.labels import LABEL_FIELDS
 from ...model.rescue import VERDICT
 from ..protocol import Axis
-from ..query import NUMBER_FIELDS, Condition, Query, RescueCondition
+from ..query import NUMBER_FIELDS, POSITIONS, Condition, Query, RescueCondition
 from .connection import Connection, Json, describe
 from .mapping import OUR_FIELDS, searchable, without_keys
 
@@ -111,9 +111,7 @@ def filter_of(conditions: list[Condition], labels: Mapping[str, Document] | None
             others = {"filter": filter_of([test]), "must_not": {"ids": {"values": list(labels)}}}
             must.append({"bool": {"should": [{"bool": others}, {"ids": {"values": passing}}]}})
         elif test.operator in _BOUNDS:
-            must.append(
-                or_by_verdict(test, {"range": {field: {_BOUNDS[test.operator]: test.value}}})
-            )
+            must.append(range_clause(test, field, {_BOUNDS[test.operator]: test.value}))
         elif test.operator == "missing":
             must_not.append({"exists": {"field": field}})
         elif test.operator in ("=", "has"):
@@ -123,12 +121,19 @@ def filter_of(conditions: list[Condition], labels: Mapping[str, Document] | None
     return {"bool": {"filter": must, "must_not": must_not}}
 
 
-def or_by_verdict(test: Condition, clause: Json) -> Json:
-    """The `clause` for a test, and for a `RescueCondition` the documents' own verdicts."""
-    if not isinstance(test, RescueCondition):
+def range_clause(test: Condition, field: str, bounds: Json) -> Json:
+    """`field` within `bounds`, but for documents whose own verdict or refined position decides."""
+    clause = {"range": {field: bounds}}
+    own_clause: Json
+    if isinstance(test, RescueCondition):
+        deciding, own_clause = VERDICT, {"term": {VERDICT: 1}}
+    elif test.field in POSITIONS:
+        deciding = POSITIONS[test.field]
+        own_clause = {"range": {deciding: bounds}}
+    else:
         return clause
-    unjudged = {"bool": {"filter": clause, "must_not": {"exists": {"field": VERDICT}}}}
-    return {"bool": {"should": [{"term": {VERDICT: 1}}, unjudged]}}
+    others = {"bool": {"filter": clause, "must_not": {"exists": {"field": deciding}}}}
+    return {"bool": {"should": [own_clause, others]}}
 
 
 def document_of(hit: Json) -> Document:

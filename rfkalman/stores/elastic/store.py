@@ -14,7 +14,7 @@ from ...model.exposure import EXPOSURE
 from ...model.known import TARGET
 from ...model.labels import LABEL_FIELDS
 from ..labels import check_label, user_name
-from ..protocol import Choice, Outcome, Pruned, Store
+from ..protocol import MOST_SOURCES, Choice, Outcome, Pruned, Store
 from ..query import Query
 from .amendment import Amendment
 from .connection import Connection, Json, describe
@@ -169,6 +169,11 @@ class ElasticStore(Store):
         }
         found = self.search(filter_of([]), {"size": 0, "aggs": terms})["aggregations"]
         return term_counts(found["kalman_status"]), term_counts(found["kalman_flags"])
+
+    def sources(self) -> list[str]:
+        names = {"terms": {"field": searchable("source"), "size": MOST_SOURCES}}
+        found = self.search(filter_of([]), {"size": 0, "aggs": {"names": names}})
+        return sorted(filter(None, term_counts(found["aggregations"]["names"])))
 
     def last_scored_us(self) -> int | None:
         # The server gives a maximum as a double, which can be out by a microsecond or two.

@@ -58,8 +58,10 @@ CREATE TABLE IF NOT EXISTS labels (
     row INTEGER NOT NULL, user TEXT NOT NULL, label TEXT NOT NULL, entry TEXT NOT NULL,
     PRIMARY KEY (row, user)
 ) WITHOUT ROWID;
-CREATE INDEX IF NOT EXISTS by_ra ON documents (json_extract(document, '$.ra'));
-CREATE INDEX IF NOT EXISTS by_dec ON documents (json_extract(document, '$.dec'));
+CREATE INDEX IF NOT EXISTS by_best_ra ON documents
+    (coalesce(json_extract(document, '$.kalman_ra'), json_extract(document, '$.ra')));
+CREATE INDEX IF NOT EXISTS by_best_dec ON documents
+    (coalesce(json_extract(document, '$.kalman_dec'), json_extract(document, '$.dec')));
 CREATE INDEX IF NOT EXISTS by_verdict ON documents (json_extract(document, '$.kalman_rescued'));
 CREATE INDEX IF NOT EXISTS by_known_source ON documents
     (json_extract(document, '$.kalman_known_source'));

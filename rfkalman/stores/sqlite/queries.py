@@ -31,15 +31,24 @@ BY_SNR = "INDEXED BY by_kalman_snr"
 # Each of these is a column with an index of its own.
 INDEXED_FIELDS = (*RANGES.values(), *TEXTS.values())
 
-_IN_DOCUMENTS = (*POSITIONS, KNOWN_SOURCE, KNOWN_KIND)
 # These fields are in other tables: each one's table, and its value there.
 _ELSEWHERE = {
     LABELS_FIELD: ("labels", "label"),
     LABELLED_BY: ("labels", "entry"),
-    **{name: ("documents", f"json_extract(document, '$.{name}')") for name in _IN_DOCUMENTS},
+    **{
+        name: ("documents", f"json_extract(document, '$.{name}')")
+        for name in (KNOWN_SOURCE, KNOWN_KIND)
+    },
+    **{
+        name: (
+            "documents",
+            f"coalesce(json_extract(document, '$.{refined}'), json_extract(document, '$.{name}'))",
+        )
+        for name, refined in POSITIONS.items()
+    },
 }
 # Those of them whose matches can be listed quickly.
-_LISTABLE = (LABELS_FIELD, LABELLED_BY, *_IN_DOCUMENTS)
+_LISTABLE = tuple(_ELSEWHERE)
 # Empty tables, for a file of an early release that has none of these yet.
 _STAND_INS = {
     "labels": "labels (row, user, label, entry) AS (SELECT 0, '', '', '' WHERE 0)",

@@ -19,7 +19,7 @@ from ...model.exposure import EXPOSURE
 from ...model.known import amended, lasting
 from ...model.labels import entry_of, label_fields, labels_of, without_labels
 from ..labels import check_label, user_name
-from ..protocol import Choice, Outcome, Pruned, Store, Undelivered, Written
+from ..protocol import MOST_SOURCES, Choice, Outcome, Pruned, Store, Undelivered, Written
 from ..query import KEPT, METHOD, Query, method_of
 from ..rules import Claim, verdict
 from . import queries
@@ -162,6 +162,10 @@ class SqliteStore(Store):
             statuses[status] += count
             flags.update(dict.fromkeys(names.split(), count))
         return dict(statuses), dict(flags)
+
+    def sources(self) -> list[str]:
+        select = "SELECT DISTINCT source FROM candidates WHERE source > '' ORDER BY source LIMIT ?"
+        return [str(name) for (name,) in self._select(select, [MOST_SOURCES])]
 
     def last_scored_us(self) -> int | None:
         ((latest,),) = self._select(f"SELECT max(precedence % {RANK}) FROM candidates")
