@@ -30,4 +30,6 @@ def explain(document: Document, settings: ScoringConfig) -> Explanation:
         return Explanation("untested", "Too few spectra near it in time were measured.")
     if disturbance > DISTURBED:
         return Explanation("warning", "Spectra near it in time show some structure too.")
+    if "pooled_noise" in document["kalman_flags"]:  # so few set their own scale
+        return Explanation("untested", "Too few spectra near it in time were measured.")
     return Explanation("passed", "Spectra near it in time look like noise.")

@@ -49,4 +49,6 @@ def explain(document: Document, settings: ScoringConfig) -> Explanation:
         return Explanation("warning", FLAGS["narrow_features"])
     if not settings.test_narrow_features:
         return TURNED_OFF
+    if "kalman_narrow_snr" not in document:
+        return Explanation("untested", "It has too little structure to rest on a few channels.")
     return Explanation("passed", "Its score does not rest on a few channels.")

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..config import ScoringConfig
 from ..model.arrays import Bools, Floats
-from ..model.burst import Recurrence
+from ..model.burst import Burst, Recurrence
 from ..model.candidate import Candidate, Document
 from ..model.flags import FLAGS
 from ..model.physics import dispersion_delay_s
@@ -72,6 +72,20 @@ def explain(document: Document, settings: ScoringConfig) -> Explanation:
     if not settings.test_recurrence:
         return TURNED_OFF
     return Explanation("passed", "Nothing that was scored with it shares its channels.")
+
+
+def why_not_compared(burst: Burst) -> str | None:
+    """Why it would mean nothing that others share a burst's channels, if it would."""
+    if burst.freqs_mhz is None or len(burst.freqs_mhz) < 2:
+        return "Its frequencies are not known."
+    band = band_of(burst)
+    if band.snr < _FAINTEST_SNR:
+        return "It is too faint for its band to be told."
+    if band.stop - band.start > _WIDEST_SHARE * len(burst.freqs_mhz):
+        return "Its band is so wide that any other would overlap it."
+    if burst.vicinity is not None and shows_sweep(burst.vicinity):
+        return "It shows its sweep, so it may share its band with anything."
+    return None
 
 
 def with_recurrences(candidates: Sequence[Candidate]) -> list[Candidate]:
@@ -145,16 +159,14 @@ def _same_source(one: _Footprint, others: np.recarray) -> Bools:
 def _footprint(candidate: Candidate) -> _Footprint | None:
     burst = candidate.burst
     fields = candidate.fields
-    if burst is None or burst.freqs_mhz is None or len(burst.freqs_mhz) < 2:
+    if burst is None or burst.freqs_mhz is None:
         return None
     if any(fields.get(name) is None for name in ("integration", "canddm", "canddt")):
         return None
+    if why_not_compared(burst):
+        return None
     band = band_of(burst)
     freqs = burst.freqs_mhz
-    if band.snr < _FAINTEST_SNR or band.stop - band.start > _WIDEST_SHARE * len(freqs):
-        return None
-    if burst.vicinity is not None and shows_sweep(burst.vicinity):
-        return None  # bursts may share a band with anything
     margin = _EDGE_CHANNELS * float(np.median(np.diff(freqs)))
     low = freqs[band.start] - margin
     high = freqs[band.stop - 1] + margin

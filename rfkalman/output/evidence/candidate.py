@@ -16,7 +16,7 @@ from ...model.saved_spectrum import unpack
 from ...stores.protocol import Store
 from .checklist import Checklist, checklist_of
 from .dm_time import DmTime, dm_time_of, why_no_dm_time
-from .repeats import Repeats, repeats_in
+from .repeats import Repeats, is_alone, repeats_in
 from .sky import Sky, sky_of
 from .spectrum import Spectrum, spectrum_of
 from .waterfall import Picture, clearest, saved_picture, width_in_rows
@@ -92,13 +92,15 @@ def evidence_of(
     if burst is not None and glance.dm_time is None:
         no_dm_time = why_no_dm_time(burst, glance.saved)
     sky = sky_of(document, burst)
+    scatter = glance.saved.scatter if glance.saved else 1.0
+    others = list(others) if isinstance(others, Iterable) else others
     return Evidence(
         subject=subject,
         glance=glance,
         no_dm_time=no_dm_time,
         spectrum=None if burst is None else spectrum_of(burst, document, settings),
         sky=sky,
-        checklist=checklist_of(document, settings),
+        checklist=checklist_of(document, settings, burst, scatter, is_alone(others, document)),
         repeats=repeats_in(others, document, sky),
     )
 

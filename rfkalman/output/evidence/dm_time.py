@@ -107,10 +107,10 @@ def dm_time_of(burst: Burst, picture: Picture, document: Document) -> DmTime | N
     near = np.abs(groups.times_ms) <= _REACH_ROWS * groups.row_ms
 
     def snrs(chosen: Bools, offsets: Floats) -> Floats:
-        return groups.dedispersed(chosen, offsets, pivot_mhz)[:, near]
+        return groups.dedispersed(chosen, offsets, pivot_mhz)[:, near] / picture.scatter
 
     own_snr, whole_snr = (snrs(chosen, np.zeros(1)).max() for chosen in (own, whole))
-    in_band = bool(own_snr**2 > whole_snr**2 + _BAND_LEAD)
+    in_band = bool((own_snr**2 - whole_snr**2) * picture.scatter**2 > _BAND_LEAD)
     summed = own if in_band else whole
     rows_per_dm = float(np.ptp(groups.rows_per_dm(pivot_mhz)[summed]))
     reach = _reach_in_dm(dm, rows_per_dm)

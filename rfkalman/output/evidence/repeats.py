@@ -15,9 +15,7 @@ from ...sky.position import (
     Position,
     best_position,
     dm_reach,
-    found_position,
     is_imaged,
-    refined_position,
 )
 from ...stores.protocol import Store
 from ...stores.query import Query, select
@@ -31,6 +29,8 @@ _BEAM_RADIUS_ARCSEC = 360.0
 _SAME_EVENT_S = 1.0  # nearer in time than this, it is the candidate itself, found twice
 _MOST_READ = 500
 _MOST_SHOWN = 8
+_MOST_BESIDE = 50
+_LONGEST_SEGMENT_S = 60.0
 
 
 class Repeat(NamedTuple):
@@ -56,7 +56,7 @@ def repeats_in(others: Store | Iterable[Document], document: Document, sky: Sky)
     One with no position is matched by the name of its ``source``.
     """
     dm = number_in(document, "canddm")
-    position = found_position(document) or refined_position(document)
+    position = best_position(document)
     if dm is None:
         return Repeats("Repeats cannot be looked for without a DM.")
     if not (position or document.get("source")):
@@ -70,7 +70,7 @@ def repeats_in(others: Store | Iterable[Document], document: Document, sky: Sky)
     else:
         query = _around(query, position, radius / ARCSEC_PER_DEGREE)
         where = f"within {radius:.0f}″"
-    read = select(others, query) if isinstance(others, Iterable) else list(others.find(query))
+    read = _matches(others, query)
     matches = [
         _compared(other, document) for other in read if other["candId"] != document["candId"]
     ]
@@ -80,10 +80,43 @@ def repeats_in(others: Store | Iterable[Document], document: Document, sky: Sky)
         if (position is None or (match.separation_arcsec or 0) <= radius)
         and (match.later_s is None or abs(match.later_s) > _SAME_EVENT_S)
     ]
+    found = _one_for_each_event(found)
     number = f"At least {len(found)}" if len(read) == _MOST_READ else len(found) or "No"
     events = "other event" if len(found) <= 1 else "other events"
     summary = f"{number} {events} {where}, at DM {dm:.0f} ± {reach:.0f}."
     return Repeats(summary, len(found), tuple(found[:_MOST_SHOWN]))
+
+
+def is_alone(others: Store | Iterable[Document], document: Document) -> bool:
+    """Whether it is the only event of its segment or recording, so that none could recur."""
+    if "scanId" not in document:
+        return True
+    query = Query(scan=str(document["scanId"]), limit=_MOST_BESIDE)
+    if "segment" in document and (mjd := number_in(document, "candmjd")) is not None:
+        reach = _LONGEST_SEGMENT_S / SECONDS_PER_DAY
+        query = replace(query, min_mjd=mjd - reach, max_mjd=mjd + reach)
+    beside = _matches(others, query)
+    return len(beside) < _MOST_BESIDE and not any(
+        other["candId"] != document["candId"] and other.get("segment") == document.get("segment")
+        for other in beside
+    )
+
+
+def _matches(others: Store | Iterable[Document], query: Query) -> list[Document]:
+    return select(others, query) if isinstance(others, Iterable) else list(others.find(query))
+
+
+def _one_for_each_event(matches: list[Repeat]) -> list[Repeat]:
+    """The first of those that are at one time, as the triggers of one burst are."""
+    kept = []
+    times_s: list[float] = []
+    for match in matches:
+        if match.later_s is None:
+            kept.append(match)
+        elif all(abs(match.later_s - time_s) > _SAME_EVENT_S for time_s in times_s):
+            kept.append(match)
+            times_s.append(match.later_s)
+    return kept
 
 
 def _radius_arcsec(document: Document, sky: Sky) -> float:

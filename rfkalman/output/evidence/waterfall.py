@@ -10,10 +10,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...model.arrays import Floats
 from ...model.burst import Burst
-from ...model.candidate import Document
+from ...model.candidate import Document, number_in
+from ...sky.position import is_imaged
 from ...spectra.vicinity import band_of
 
 _VISIBLE_SIGMA = 3.0  # a pixel of the burst is to reach this, if binning can bring it there
+_CLEAR_SCATTER = 1.2
 _FEWEST_ROWS = 12  # across the whole band
 _FEWEST_BAND_ROWS = 3  # across the burst's own
 # The time axis reaches so many samples either side, even if fewer were recorded. One sample would
@@ -44,6 +46,9 @@ class Picture:
         its end channels, which are what is stored.
     profile, band_profile
         The S/N at each time, in the whole band and in that part.
+    scatter
+        How many times noisier the band's sum is than its channels alone would make it. The profiles
+        allow for that, as ``snr1`` does.
     time_range, colour_range
         How far the time axis and the colours are to reach.
     """
@@ -58,6 +63,7 @@ class Picture:
     band_profile: Floats
     time_range: tuple[float, float]
     colour_range: tuple[float, float]
+    scatter: float = 1.0
 
 
 def channels_of(burst: Burst) -> Floats:
@@ -97,7 +103,7 @@ def saved_picture(burst: Burst, document: Document) -> Picture | None:
     time_edges = np.append(times - step / 2, times[-1] + step / 2)
     middle = 0.0 if in_ms else times.mean()
     rows = _rows_within(row_edges, band)
-    return Picture(
+    picture = Picture(
         waterfall=image,
         time_edges=time_edges,
         in_ms=in_ms,
@@ -112,12 +118,31 @@ def saved_picture(burst: Burst, document: Document) -> Picture | None:
         ),
         colour_range=_colour_range(image),
     )
+    scatter = _scatter(burst, picture, document)
+    profile, band_profile = picture.profile / scatter, picture.band_profile / scatter
+    return replace(picture, profile=profile, band_profile=band_profile, scatter=scatter)
+
+
+def _scatter(burst: Burst, picture: Picture, document: Document) -> float:
+    """The boxcar's sum in σ of the channels, over ``snr1``, which is that sum over its scatter.
+
+    An image's S/N is lower for other reasons, such as the baselines that it leaves out.
+    """
+    snr1 = number_in(document, "snr1")
+    if snr1 is None or is_imaged(document) or not picture.in_ms:
+        return 1.0
+    width = width_in_rows(burst, picture, document)
+    boxcars = running_sum(picture.profile, width)
+    middles = (picture.time_edges[:-width] + picture.time_edges[width:]) / 2
+    ratio = float(boxcars[np.abs(middles).argmin()]) / max(snr1, 1.0)
+    return ratio if ratio > _CLEAR_SCATTER else 1.0
 
 
 def clearest(picture: Picture, width: int) -> Picture:
     """`picture` binned in frequency, and smoothed over the burst's `width`, as far as it needs."""
     brightness = np.fmax.reduce(running_sum(picture.band_profile, width), initial=0)
     band_rows = int(_rows_within(picture.row_edges, picture.band).sum())
+    brightness *= picture.scatter  # the pixels stay in σ of their own channels
     brightness /= math.sqrt(band_rows * width)  # of a typical pixel of the burst
     nrows = picture.waterfall.shape[1]
     wanted = (_VISIBLE_SIGMA / brightness) ** 2 if brightness > 0 else math.inf

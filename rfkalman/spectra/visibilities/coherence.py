@@ -87,7 +87,12 @@ def _antennas_for(nbaseline: int) -> float:
 def is_point_source(coherence: Coherence) -> bool:
     """Whether its share is too high for interference, or the rest of its power too faint to see."""
     least = np.clip(_LEAST_SHARE * _VLA_ANTENNAS / coherence.antennas, _LEAST_SHARE, _AMPLE_SHARE)
-    return bool(coherence.share >= least or coherence.excess_sigma < _CLEAR_SIGMA)
+    return bool(coherence.share >= least or not has_clear_excess(coherence))
+
+
+def has_clear_excess(coherence: Coherence) -> bool:
+    """Whether the baselines hold enough power beyond noise to tell where that comes from."""
+    return not coherence.excess_sigma < _CLEAR_SIGMA
 
 
 def calibration_factor(coherence: Coherence) -> float:
@@ -95,7 +100,7 @@ def calibration_factor(coherence: Coherence) -> float:
 
     An antenna's error is shared by all its baselines, so it averages down more slowly than noise.
     """
-    if coherence.excess_sigma < _CLEAR_SIGMA:
+    if not has_clear_excess(coherence):
         return 1.0
     return math.sqrt(1 + (coherence.excess - 1) * (coherence.antennas - 1) / 2)
 
