@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 from ..config import Config
@@ -13,9 +13,10 @@ from ..errors import ConfigError, StoreError
 from ..model.candidate import Document
 from ..model.fields import FIELDS
 from ..model.flags import FLAGS, INTERFERENCE_FLAGS, is_interference
-from ..model.labels import LABELS
+from ..model.labels import LABELLED_BY, LABELS
 from ..model.rescue import RESCUED, is_rescued, usual_threshold
 from ..model.statuses import STATUSES
+from ..model.times import iso_time
 from ..outbox.allowance import Allowance
 from ..outbox.announcements import Announcements, record_path
 from ..outbox.backlog import Backlog
@@ -27,7 +28,8 @@ from ..sources.rfpipe.tallies import counts_in
 from ..stores.protocol import Store
 from ..stores.query import RANGES, Query
 from .histograms import histogram, logp_histogram
-from .parameters import MAX_PAGE_SIZE, PAGE_SIZE, Selection
+from .parameters import MAX_PAGE_SIZE, PAGE_SIZE, PARAMETERS, Selection
+from .troubles import troubles_of
 
 # An object that Flask turns into JSON.
 Answer = dict[str, object]
@@ -37,6 +39,7 @@ _BEST_POINTS = 1000
 _RESCUED_POINTS = 500
 _POINT_FIELDS = ("candId", "kalman_snr", "snr1", "canddm", "candmjd")
 
+_MOST_SUGGESTED = 20
 _KEYS = {"ids", "label", "user"}
 
 _BURST_S = 0.05
@@ -68,6 +71,7 @@ def about(config: Config, user: str | None) -> Answer:
         "interference": INTERFERENCE_FLAGS,
         "rescue_rule": RESCUED,
         "ranges": [{"word": word, "field": name} for word, name in RANGES.items()],
+        "parameters": PARAMETERS,
         "labels": [label._asdict() for label in LABELS.values()],
         "labelling": user is not None,
         "user": user,
@@ -117,7 +121,11 @@ def health(store: Store, config: Config, backlog: Backlog, coverages: list[Cover
     groups = agreement(store.find(Query(labelled=True)), config.threshold)
     statuses, flags = store.tally()
     events = events_of(coverages, store)
+    last_us = store.last_scored_us()
+    alerts = _alerts(config)
     return {
+        "last_score": None if last_us is None else iso_time(last_us / 1e6),
+        "troubles": list(troubles_of(last_us, statuses, backlog, alerts)),
         "count": sum(statuses.values()),
         "statuses": _with_meanings(statuses, STATUSES),
         "flags": _with_meanings(flags, FLAGS),
@@ -134,7 +142,7 @@ def health(store: Store, config: Config, backlog: Backlog, coverages: list[Cover
             "examples": backlog.examples,
         },
         "rescue": _rescue(config),
-        "alerts": _alerts(config),
+        "alerts": alerts,
         "targets": [one._asdict() | {"events": events[one.target]} for one in coverages],
         "logp": logp_histogram(store.matches(Query())),
         "threshold": config.threshold,
@@ -143,6 +151,24 @@ def health(store: Store, config: Config, backlog: Backlog, coverages: list[Cover
             for grouping, by_name in groups.items()
         },
     }
+
+
+def labels(store: Store, cand_ids: Sequence[str]) -> Answer:
+    """Who has labelled each of these candidates what, as its document says it."""
+    documents = store.get(cand_ids).items()
+    return {
+        "candidates": [
+            {"candId": name, LABELLED_BY: item.get(LABELLED_BY, [])} for name, item in documents
+        ]
+    }
+
+
+def suggestions(sources: Sequence[str], typed: str) -> Answer:
+    """Some of the `sources` that hold what was `typed`, in any case. Those that start so lead."""
+    typed = typed.casefold()
+    holding = [name for name in sources if typed in name.casefold()]
+    holding.sort(key=lambda name: not name.casefold().startswith(typed))
+    return {"sources": holding[:_MOST_SUGGESTED]}
 
 
 def _rescue(config: Config) -> Answer | None:

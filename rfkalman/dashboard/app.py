@@ -58,6 +58,7 @@ def create_app(
     guard = Guard(loopback_only, names)
     backlog = answers.backlog_gauge(Outbox(config))
     coverages = Gauge(lambda: coverage_of(store.exposures()))
+    sources = Gauge(store.sources)
 
     @app.before_request
     def check_host() -> None:
@@ -88,6 +89,14 @@ def create_app(
     @app.get("/api/gallery")
     def gallery() -> Answer:
         return evidence.gallery(store, selection_of(request.args, config))
+
+    @app.get("/api/sources")
+    def suggested_sources() -> Answer:
+        return answers.suggestions(sources.read(), request.args.get("holding", ""))
+
+    @app.get("/api/labels")
+    def labels() -> Answer:
+        return answers.labels(store, request.args.getlist("id"))
 
     @app.post("/api/labels")
     def label() -> Answer:

@@ -16,6 +16,7 @@ from ..model.candidate import Document
 from ..model.flags import FLAGS
 from ..model.rescue import is_rescued, usual_threshold
 from ..model.statuses import OK, STATUSES
+from ..outbox.announcements import Announcements, record_path
 from ..output.evidence.candidate import Evidence, Subject, evidence_of, glance_at, subjects_of
 from ..output.evidence.checklist import host_plot_url, tags_of
 from ..stores.protocol import Store
@@ -49,6 +50,7 @@ def candidate(store: Store, document: Document, config: Config, threshold: float
         "sky": _as_json(evidence.sky),
         "checks": [check._asdict() for check in evidence.checklist.checks],
         "remarks": evidence.checklist.remarks,
+        "announcement": _announcement(document, config),
         "repeats": {
             "summary": evidence.repeats.summary,
             "count": evidence.repeats.count,
@@ -71,6 +73,15 @@ def warm_up(store: Store, config: Config) -> None:
     with suppress(StoreError):  # the page will say so
         for document in store.find(Query(status=OK, limit=1)):
             candidate(store, document, config, config.threshold)
+
+
+def _announcement(document: Document, config: Config) -> Answer | None:
+    """What ``rfkalman alert`` has said of it from this machine, if we may read that."""
+    try:
+        entry = Announcements(record_path(config), read_only=True).entry_for(document["candId"])
+    except (StoreError, OSError):
+        return None
+    return entry and entry.as_json()
 
 
 def _portrait(evidence: Evidence) -> Answer | None:

@@ -106,6 +106,10 @@ class Entry(NamedTuple):
     cand_id: str
     deliveries: list[Delivery]
 
+    def as_json(self) -> dict[str, object]:
+        """With names for the parts of its deliveries too."""
+        return self._asdict() | {"deliveries": [one._asdict() for one in self.deliveries]}
+
 
 class AlertCounts(NamedTuple):
     """What the page and ``doctor`` show.
@@ -135,10 +139,7 @@ class AlertCounts(NamedTuple):
 
     def as_json(self) -> dict[str, object]:
         """With names for the parts of its lists too."""
-        latest = [
-            entry._asdict() | {"deliveries": [one._asdict() for one in entry.deliveries]}
-            for entry in self.latest
-        ]
+        latest = [entry.as_json() for entry in self.latest]
         troubles = [delivery._asdict() for delivery in self.troubles]
         return self._asdict() | {"troubles": troubles, "latest": latest}
 
@@ -269,16 +270,19 @@ class Announcements:
             failing=self._number(f"SELECT count(*) FROM ({_STATES}) WHERE state = 'failed'"),
             waiting=self._number(f"SELECT count(*) FROM ({_STATES}) WHERE state = 'waiting'"),
             troubles=[Delivery(*row[:3]) for row in troubles],
-            latest=list(self._latest()),
+            latest=list(self._entries("ORDER BY number DESC LIMIT ?", _LATEST_SHOWN)),
             looked_s=looked_s,
         )
 
-    def _latest(self) -> Iterator[Entry]:
-        select = (
-            "SELECT number, made_s, title, documents FROM announcements ORDER BY 1 DESC LIMIT ?"
-        )
+    def entry_for(self, cand_id: str) -> Entry | None:
+        """The announcement that named a candidate, by itself or in a storm's summary."""
+        naming = "WHERE number IN (SELECT announcement FROM events WHERE candId = ?)"
+        return next(self._entries(naming, cand_id), None)
+
+    def _entries(self, clause: str, value: object) -> Iterator[Entry]:
+        select = f"SELECT number, made_s, title, documents FROM announcements {clause}"
         tries = f"SELECT name, state, note FROM ({_STATES}) WHERE number = ? ORDER BY name"
-        for number, made_s, title, documents in self._select(select, _LATEST_SHOWN):
+        for number, made_s, title, documents in self._select(select, value):
             deliveries = [Delivery(*row) for row in self._select(tries, number)]
             yield Entry(made_s, title, json.loads(documents)[0]["candId"], deliveries)
 
