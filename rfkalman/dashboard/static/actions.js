@@ -2,7 +2,15 @@
 
 import { currentView, go, goBack, isGallery, linkTo, parameters } from "./address.js";
 import { answerFor } from "./candidate.js";
-import { current, listedIds, moveTo, select, selectedIds, toggleSelected } from "./cursor.js";
+import {
+  current,
+  listedIds,
+  moveTo,
+  select,
+  selectedIds,
+  selectionAtHand,
+  toggleSelected,
+} from "./cursor.js";
 import { counted } from "./fields.js";
 import { giveLabel, isDoneByOthers, undoLabel } from "./labels.js";
 import { byId, say } from "./page.js";
@@ -58,29 +66,35 @@ export async function turnPage(steps) {
 
 /** Label the selection, or else the candidate at hand and go on to the next. */
 export async function label(name) {
-  const selection = onCandidate() ? [] : selectedIds();
+  const selection = onCandidate() ? [] : selectionAtHand();
   const atHand = onCandidate() ? byId("dossier").dataset.id : current();
   const ids = selection.length ? selection : [atHand].filter(Boolean);
   if (!ids.length) {
     say(onCandidate() ? "There is no candidate to label." : "Choose a candidate first, with J.");
     return;
   }
-  giveLabel(ids, name);
+  giveLabel(ids, name, selection.length > 0);
   const done = `${name ?? "No label"}: ${named(ids)}`;
   say(done);
   select(selection, false);
+  if (selection.length) moveTo(null); // or the next label would go to one that was spared
   if (name && !selection.length && !(await moved(1))) say(`That was the last one. ${done}`);
 }
 
 /** Take back the last label, and return to its candidate, so that the next key corrects it. */
 export async function undo() {
-  const { ids, list } = undoLabel();
+  const { ids, list, wasSelection } = undoLabel();
   say(ids.length ? `Undone: ${named(ids)}` : "There is nothing to undo.");
   if (!ids.length) return;
   const isListed = () => !onCandidate() && listedIds().includes(ids[0]);
+  if (wasSelection) {
+    if (linkTo({}) !== list || !isListed()) await go(list, { replace: !onCandidate() });
+    select(ids, true);
+    return;
+  }
   if (!onCandidate() && !isListed()) await go(list, { replace: true });
   if (isListed()) moveTo(ids[0]);
-  else if (ids.length === 1) await show(ids[0]);
+  else await show(ids[0]);
 }
 
 export async function open() {
@@ -107,13 +121,13 @@ export async function vetUnlabelled() {
 export function selectCurrent() {
   if (current() === null) moveTo(listedIds()[0] ?? null);
   if (current() !== null) toggleSelected(current());
-  say(`${counted(selectedIds().length)} selected`);
+  say("");
 }
 
 export function selectAllOrNone() {
   const isAnyLeft = listedIds().some((id) => !selectedIds().includes(id));
   select(listedIds(), isAnyLeft);
-  say(`${counted(selectedIds().length)} selected`);
+  say("");
 }
 
 export function selectNone() {

@@ -1,5 +1,7 @@
 // Reading and changing the URL, which holds all of the page's state.
 
+import { about } from "./api.js";
+
 const VIEW_PARAMETERS = ["view", "id"];
 export const ORDER_PARAMETERS = ["sort", "ascending", "offset", "limit"];
 
@@ -7,10 +9,16 @@ export const parameters = () => new URLSearchParams(location.search);
 
 export const isSwitchedOn = (name) => ["1", "true"].includes(parameters().get(name));
 
+/** The names in the address that mean nothing here, such as those that a mail program adds. */
+export function strayParameters() {
+  const known = [...VIEW_PARAMETERS, ...about.parameters];
+  return [...parameters().keys()].filter((name) => !known.includes(name));
+}
+
 /** The parameters that the API takes, less those in `omitted`. */
 export function apiParameters(omitted = []) {
   const rest = parameters();
-  for (const name of [...VIEW_PARAMETERS, ...omitted]) rest.delete(name);
+  for (const name of [...VIEW_PARAMETERS, ...strayParameters(), ...omitted]) rest.delete(name);
   return rest;
 }
 
@@ -33,6 +41,7 @@ export const isFiltered = () => apiParameters(ORDER_PARAMETERS).size > 0;
 /** The current view's address with some parameters changed; null removes one. */
 export function linkTo(changes) {
   const next = parameters();
+  for (const name of strayParameters()) next.delete(name);
   for (const [name, value] of Object.entries(changes)) {
     if (value === null || value === "") next.delete(name);
     else next.set(name, value);

@@ -1,5 +1,9 @@
 // Calling the API.
 
+import { watched } from "./stall.js";
+
+const TIME_LIMIT_MS = 20_000;
+
 /** The answer to a GET, or with a `sent` object to a POST. A refusal's error has its `status`. */
 export async function api(path, sent = null) {
   const headers = { "Content-Type": "application/json" };
@@ -7,16 +11,18 @@ export async function api(path, sent = null) {
   const post = {
     method: "POST", headers, body: JSON.stringify(sent), referrerPolicy: "same-origin",
   };
-  let response;
-  try {
-    response = await fetch(`api/${path}`, sent ? post : {});
-  } catch {
+  const options = { ...(sent ? post : {}), signal: AbortSignal.timeout(TIME_LIMIT_MS) };
+  const exchange = async () => {
+    const response = await fetch(`api/${path}`, options);
+    const isJson = response.headers.get("Content-Type")?.includes("json");
+    const notJson = { error: `The server answered ${response.status}.` };
+    return [response, isJson ? await response.json() : notJson];
+  };
+  const [response, body] = await watched(exchange()).catch(() => {
     throw new Error(
       "The dashboard's server is not answering. Is rfkalman dashboard still running?",
     );
-  }
-  const notJson = { error: `The server answered ${response.status}.` };
-  const body = await response.json().catch(() => notJson);
+  });
   if (!response.ok) throw Object.assign(new Error(body.error), { status: response.status });
   return body;
 }

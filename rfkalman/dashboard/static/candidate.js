@@ -6,7 +6,7 @@ import { drawDiagnostics, drawSky, drawSpectrum } from "./diagnostics.js";
 import { drawDispersion, drawWaterfall } from "./evidence.js";
 import { counted } from "./fields.js";
 import { writeFindings } from "./findings.js";
-import { labelBadges, learn } from "./labels.js";
+import { labelBadges, learn, learnAnew } from "./labels.js";
 import { badgesOf, byId } from "./page.js";
 import { placeOf } from "./walk.js";
 
@@ -81,8 +81,10 @@ export function switchResolution() {
   if (shownAnswer) drawWaterfall(shownAnswer, inFullResolution);
 }
 
-export async function showCandidate() {
+/** Show the address's candidate. One that is only `refreshing` needs just its labels again. */
+export async function showCandidate(refreshing) {
   const id = parameters().get("id");
+  if (refreshing && byId("dossier").dataset.id === id) return learnAnew([id]);
   byId("candidate-id").textContent = id;
   byId("back").href = linkTo({ id: null });
   byId("candidate-badges").replaceChildren();

@@ -1,6 +1,7 @@
 // Which of a list's candidates the keys act on: the current one, or those that are selected.
 
 import { about } from "./api.js";
+import { counted } from "./fields.js";
 import { byId, element } from "./page.js";
 
 const selected = new Set();
@@ -15,7 +16,15 @@ export const current = () => currentId;
 
 export const selectedIds = () => [...selected];
 
+function selectionInWords() {
+  if (!selected.size) return "";
+  const elsewhere = selected.size - listedIds().filter((id) => selected.has(id)).length;
+  const words = `${counted(selected.size)} selected`;
+  return elsewhere ? `${words}, ${counted(elsewhere)} of them on other pages` : words;
+}
+
 function paint() {
+  byId("selected").textContent = selectionInWords();
   for (const item of items()) {
     item.classList.toggle("current", item.dataset.id === currentId);
     item.classList.toggle("selected", selected.has(item.dataset.id));
@@ -47,6 +56,10 @@ export function select(ids, on) {
   }
   paint();
 }
+
+/** The selection, unless all of it is out of sight on other pages. */
+export const selectionAtHand = () =>
+  listedIds().some((id) => selected.has(id)) ? selectedIds() : [];
 
 export const toggleSelected = (id) => select([id], !selected.has(id));
 

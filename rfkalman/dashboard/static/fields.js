@@ -31,11 +31,15 @@ const IN_MS = {
   text: (seconds) => formatted(seconds * MS_PER_SECOND, ".3g"),
 };
 
+const IN_UTC = { symbol: "UTC", text: (mjd) => utc(mjd)?.replace(/\.\d+$/, "") ?? MISSING };
+
 // These are easier to read in another unit than the one that they are stored in.
 const CONVERTED = new Map([
   ["canddt", IN_MS],
   ["kalman_width", IN_MS],
-  ["candmjd", { symbol: "UTC", text: (mjd) => utc(mjd)?.replace(/\.\d+$/, "") ?? MISSING }],
+  ["candmjd", IN_UTC],
+  ["kalman_announced", IN_UTC],
+  ["kalman_mjd", { symbol: "UTC", text: (mjd) => utc(mjd) ?? MISSING }],
 ]);
 
 export const titleOf = (name) => about.fields[name].title;

@@ -10,7 +10,7 @@ import {
   linkTo,
   parameters,
 } from "./address.js";
-import { about } from "./api.js";
+import { about, api } from "./api.js";
 import { MS_PER_SECOND, storedLabel } from "./fields.js";
 import { byId, element } from "./page.js";
 
@@ -25,13 +25,14 @@ function showAllFilters(open) {
 }
 
 function rangeInputs({ word, field }) {
-  const label = word === "width" ? storedLabel(field, "ms") : storedLabel(field);
+  const label = storedLabel(field, { width: "ms", mjd: "UTC date, or MJD" }[word]);
+  const isTime = word === "mjd";
   const inputs = ["min", "max"].map((end) =>
     element("input", {
-      type: "number",
-      step: "any",
+      type: isTime ? "text" : "number",
+      step: isTime ? null : "any",
       name: `${end}_${word}`,
-      placeholder: end,
+      placeholder: isTime && end === "min" ? "2023-02-25" : end,
       "aria-label": `${label}, ${end}`,
     }),
   );
@@ -45,6 +46,7 @@ const scaled = (text, factor) => text && String(Number((text * factor).toPrecisi
 
 function applyFilters(event) {
   event.preventDefault();
+  if (!form.reportValidity()) return;
   const values = new FormData(form);
   const changes = { offset: null };
   for (const { name } of form.elements) {
@@ -58,6 +60,13 @@ function applyFilters(event) {
   if (address !== linkTo({})) go(address);
 }
 
+async function suggestSources({ target }) {
+  const holding = target.value;
+  const { sources } = await api(`sources?${new URLSearchParams({ holding })}`);
+  if (holding !== target.value) return;
+  byId("sources").replaceChildren(...sources.map((value) => element("option", { value })));
+}
+
 export function buildFilters() {
   const positions = ["ra", "dec"].map((field) => ({ word: field, field }));
   byId("ranges").append(...[...about.ranges, ...positions].map(rangeInputs));
@@ -65,6 +74,9 @@ export function buildFilters() {
   form.elements.flag.append(...choices(about.flags));
   form.elements.status.append(...choices(about.statuses));
   form.elements.threshold.placeholder = about.threshold;
+  for (const type of ["focus", "input"]) {
+    form.elements.source.addEventListener(type, (event) => suggestSources(event).catch(() => {}));
+  }
   form.addEventListener("change", applyFilters);
   form.addEventListener("submit", applyFilters);
   byId("more").addEventListener("click", () => showAllFilters(byId("all-filters").hidden));

@@ -2,12 +2,21 @@
 
 import { linkTo } from "./address.js";
 import { about } from "./api.js";
-import { MISSING, meaningOf, shownLabel, shownValue, shownWithError, storedLabel } from "./fields.js";
+import {
+  MISSING,
+  MS_PER_SECOND,
+  meaningOf,
+  shownLabel,
+  shownValue,
+  shownWithError,
+  storedLabel,
+} from "./fields.js";
 import { labelBadges, learn } from "./labels.js";
-import { badgesOf, byId, element } from "./page.js";
+import { badgesOf, byId, deliveryLine, element } from "./page.js";
 
 const FACTS = ["kalman_snr", "snr1", "kalman_gain", "canddm", "canddt"];
 const OPTIONAL_FACTS = ["kalman_snr_phased", "frbprob", "candmjd", "source"];
+const KNOWN_FACTS = ["kalman_known_source", "kalman_galactic_dm", "kalman_announced"];
 const FITTED_FACTS = ["kalman_dm", "kalman_width", "kalman_fluence", "kalman_peak_flux"];
 const MARKS = { passed: "✓", failed: "✗", warning: "!", untested: "–" };
 // Each unit, and how many seconds it has.
@@ -34,11 +43,18 @@ function fittedFact(candidate, name) {
   return fact(shownLabel(name), shownWithError(candidate, name), meaningOf(name));
 }
 
+function arrivalFact(candidate) {
+  const errorMs = Number((MS_PER_SECOND * candidate.kalman_time_error).toPrecision(2));
+  const value = `${shownValue(candidate, "kalman_mjd")} ± ${errorMs} ms`;
+  return fact(shownLabel("kalman_mjd"), value, meaningOf("kalman_mjd"));
+}
+
 function facts(candidate) {
   const entry = (name) => fact(shownLabel(name), shownValue(candidate, name), meaningOf(name));
-  const optional = OPTIONAL_FACTS.filter((name) => name in candidate);
+  const optional = [...OPTIONAL_FACTS, ...KNOWN_FACTS].filter((name) => name in candidate);
   const measured = FITTED_FACTS.filter((name) => name in candidate);
   const fitted = measured.map((name) => fittedFact(candidate, name));
+  if ("kalman_mjd" in candidate) fitted.push(arrivalFact(candidate));
   return [...FACTS.map(entry), bandFact(candidate), ...fitted, ...optional.map(entry)];
 }
 
@@ -95,6 +111,13 @@ function others({ tags, plot_url: url }) {
   return items.length ? [element("h2", {}, "In realfast's portal"), lines(items)] : [];
 }
 
+function announced(announcement) {
+  if (!announcement) return [];
+  const deliveries = announcement.deliveries.map((delivery) => line(deliveryLine(delivery)));
+  const items = [line(announcement.title), ...deliveries];
+  return [element("h2", {}, "Announced"), lines(items)];
+}
+
 function hostPlot(url) {
   if (!url) return [];
   const image = element("img", { loading: "lazy", src: url, alt: "realfast's plot of it" });
@@ -121,6 +144,7 @@ export function writeFindings(answer) {
     checks: checks(answer),
     repeats: repeats(answer.repeats),
     others: others(answer),
+    announced: announced(answer.announcement),
     "sky-lines": answer.sky.lines.map((text) => line(text)),
     "host-plot": hostPlot(answer.plot_url),
     stored: Object.entries(answer.document).map(storedRow),

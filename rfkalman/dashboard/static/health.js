@@ -3,7 +3,7 @@
 import { agreementSection } from "./agreement.js";
 import { api } from "./api.js";
 import { counted, titleOf } from "./fields.js";
-import { byId, element, figure, heading } from "./page.js";
+import { byId, deliveryLine, element, figure, heading } from "./page.js";
 import { BLUE, ORANGE, axis, draw, releasePlots } from "./plots.js";
 
 const HOW_TO_READ =
@@ -84,12 +84,6 @@ function rescueRows({ segments, screened, added, trigger, threshold, passed_over
   return rows;
 }
 
-function deliveryLine({ name, state, note }) {
-  const kind = ["failed", "given up"].includes(state) ? "interference" : "";
-  const badge = element("span", { class: `badge ${kind}` }, state);
-  return element("div", {}, badge, ` ${name}${note ? `: ${note}` : ""}`);
-}
-
 function announcementRow({ made_s: madeS, title, cand_id: id, deliveries }) {
   const when = new Date(madeS * 1000).toISOString().replace("T", " ").slice(0, 19);
   const link = element("a", { href: `?${new URLSearchParams({ id })}` }, title);
@@ -130,6 +124,20 @@ function targetRows(coverage) {
   return [tallyRow(link, events, facts.join(" ")), ...unsearched];
 }
 
+function stateSection({ last_score: lastScore, troubles }) {
+  const when = lastScore?.replace("T", " ").replace("+00:00", " UTC");
+  const last = when ? `The last score arrived at ${when}.` : "No score has arrived yet.";
+  const attributes = { id: "state", class: troubles.length ? "card trouble" : "card" };
+  const items = troubles.map((text) => element("li", {}, text));
+  return element(
+    "section",
+    attributes,
+    element("h2", {}, troubles.length ? "Needs attention" : "No trouble is seen"),
+    troubles.length > 0 && element("ul", {}, items),
+    element("p", {}, last),
+  );
+}
+
 function drawLogp({ upper_edges: edges, counts, noise }) {
   const x = edges.map((edge, bin) => (bin === 0 ? `below ${edge}` : `${edge - 1} to ${edge}`));
   const traces = [
@@ -141,7 +149,7 @@ function drawLogp({ upper_edges: edges, counts, noise }) {
   draw("plot-logp", "The distribution of kalman_logp beside what noise would give", traces, {
     height: 340,
     xaxis: axis(`kalman_logp (${titleOf("kalman_logp")})`, { type: "category", automargin: true }),
-    margin: { l: 60, r: 10, t: 24, b: 40 },
+    margin: { l: 60, r: 10, b: 40 },
     yaxis: axis("Candidates", { type: "log", dtick: 1, range }),
   });
 }
@@ -166,7 +174,8 @@ export async function showHealth() {
   const view = byId("health-view");
   releasePlots(view);
   view.replaceChildren(
-    heading(`Health of ${counted(answer.count)} candidates`),
+    heading(`Health of ${counted(answer.count)} candidate${answer.count === 1 ? "" : "s"}`),
+    stateSection(answer),
     element("div", { class: "plots" }, tallies),
     ...(answer.alerts ? [alertsSection(answer.alerts)] : []),
     ...(answer.targets.length ? [tally("Targets", answer.targets.flatMap(targetRows))] : []),

@@ -11,10 +11,23 @@ const LIST = ["ranking"];
 const ONE = ["candidate"];
 const KEY_NAMES = { Escape: "Esc", ArrowLeft: "←", ArrowRight: "→" };
 
+// No one can see a candidate and judge it sooner than this.
+const REACTION_MS = 200;
+const LATE_MS = 1000; // a page that takes so long to come takes the user by surprise
+
 let commands = [];
+let pendingCount = 0;
+let lastLabelling = { command: null, at: -Infinity };
+let lateShownAt = -Infinity;
 let lastCommand = Promise.resolve();
 
-/** The first of a command's `keys` is shown. Only one that `repeats` may be held down. */
+function countPending(change) {
+  pendingCount += change;
+  byId("content").setAttribute("aria-busy", pendingCount > 0);
+}
+
+/** The first of a command's `keys` is shown. Only one that `repeats` may be held down.
+ * One that `labels` acts only on what has been seen. */
 function allCommands() {
   const moving = [
     { title: "Previous", keys: ["k", "ArrowLeft"], repeats: true, act: () => actions.move(-1) },
@@ -26,9 +39,10 @@ function allCommands() {
       keys: [key, String(place + 1)],
       meaning,
       verdict: verdict ?? "none",
+      labels: true,
       act: () => actions.label(name),
     })),
-    { title: "No label", keys: ["0"], minor: true, act: () => actions.label(null) },
+    { title: "No label", keys: ["0"], labels: true, act: () => actions.label(null) },
     { title: "Undo", keys: ["u", "z"], act: actions.undo },
     { title: "Select", keys: ["x"], views: LIST, minor: true, act: actions.selectCurrent },
     { title: "All", keys: ["*"], views: LIST, act: actions.selectAllOrNone },
@@ -53,10 +67,36 @@ function allCommands() {
  */
 export function inTurn(act) {
   const jumpsBefore = jumpCount();
+  const askedAt = performance.now();
+  countPending(1);
   lastCommand = lastCommand
     .then(() => (jumpCount() === jumpsBefore ? act() : say("The last keys were not used.")))
-    .catch((error) => say(error.message));
+    .catch((error) => say(error.message))
+    .then(() => {
+      countPending(-1);
+      if (performance.now() - askedAt > LATE_MS) lateShownAt = performance.now();
+    });
   return lastCommand;
+}
+
+/** Why a label that is asked for now would not be for what the user has seen, if it would not. */
+function whyUnseen(command) {
+  const now = performance.now();
+  if (pendingCount || now - lateShownAt < REACTION_MS) {
+    return "The last keys were not used, as their candidate was not yet shown.";
+  }
+  if (command === lastLabelling.command && now - lastLabelling.at < REACTION_MS) {
+    return "That was taken for a double tap, and not used.";
+  }
+  lastLabelling = { command, at: now };
+  return null;
+}
+
+/** Act in turn, unless it is a label that must not wait for its candidate. */
+function run(command, act = command.act) {
+  const refusal = command.labels && whyUnseen(command);
+  if (refusal) say(refusal);
+  else inTurn(act);
 }
 
 const commandFor = (key) =>
@@ -73,12 +113,12 @@ function onKey(event) {
   const command = commands.find(({ keys }) => keys.includes(key));
   if (!command || currentView() === "health") return;
   event.preventDefault();
-  if (event.repeat && (!command.repeats || byId("bar").dataset.busy)) return;
-  byId("bar").dataset.busy = "yes";
-  inTurn(() => commandFor(key)?.act()).then(() => delete byId("bar").dataset.busy);
+  if (event.repeat && (!command.repeats || pendingCount)) return;
+  run(command, () => commandFor(key)?.act());
 }
 
-function button({ title, keys, meaning, verdict, minor, act }) {
+function button(command) {
+  const { title, keys, meaning, verdict, minor } = command;
   const names = keys.map((key) => KEY_NAMES[key] ?? (key.length > 1 ? key : key.toUpperCase()));
   const attributes = {
     type: "button",
@@ -88,16 +128,16 @@ function button({ title, keys, meaning, verdict, minor, act }) {
   };
   const node = element("button", attributes, element("kbd", {}, names[0]), title);
   node.addEventListener("mousedown", (event) => event.preventDefault()); // the focus stays put
-  node.addEventListener("click", () => inTurn(act));
+  node.addEventListener("click", () => run(command));
   return node;
 }
 
 export function showKeys(view) {
   const shown = commands.filter(({ title, views }) => title && views.includes(view));
   const advice = "Read-only. To label, start with --allow-labels.";
-  const hint = element("span", { class: "minor" }, advice);
+  const hint = element("span", {}, advice);
   byId("keys").replaceChildren(...shown.map(button), ...(about.labelling ? [] : [hint]));
-  byId("bar").hidden = shown.length === 0;
+  byId("keys").hidden = shown.length === 0;
 }
 
 export function setUpKeys() {

@@ -1,11 +1,13 @@
 // Labels: what each candidate has, changing that at once on the page, and undoing it.
 
 import { isSwitchedOn, linkTo, parameters } from "./address.js";
-import { about } from "./api.js";
+import { about, api } from "./api.js";
 import { byId, element } from "./page.js";
 import { save } from "./saving.js";
+import { kept } from "./unsent.js";
 
 const USER_KEY = "rfkalman user";
+const IDS_IN_A_REQUEST = 50;
 
 // For each id: its labels `byUser`, how many changes are `unsaved`, and the last's `savedAt`.
 const known = new Map();
@@ -22,16 +24,22 @@ const tidy = (name) => name.trim().replace(/\s+/g, " ").normalize("NFC");
 
 export function setUpLabelling() {
   const input = byId("user");
+  for (const [key, { ids, label, user }] of kept()) change(ids, label, user, key);
   byId("who").hidden = !about.labelling;
   if (!about.labelling) return;
-  // A name is remembered for as long as the dashboard is started with the same one.
+  // A name is remembered for as long as the dashboard is started with the same one. Each tab keeps
+  // its own, and a new tab starts with the last that was typed.
   const key = `${USER_KEY} ${about.user}`;
-  input.value = localStorage.getItem(key) ?? about.user;
+  input.value = sessionStorage.getItem(key) ?? localStorage.getItem(key) ?? about.user;
+  sessionStorage.setItem(key, input.value);
   input.addEventListener("change", () => {
     input.value = tidy(input.value) || about.user;
-    localStorage.setItem(key, input.value);
-    input.blur();
+    for (const storage of [sessionStorage, localStorage]) storage.setItem(key, input.value);
     repaint();
+  });
+  input.addEventListener("keydown", (event) => {
+    if (event.key === "Escape") input.value = sessionStorage.getItem(key);
+    if (["Enter", "Escape"].includes(event.key)) input.blur();
   });
 }
 
@@ -43,6 +51,16 @@ export function learn(documents, askedAt) {
     const pairs = entries.map((entry) => entry.match(/^(.*):([^:]*)$/s)?.slice(1) ?? ["", entry]);
     known.set(candId, { byUser: new Map(pairs), unsaved: 0, savedAt: askedAt });
   }
+}
+
+/** Ask again for the labels of some candidates, so that a colleague's are shown. */
+export async function learnAnew(ids) {
+  for (let start = 0; start < ids.length; start += IDS_IN_A_REQUEST) {
+    const asked = ids.slice(start, start + IDS_IN_A_REQUEST).map((id) => ["id", id]);
+    const askedAt = performance.now();
+    learn((await api(`labels?${new URLSearchParams(asked)}`)).candidates, askedAt);
+  }
+  document.querySelectorAll("[data-labels-of]").forEach(paint);
 }
 
 const labelsOf = (id) => known.get(id)?.byUser ?? new Map();
@@ -57,8 +75,10 @@ export function stillMatches(id) {
   return given.length > 0 || !(user || isSwitchedOn("labelled"));
 }
 
+export const hasOwnLabel = (id) => labelsOf(id).has(currentUser());
+
 /** Whether someone else's label has taken the candidate out of the list. */
-export const isDoneByOthers = (id) => !stillMatches(id) && !labelsOf(id).has(currentUser());
+export const isDoneByOthers = (id) => !stillMatches(id) && !hasOwnLabel(id);
 
 function paint(holder) {
   const badges = [...labelsOf(holder.dataset.labelsOf)].map(([user, label]) => {
@@ -84,7 +104,8 @@ function setLabel(state, user, label) {
 }
 
 /** Change the page now, and the store in the background. What the store refuses is taken back. */
-async function change(ids, label, user) {
+async function change(ids, label, user, key = undefined) {
+  for (const id of ids) if (!known.has(id)) learn([{ candId: id }], -Infinity);
   const states = ids.map((id) => known.get(id));
   const before = states.map((state) => state.byUser.get(user));
   for (const state of states) {
@@ -93,7 +114,7 @@ async function change(ids, label, user) {
   }
   lastChangeAt = performance.now();
   repaint();
-  const refused = await save({ ids, label, user });
+  const refused = await save({ ids, label, user }, key);
   states.forEach((state, place) => {
     if (refused.includes(ids[place])) setLabel(state, user, before[place]);
     state.unsaved -= 1;
@@ -103,21 +124,21 @@ async function change(ids, label, user) {
 }
 
 /** Give the candidates a label in the user's name. null takes that user's label away. */
-export function giveLabel(ids, label) {
+export function giveLabel(ids, label, wasSelection) {
   const user = currentUser();
   const before = new Map(ids.map((id) => [id, labelsOf(id).get(user) ?? null]));
-  changes.push({ user, before, list: linkTo({ id: null }) });
+  changes.push({ user, before, list: linkTo({ id: null }), wasSelection });
   change(ids, label, user);
 }
 
 /** Take back the last change, and return the `ids` and the `list` that it was made to. */
 export function undoLabel() {
   if (!changes.length) return { ids: [] };
-  const { user, before, list } = changes.pop();
+  const { user, before, list, wasSelection } = changes.pop();
   const ids = [...before.keys()];
   for (const label of new Set(before.values())) {
     const own = ids.filter((id) => before.get(id) === label);
     change(own, label, user);
   }
-  return { ids, list };
+  return { ids, list, wasSelection };
 }

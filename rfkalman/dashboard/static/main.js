@@ -1,7 +1,15 @@
 // The URL says what is shown. Links and keys change it, and the view follows.
 
 import { backToList } from "./actions.js";
-import { currentView, go, isGallery, linkTo, onAddress, parameters } from "./address.js";
+import {
+  currentView,
+  go,
+  isGallery,
+  linkTo,
+  onAddress,
+  parameters,
+  strayParameters,
+} from "./address.js";
 import { loadAbout } from "./api.js";
 import { showCandidate } from "./candidate.js";
 import { listedIds, moveTo } from "./cursor.js";
@@ -9,16 +17,18 @@ import { buildFilters, fillFilters } from "./filters.js";
 import { showHealth } from "./health.js";
 import { inTurn, setUpKeys, showKeys } from "./keys.js";
 import { setUpLabelling } from "./labels.js";
-import { setUpOverview } from "./overview.js";
+import { setUpOverview, wasLeftByAPlot } from "./overview.js";
 import { byId, element } from "./page.js";
-import { showList, showOverview } from "./ranking.js";
-import { endWalk, idsFromLastSeen, offsetOfLastSeen } from "./walk.js";
+import { isListHeld, showList, showOverview } from "./ranking.js";
+import { withLateFilters } from "./steady.js";
+import { endWalk, markDetour, idsFromLastSeen, offsetOfLastSeen } from "./walk.js";
 
 const VIEWS = { ranking: showList, candidate: showCandidate, health: showHealth };
 
 const REFRESH_MS = 5000;
 // A slow store is asked less often: it rests for so many times as long as it took to answer.
 const REST_RATIO = 10;
+const LONGEST_REST_MS = 15_000; // as a stall says nothing of how slow the store is
 // How often a hidden tab looks whether it is in sight again.
 const HIDDEN_POLL_MS = 1000;
 
@@ -45,12 +55,12 @@ async function refresh(refreshing) {
   const failure = await failureOf(() => VIEWS[view](refreshing));
   if (address !== location.search) return; // a later call has taken over
   if (failure || !refreshing || view === "candidate") report(failure);
-  if (view === "candidate" && !failure) return; // only a failure is tried again
   const rest = view === "ranking" && !failure ? failureOf(showOverview) : Promise.resolve(failure);
   rest.then((lastFailure) => {
     if (address !== location.search) return;
     report(lastFailure);
-    const restMs = REST_RATIO * (performance.now() - started);
+    const tookMs = lastFailure ? 0 : performance.now() - started;
+    const restMs = Math.min(REST_RATIO * tookMs, LONGEST_REST_MS);
     clearTimeout(refreshTimer);
     refreshTimer = setTimeout(refreshIfSeen, Math.max(REFRESH_MS, restMs));
   });
@@ -68,7 +78,8 @@ function report(failure) {
     byId("error").replaceChildren(`${failure.message} `, wayOut);
   } else {
     const time = new Date().toLocaleTimeString("en-GB", { timeZone: "UTC" });
-    byId("updated").textContent = `Updated ${time} UTC`;
+    const isHeld = currentView() === "ranking" && isListHeld();
+    byId("updated").textContent = isHeld ? "The list is held still" : `Updated ${time} UTC`;
   }
 }
 
@@ -86,6 +97,10 @@ function updateNavigation(view) {
 
 /** Back from a candidate, the list is as it was left, but at the one that was last seen. */
 async function returnToList() {
+  if (wasLeftByAPlot()) {
+    scrollTo(0, listScroll);
+    return refresh(false);
+  }
   const offset = offsetOfLastSeen();
   if (offset !== null) history.replaceState(history.state, "", linkTo({ offset: offset || null }));
   scrollTo(0, listScroll);
@@ -103,6 +118,9 @@ async function route() {
   if (from !== "candidate") endWalk();
   for (const name of Object.keys(VIEWS)) byId(`${name}-view`).hidden = name !== view;
   updateNavigation(view);
+  const stray = strayParameters().join(", ");
+  byId("ignored").textContent = stray && `The address has more than filters. Ignored: ${stray}`;
+  document.body.dataset.view = view;
   showKeys(view);
   if (view === "ranking") fillFilters();
   if (view === "ranking" && from === "candidate") {
@@ -120,10 +138,14 @@ document.addEventListener("click", (event) => {
   const link = event.target.closest("a[href^='?']");
   if (!link || event.ctrlKey || event.metaKey || event.shiftKey) return;
   event.preventDefault();
+  const address = link.getAttribute("href");
+  if (link.closest("#repeats")) markDetour(new URLSearchParams(address).get("id"));
   if (link.id === "back") inTurn(backToList);
-  else go(link.getAttribute("href"));
+  else go(link.id === "clear" ? address : withLateFilters(address));
   if (link.closest("#pager")) byId("list").scrollIntoView();
 });
+
+byId("catch-up").addEventListener("click", () => refresh(false));
 
 history.scrollRestoration = "manual";
 try {

@@ -1,19 +1,29 @@
 // The three plots over all matches.
 
-import { go, isGallery, linkTo } from "./address.js";
+import { ORDER_PARAMETERS, apiParameters, currentView, go, isGallery, linkTo } from "./address.js";
 import { about } from "./api.js";
 import { counted, storedLabel, utc } from "./fields.js";
 import { byId } from "./page.js";
 import { BLUE, GREY, ORANGE, RED, axis, draw, isNarrow, transposed } from "./plots.js";
 
+// Of markers that overlap, Plotly picks the smallest, and of equals the one drawn last. So these
+// are all of one size, and a click opens the one on top.
 const MARKERS = {
-  Other: { color: BLUE, size: 6, opacity: 0.7 },
-  Rescued: { color: ORANGE, size: 9, symbol: "diamond", line: { color: "#7a5400", width: 1 } },
-  Interference: { color: RED, size: 8, symbol: "x" },
+  Other: { color: BLUE, size: 7, opacity: 0.6 },
+  Interference: { color: RED, size: 7, symbol: "x" },
+  Rescued: { color: ORANGE, size: 7, symbol: "diamond", line: { color: "#7a5400", width: 1.5 } },
 };
 const MARGIN_BINS = 2; // which keeps the outermost markers whole
 
 let lastAnswer;
+let isLeftByAPlot = false;
+// The plots that the user has zoomed into, each with the filters that it was drawn for.
+const zoomed = new Map();
+
+const filters = () => String(apiParameters(ORDER_PARAMETERS));
+
+/** Whether the candidate that is open, or was last, was reached by a click on a plot. */
+export const wasLeftByAPlot = () => isLeftByAPlot;
 
 function kindOf(point) {
   if (point.interference) return "Interference";
@@ -58,12 +68,35 @@ function densityTrace(histogram, toX = (edge) => edge) {
   };
 }
 
-function openOnClick(plot) {
-  plot.removeAllListeners("plotly_click");
-  plot.on("plotly_click", (event) => {
-    const id = event.points[0].customdata;
-    if (id) go(linkTo({ id }));
+function onClick(plot, act) {
+  for (const name of ["plotly_click", "plotly_relayout"]) plot.removeAllListeners(name);
+  plot.on("plotly_click", (event) => event.points[0].customdata && act(event.points[0].customdata));
+  plot.on("plotly_relayout", (changes) => {
+    const isZoom = Object.keys(changes).some((key) => key.endsWith("range[0]"));
+    if (isZoom) zoomed.set(plot.id, filters());
+    noteZoom();
   });
+  plot.removeAllListeners("plotly_doubleclick");
+  plot.on("plotly_doubleclick", () => {
+    setTimeout(() => {
+      zoomed.delete(plot.id);
+      drawOverview(lastAnswer);
+    });
+  });
+}
+
+function open(id) {
+  isLeftByAPlot = true;
+  go(linkTo({ id }));
+}
+
+async function listGains([low, high]) {
+  await go(linkTo({ min_gain: low, max_gain: high, offset: null }));
+  byId("list").scrollIntoView();
+}
+
+function noteZoom() {
+  byId("zoom-note").hidden = ![...zoomed.values()].includes(filters());
 }
 
 /** An axis on which the server's bins all have one size: linear near the threshold, then not. */
@@ -134,7 +167,7 @@ function drawSnr({ snr: histogram, points, threshold }, withDensity) {
     xaxis: axis(storedLabel("snr1", "σ"), x.look),
     yaxis: axis(storedLabel("kalman_snr", "σ"), y.look),
   });
-  openOnClick(plot);
+  onClick(plot, open);
 }
 
 function drawGain({ gain: histogram }) {
@@ -145,13 +178,16 @@ function drawGain({ gain: histogram }) {
     x: upperEdges.map((upper, bin) => (upper + edges[bin]) / 2),
     y: histogram?.counts ?? [],
     width: upperEdges.map((upper, bin) => upper - edges[bin]),
+    customdata: upperEdges.map((upper, bin) => [edges[bin], upper]),
     marker: { color: BLUE },
     hovertemplate: "%{y} near %{x:.2f}<extra></extra>",
   };
-  draw("plot-gain", "Histogram of gain", [bars], {
+  const plot = draw("plot-gain", "Histogram of gain", [bars], {
     xaxis: axis("Kalman S/N ÷ search S/N"),
     yaxis: axis("Candidates", { type: "log", dtick: 1 }),
+    hovermode: "x", // a low bar is hard to hit
   });
+  onClick(plot, listGains);
 }
 
 function drawDmAgainstTime({ dm_time: histogram, points }, withDensity) {
@@ -163,15 +199,16 @@ function drawDmAgainstTime({ dm_time: histogram, points }, withDensity) {
   const plot = draw("plot-dm", "DM against time", traces, {
     xaxis: axis(title, { type: "date", automargin: true }),
     yaxis: axis(storedLabel("canddm")),
-    margin: { l: 60, r: 10, t: 24, b: 40 },
+    margin: { l: 60, r: 10, b: 40 },
   });
-  openOnClick(plot);
+  onClick(plot, open);
 }
 
 function note(points, withDensity) {
   let text =
     "Rescued candidates (shaded) are under the threshold in search S/N and over it in Kalman " +
-    "S/N. Far above it, the axes are logarithmic. Click a point to open it.";
+    "S/N. Far above it, the axes are logarithmic. Click a point to open it, or a bar to list " +
+    "its candidates.";
   if (withDensity) {
     const best = counted(points.length);
     text += ` Grey shows the density of all matches; points are the best ${best}.`;
@@ -188,9 +225,13 @@ export function drawOverview(answer) {
   byId("overview-note").textContent = count === 0 ? "" : note(points, withDensity);
   lastAnswer = answer;
   if (count === 0 || !byId("overview").open) return;
-  drawSnr(answer, withDensity);
-  drawGain(answer);
-  drawDmAgainstTime(answer, withDensity);
+  const plots = { "plot-snr": drawSnr, "plot-gain": drawGain, "plot-dm": drawDmAgainstTime };
+  for (const [id, drawPlot] of Object.entries(plots)) {
+    if (zoomed.get(id) === filters()) continue;
+    zoomed.delete(id);
+    drawPlot(answer, withDensity);
+  }
+  noteZoom();
 }
 
 /** The plots start folded away where they would push the candidates off the screen. */
@@ -200,6 +241,7 @@ export function setUpOverview() {
   overview.addEventListener("toggle", () => lastAnswer && drawOverview(lastAnswer));
   let wasGallery = isGallery();
   addEventListener("shown", () => {
+    if (currentView() !== "candidate") isLeftByAPlot = false;
     if (isGallery() !== wasGallery) overview.open = !isNarrow() && !isGallery();
     wasGallery = isGallery();
   });

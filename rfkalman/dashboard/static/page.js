@@ -68,3 +68,10 @@ export function portalBadges(candidate) {
 export function say(text) {
   byId("said").textContent = text;
 }
+
+/** What became of an alert at one receiver. */
+export function deliveryLine({ name, state, note }) {
+  const kind = ["failed", "given up"].includes(state) ? "interference" : "";
+  const badge = element("span", { class: `badge ${kind}` }, state);
+  return element("div", {}, badge, ` ${name}${note ? `: ${note}` : ""}`);
+}

@@ -36,6 +36,19 @@ const resizer = new ResizeObserver((entries) => {
   }
 });
 
+const LEGEND_ROW_PX = 20;
+const LEGEND_SYMBOL_PX = 46;
+const LEGEND_LETTER_PX = 6.2;
+
+/** The room above a plot that its legend needs, as that wraps where the plot is narrow. */
+function legendRoom(traces, width) {
+  const named = traces.filter(({ name, showlegend }) => name && showlegend !== false);
+  const widths = named.map(({ name }) => LEGEND_SYMBOL_PX + LEGEND_LETTER_PX * name.length);
+  const fitsOneRow = widths.reduce((sum, each) => sum + each, 0) < width;
+  const inARow = Math.max(Math.floor(width / Math.max(...widths)), 1);
+  return 8 + LEGEND_ROW_PX * (fitsOneRow ? 1 : Math.ceil(named.length / inARow));
+}
+
 /** Draw in the element `id`. `description` is for those who cannot see it. */
 export function draw(id, description, traces, layout) {
   const node = byId(id);
@@ -44,7 +57,7 @@ export function draw(id, description, traces, layout) {
   const defaults = {
     height: 290,
     // Margins that fit themselves would have each plot drawn twice.
-    margin: { l: 60, r: 40, t: 24, b: 40, autoexpand: false },
+    margin: { l: 60, r: 40, b: 40, autoexpand: false },
     width: node.clientWidth,
     dragmode: isNarrow() ? false : "zoom", // on a phone, a drag is meant to scroll
     font: { family: "system-ui, sans-serif", size: 12, color: "#17212b" },
@@ -53,7 +66,10 @@ export function draw(id, description, traces, layout) {
     uirevision: location.search, // a refresh keeps the zoom
   };
   const options = { displayModeBar: false };
-  Plotly.react(node, traces, { ...defaults, ...layout }, options);
+  const whole = { ...defaults, ...layout };
+  const { l: left, r: right } = whole.margin;
+  whole.margin = { ...whole.margin, t: legendRoom(traces, node.clientWidth - left - right) };
+  Plotly.react(node, traces, whole, options);
   resizer.observe(node);
   return node;
 }

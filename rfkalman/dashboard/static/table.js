@@ -51,7 +51,7 @@ function candidateRow(candidate, rescued) {
   const id = candidate.candId;
   const cells = COLUMNS.map(({ field, classes, refined }) => {
     const value = shownValue(candidate, refined in candidate ? refined : field);
-    return element("td", { class: classes }, value);
+    return element("td", { class: classes, "data-title": shownLabel(field) }, value);
   });
   const name = element("div", { class: "name" }, selectionBox(id), openLink(id, id));
   const badges = element("div", {}, listedBadges(candidate, rescued));

@@ -5,7 +5,7 @@
 
 import { apiParameters, pageOffset, pageSize } from "./address.js";
 import { api } from "./api.js";
-import { learn, stillMatches } from "./labels.js";
+import { hasOwnLabel, learn, stillMatches } from "./labels.js";
 import { saved } from "./saving.js";
 
 const BEHIND = 200; // the walk starts so far before the page that it was entered from
@@ -41,15 +41,22 @@ export function endWalk() {
   walk = null;
 }
 
-/** The walk, with `id` in it. One that the list lacks, like a repeat, follows the last seen. */
+/** Note that `id` is opened by a link, such as a repeat's. The walk then goes on where it was. */
+export function markDetour(id) {
+  if (walk?.last && id !== walk.last) walk.detours.add(id);
+}
+
+/** The walk, with `id` in it unless it is a detour. One that the list lacks follows the last. */
 async function walkThrough(id) {
   if (walk?.selection !== selection()) {
     const start = Math.max(pageOffset() - BEHIND, 0);
     walk = { selection: selection(), start, ids: [], more: true, growth: null, last: null };
     walk.strays = new Set();
+    walk.detours = new Set();
   }
   const own = walk;
   if (!own.ids.length) await growing(own, pageOffset() - own.start + pageSize() + AHEAD);
+  if (own.detours.has(id)) return own;
   if (!own.ids.includes(id)) {
     own.ids.splice(own.ids.indexOf(own.last) + 1, 0, id);
     own.strays.add(id);
@@ -61,11 +68,11 @@ async function walkThrough(id) {
 /** Where `id` is in the list, or null if that is not known, and the ids that come next and just before. */
 export async function placeOf(id) {
   const own = await walkThrough(id);
-  const index = own.ids.indexOf(id);
+  const index = own.ids.indexOf(own.last);
   // If this fails, `step` tries again.
   if (own.more && index + NEAR_END >= own.ids.length) growing(own).catch(() => {});
   return {
-    number: own.strays.has(id) ? null : own.start + index + 1,
+    number: own.strays.has(id) || own.detours.has(id) ? null : own.start + index + 1,
     count: own.start + own.ids.length,
     more: own.more,
     nearby: [1, 2, 3, -1].map((step) => own.ids[index + step]).filter(Boolean),
@@ -75,12 +82,15 @@ export async function placeOf(id) {
 /** The id that is `steps` on from `id`, or undefined at an end. */
 export async function step(id, steps) {
   const own = await walkThrough(id);
-  const index = own.ids.indexOf(id) + steps;
+  if (own.detours.has(id) && (steps < 0 || !hasOwnLabel(own.last))) return own.last;
+  const index = own.ids.indexOf(own.last) + steps;
   if (index >= own.ids.length) {
     own.more = true; // more may have arrived
     await growing(own);
   }
-  return own.ids[index];
+  const next = own.ids[index];
+  const isDoneOnADetour = own.detours.delete(next) && steps > 0 && !stillMatches(next);
+  return isDoneOnADetour ? step(next, steps) : next;
 }
 
 /** The offset of the page that now holds the candidate that was last seen, or else null. */
