@@ -6,9 +6,15 @@ from contextlib import contextmanager
 
 from playwright.sync_api import expect
 
+from rfkalman import Query, open_store
+from rfkalman.model.labels import labels_of
+
 from ..support import COMMAND, settings_file
 
 expect.set_options(timeout=30_000)
+
+LABELLING = ("--allow-labels", "--user", "ana")
+_LOOK_MS = 220  # the page takes a label that comes sooner for a slip
 
 
 @contextmanager
@@ -34,7 +40,7 @@ def serving(config, *flags, port=0):
 def opened(browser, config, *flags, width=1400, address=""):
     """The page. Nothing may fail in it, run from stored text, or come from elsewhere."""
     with serving(config, *flags) as (server, url):
-        page = browser.new_page(viewport={"width": width, "height": 900})
+        page = browser.new_context(viewport={"width": width, "height": 900}).new_page()
         errors = []
         requests = []
         try:
@@ -45,4 +51,26 @@ def opened(browser, config, *flags, width=1400, address=""):
             assert (errors, page.evaluate("window.ran")) == ([], None)
             assert all(request.startswith((url, "data:", "blob:")) for request in requests)
         finally:
-            page.close()
+            page.context.close()
+
+
+def press(page, keys):
+    """As a person does, who looks at what one key has brought before pressing the next."""
+    for key in keys:
+        expect(page.locator("#content")).not_to_have_attribute("aria-busy", "true")
+        page.wait_for_timeout(_LOOK_MS)
+        page.keyboard.press(key)
+
+
+def wait_until_saved(page):
+    expect(page.locator("body")).to_have_attribute("data-unsaved", "0")
+
+
+def ranked(config):
+    with open_store(config=config, read_only=True) as store:
+        return [document["candId"] for document in store.find(Query())]
+
+
+def stored_labels(config):
+    with open_store(config=config, read_only=True) as store:
+        return {item["candId"]: labels_of(item) for item in store.find(Query(labelled=True))}

@@ -65,5 +65,12 @@ def on_server(records, site):
 
 
 @pytest.fixture
+def on_either(records, own_store):
+    with open_store(config=own_store) as store:
+        assert store.put(records) == []
+    return own_store
+
+
+@pytest.fixture
 def unreachable():
     return replace(Config(), store="http://127.0.0.1:1")

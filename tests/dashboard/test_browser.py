@@ -13,6 +13,7 @@ from ..alerts.conftest import burst, with_alerts
 from ..live import test_targets as targets
 from ..model import new_field
 from ..support import settings_file
+from ..support.hostindex import indices_of
 from ..support.made_up_host import Event, MadeUpHost, new_state
 from ..support.makers import record
 from ..support.receivers import SECRET, Webhook
@@ -47,7 +48,7 @@ def filter_sort_open_and_download(page):
         expect(page.locator(f"#plot-{plot} .trace").first).to_be_attached()
     page.go_back()
     page.get_by_role("button", name="More filters").click()
-    page.get_by_role("textbox", name="Source", exact=True).fill(MARKUP)
+    page.get_by_role("combobox", name="Source", exact=True).fill(MARKUP)
     page.keyboard.press("Enter")
     expect(rows).to_have_count(1)
     expect(page.locator("#plot-snr .point")).to_have_count(1)
@@ -226,3 +227,28 @@ def test_known_sources_and_alerts_are_shown_and_can_be_hidden(browser, run):
         assert SECRET not in page.content()
         alerts.get_by_role("link", name=f"Burst from FRB {name}").click()
         expect(page.locator("#sky")).to_contain_text(f"the known repeater FRB {name}.")
+        expect(page.locator("#announced")).to_contain_text(f"Burst from FRB {name}")
+        expect(page.locator("#announced .badge")).to_contain_text(["sent"])
+        expect(page.locator("#facts")).to_contain_text(f"FRB {name}")
+        assert SECRET not in page.content()
+
+
+def test_a_candidate_beside_realfast_shows_its_plot_tags_and_refined_position(browser, site):
+    fit = {"kalman_dm": 661.42, "kalman_dm_error": 1.2, "kalman_galactic_dm": 48.0}
+    fit |= {"kalman_mjd": 60000.5, "kalman_time_error": 0.00031}
+    place = {"kalman_ra": 15.001, "kalman_dec": 30.0, "kalman_position_error": 0.4}
+    indices_of(site)[0].push_many([{"candId": "earlier"}])
+    with opened(browser, site) as (page, _):
+        plot = f"{page.url}static/icon.svg"
+        own = {"candId": "x", "snr1": 7.0, "ra": 15.0, "dec": 30.0, "candmjd": 60000.5}
+        indices_of(site)[0].push_many([own | {"png_url": plot, "ana_tags": "astrophysical"}])
+        assert open_store(config=site).put([record("x", kalman_snr=9.0, **fit, **place)]) == []
+        page.goto(page.url + "?id=x")
+        expect(page.locator("#others")).to_contain_text("Tagged by ana: astrophysical")
+        expect(page.locator("#sky")).to_contain_text("01:00:00.24")
+        expect(page.locator("dd", has_text="±")).to_have_text(
+            ["661.4 ± 1.2", "2023-02-25 12:00:00.000 ± 0.31 ms"]
+        )
+        expect(page.locator("#facts")).to_contain_text("48")
+        page.locator("#host-plot").scroll_into_view_if_needed()
+        expect(page.locator("#host-plot img")).not_to_have_js_property("naturalWidth", 0)

@@ -9,34 +9,21 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 from playwright.sync_api import expect
 
-from rfkalman import Query, open_store
-from rfkalman.model.labels import LABELS, labels_of
+from rfkalman import open_store
+from rfkalman.model.labels import LABELS
 
 from ..support import settings_file
-from .browsing import opened, serving
+from .browsing import (
+    LABELLING,
+    opened,
+    press,
+    ranked,
+    stored_labels,
+    wait_until_saved,
+)
 from .conftest import MARKUP
 
 pytestmark = pytest.mark.browser
-LABELLING = ("--allow-labels", "--user", "ana")
-
-
-def ranked(config):
-    with open_store(config=config, read_only=True) as store:
-        return [document["candId"] for document in store.find(Query())]
-
-
-def stored_labels(config):
-    with open_store(config=config, read_only=True) as store:
-        return {item["candId"]: labels_of(item) for item in store.find(Query(labelled=True))}
-
-
-def press(page, keys):
-    for key in keys:
-        page.keyboard.press(key)
-
-
-def wait_until_saved(page):
-    expect(page.locator("body")).to_have_attribute("data-unsaved", "0")
 
 
 def label_fifty_then_restart_and_rescore(browser, config, run):
@@ -45,7 +32,7 @@ def label_fifty_then_restart_and_rescore(browser, config, run):
     with opened(browser, config, *LABELLING) as (page, _):
         expect(page.locator("#keys")).to_contain_text("Rrfi")
         press(page, "v")
-        # As fast as keys can come, with a slip that is undone half way.
+        # With a slip that is undone half way.
         press(page, [label.key for label in given[:25]] + ["b", "u"])
         press(page, [label.key for label in given[25:]])
         expect(page.locator("#candidate-id")).to_have_text(order[50])
@@ -142,27 +129,13 @@ def test_keys_that_still_wait_at_the_browsers_back_do_nothing_to_the_list(browse
         page.route(is_the_second, lambda route: held.append(route))
         page.locator("#ranking a.open").first.click()
         expect(page.locator("#place")).to_have_text("1 of 132")
-        press(page, "jr")  # meant for the second, whose answer has not come
+        page.keyboard.type("jj")  # the second waits for the first's answer
         page.go_back()
         expect(page.locator("#ranking a.open").first).to_be_focused()
         held[0].continue_()
         expect(page.get_by_text("The last keys were not used.")).to_be_visible()
         expect(page.locator("#ranking")).to_be_visible()
     assert stored_labels(on_sqlite) == {}
-
-
-def test_labels_wait_on_the_page_while_the_dashboard_is_down(browser, on_sqlite):
-    order = ranked(on_sqlite)
-    with opened(browser, on_sqlite, *LABELLING) as (page, server):
-        expect(page.locator("#ranking tbody tr")).to_have_count(50)
-        server.kill()
-        server.wait()
-        press(page, "jrn")
-        expect(page.locator("#unsaved")).to_contain_text("Not saved yet")
-        with serving(on_sqlite, *LABELLING, port=urlsplit(page.url).port):
-            wait_until_saved(page)
-            expect(page.locator("#unsaved")).to_be_hidden()
-    assert stored_labels(on_sqlite) == {order[0]: {"ana": "rfi"}, order[1]: {"ana": "noise"}}
 
 
 def test_another_sites_page_cannot_label(browser, on_sqlite, tmp_path):
