@@ -9,6 +9,7 @@ from ..config import Config
 from ..stores.elastic import indices
 from ..stores.elastic.connection import Connection, ServerError, describe
 from ..stores.elastic.indices import Index
+from ..stores.elastic.journal import Journal
 from .report import Finding, Level
 
 _MOST_FIELDS_SHOWN = 3  # keeps the report short
@@ -37,6 +38,7 @@ def examine_server(config: Config) -> Iterator[Finding]:
             yield Finding(level, "mapping", indices.no_index(connection, settings))
         if not standalone:
             yield from _other_prefixes(connection, found)
+            yield from _journal(connection, Journal(connection, settings).name)
         if config.save_spectra:
             for index in (yield from _resolved(connection, settings.spectra_index)):
                 yield from _access(connection, index)
@@ -47,6 +49,13 @@ def _other_prefixes(connection: Connection, examined: set[str]) -> Iterator[Find
     for index in indices.reachable(connection, [indices.EVERY_PREFIX]).indices:
         if index.name not in examined and (trouble := index.write_trouble()):
             yield Finding("note", "index", f"{trouble}; a run under its prefix cannot be scored")
+
+
+def _journal(connection: Connection, name: str) -> Iterator[Finding]:
+    behind, troubles = indices.reachable(connection, [name])
+    for trouble in (*troubles, *filter(None, (index.write_trouble() for index in behind))):
+        text = f"{trouble}; until that is mended, realfast's moves can drop labels and scores"
+        yield Finding("problem", "index", text)
 
 
 def _cluster(connection: Connection) -> Iterator[Finding]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from rfkalman import Choice, Query, open_store
+from rfkalman import Choice, Query, StoreError, open_store
 from rfkalman.model.labels import labels_of
 from rfkalman.outbox.sender import Sender
 from rfkalman.stores.elastic import journal
@@ -73,6 +73,46 @@ def test_a_label_that_an_earlier_release_gave_or_changed_stays(site, store):
     store.restore(thorough=True)
     assert labels_of(final.get("a")) == {"ana": "rfi", "bo": "noise"}
     assert labels_of(new.get("b")) == {"ana": "rfi"}
+
+
+def test_a_restore_keeps_a_label_that_the_journal_never_saw(site, store):
+    new, final = indices_of(site)
+    with moving(site, "a"):
+        store.label(["a"], "rfi", "ana")
+    new.move("b", final)
+    for name in "ab":
+        final.update(name, {"kalman_labels": ["mock"], "kalman_labelled_by": ["cy:mock"]})
+    new.push(host_document("b"))  # a repeated search makes a second copy
+    store.put([record("b", 5, snr1=7.0, kalman_snr=7.0)])
+    store.label(["b"], "rfi", "ana")
+    store.restore()
+    for name in "ab":
+        assert labels_of(final.get(name)) == {"ana": "rfi", "cy": "mock"}
+
+
+def test_a_label_outranks_a_dropped_one_though_the_journal_is_blocked(site, store, run):
+    with moving(site, "a"):
+        store.label(["a"], "rfi", "ana")
+        store.label(["a"], "rfi", "bo")
+    call(f"{site.store}/{site.elastic.index}-journal/_settings", "PUT", {"blocks.write": True})
+    store.label(["a"], "mock", "bo")
+    store.restore()
+    assert labels_of(indices_of(site)[1].get("a")) == {"ana": "rfi", "bo": "mock"}
+    assert "moves can drop labels" in run("doctor", "--config", settings_file(site)).out
+
+
+def test_a_label_that_changes_nothing_or_is_refused_leaves_no_trace(site, store):
+    index = f"{site.store}/{site.elastic.index}"
+    store.label(["a"], "rfi", "ana")
+    before = call(f"{index}/_mget", "POST", {"ids": ["a", "b"]})
+    store.label(["a"], "rfi", "ana")
+    store.label(["b"], None, "ana")
+    call(f"{index}/_settings", "PUT", {"blocks.write": True})
+    with pytest.raises(StoreError, match="cannot be changed"):
+        store.label(["b"], "rfi", "ana")
+    call(f"{index}/_settings", "PUT", {"blocks.write": None})
+    assert store.restore(thorough=True) == 0
+    assert call(f"{index}/_mget", "POST", {"ids": ["a", "b"]}) == before
 
 
 def test_another_candidate_with_the_same_id_gets_none_of_it(site, store):

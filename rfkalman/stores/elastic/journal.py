@@ -12,12 +12,12 @@ import json
 import time
 import uuid
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ...config import ElasticConfig
 from ...model.candidate import Document, Record, number_in
-from ...model.labels import LABEL_FIELDS, LABELLED_BY, label_fields, labels_of
+from ...model.labels import LABEL_FIELDS, LABELLED_BY, entry_of, label_fields, labels_of
 from ..encoding import json_of, json_of_bytes
 from ..rules import IDENTIFYING, differences
 from . import bulk, queries
@@ -37,7 +37,11 @@ NO_CANDIDATE = Record({"candId": ""})  # what the action for an entry of scores 
 
 
 class NotedLabels(NamedTuple):
-    """A candidate's labels. Its document has them if its `REVISION` is at least theirs."""
+    """A candidate's labels. Its document has them if its `REVISION` is at least theirs.
+
+    They name only the users who have labelled through the journal, so that any other's label, such
+    as one that an older release wrote, is left alone. One that was taken away is empty.
+    """
 
     cand_id: str
     entry: Document
@@ -48,10 +52,11 @@ class NotedLabels(NamedTuple):
         is_older = (document.get(REVISION) or 0) < self.entry["revision"]
         return is_older and not differences(self.entry, document)
 
-    def fields(self) -> Document:
-        """The changes that put them on a document."""
-        labels = dict.fromkeys(LABEL_FIELDS) | label_fields(labels_of(self.entry))
-        return labels | {REVISION: self.entry["revision"]}
+    def changes_for(self, document: Document) -> Document:
+        """The changes that put them on `document`. There are none unless it lacks them."""
+        if not self.are_missing_from(document):
+            return {}
+        return relabelling(document, labels_of(self.entry)) | {REVISION: self.entry["revision"]}
 
 
 class NotedScore(NamedTuple):
@@ -72,6 +77,15 @@ class Journal:
     def created(self) -> Index:
         """Its index, which is made if need be."""
         return created(self._connection, self.name, _FIELDS)[-1]
+
+    def write_trouble(self) -> str | None:
+        """Why it cannot be made or written to, if it cannot."""
+        try:
+            return self.created().write_trouble()
+        except ServerError as error:
+            if not error.is_about_an_index:
+                raise
+            return str(error)
 
     def labels(self, cand_ids: Sequence[str]) -> dict[str, NotedLabels]:
         """Those that are noted for these candidates."""
@@ -105,9 +119,9 @@ class Journal:
     def forget(self, hits: Sequence[Json]) -> None:
         """Remove those entries of scores, and unmark those of labels, that no move can undo now."""
         settled_us = (time.time() - _LONGEST_MOVE_S) * 1e6
-        if not (
-            old := [hit for hit in hits if (hit["_source"].get(_NOTED) or settled_us) < settled_us]
-        ):
+        marked = [hit for hit in hits if hit["_source"].get(_NOTED)]
+        old = [hit for hit in marked if hit["_source"][_NOTED] < settled_us]
+        if not old:
             return
         index = self.created()
         actions = []
@@ -144,16 +158,26 @@ class Journal:
             return {}
 
 
+def relabelling(document: Document, given: Mapping[str, str | None]) -> Document:
+    """The changes that give `document` these users' labels, and keep those of others."""
+    return dict.fromkeys(LABEL_FIELDS) | label_fields({**labels_of(document), **given})
+
+
 def noting_label(
     index: Index, document: Document, noted: NotedLabels | None, given: dict[str, str | None]
 ) -> bulk.Action:
     """The write that adds a user's label to the journal, unless another comes first."""
-    is_newer = noted is not None and noted.are_missing_from(document)
-    labels = labels_of(noted.entry if noted and is_newer else document) | given
+    earlier: list[str] = []
+    held = labels_of(document)
+    if noted is not None and not differences(noted.entry, document):
+        earlier = list(labels_of(noted.entry))
+        held = labels_of(document | noted.changes_for(document))
+    labels = {user: held.get(user) for user in earlier} | given
     revision = max(document.get(REVISION) or 0, noted.entry["revision"] if noted else 0) + 1
     entry = {name: number_in(document, name) for name in IDENTIFYING}
     entry |= {"revision": revision, _NOTED: time.time_ns() // 1000}
-    fields: Document = entry | {LABELLED_BY: label_fields(labels).get(LABELLED_BY)}
+    entries = sorted(entry_of(user, label or "") for user, label in labels.items())
+    fields: Document = entry | {LABELLED_BY: entries}
     if noted is None:
         command = {"create": bulk.target_of(index, document["candId"])}
         return bulk.action_of(Record(document), command, fields)

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ...config import ElasticConfig
 from ...errors import logger_of
 from ...model.candidate import Document
-from ...model.labels import LABEL_FIELDS, label_fields, labels_of
+from ...model.labels import labels_of
 from . import bulk
 from .amendment import Amendment, until_settled
-from .connection import Connection, ServerError
+from .connection import Connection
 from .indices import Index
-from .journal import Journal, noting_label
+from .journal import Journal, noting_label, relabelling
+from .placement import Copy
 from .spectra import kept_from_prunes, saved_spectrum_id
 
 logger = logger_of(__name__)
@@ -33,77 +34,83 @@ class Labeller:
         """See `Store.label`."""
         unknown = []
         for batch in _batches(list(dict.fromkeys(cand_ids))):
-            documents = self._documents(batch)
-            unlabelled = (item for item in documents.values() if label and not labels_of(item))
+            copies = list(self._amendment.copies(batch))
+            documents = _firsts(copies).values()
+            unlabelled = (item for item in documents if label and not labels_of(item))
             spectra = list(filter(None, map(saved_spectrum_id, unlabelled)))
             with kept_from_prunes(self.connection, self.settings, spectra):
-                unknown += self._give(batch, documents, {user: label})
+                if self._may_note(copies):
+                    self._note(copies, label, user)
+                    unknown += self._update(batch, {})
+                else:
+                    unknown += self._update(batch, {user: label})
         return unknown
 
     def restore(self, only_recent: bool) -> int:
         """Put back the labels that documents have lost, and count those documents."""
-        journal = Journal(self.connection, self.settings)
         restored = 0
-        for batch in _batches(list(journal.labelled_ids(only_recent))):
-            noted = journal.labels(batch)
-            documents = self._documents(list(noted))
+        for batch in _batches(list(self._journal.labelled_ids(only_recent))):
+            noted = self._journal.labels(batch)
+            documents = _firsts(self._amendment.copies(list(noted)))
             lost = [name for name, item in documents.items() if noted[name].are_missing_from(item)]
-            restored += len(lost) - len(self._mirror(lost))
-            journal.forget([each.answer for each in noted.values()])
+            gone = self._update(lost, {}) if lost else []
+            restored += len(lost) - len(gone)
+            self._journal.forget([each.answer for each in noted.values()])
         return restored
 
-    def _give(
-        self, cand_ids: list[str], documents: dict[str, Document], given: dict[str, str | None]
-    ) -> list[str]:
-        if self.settings.mode == "realfast" and self._note(documents, given):
-            return [name for name in cand_ids if name not in documents] + self._mirror(
-                list(documents)
-            )
+    @property
+    def _journal(self) -> Journal:
+        return Journal(self.connection, self.settings)
 
-        def relabelled(document: Document) -> Document:
-            return dict.fromkeys(LABEL_FIELDS) | label_fields(labels_of(document) | given)
+    @property
+    def _amendment(self) -> Amendment:
+        return Amendment(self.connection, self.indices)
 
-        return Amendment(self.connection, self.indices).apply(cand_ids, relabelled)
-
-    def _note(self, documents: dict[str, Document], given: dict[str, str | None]) -> bool:
-        """Write the labels in the journal, unless the server does not allow that."""
-        journal = Journal(self.connection, self.settings)
-        try:
-            index = journal.created()
-            trouble = index.write_trouble()
-        except ServerError as error:
-            if not error.is_about_an_index:
-                raise
-            trouble = str(error)
-        if trouble:
-            logger.warning("labels cannot be kept safe from realfast's moves: %s", trouble)
+    def _may_note(self, copies: list[Copy]) -> bool:
+        """A label that its document is bound to refuse is not noted, lest it turn up later."""
+        if self.settings.mode != "realfast" or any(copy.home.write_trouble() for copy in copies):
             return False
+        if trouble := self._journal.write_trouble():
+            logger.warning("labels cannot be kept safe from realfast's moves: %s", trouble)
+        return not trouble
+
+    def _note(self, copies: list[Copy], label: str | None, user: str) -> None:
+        """Write the label in the journal, but not for candidates that have it already."""
+        index = self._journal.created()
+        documents = _firsts(copies)
+        differing = (copy for copy in copies if labels_of(copy.document).get(user) != label)
+        changed = _firsts(differing)
 
         def actions_for(cand_ids: list[str]) -> list[bulk.Action]:
-            noted = journal.labels(cand_ids)
+            noted = self._journal.labels(cand_ids)
+            behind = {name for name in noted if noted[name].are_missing_from(documents[name])}
             return [
-                noting_label(index, documents[name], noted.get(name), given) for name in cand_ids
+                noting_label(index, documents[name], noted.get(name), {user: label})
+                for name in cand_ids
+                if name in changed or name in behind
             ]
 
         until_settled(self.connection, list(documents), actions_for)
-        journal.refresh()
-        return True
+        self._journal.refresh()
 
-    def _mirror(self, cand_ids: list[str]) -> list[str]:
-        """Bring documents up to date with the journal, and return the ids that have none."""
-        noted = Journal(self.connection, self.settings).labels(cand_ids)
+    def _update(self, cand_ids: list[str], given: dict[str, str | None]) -> list[str]:
+        """Give documents the journal's labels and then those `given`. Return the unknown ids."""
+        noted = self._journal.labels(cand_ids) if self.settings.mode == "realfast" else {}
 
         def change(document: Document) -> Document:
             labels = noted.get(document["candId"])
-            return labels.fields() if labels and labels.are_missing_from(document) else {}
+            restored = labels.changes_for(document) if labels else {}
+            return restored | relabelling(document | restored, given)
 
-        return Amendment(self.connection, self.indices).apply(cand_ids, change) if cand_ids else []
+        return self._amendment.apply(cand_ids, change)
 
-    def _documents(self, cand_ids: list[str]) -> dict[str, Document]:
-        documents: dict[str, Document] = {}
-        for copy in Amendment(self.connection, self.indices).copies(cand_ids):
-            documents.setdefault(copy.document["candId"], copy.document)
-        return documents
+
+def _firsts(copies: Iterable[Copy]) -> dict[str, Document]:
+    """Each id's document, as its first copy has it."""
+    documents: dict[str, Document] = {}
+    for copy in copies:
+        documents.setdefault(copy.document["candId"], copy.document)
+    return documents
 
 
 def _batches(cand_ids: list[str]) -> Iterator[list[str]]:

@@ -246,8 +246,8 @@ class ElasticStore(Store):
             return filter_of(conditions)
         noted = {labels.cand_id: labels for labels in self._journal.recent_labels()}
         hits = self._scored(self._searchable(), list(noted)) if noted else {}
-        lost = (name for name, hit in hits.items() if noted[name].are_missing_from(hit["_source"]))
-        return filter_of(conditions, {name: noted[name].fields() for name in lost})
+        changes = {name: noted[name].changes_for(hit["_source"]) for name, hit in hits.items()}
+        return filter_of(conditions, {name: lost for name, lost in changes.items() if lost})
 
     def _documents_of(self, hits: list[Json]) -> list[Document]:
         """As users see them, with any labels that were dropped as realfast moved them."""
@@ -255,8 +255,8 @@ class ElasticStore(Store):
         moved = [hit["_id"] for hit in hits if is_hosts and hit["_index"] != self._settings.index]
         noted = self._journal.labels(moved)
         for hit in hits:
-            if (labels := noted.get(hit["_id"])) and labels.are_missing_from(hit["_source"]):
-                hit["_source"] |= labels.fields()
+            if labels := noted.get(hit["_id"]):
+                hit["_source"] |= labels.changes_for(hit["_source"])
         return list(map(document_of, hits))
 
     def _home_of(self, document: Document) -> str:
