@@ -181,7 +181,7 @@ def _spool(folder: Path) -> Iterator[Finding]:
 def _age_s(path: Path) -> float:
     try:
         return abs(time.time() - path.stat().st_mtime)  # its writer's clock may be ahead
-    except FileNotFoundError:  # watch has just taken it
+    except OSError:  # as when watch has just taken it
         return 0.0
 
 

@@ -112,7 +112,7 @@ class Scanner:
             for entry in visible
             if entry.is_dir(follow_symlinks=False) and not entry.name.endswith(".outbox")
         ]
-        files = {entry.path for entry in visible if entry.is_file()}
+        files = {entry.path for entry in visible if _is_file(entry)}
         new = files - listing.files
         listing.files = files
         if modified_ns != listing.modified_ns:
@@ -120,3 +120,10 @@ class Scanner:
             listing.seen_ns = now_ns
         listing.settled = now_ns - listing.seen_ns > _SETTLED_NS
         return sorted(new)
+
+
+def _is_file(entry: os.DirEntry[str]) -> bool:
+    try:
+        return entry.is_file()
+    except OSError:  # such as a link to itself, which must not hide the rest of its folder
+        return False

@@ -133,8 +133,8 @@ class Watcher:
             for path in latest:
                 del self._deferred[path]
             self._trouble = ""
-            return
-        self._deferred_until = time.monotonic() + self._config.outbox.retry_s
+        if latest[0] in self._deferred:
+            self._deferred_until = time.monotonic() + self._config.outbox.retry_s
 
     @contextmanager
     def _outliving(self) -> Iterator[None]:

@@ -122,6 +122,7 @@ def test_damaged_newer_and_lost_files_are_reported_and_the_rest_is_scored(tmp_pa
         archive.writestr("rfkalman-tap.json", json.dumps({"version": 99}))
     (tmp_path / "spool" / "worker.7.lost").touch()
     (tmp_path / "spool" / "notes.tap").write_text("someone else's")
+    (tmp_path / "spool" / "loop").symlink_to("loop")
     with watching("spool", "--store", "a.sqlite", *QUICKLY) as process:
         said = "".join(process.stderr.readline() for _ in range(4))
         eventually(lambda: len(waiting(tmp_path)) == 2)
