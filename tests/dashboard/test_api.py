@@ -4,7 +4,7 @@ import io
 import numpy as np
 import pytest
 
-from rfkalman import open_store
+from rfkalman import Config, open_store
 from rfkalman.dashboard.app import create_app
 from rfkalman.outbox.outbox import Outbox
 
@@ -25,6 +25,8 @@ def test_both_stores_give_the_same_answers(on_sqlite, on_server, records):
         "overview?source=none",
         "health",
         "gallery?limit=5",
+        "sources?holding=BURST",
+        "labels?id=linked&id=none",
     ]
     for path in (*paths, f"candidate?id={records[0].id}"):
         answer = local.get(f"/api/{path}")
@@ -64,6 +66,7 @@ def test_answers_say_what_is_rescued_and_leave_the_documents_as_stored(on_sqlite
     [
         "min_snr=x",
         "max_dm=nan",
+        "min_mjd=2023-02-30",
         "limit=1001",
         "limit=-1",
         "offset=1e9",
@@ -78,6 +81,25 @@ def test_a_bad_parameter_gets_a_400_that_names_it(on_sqlite, route, parameter):
     answer = client_of(on_sqlite).get(f"/api/{route}?{parameter}")
     assert answer.status_code == 400
     assert answer.json["error"].startswith(parameter.split("=")[0])
+
+
+@pytest.mark.parametrize(
+    ("since", "until", "expected"),
+    [
+        ("2023-02-25", "2023-02-25", ["midnight", "noon"]),
+        ("2023-02-25 12:00", "60001", ["next", "noon"]),
+        ("2023-02-25T00:00:01Z", "2023-02-25 12:00:00 UTC", ["noon"]),
+        ("2023-02-25T14:00+02:00", "2023-02-25T12:00", ["noon"]),
+    ],
+)
+def test_the_api_and_the_command_take_the_times_that_are_shown(run, since, until, expected):
+    times = {"midnight": 60000.0, "noon": 60000.5 + 0.4 / 86400, "next": 60001.0}
+    open_store("a.sqlite").put([record(name, candmjd=mjd) for name, mjd in times.items()])
+    client = client_of(Config(store="a.sqlite"))
+    answer = client.get("/api/candidates", query_string={"min_mjd": since, "max_mjd": until}).json
+    assert sorted(item["candId"] for item in answer["candidates"]) == expected
+    printed = run("query", "--store", "a.sqlite", "--since", since, "--until", until).out
+    assert sorted(name for name in times if name in printed) == expected
 
 
 def test_it_is_read_only_and_answers_only_to_a_loopback_name(on_sqlite):

@@ -20,8 +20,8 @@ def middle_of(locator):
 
 
 def click_on_plot(page, x, y):
-    page.mouse.move(x, y, steps=3)
-    expect(page.locator(".hovertext").first).to_be_attached()
+    page.mouse.move(x, y)
+    page.wait_for_timeout(200)  # Plotly looks under the pointer only every 50 ms
     page.mouse.down()
     page.mouse.up()
 

@@ -121,6 +121,32 @@ def test_each_flag_of_interference_is_a_failed_check_and_nothing_else_is():
     assert seen == set(titles.values())
 
 
+def test_real_interference_is_drawn_in_the_noise_that_the_search_saw(data):
+    restless = 0
+    for path in data.glob("labelled/*/rfi_*.npz"):
+        evidence = evidence_from(path)
+        snr1 = evidence.subject.document["snr1"]
+        saved, _, plane, _ = evidence.glance
+        assert np.nanmax(saved.profile) < 1.3 * snr1, path.name
+        at_its_dm = plane.snrs[np.abs(plane.dms - (plane.dm or 0)).argmin()]
+        assert at_its_dm == pytest.approx(snr1, rel=0.3), path.name
+        outcomes = {check.title: check.outcome for check in evidence.checklist.checks}
+        assert outcomes["Busy band"] == "untested"  # it is alone in its file
+        if saved.scatter > 2:
+            restless += 1
+            assert outcomes["Surroundings"] != "passed", path.name
+    assert restless >= 8
+
+
+def test_the_triggers_of_one_event_are_one_repeat():
+    seconds = {"it": 0.0, "later": 50.0, "the same": 50.02, "another": 90.0}
+    it, *others = (
+        record(name, ra=10.0, dec=5.0, canddm=500.0, candmjd=6e4 + s / 86400).document
+        for name, s in seconds.items()
+    )
+    assert repeats_in(others, it, sky_of(it, None)).count == 2
+
+
 def test_a_test_that_is_off_is_not_said_to_have_passed():
     settings = Config(scoring={"test_narrow_features": False, "spike_sigma": 0}).scoring
     outcomes = {

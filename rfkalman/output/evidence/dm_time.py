@@ -106,11 +106,16 @@ def dm_time_of(burst: Burst, picture: Picture, document: Document) -> DmTime | N
     pivot_mhz = float(np.average(groups.freqs_mhz[own] ** -2.0, weights=groups.counts[own]) ** -0.5)
     near = np.abs(groups.times_ms) <= _REACH_ROWS * groups.row_ms
 
-    def snrs(chosen: Bools, offsets: Floats) -> Floats:
-        return groups.dedispersed(chosen, offsets, pivot_mhz)[:, near] / picture.scatter
+    own_snr, whole_snr = (
+        groups.dedispersed(chosen, np.zeros(1), pivot_mhz)[:, near].max() for chosen in (own, whole)
+    )
+    in_band = bool(own_snr**2 > whole_snr**2 + _BAND_LEAD)
+    # In a restless band the groups' noise is not the search's, so the two S/N are made to agree.
+    scale = document["snr1"] / whole_snr if picture.scatter > 1 and whole_snr > 0 else 1.0
 
-    own_snr, whole_snr = (snrs(chosen, np.zeros(1)).max() for chosen in (own, whole))
-    in_band = bool((own_snr**2 - whole_snr**2) * picture.scatter**2 > _BAND_LEAD)
+    def snrs(chosen: Bools, offsets: Floats) -> Floats:
+        return scale * groups.dedispersed(chosen, offsets, pivot_mhz)[:, near]
+
     summed = own if in_band else whole
     rows_per_dm = float(np.ptp(groups.rows_per_dm(pivot_mhz)[summed]))
     reach = _reach_in_dm(dm, rows_per_dm)
