@@ -9,9 +9,10 @@ from datetime import UTC, datetime
 
 from .physics import SECONDS_PER_DAY, mjd_of
 
-# How long a time lasts that is given only to the day, the minute or the second.
+# How long a time lasts that is given only to the day, the hour, the minute or the second.
 _SPANS_S = {
-    r"\d{4}-\d\d-\d\d": SECONDS_PER_DAY,
+    r"\d{4}-?\d\d-?\d\d": SECONDS_PER_DAY,
+    r"\S{10}[ T]\d\d": 3600,
     r"\S{10}[ T]\d\d:\d\d": 60,
     r"\S{10}[ T]\d\d:\d\d:\d\d": 1,
 }
@@ -23,11 +24,12 @@ TIME_FORMS = "an MJD, or a date in UTC such as 2023-02-25 or 2023-02-25 14:30:00
 def mjd_in(text: str, is_upper_bound: bool = False) -> float | None:
     """The MJD that `text` gives in one of the `TIME_FORMS`, or None.
 
-    As an upper bound, a date includes all of its day, and a time all of its last minute or second.
+    As an upper bound, a date includes all of its day, and a time all of its last unit.
     """
     text = re.sub(r"\s*(UTC|Z)$", "", text.strip())
-    with suppress(ValueError):
-        return float(text) if math.isfinite(float(text)) else None
+    if not re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", text):  # which is a date without its dashes
+        with suppress(ValueError):
+            return float(text) if math.isfinite(float(text)) else None
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:

@@ -87,6 +87,7 @@ def test_a_bad_parameter_gets_a_400_that_names_it(on_sqlite, route, parameter):
     ("since", "until", "expected"),
     [
         ("2023-02-25", "2023-02-25", ["midnight", "noon"]),
+        ("20230225", "2023-02-25T12", ["midnight", "noon"]),
         ("2023-02-25 12:00", "60001", ["next", "noon"]),
         ("2023-02-25T00:00:01Z", "2023-02-25 12:00:00 UTC", ["noon"]),
         ("2023-02-25T14:00+02:00", "2023-02-25T12:00", ["noon"]),

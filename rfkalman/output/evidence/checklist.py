@@ -74,9 +74,9 @@ def checklist_of(
         remarks.append(f"{STATUSES.get(status, status)} {document.get('kalman_error', '')}")
     if scatter > 1:
         remarks.append(
-            f"The band's sum varies {scatter:.1f} times as much as its channels' noise would make "
-            "it. The search's S/N and the curves allow for that; the waterfall's colours, and the "
-            "S/N in the test of dispersion, do not."
+            f"The channels rise and fall together, which makes their sum {scatter:.1f} times "
+            "noisier. The search's S/N and the curves allow for that. The waterfall's colours and "
+            "the test of dispersion do not, so they show it brighter."
         )
     reason = document.get("kalman_reason", "")
     for check in checks:
