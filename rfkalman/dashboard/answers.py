@@ -20,7 +20,7 @@ from ..model.times import iso_time
 from ..outbox.allowance import Allowance
 from ..outbox.announcements import Announcements, record_path
 from ..outbox.backlog import Backlog
-from ..outbox.folders import OutboxFolders
+from ..outbox.folders import OutboxFolders, store_hash
 from ..outbox.outbox import Outbox
 from ..output.agreement import agreement
 from ..output.exposure import Coverage, events_of
@@ -73,6 +73,7 @@ def about(config: Config, user: str | None) -> Answer:
         "ranges": [{"word": word, "field": name} for word, name in RANGES.items()],
         "parameters": PARAMETERS,
         "labels": [label._asdict() for label in LABELS.values()],
+        "store": store_hash(config),
         "labelling": user is not None,
         "user": user,
     }

@@ -11,6 +11,7 @@ from werkzeug.exceptions import HTTPException
 
 from ..config import Config
 from ..errors import ConfigError, StoreError, cause_of
+from ..outbox.folders import store_hash
 from ..outbox.outbox import Outbox
 from ..output.export import csv_chunks
 from ..output.exposure import coverage_of
@@ -103,6 +104,8 @@ def create_app(
         if labelling is None:
             abort(403, "this dashboard is read-only; start it with --allow-labels")
         guard.check_write(request)
+        if request.args.get("store") not in (None, store_hash(config)):
+            abort(409, "this dashboard now serves another store than those labels are for")
         return labelling.apply(request.get_json(silent=True))
 
     @app.get("/api/candidates.csv")

@@ -103,6 +103,13 @@ def _label_in(folder: Path) -> tuple[str, str] | None:
         return None
 
 
+def store_hash(config: Config) -> str:
+    """What tells a store from others, however its name was spelt, without giving that away."""
+    store = config.store or ""
+    name = _spellings(store)[0 if file_of(store) else 1]
+    return short_hash(f"{name} {config.elastic.index}", digits=16)
+
+
 def _spellings(store: str) -> list[str]:
     """Names that are certain to mean this store. The first is the one that its outbox goes by.
 

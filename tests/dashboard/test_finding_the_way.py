@@ -53,6 +53,8 @@ def test_a_click_on_a_plot_opens_what_is_on_top_and_back_returns(browser, on_eit
         click_on_plot(page, middle_of(tallest)[0], middle_of(page.locator("#plot-gain"))[1])
         expect(page).to_have_url(re.compile("min_gain=.*max_gain="))
         expect(page.locator("#ranking tbody tr").first).to_be_in_viewport()
+        page.go_back()
+        expect(page.locator("#plot-gain")).to_be_in_viewport(ratio=1)
 
 
 def test_arrivals_leave_the_zoom_the_cursor_and_the_rows_alone(browser, on_either):

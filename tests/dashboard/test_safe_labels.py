@@ -6,11 +6,25 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect
 
-from rfkalman import open_store
+from rfkalman import Config, open_store
 
 from .browsing import LABELLING, opened, press, ranked, serving, stored_labels, wait_until_saved
 
 pytestmark = pytest.mark.browser
+
+
+def tap_at_once(page, keys):
+    """The events are made together, so that a busy machine cannot space them out."""
+    page.evaluate(
+        """async (keys) => {
+            const made = [...keys].map((key) => new KeyboardEvent("keydown", {key, bubbles: true}));
+            for (const event of made) {
+                document.body.dispatchEvent(event);
+                await new Promise((resolve) => setTimeout(resolve, 300));
+            }
+        }""",
+        keys,
+    )
 
 
 def test_keys_pressed_at_a_suspended_server_label_only_what_was_shown(browser, on_either):
@@ -27,7 +41,7 @@ def test_keys_pressed_at_a_suspended_server_label_only_what_was_shown(browser, o
             page.keyboard.press(key)
         page.mouse.wheel(0, 2000)
         expect(page.locator("#stall")).to_be_in_viewport()
-        expect(page.locator("#said")).to_contain_text("not yet shown")
+        expect(page.locator("#said")).to_contain_text("Waiting for the next candidate")
         server.send_signal(signal.SIGCONT)
         expect(page.locator("#stall")).to_be_hidden()
         wait_until_saved(page)
@@ -38,6 +52,7 @@ def test_keys_pressed_at_a_suspended_server_label_only_what_was_shown(browser, o
 
 
 def test_labels_outlast_a_stopped_server_a_read_only_one_and_a_reload(browser, on_either):
+    open_store("other.sqlite").close()
     order = ranked(on_either)
     with opened(browser, on_either, *LABELLING) as (page, server):
         page.on("dialog", lambda dialog: dialog.accept())
@@ -53,6 +68,8 @@ def test_labels_outlast_a_stopped_server_a_read_only_one_and_a_reload(browser, o
             expect(page.locator("#unsaved")).to_contain_text("Not saved yet: 3")
             expect(page.locator("#ranking .badge.label")).to_have_count(3)
             assert stored_labels(on_either) == {}
+        with serving(Config(store="other.sqlite"), *LABELLING, port=port):
+            expect(page.locator("#unsaved")).to_contain_text("another store")
         with serving(on_either, *LABELLING, port=port):
             wait_until_saved(page)
             expect(page.locator("#unsaved")).to_be_hidden()
@@ -79,6 +96,37 @@ def test_two_tabs_stay_two_users_and_see_each_others_labels(browser, on_either):
     assert stored_labels(on_either) == {name: {"ana": "astrophysical", "bo": "rfi"}}
 
 
+def test_the_last_label_wins_whichever_tab_sends_first(browser, on_sqlite):
+    order = ranked(on_sqlite)
+    with opened(browser, on_sqlite, *LABELLING) as (first, server):
+        second = first.context.new_page()
+        second.goto(first.url)
+        for page in (first, second):
+            expect(page.locator("#ranking tbody tr")).to_have_count(50)
+        server.kill()
+        server.wait()
+        first.route("**/api/labels*", lambda route: route.abort())
+        press(first, "jnn")
+        press(second, "ja")
+        with serving(on_sqlite, *LABELLING, port=urlsplit(first.url).port):
+            wait_until_saved(second)
+            first.unroute("**/api/labels*")
+            wait_until_saved(first)
+    expected = {order[0]: {"ana": "astrophysical"}, order[1]: {"ana": "noise"}}
+    assert stored_labels(on_sqlite) == expected
+
+
+def test_a_candidate_that_is_scrolled_away_is_shown_before_it_is_labelled(browser, on_sqlite):
+    with opened(browser, on_sqlite, *LABELLING) as (page, _):
+        expect(page.locator("#ranking tbody tr")).to_have_count(50)
+        press(page, "j")
+        page.evaluate("scrollTo(0, 5000)")
+        press(page, "a")
+        expect(page.locator("#said")).to_contain_text("Press the key again")
+        expect(page.locator("#ranking tr.current")).to_be_in_viewport()
+    assert stored_labels(on_sqlite) == {}
+
+
 def test_the_gallery_labels_what_is_ticked_and_in_sight(browser, on_either):
     order = ranked(on_either)
     with opened(browser, on_either, *LABELLING, address="?view=gallery&limit=6") as (page, _):
@@ -96,10 +144,9 @@ def test_the_gallery_labels_what_is_ticked_and_in_sight(browser, on_either):
         press(page, "u")
         expect(page.locator("#gallery .selected")).to_have_count(4)
         press(page, ".j")
-        expect(page.locator("#selected")).to_have_text("4 selected, 4 of them on other pages")
+        expect(page.locator("#selected")).to_contain_text("4 selected on other pages")
         at_hand = page.locator("#gallery .current").get_attribute("data-id")
-        press(page, "a")
-        page.keyboard.press("a")  # a double tap
+        tap_at_once(page, "aai")
         wait_until_saved(page)
     assert at_hand in order[6:12]
     assert stored_labels(on_either) == {at_hand: {"ana": "astrophysical"}}

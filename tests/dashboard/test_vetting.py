@@ -133,7 +133,7 @@ def test_keys_that_still_wait_at_the_browsers_back_do_nothing_to_the_list(browse
         page.go_back()
         expect(page.locator("#ranking a.open").first).to_be_focused()
         held[0].continue_()
-        expect(page.get_by_text("The last keys were not used.")).to_be_visible()
+        expect(page.get_by_text("The last keys were not used.", exact=True)).to_be_visible()
         expect(page.locator("#ranking")).to_be_visible()
     assert stored_labels(on_sqlite) == {}
 

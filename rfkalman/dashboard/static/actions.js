@@ -4,6 +4,7 @@ import { currentView, go, goBack, isGallery, linkTo, parameters } from "./addres
 import { answerFor } from "./candidate.js";
 import {
   current,
+  isCurrentInSight,
   listedIds,
   moveTo,
   select,
@@ -71,6 +72,11 @@ export async function label(name) {
   const ids = selection.length ? selection : [atHand].filter(Boolean);
   if (!ids.length) {
     say(onCandidate() ? "There is no candidate to label." : "Choose a candidate first, with J.");
+    return;
+  }
+  if (!onCandidate() && !selection.length && !isCurrentInSight()) {
+    moveTo(atHand);
+    say("This is the current one. Press the key again to label it.");
     return;
   }
   giveLabel(ids, name, selection.length > 0);

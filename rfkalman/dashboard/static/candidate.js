@@ -8,6 +8,7 @@ import { counted } from "./fields.js";
 import { writeFindings } from "./findings.js";
 import { labelBadges, learn, learnAnew } from "./labels.js";
 import { badgesOf, byId } from "./page.js";
+import { noteDrawing } from "./seen.js";
 import { placeOf } from "./walk.js";
 
 const FRESH_MS = 60_000; // an answer that was fetched ahead is used for so long
@@ -90,9 +91,13 @@ export async function showCandidate(refreshing) {
   byId("candidate-badges").replaceChildren();
   byId("place").textContent = "";
   delete byId("dossier").dataset.id; // no key labels what is not on show
+  const askedAt = performance.now();
   try {
     const answer = await answerFor(id);
-    if (id === parameters().get("id")) showAnswer(answer);
+    if (id === parameters().get("id")) {
+      showAnswer(answer);
+      noteDrawing(askedAt);
+    }
   } catch (error) {
     if (id === parameters().get("id")) byId("dossier").hidden = true;
     throw error;

@@ -20,6 +20,7 @@ function selectionInWords() {
   if (!selected.size) return "";
   const elsewhere = selected.size - listedIds().filter((id) => selected.has(id)).length;
   const words = `${counted(selected.size)} selected`;
+  if (elsewhere === selected.size) return `${words} on other pages; a label here spares them`;
   return elsewhere ? `${words}, ${counted(elsewhere)} of them on other pages` : words;
 }
 
@@ -42,6 +43,12 @@ export function moveTo(id, reveal = true) {
   const item = items()[currentIndex];
   item.querySelector("a").focus({ preventScroll: true });
   item.scrollIntoView({ block: "nearest" });
+}
+
+/** Whether some of the current one is in the window. */
+export function isCurrentInSight() {
+  const { top, bottom } = items()[listedIds().indexOf(currentId)].getBoundingClientRect();
+  return bottom > 0 && top < byId("bar").getBoundingClientRect().top;
 }
 
 /** After a redraw. No other candidate takes the place of one that has gone, lest it get its label. */

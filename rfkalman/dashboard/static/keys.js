@@ -5,20 +5,16 @@ import { currentView, jumpCount } from "./address.js";
 import { about } from "./api.js";
 import { switchResolution } from "./candidate.js";
 import { byId, element, say } from "./page.js";
+import { REACTION_MS, seenFrom } from "./seen.js";
 
 const BOTH = ["ranking", "candidate"];
 const LIST = ["ranking"];
 const ONE = ["candidate"];
 const KEY_NAMES = { Escape: "Esc", ArrowLeft: "←", ArrowRight: "→" };
 
-// No one can see a candidate and judge it sooner than this.
-const REACTION_MS = 200;
-const LATE_MS = 1000; // a page that takes so long to come takes the user by surprise
-
 let commands = [];
 let pendingCount = 0;
-let lastLabelling = { command: null, at: -Infinity };
-let lateShownAt = -Infinity;
+let lastLabelAt = -Infinity;
 let lastCommand = Promise.resolve();
 
 function countPending(change) {
@@ -67,34 +63,28 @@ function allCommands() {
  */
 export function inTurn(act) {
   const jumpsBefore = jumpCount();
-  const askedAt = performance.now();
   countPending(1);
   lastCommand = lastCommand
     .then(() => (jumpCount() === jumpsBefore ? act() : say("The last keys were not used.")))
     .catch((error) => say(error.message))
-    .then(() => {
-      countPending(-1);
-      if (performance.now() - askedAt > LATE_MS) lateShownAt = performance.now();
-    });
+    .then(() => countPending(-1));
   return lastCommand;
 }
 
-/** Why a label that is asked for now would not be for what the user has seen, if it would not. */
-function whyUnseen(command) {
-  const now = performance.now();
-  if (pendingCount || now - lateShownAt < REACTION_MS) {
-    return "The last keys were not used, as their candidate was not yet shown.";
+/** Why a label that was asked for `at` that time is not for what the user saw, if it is not. */
+function whyUnseen(at) {
+  if (pendingCount || (currentView() === "candidate" && at < seenFrom())) {
+    return "Waiting for the next candidate, so the last keys were not used.";
   }
-  if (command === lastLabelling.command && now - lastLabelling.at < REACTION_MS) {
-    return "That was taken for a double tap, and not used.";
-  }
-  lastLabelling = { command, at: now };
+  if (at - lastLabelAt < REACTION_MS) return "That was taken for a double tap, and not used.";
+  lastLabelAt = at;
   return null;
 }
 
-/** Act in turn, unless it is a label that must not wait for its candidate. */
-function run(command, act = command.act) {
-  const refusal = command.labels && whyUnseen(command);
+/** Act on an `event` in turn, unless it asks for a label, which must not wait for its candidate.
+ * The event's own time counts, as drawing can keep the page from hearing of it for a while. */
+function run(command, event, act = command.act) {
+  const refusal = command.labels && whyUnseen(event.timeStamp);
   if (refusal) say(refusal);
   else inTurn(act);
 }
@@ -114,7 +104,7 @@ function onKey(event) {
   if (!command || currentView() === "health") return;
   event.preventDefault();
   if (event.repeat && (!command.repeats || pendingCount)) return;
-  run(command, () => commandFor(key)?.act());
+  run(command, event, () => commandFor(key)?.act());
 }
 
 function button(command) {
@@ -128,7 +118,7 @@ function button(command) {
   };
   const node = element("button", attributes, element("kbd", {}, names[0]), title);
   node.addEventListener("mousedown", (event) => event.preventDefault()); // the focus stays put
-  node.addEventListener("click", () => run(command));
+  node.addEventListener("click", (event) => run(command, event));
   return node;
 }
 

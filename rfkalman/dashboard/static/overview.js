@@ -91,8 +91,11 @@ function open(id) {
 }
 
 async function listGains([low, high]) {
-  await go(linkTo({ min_gain: low, max_gain: high, offset: null }));
+  const from = location.search;
+  await go(linkTo({ min_gain: low.toPrecision(6), max_gain: high.toPrecision(6), offset: null }));
   byId("list").scrollIntoView();
+  const backToThePlots = () => location.search === from && byId("overview").scrollIntoView();
+  addEventListener("shown", backToThePlots, { once: true });
 }
 
 function noteZoom() {

@@ -57,7 +57,7 @@ export function draw(id, description, traces, layout) {
   const defaults = {
     height: 290,
     // Margins that fit themselves would have each plot drawn twice.
-    margin: { l: 60, r: 40, b: 40, autoexpand: false },
+    margin: { l: 60, r: 48, b: 40, autoexpand: false },
     width: node.clientWidth,
     dragmode: isNarrow() ? false : "zoom", // on a phone, a drag is meant to scroll
     font: { family: "system-ui, sans-serif", size: 12, color: "#17212b" },

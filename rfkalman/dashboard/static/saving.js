@@ -1,13 +1,13 @@
 // Sending labels to the store, in order. While it is away they wait, and the page says so.
 
-import { api } from "./api.js";
+import { about, api } from "./api.js";
 import { counted } from "./fields.js";
 import { byId } from "./page.js";
-import { forget, isSent, keep } from "./unsent.js";
+import { forget, keep, stillUnsent } from "./unsent.js";
 
 const RETRY_MS = 2000;
 const FIRST_SERVER_FAULT = 500; // a lower status means that trying again cannot help
-const FORBIDDEN = 403; // but for this one, which a restart with --allow-labels ends
+const UNTIL_A_RESTART = [403, 409]; // but for these: it is read-only, or serves another store
 
 let lastSave = Promise.resolve();
 let waitingCount = 0;
@@ -23,16 +23,17 @@ const sentence = (text) => text[0].toUpperCase() + text.slice(1);
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 async function send(change, key) {
-  while (!isSent(key)) {
+  const left = () => (key === null ? change : stillUnsent(key));
+  while (left()) {
     try {
-      const { unknown } = await api("labels", change);
+      const { unknown } = await api(`labels?store=${about.store}`, left());
       if (isFailing) warn("");
       if (unknown.length) {
         warn(`Not labelled, as the store no longer has it: ${unknown.join(", ")}`);
       }
       return unknown;
     } catch (error) {
-      if (error.status < FIRST_SERVER_FAULT && error.status !== FORBIDDEN) {
+      if (error.status < FIRST_SERVER_FAULT && !UNTIL_A_RESTART.includes(error.status)) {
         warn(`A label was refused: ${error.message}`);
         return change.ids;
       }
