@@ -23,7 +23,7 @@ SECTIONS = {
     "Adding a file format": (
         "sources.waterfall_candidate sources.Labels sources.Batch sources.ReadOptions"
     ),
-    "Errors": "RfkalmanError ConfigError SourceError PartlyReadError StoreError",
+    "Errors": "RfkalmanError ConfigError SourceError PartlyReadError StoreError MachineError",
     "Arrays": "Floats Ints",
 }
 _INTRODUCTION = """\

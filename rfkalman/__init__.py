@@ -18,7 +18,7 @@ if TYPE_CHECKING:
         ScoringConfig,
         load_config,
     )
-    from .errors import ConfigError, RfkalmanError, SourceError, StoreError
+    from .errors import ConfigError, MachineError, RfkalmanError, SourceError, StoreError
     from .live.collection import score_collection
     from .live.hook import register, unregister
     from .model.arrays import Floats, Ints
@@ -55,6 +55,7 @@ _HOMES = {
     "ElasticConfig": "config",
     "Floats": "model.arrays",
     "Ints": "model.arrays",
+    "MachineError": "errors",
     "Matches": "stores.protocol",
     "OutboxConfig": "config",
     "Outcome": "stores.protocol",
@@ -102,6 +103,7 @@ __all__ = [
     "Floats",
     "Indexing",
     "Ints",
+    "MachineError",
     "Matches",
     "OutboxConfig",
     "Outcome",
