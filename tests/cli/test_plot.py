@@ -1,7 +1,13 @@
 import re
 import shutil
+from dataclasses import replace
+from xml.etree import ElementTree
 
 import pytest
+
+from rfkalman import Config, open_store
+from rfkalman.scoring.records import record_of
+from rfkalman.studies.demo import demo_candidates
 
 from ..formats.generate import FOLDER
 from ..support.makers import add_burst, write_filterbank
@@ -43,3 +49,15 @@ def test_a_stored_candidate_comes_before_a_file_of_its_name(run, tmp_path):
     (tmp_path / "refined").write_text("notes")
     assert run("plot", "refined", *STORE).out == "refined.png\n"
     assert run("plot", "nothing", *STORE).failed(1, "no candidate nothing")
+
+
+@pytest.mark.parametrize("odd", ["\uffff", "\ufffe", "\x0b"], ids=ascii)
+def test_a_character_that_xml_forbids_spoils_no_file(run, odd):
+    candidate = next(iter(demo_candidates(0)))
+    names = {"candId": f"a{odd}", "source": f"b{odd}", f"c{odd}_tags": odd}
+    with open_store("odd.sqlite") as store:
+        store.put([record_of(replace(candidate, fields=candidate.fields | names), Config())])
+    assert run("export", "a.vot", "--store", "odd.sqlite").status == 0
+    assert run("plot", f"a{odd}", "-o", "a.svg", "--store", "odd.sqlite").status == 0
+    for name in ("a.vot", "a.svg"):
+        assert len(ElementTree.parse(name).getroot())

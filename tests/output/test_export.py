@@ -1,16 +1,12 @@
 import csv
 import tracemalloc
-from dataclasses import replace
-from xml.etree import ElementTree
 
 import pytest
 from astropy import units
 from astropy.table import Table
 
-from rfkalman import Config, open_store
+from rfkalman import open_store
 from rfkalman.output.export import export
-from rfkalman.scoring.records import record_of
-from rfkalman.studies.demo import demo_candidates
 
 from ..support.makers import record
 
@@ -102,15 +98,3 @@ def test_memory_does_not_grow_with_the_rows(tmp_path, file_format):
 
     export(varied(1), tmp_path / "out", file_format)  # for its imports
     assert peak(24_000) < 1.3 * peak(6000)
-
-
-@pytest.mark.parametrize("odd", ["\uffff", "\ufffe", "\x0b"], ids=ascii)
-def test_a_character_that_xml_forbids_spoils_no_file(run, odd):
-    candidate = next(iter(demo_candidates(0)))
-    names = {"candId": f"a{odd}", "source": f"b{odd}", f"c{odd}_tags": odd}
-    with open_store("odd.sqlite") as store:
-        store.put([record_of(replace(candidate, fields=candidate.fields | names), Config())])
-    assert run("export", "a.vot", "--store", "odd.sqlite").status == 0
-    assert run("plot", f"a{odd}", "-o", "a.svg", "--store", "odd.sqlite").status == 0
-    for name in ("a.vot", "a.svg"):
-        assert len(ElementTree.parse(name).getroot())
