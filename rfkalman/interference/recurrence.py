@@ -20,6 +20,7 @@ from ..model.flags import FLAGS
 from ..model.physics import dispersion_delay_s
 from ..model.rescue import triggered_under_threshold
 from ..spectra.vicinity import band_of
+from ..statistic.describe import Band
 from .dispersion import shows_sweep
 from .verdicts import TURNED_OFF, Explanation, Suspects, Verdict
 
@@ -74,11 +75,10 @@ def explain(document: Document, settings: ScoringConfig) -> Explanation:
     return Explanation("passed", "Nothing that was scored with it shares its channels.")
 
 
-def why_not_compared(burst: Burst) -> str | None:
-    """Why it would mean nothing that others share a burst's channels, if it would."""
-    if burst.freqs_mhz is None or len(burst.freqs_mhz) < 2:
+def why_not_compared(burst: Burst, band: Band) -> str | None:
+    """Why it would mean nothing that others share a burst's `band`, if it would."""
+    if burst.freqs_mhz is None:
         return "Its frequencies are not known."
-    band = band_of(burst)
     if band.snr < _FAINTEST_SNR:
         return "It is too faint for its band to be told."
     if band.stop - band.start > _WIDEST_SHARE * len(burst.freqs_mhz):
@@ -159,13 +159,13 @@ def _same_source(one: _Footprint, others: np.recarray) -> Bools:
 def _footprint(candidate: Candidate) -> _Footprint | None:
     burst = candidate.burst
     fields = candidate.fields
-    if burst is None or burst.freqs_mhz is None:
+    if burst is None or burst.freqs_mhz is None or len(burst.freqs_mhz) < 2:
         return None
     if any(fields.get(name) is None for name in ("integration", "canddm", "canddt")):
         return None
-    if why_not_compared(burst):
-        return None
     band = band_of(burst)
+    if why_not_compared(burst, band):
+        return None
     freqs = burst.freqs_mhz
     margin = _EDGE_CHANNELS * float(np.median(np.diff(freqs)))
     low = freqs[band.start] - margin

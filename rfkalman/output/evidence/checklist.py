@@ -13,6 +13,7 @@ from ...model.burst import Burst
 from ...model.candidate import Document
 from ...model.flags import FLAGS, is_interference
 from ...model.statuses import OK, STATUSES
+from ...spectra.vicinity import band_of
 from ...spectra.visibilities.coherence import has_clear_excess
 
 _RESTLESS = 1.5
@@ -95,7 +96,7 @@ def _doubts(burst: Burst | None, is_alone: bool) -> dict[str, str]:
         doubts[recurrence.TITLE] = "No other candidate was found with it."
     if burst is None:
         return doubts
-    if reason := recurrence.why_not_compared(burst):
+    if reason := recurrence.why_not_compared(burst, band_of(burst)):
         doubts[recurrence.TITLE] = reason
     if burst.refinement is not None and not has_clear_excess(burst.refinement.coherence):
         doubts[point_source.TITLE] = "It is too faint for the baselines to disagree."
