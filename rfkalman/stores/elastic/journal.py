@@ -13,6 +13,7 @@ import time
 import uuid
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from ...config import ElasticConfig
@@ -78,23 +79,11 @@ class Journal:
         """Its index, which is made if need be."""
         return created(self._connection, self.name, _FIELDS)[-1]
 
-    def write_trouble(self) -> str | None:
-        """Why it cannot be made or written to, if it cannot."""
-        try:
-            return self.created().write_trouble()
-        except ServerError as error:
-            if not error.is_about_an_index:
-                raise
-            return str(error)
-
     def labels(self, cand_ids: Sequence[str]) -> dict[str, NotedLabels]:
         """Those that are noted for these candidates."""
-        try:
+        answers = []
+        with _unless_it_is_missing():
             answers = look_up(self._connection, self.name, cand_ids) if cand_ids else []
-        except ServerError as error:
-            if not error.is_about_an_index:
-                raise
-            return {}
         return {answer["_id"]: _noted(answer) for answer in answers if answer.get("found")}
 
     def recent_labels(self) -> list[NotedLabels]:
@@ -136,13 +125,9 @@ class Journal:
 
     def refresh(self) -> None:
         """Let searches see all that has been noted."""
-        try:
-            self._connection.request(
-                "POST", f"{path_of(self.name)}/_refresh?ignore_unavailable=true"
-            )
-        except ServerError as error:
-            if not error.is_about_an_index:
-                raise
+        path = f"{path_of(self.name)}/_refresh?ignore_unavailable=true"
+        with _unless_it_is_missing():
+            self._connection.request("POST", path)
 
     def _scrolled(self, body: Json) -> Iterator[Json]:
         answer = self._search(queries.SCROLL_BODY | body, queries.SCROLL_PARAMETER)
@@ -150,12 +135,9 @@ class Journal:
 
     def _search(self, body: Json, parameters: str = "") -> Json:
         path = f"{path_of(self.name)}/_search?ignore_unavailable=true{parameters}"
-        try:
+        with _unless_it_is_missing():
             return self._connection.request("POST", path, body)
-        except ServerError as error:
-            if not error.is_about_an_index:
-                raise
-            return {}
+        return {}
 
 
 def relabelling(document: Document, given: Mapping[str, str | None]) -> Document:
@@ -194,6 +176,16 @@ def noting_scores(index: Index, scores: list[NotedScore]) -> bulk.Action:
     )
     command = {"index": bulk.target_of(index, f"scores {uuid.uuid4().hex}")}
     return bulk.action_of(NO_CANDIDATE, command, body)
+
+
+@contextmanager
+def _unless_it_is_missing() -> Iterator[None]:
+    """Pass over a request to a journal that does not exist, or is closed to us."""
+    try:
+        yield
+    except ServerError as error:
+        if not error.is_about_an_index:
+            raise
 
 
 def _noted(answer: Json) -> NotedLabels:

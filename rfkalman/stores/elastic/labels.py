@@ -11,7 +11,7 @@ from ...model.candidate import Document
 from ...model.labels import labels_of
 from . import bulk
 from .amendment import Amendment, until_settled
-from .connection import Connection
+from .connection import Connection, ServerError
 from .indices import Index
 from .journal import Journal, noting_label, relabelling
 from .placement import Copy
@@ -39,8 +39,8 @@ class Labeller:
             unlabelled = (item for item in documents if label and not labels_of(item))
             spectra = list(filter(None, map(saved_spectrum_id, unlabelled)))
             with kept_from_prunes(self.connection, self.settings, spectra):
-                if self._may_note(copies):
-                    self._note(copies, label, user)
+                if index := self._journal_index_for(copies):
+                    self._note(index, copies, label, user)
                     unknown += self._update(batch, {})
                 else:
                     unknown += self._update(batch, {user: label})
@@ -66,17 +66,23 @@ class Labeller:
     def _amendment(self) -> Amendment:
         return Amendment(self.connection, self.indices)
 
-    def _may_note(self, copies: list[Copy]) -> bool:
-        """A label that its document is bound to refuse is not noted, lest it turn up later."""
+    def _journal_index_for(self, copies: list[Copy]) -> Index | None:
+        """None if their labels cannot be noted, or would be refused and yet turn up later."""
         if self.settings.mode != "realfast" or any(copy.home.write_trouble() for copy in copies):
-            return False
-        if trouble := self._journal.write_trouble():
-            logger.warning("labels cannot be kept safe from realfast's moves: %s", trouble)
-        return not trouble
+            return None
+        try:
+            index = self._journal.created()
+            if not (trouble := index.write_trouble()):
+                return index
+        except ServerError as error:
+            if not error.is_about_an_index:
+                raise
+            trouble = str(error)
+        logger.warning("labels cannot be kept safe from realfast's moves: %s", trouble)
+        return None
 
-    def _note(self, copies: list[Copy], label: str | None, user: str) -> None:
+    def _note(self, index: Index, copies: list[Copy], label: str | None, user: str) -> None:
         """Write the label in the journal, but not for candidates that have it already."""
-        index = self._journal.created()
         documents = _firsts(copies)
         differing = (copy for copy in copies if labels_of(copy.document).get(user) != label)
         changed = _firsts(differing)

@@ -240,9 +240,8 @@ class ElasticStore(Store):
     def _filter(self, query: Query) -> Json:
         """The query's own, which allows for labels that are lost and not yet restored."""
         conditions = query.conditions()
-        if self._settings.mode != "realfast" or not any(
-            c.field in LABEL_FIELDS for c in conditions
-        ):
+        is_about_labels = any(condition.field in LABEL_FIELDS for condition in conditions)
+        if self._settings.mode != "realfast" or not is_about_labels:
             return filter_of(conditions)
         noted = {labels.cand_id: labels for labels in self._journal.recent_labels()}
         hits = self._scored(self._searchable(), list(noted)) if noted else {}
