@@ -38,11 +38,20 @@ _STARS = {griffe.ParameterKind.var_positional: "*", griffe.ParameterKind.var_key
 _Item = griffe.Object | griffe.Alias
 
 
+def load_package() -> griffe.Module:
+    """rfkalman's signatures and docstrings, read from the source."""
+    return griffe.load(
+        "rfkalman",
+        search_paths=[ROOT],
+        docstring_parser="numpy",
+        docstring_options={"warnings": False},  # griffe sees no arguments in a NamedTuple
+        allow_inspection=False,
+    )
+
+
 def reference() -> str:
     """The whole page."""
-    package = griffe.load(
-        "rfkalman", search_paths=[ROOT], docstring_parser="numpy", allow_inspection=False
-    )
+    package = load_package()
     contents = ["| Topic | Names |", "|---|---|"]
     entries = []
     for heading, names in SECTIONS.items():
@@ -70,11 +79,18 @@ def _entry(name: str, item: _Item, level: str) -> Iterator[str]:
     yield f"```py\n{_declaration(item)}\n```"
     for section in item.docstring.parsed:
         yield _section(section)
-    if item.is_class:
-        for member in item.members.values():
-            is_method = member.is_function or "property" in member.labels
-            if is_method and not member.name.startswith("_"):
-                yield from _entry(f"{name}.{member.name}", member, level + "#")
+    for method in methods_of(item):
+        yield from _entry(f"{name}.{method.name}", method, level + "#")
+
+
+def methods_of(item: _Item) -> list[_Item]:
+    """The public methods and properties of `item`, if it is a class."""
+    members = item.members.values() if item.is_class else ()
+    return [
+        member
+        for member in members
+        if (member.is_function or "property" in member.labels) and not member.name.startswith("_")
+    ]
 
 
 def _declaration(item: _Item) -> str:
@@ -117,13 +133,21 @@ def _signature(function: _Item) -> str:
 
 def _typed(name: str, annotation: object, default: object) -> str:
     """A parameter or a field, in terms that need no knowledge of the source."""
-    if isinstance(annotation, griffe.ExprSubscript) and str(annotation.left) == "Annotated":
-        annotation = annotation.slice.elements[0]
+    annotation = _plain(annotation)
     if isinstance(default, griffe.ExprName):  # a constant
         default = repr(griffe.dynamic_import(default.canonical_path))
     elif str(default).startswith("field("):
         default = "..."
     return f"{name}: {annotation}" if default is None else f"{name}: {annotation} = {default}"
+
+
+def _plain(annotation: object) -> str:
+    """A type without the checks that `Annotated` adds to a setting."""
+    if isinstance(annotation, griffe.ExprBinOp):
+        return f"{_plain(annotation.left)} | {_plain(annotation.right)}"
+    if isinstance(annotation, griffe.ExprSubscript) and str(annotation.left) == "Annotated":
+        return str(annotation.slice.elements[0])
+    return str(annotation)
 
 
 def _section(section: griffe.DocstringSection) -> str:

@@ -38,11 +38,23 @@ class KalmanPlugin(WorkerPlugin):
         self.config = load_config(config)
 
     async def setup(self, worker: Worker) -> None:
-        """Called by Dask on each worker. A failure is logged, and leaves the worker running."""
+        """Called by Dask on each worker. A failure is logged, and leaves the worker running.
+
+        Parameters
+        ----------
+        worker
+            The Dask worker in whose process this runs.
+        """
         await _start(self.config)
 
     async def teardown(self, worker: Worker) -> None:
-        """Called by Dask when the worker closes or the plugin is removed."""
+        """Called by Dask when the worker closes or the plugin is removed.
+
+        Parameters
+        ----------
+        worker
+            The Dask worker in whose process this runs.
+        """
         await dask_teardown(worker)
 
 

@@ -15,7 +15,16 @@ logger = logger_of(__name__)
 
 
 class PartlyReadError(SourceError):
-    """A file gave some candidates, but not all. `documents` holds those that it gave."""
+    """A file gave some candidates, but not all.
+
+    Parameters
+    ----------
+    message
+        What was wrong with the file.
+    documents
+        The candidates that were read and scored before that. They are kept as the attribute
+        `documents`.
+    """
 
     documents: list[Document]
 
@@ -37,14 +46,16 @@ def score_file(
     path
         An rfpipe pickle, a waterfall, a filterbank, a PSRFITS file or a candidate list.
     dm
-        The pulse's DM in pc/cm³, as ``--dm``. By default it is the file's own.
+        The pulse's DM in pc/cm³, as ``--dm``. A filterbank or PSRFITS file needs it. For other
+        files it is by default the one that they record.
     time
         Its arrival at the top of the band, in seconds from the file's start, as ``--time``.
         A filterbank or PSRFITS file needs it.
     config
-        The settings; see `load_config`. If they name a store, the results are also stored there.
-        Those that a server does not take wait in the outbox, and a warning is logged. So is one
-        if a score is not stored, or is stored under another ``candId`` because its own was taken.
+        A `Config`, a mapping of settings or a YAML file; by default those of the environment, as in
+        `load_config`. If they name a store, the results are also stored there. A warning is logged
+        if a score is not stored, has to wait in the outbox, or is stored under another ``candId``
+        because its own was taken.
 
     Returns
     -------

@@ -38,28 +38,43 @@ LEFT_OUT_AT: dict[str, object] = {
 
 @dataclass(frozen=True)
 class ScoringConfig(Section):
-    """Everything that changes the numbers.
+    """The settings that change the numbers. A change makes stored scores stale.
 
-    Attributes
+    Parameters
     ----------
     q
-        The bank: each is the variance of one step of the random walk, over that of the noise.
-    tail, seed
-        The tail behind ``kalman_snr_pk``, and the seed of the Monte Carlo one.
+        The values of q to try. Each is the variance of the spectrum's step from one channel to the
+        next, over that of the noise, so a larger one looks for finer structure.
+    tail
+        How ``kalman_snr_pk`` turns a score into a probability: ``exact`` calculates it, and
+        ``monte_carlo`` uses the paper's fit to simulated noise.
+    seed
+        The seed of that simulated noise.
     subbands
-        Whether matched filters for parts of the band join the bank.
+        Whether to look also for Gaussian bumps in parts of the band, which helps narrow bursts.
     mask_sigma
-        Mask channels whose noise is this far out in any moment. 0 turns it off.
+        Mask a channel if the variance, skewness or kurtosis of its noise is this many σ from the
+        other channels'. 0 turns it off.
     spike_sigma
-        Remove spikes this far from the running median. 0 turns it off.
+        Remove spikes of one or two channels that stand this many σ from the running median. 0 turns
+        it off.
     min_channels
-        With fewer channels there is no score.
-    test_dispersion, test_recurrence, test_environment, test_narrow_features, test_point_source
-        Whether to make each of these tests for interference.
+        A candidate with fewer usable channels gets no score.
+    test_dispersion
+        Whether to flag a candidate that lacks the sweep of its DM.
+    test_recurrence
+        Whether to flag one whose channels are also used by unrelated events.
+    test_environment
+        Whether to flag one if the spectra before and after it have structure too.
+    test_narrow_features
+        Whether to warn of one whose structure is all in very narrow features.
+    test_point_source
+        Whether to flag one whose baselines disagree with a point on the sky.
     test_steady_source
-        The same.
+        Whether to flag one that is there before and after its trigger too.
     sefd
-        The telescope's system-equivalent flux density in Jy, which gives fluences and fluxes.
+        The telescope's system-equivalent flux density in Jy. Without it, no fluence or peak flux is
+        stored.
     """
 
     _prefix = "scoring."
@@ -98,22 +113,27 @@ class ScoringConfig(Section):
 
 @dataclass(frozen=True)
 class ElasticConfig(Section):
-    """How to use a store that is a URL.
+    """How to use a store that is an Elasticsearch or OpenSearch server.
 
-    Attributes
+    Parameters
     ----------
     mode
         ``realfast`` only adds fields to realfast's documents; ``standalone`` creates whole ones.
-    index, moved_to
-        The candidates' index, and those to which realfast may move a document.
+    index
+        The index of candidates.
+    moved_to
+        The indices to which realfast may later move a candidate.
     spectra_index
         The index of saved spectra.
     username
-        Its password, like an API key, comes only from the environment.
-    ca_certs, verify_certs
-        A PEM file for an authority that the system does not know, and whether to check at all.
+        The account on the server; by default ``elastic``, if there is a password. Set the password
+        in ``RFKALMAN_ELASTIC_PASSWORD``.
+    ca_certs
+        A PEM file, for a server whose certificate authority the system does not know.
+    verify_certs
+        Whether to check an ``https`` server's certificate.
     timeout_s
-        The longest wait for one request.
+        The longest wait for one request, in seconds.
     """
 
     _prefix = "elastic."
@@ -130,22 +150,25 @@ class ElasticConfig(Section):
 
 @dataclass(frozen=True)
 class OutboxConfig(Section):
-    """Where scores wait for the store, and for how long.
+    """Where scores wait for the store, and for how long. Times are in seconds.
 
-    Attributes
+    Parameters
     ----------
     directory
-        By default ``STORE.outbox`` beside a file, and under ~/.local/state for a server.
+        The outbox's folder. By default it is ``STORE.outbox`` beside a SQLite file, and under
+        ``~/.local/state`` for a server.
     max_wait_s
-        The longest that the live search waits for the store, once a segment.
+        The longest that a live search waits for the store, once a segment.
     retry_s
-        How often waiting scores are tried.
+        How often waiting scores are tried again.
     settle_s
-        Beside realfast, how long a late score is held clear of realfast's own updates.
+        How long a late score is held back, so that it does not collide with realfast's own updates
+        to the document.
     give_up_s
-        A score whose document realfast has made, but which cannot be found, is set aside then.
+        How long to look for a document that realfast made but that has gone, before its score is
+        set aside.
     unindexed_s
-        A candidate that has no document after this long is taken never to get one.
+        How long to wait for realfast to make a candidate's document, before its score is set aside.
     """
 
     _prefix = "outbox."
@@ -160,34 +183,52 @@ class OutboxConfig(Section):
 
 @dataclass(frozen=True)
 class AlertsConfig(Section):
-    """What ``rfkalman alert`` announces, and to whom.
+    """What ``rfkalman alert`` announces, and to whom. Times are in seconds.
 
-    Attributes
+    Parameters
     ----------
     notify
-        Apprise's URLs, which may hold secrets.
+        The Apprise URLs to send messages to. They may hold secrets.
     page_url
-        Where the readers of a message find the dashboard.
-    min_snr, max_age_s
-        The lowest ``kalman_snr``, and the longest time since it was observed.
+        The dashboard's address as the readers of a message reach it, or None for no link.
+    min_snr
+        The lowest ``kalman_snr`` to announce.
+    max_age_s
+        Announce nothing that was observed longer ago than this. None sets no limit.
     min_dm_excess
-        How far its DM must be over the Galaxy's. None turns this, or `max_age_s`, off.
+        How far a DM must be over the Galaxy's, in pc/cm³. None sets no limit.
     with_interference, with_mocks, with_known
-        Whether to announce those flagged as interference, mocks, and all known sources.
-    same_event_s, gather_s
-        How far apart one event's triggers may be, and how long its best one is waited for.
+        Whether to announce also candidates flagged as interference, realfast's mocks, and known
+        sources other than repeaters.
+    same_event_s
+        Triggers at one position that are this close in time are one event.
+    gather_s
+        How long to wait for an event's other triggers, so as to announce the best.
     storm_events, storm_s
-        More than so many events in so long a time are a storm, which gets a summary.
-    timeout_s, retry_s
-        The longest wait for a receiver, and the first pause after one has failed.
-    voevents, voevent_command
-        A folder for VOEvents, and a command that sends one, given its file.
-    voevent_role, voevent_ivorn, observatory, contact_name, contact_email
-        What a VOEvent says of itself and of its author.
+        More than `storm_events` events within `storm_s` get one summary, and no VOEvents.
+    timeout_s
+        The longest wait for a receiver.
+    retry_s
+        The first pause after a receiver has failed. Later ones are longer.
+    voevents
+        The folder to write VOEvents to. By default none is written.
+    voevent_command
+        A command that sends a VOEvent, with ``{}`` for its file.
+    voevent_role, voevent_ivorn
+        A VOEvent's role, and the start of its identifier, as ``ivo://INSTITUTE/INSTRUMENT``.
+    observatory
+        The observatory that it names. By default it is ``VLA`` for a candidate from an image, and
+        otherwise ``GEOSURFACE``.
+    contact_name, contact_email
+        Its author's contact details.
     realfast_snrtot, realfast_width_s, realfast_frbprob
-        The limits within which realfast sends its own VOEvent. A first of None means never.
-    cutouts, cutouts_from
-        A folder in which to keep announced candidates' cut-outs, and those where they are made.
+        realfast sends its own VOEvent for a burst over this ``snrtot``, under this width and over
+        this ``frbprob``, so rfkalman writes none. Set `realfast_snrtot` to None if your search
+        sends none.
+    cutouts
+        A folder in which to keep announced candidates' cut-outs. By default none is kept.
+    cutouts_from
+        The folders in which realfast makes cut-outs and their BDFs.
     """
 
     _prefix = "alerts."
@@ -239,35 +280,41 @@ class Config(Section):
 
     Unlike `load_config`, this reads neither a file nor the environment.
 
-    Attributes
+    Parameters
     ----------
     store
-        A SQLite file, as text or a `Path`, or an ``http(s)://`` URL.
+        Where scores are kept: a SQLite file, as text or a `Path`, or an ``http(s)://`` URL.
     save_spectra
         Whether to keep each spectrum, to rescore and draw it later.
     threshold
-        What ``rfkalman search`` keeps, and what "rescued" means if the search's own is not known.
+        The S/N that counts as a detection. ``rfkalman search`` keeps what passes it, and it decides
+        what is "rescued" where a search's own threshold is not known.
     keep_above
-        If set, the live hook removes the triggers under it in both ``snr1`` and ``kalman_snr``.
+        If set, the hook drops a live search's triggers that are under this in both ``snr1`` and
+        ``kalman_snr``. Prefer `rescue`, which drops nothing.
     scoring, elastic, outbox, alerts
-        The sections. Each may be given as a mapping of the settings that are to differ.
+        The sections below. Each may be given as a mapping of the settings that are to differ.
     user
-        Whose labels are given. By default, the name of the account.
+        The name to give labels under. By default it is the account's.
     rescue
-        Whether the hook or ``watch`` lowers a live search's trigger, and adds the bursts that then
-        pass its own threshold.
-    rescue_budget, rescue_trigger
-        The share of a segment's search time that this may take, or else a fixed trigger.
+        Whether to look under a live search's threshold, and add the bursts that pass it once their
+        spectra are counted.
+    rescue_budget
+        The time that rescue may take, as a share of the time that a segment took to search.
+    rescue_trigger
+        The lowest image S/N for rescue to look at. By default it goes as low as the budget allows.
     max_cc
         realfast's limit of that name on a segment's candidates, which rescue keeps within.
     catalogues
-        Files of known sources, whose names candidates are given.
+        Files of known sources. A candidate with the position and DM of one gets its name.
     beam_arcmin
-        How far from where a single dish pointed a candidate's source may be.
+        How far from a single dish's pointing a known source may lie and still match, in arcminutes.
     targets
-        Catalogues of sources at whose positions a live search's segments are searched.
-    target_dm_share, target_noise_hours
-        How far either side of a target's DM that goes, and in how long noise gives one event.
+        Catalogues of sources at whose positions a live search's segments are also searched.
+    target_dm_share
+        How far to search either side of a target's DM, as a share of it, and at least 5 pc/cm³.
+    target_noise_hours
+        A target's threshold is set so that noise gives one event in this many hours.
     """
 
     store: str | None = None

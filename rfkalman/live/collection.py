@@ -21,12 +21,14 @@ def score_collection(
     Parameters
     ----------
     collection
-        It holds the spectra if rfpipe's ``returncanddata`` is set.
+        What rfpipe's search returned. It holds spectra only if rfpipe's ``returncanddata`` is set;
+        otherwise each candidate gets the status ``no_spectrum``.
     config
-        A YAML file, a mapping or a `Config`.
+        A `Config`, a mapping of settings or a YAML file; by default those of the environment, as in
+        `load_config`.
     store
         A SQLite file or a server's URL, in place of any that the settings name. If there is a
-        store, the documents are also written to it. Unlike the hook, this waits for that.
+        store, the documents are also written to it before this returns.
 
     Returns
     -------

@@ -46,9 +46,14 @@ class Candidate:
 
 
 class Indexing(NamedTuple):
-    """A call in which realfast put a candidate into the index `index_name`, at `time_us`.
+    """Where and when realfast put a candidate into an index.
 
-    The name is None if the call did not say, and is then the one in the settings.
+    Parameters
+    ----------
+    index_name
+        The index, or None for the one in the settings.
+    time_us
+        When, in microseconds since 1970.
     """
 
     index_name: str | None
@@ -56,29 +61,41 @@ class Indexing(NamedTuple):
 
     @classmethod
     def under(cls, prefix: str | None, time_us: int) -> Indexing:
-        """The call whose ``indexprefix`` was `prefix`."""
+        """The same, from realfast's prefix in place of the index's name.
+
+        Parameters
+        ----------
+        prefix
+            realfast's ``indexprefix``, such as ``new`` for ``newcands``, or None if it gave none.
+        time_us
+            When, in microseconds since 1970.
+        """
         return cls(None if prefix is None else f"{prefix}cands", time_us)
 
 
 @dataclass(frozen=True)
 class Record:
-    """What a store takes.
+    """A scored candidate, as a store takes it.
 
-    Attributes
+    Parameters
     ----------
-    document, packed
-        The stored fields, and the saved spectrum if there is one.
+    document
+        The fields to store, which include ``candId`` and ``kalman_status``.
+    packed
+        The saved spectrum, as `Store.packed` gives it, or None to store none.
     scored_us
-        When it was scored, in microseconds since 1970.
+        When it was scored, in microseconds since 1970; by default now.
     indexing
-        Where realfast has indexed the candidate, if that was seen.
+        Where and when realfast indexed the candidate, if that is known.
     provisional
-        Whether realfast had yet to index it, under a prefix that the search does not know.
+        Whether realfast had yet to index the candidate when it was scored, so that its index is not
+        known.
     forced
-        Whether it also replaces a score that a wrong clock has stamped in the future, and whether
-        the status ``not_recovered`` replaces an earlier score.
+        As ``--force``: whether it may replace a score that a wrong clock has stamped in the future
+        and, with the status ``not_recovered``, any earlier score.
     may_pass
-        Whether a fault of the machine kept it from being scored. This is not stored.
+        Whether scoring failed for a passing fault of the machine, and is worth trying again. This
+        is not stored.
     """
 
     document: Document
@@ -98,8 +115,8 @@ class Record:
     def precedence(self) -> int:
         """A record replaces another only if this is larger.
 
-        Newer wins, except that a missing spectrum or a failure never replaces a verdict on the
-        spectrum, and that verdict never replaces one on the visibilities.
+        The newer wins, except that a score from visibilities outranks one from a spectrum, and both
+        outrank a failure or a missing spectrum.
         """
         if self.document["kalman_status"] in INCONCLUSIVE:
             return self.scored_us

@@ -17,9 +17,9 @@ class Score:
     Attributes
     ----------
     status, flags
-        The values of ``kalman_status`` and ``kalman_flags``.
+        ``"ok"`` or why there is no score, and any warnings: ``kalman_status`` and ``kalman_flags``.
     snr
-        The number to rank by: the S/N whose Gaussian tail is the true false-alarm probability.
+        The S/N with the spectrum counted, to rank by. Noise passes it as often as a Gaussian S/N.
     logp
         ln of the chance that noise shows this much spectral structure, all trials counted.
     snr_pk, score, q
@@ -30,7 +30,7 @@ class Score:
         The first and last of the run of channels that has the highest S/N, in the units of
         ``freqs`` or else as channel numbers.
     modulation
-        The spectrum's deviation over its mean, with the noise's share taken out.
+        The spectrum's standard deviation over its mean, with the noise's share taken out.
     l, m, position_error, snr_phased
         From `score_visibilities` only: the refined position and its standard deviation, in radians,
         and the band-averaged S/N there.
@@ -57,7 +57,12 @@ class Score:
 class Scores:
     """The results for many spectra, as arrays. Numbers are NaN where `status` is not ``"ok"``.
 
-    The attributes mean what `Score`'s do; each element of `flags` is a tuple.
+    Attributes
+    ----------
+    status, snr, logp, snr_pk, score, q
+        As in `Score`, with one element for each spectrum.
+    flags
+        A tuple of flags for each spectrum.
     """
 
     status: NDArray[np.object_]

@@ -43,28 +43,35 @@ def score(
     weights: ArrayLike | None = None,
     config: ConfigLike = None,
 ) -> Score:
-    """Score one candidate.
+    """Score one candidate from its spectrum.
+
+    Give exactly one of `noise` and `std`. There is no waterfall here, so the burst is not fitted
+    and its dispersion is not tested; `score_file` does both.
 
     Parameters
     ----------
     spectrum : (nchan,)
-        The dedispersed burst, in any units. NaN or a masked array masks a channel.
+        The burst's intensity in each channel, dedispersed and summed over its duration, in any
+        units. NaN or a masked array masks a channel.
     snr
-        The S/N at which it triggered.
+        The S/N that your search measured over the whole band.
     noise : (ntime, nchan), optional
         Off-pulse spectra made like `spectrum`: the same units and the same number of samples
-        summed. They give the baseline, the noise, the channel mask and the environment test.
+        summed. They give each channel's baseline and noise, and show bad channels and nearby
+        interference.
     std : (nchan,), optional
-        Instead of `noise`: the noise, known exactly, of a spectrum whose baseline is zero. 0 or NaN
-        masks a channel.
+        Each channel's standard deviation, in the units of `spectrum`, if it is known exactly and
+        the baseline is zero. 0 or NaN masks a channel.
     freqs : (nchan,), optional
-        Ascending or descending. Gaps count, and the result no longer depends on the order.
+        Each channel's frequency, ascending or descending, in any one unit. A gap in the band counts
+        as masked channels. By default the channels are evenly spaced, and are taken in the order
+        given.
     weights : (nchan,), optional
-        The weights that the trigger gave the channels of `spectrum`; equal by default, as in an
-        image.
+        The weight that your search gave each channel in measuring `snr`. By default they are equal,
+        as in an image.
     config
-        Settings, as for `load_config`. Without them the defaults apply, whatever the environment
-        says.
+        A `Config`, a mapping of settings or a YAML file, of which only `scoring` is used. By
+        default every setting has its default, whatever the environment says.
 
     Returns
     -------
@@ -117,8 +124,10 @@ def score_many(
     spectra : (..., nchan)
         Dedispersed spectra whose baseline is zero. Each may mask channels of its own.
     snrs : (...)
-        The S/N at which each triggered, or one number for them all.
-    std, freqs, weights, config
+        The S/N that your search measured for each over the whole band, or one number for them all.
+    std : (nchan,)
+        Each channel's standard deviation, in the units of `spectra`. 0 or NaN masks a channel.
+    freqs, weights, config
         As for `score`.
     threads
         How many cores to use. The results are the same for any number.

@@ -44,9 +44,9 @@ def score_visibilities(
     Parameters
     ----------
     visibilities : (nbaseline, nchan, npol)
-        The burst's dedispersed, calibrated row, in any units. 0, NaN and masked values are flagged.
-        The polarisations are summed, so give only the parallel hands. Give each baseline once,
-        without its conjugate.
+        The complex visibilities at the burst's time, dedispersed and calibrated, in any units. 0,
+        NaN and masked values are left out. The polarisations are summed, so give only the parallel
+        hands. Give each baseline once, without its conjugate.
     u, v : (nbaseline, nchan)
         In wavelengths. Phasing multiplies by exp(-2πi(lu + mv)). For the other convention, negate
         both: with the wrong one, ``snr_phased`` comes out far under `snr`.
@@ -61,8 +61,8 @@ def score_visibilities(
         As for `score`.
     w : (nbaseline, nchan), optional
         In wavelengths, for a phase of 2π(ul + vm + w(n - 1)). With it, the result's ``l`` and ``m``
-        are true direction cosines; those that are given may be, or may be from an image that left w
-        out. Without it, ``position_error`` allows for how far w may have moved the source.
+        are true direction cosines, whether or not your image allowed for w. Without it they are a
+        place in an image that ignores w, and ``position_error`` is widened to cover the shift.
 
     Returns
     -------

@@ -101,12 +101,17 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class Batch:
-    """Some candidates. Reading again from `cursor` gives those that follow them.
+    """Some candidates from a file, and where to go on reading it.
 
-    Attributes
+    Parameters
     ----------
+    candidates
+        The candidates, such as those from `waterfall_candidate`.
+    cursor
+        Your reader's own mark of how far it has read, such as a count of bytes or rows. Given it
+        again, the reader yields what follows. A file starts at 0.
     fault
-        What was wrong with a part of the file that has been passed over to reach the cursor.
+        What was wrong with a part of the file that was passed over, if any was.
     companions
         The other files that they were made from. If one changes, this file is read again.
     """

@@ -17,11 +17,16 @@ Verdict = Literal["added", "replaced", "present", "outranked", "future"]
 
 
 class Written(NamedTuple):
-    """A record that a store has dealt with, under the id that its candidate has there.
+    """A record that a store has dealt with.
 
-    The `kind` is ``added`` for a candidate's first score, ``replaced`` for a later one, and
-    ``present`` if this very score was there already. The store kept what it had if the kind is
-    ``outranked``, by a better or later score, or ``future``, by one stamped later than now.
+    Attributes
+    ----------
+    record
+        The record, under the id that its candidate has in the store.
+    kind
+        ``added`` for a candidate's first score, ``replaced`` for a later one, and ``present`` if
+        this very score was there already. The store kept what it had if the kind is ``outranked``,
+        by a better or later score, or ``future``, by one stamped later than now.
     """
 
     record: Record
@@ -29,11 +34,18 @@ class Written(NamedTuple):
 
 
 class Undelivered(NamedTuple):
-    """A record that a store did not take, and the `reason` in words.
+    """A record that a store did not take.
 
-    The `kind` is ``busy`` if the store may take it later, ``no_document`` if realfast has not
-    indexed the candidate, ``other_candidate`` if the document with its id describes another one,
-    and ``rejected`` if trying again cannot help.
+    Attributes
+    ----------
+    record
+        The record.
+    kind
+        ``busy`` if the store may take it later, ``no_document`` if realfast has not indexed the
+        candidate, ``other_candidate`` if the document with its id describes another one, and
+        ``rejected`` if trying again cannot help.
+    reason
+        The cause, in words.
     """
 
     record: Record
@@ -46,22 +58,50 @@ Outcome = Written | Undelivered
 
 
 class Axis(NamedTuple):
-    """Bins on a numeric field. Each includes its lower edge, but not its upper one."""
+    """The bins of a histogram along one field.
+
+    Parameters
+    ----------
+    field
+        ``kalman_snr``, ``snr1``, ``kalman_gain``, ``canddm``, ``canddt``, ``candmjd`` or
+        ``kalman_logp``.
+    edges
+        The bins' ascending edges, in the field's unit. A bin includes its lower edge, but not its
+        upper one.
+    """
 
     field: str
     edges: Floats
 
 
 class Matches(Protocol):
-    """Aggregates over all that a query matches."""
+    """Summaries of all the candidates that a query matches.
+
+    Attributes
+    ----------
+    count
+        How many they are.
+    """
 
     count: int
 
     def extent(self, field: str) -> tuple[float, float] | None:
-        """The lowest and highest value of a number such as ``snr1``, or None if no match has it."""
+        """The lowest and highest value of a field, or None if no match has it.
+
+        Parameters
+        ----------
+        field
+            One of the fields that an `Axis` takes.
+        """
 
     def histogram(self, *axes: Axis) -> Ints:
-        """Counts along one or two axes. A match outside the edges is not counted."""
+        """How many matches lie in each bin. One outside the edges is not counted.
+
+        Parameters
+        ----------
+        *axes
+            One or two axes, which become those of the result.
+        """
 
 
 class Store(Protocol):
@@ -82,8 +122,13 @@ class Store(Protocol):
         another candidate has its id, it is stored as ``ID~2``, ``ID~3`` and so on; realfast's
         index, where only realfast makes documents, refuses it.
 
-        A stored candidate keeps its labels. A record's own count only if it is ``added``. It also
-        keeps the Galaxy's DM, the time of its announcement, and its mark as a mock.
+        A candidate that is already stored keeps its labels, whatever the record has. It also keeps
+        the Galaxy's DM, the time of its announcement, and its mark as a mock.
+
+        Parameters
+        ----------
+        records
+            The scored candidates.
 
         Returns
         -------
@@ -92,16 +137,25 @@ class Store(Protocol):
         """
 
     def put(self, records: Sequence[Record]) -> list[Undelivered]:
-        """`write`, giving only the records that were not taken.
+        """As `write`, but return only the records that were not taken.
 
         One that lost to a better record is not among them.
+
+        Parameters
+        ----------
+        records
+            The scored candidates.
         """
         return [outcome for outcome in self.write(records) if isinstance(outcome, Undelivered)]
 
     def keep(self, documents: Sequence[Document]) -> None:
-        """Note that these scores cannot be renewed from what is saved; see `Query.kept`.
+        """Mark scores as impossible to renew from their saved spectra; see `Query.kept`.
 
-        Their documents stay as they are. One that has been rescored since it was read is left out.
+        Parameters
+        ----------
+        documents
+            The scores as they were read. They stay as they are, and one that has since been
+            rescored is not marked.
         """
 
     def label(self, cand_ids: Sequence[str], label: str | None, user: str) -> list[str]:
@@ -110,7 +164,7 @@ class Store(Protocol):
         Parameters
         ----------
         cand_ids
-            The candidates.
+            Each candidate's ``candId``.
         label
             ``astrophysical``, ``interesting``, ``rfi``, ``noise``, ``bad`` or ``mock``. None takes
             the user's label away.
@@ -126,22 +180,34 @@ class Store(Protocol):
     def restore(self, thorough: bool = False) -> int:
         """Put back the scores and labels that realfast dropped in moving documents; count them.
 
-        Recent ones are looked at, and if it is to be `thorough`, every label. Any other store
-        drops nothing.
+        Only realfast's index can lose any.
+
+        Parameters
+        ----------
+        thorough
+            Whether to check every label ever given, and not only recent labels and scores.
         """
         return 0
 
     def amend(self, changes: Mapping[str, Document]) -> None:
         """Change fields that are no part of a score, such as ``kalman_known_source``.
 
-        `changes` has each candidate's new values by its id, and None removes a field. An id that
-        is not stored is passed over.
+        Parameters
+        ----------
+        changes
+            Each candidate's new values, by its ``candId``. None removes a field. An id that is not
+            stored is passed over.
         """
 
     def mocks(self, scan_ids: Iterable[str]) -> dict[str, Document] | None:
-        """realfast's record of the mock in each of those scans that has one.
+        """realfast's record of the simulated burst in each scan that has one, by ``scanId``.
 
         It is None for a store that is not realfast's index, which cannot know.
+
+        Parameters
+        ----------
+        scan_ids
+            The ``scanId`` of each scan to look up.
         """
         return None
 
@@ -152,25 +218,55 @@ class Store(Protocol):
         """
 
     def find(self, query: Query) -> Iterator[Document]:
-        """The matches, in order."""
+        """The documents that match a query, in its order.
+
+        Parameters
+        ----------
+        query
+            The filters, the order and the limit. ``Query()`` finds all, best first.
+        """
 
     def get(self, cand_ids: Sequence[str]) -> dict[str, Document]:
-        """The documents of those candidates that are stored."""
+        """Some candidates' documents, by id.
+
+        Parameters
+        ----------
+        cand_ids
+            Each candidate's ``candId``. One that is not stored is left out.
+        """
 
     def packed(self, cand_ids: Sequence[str]) -> dict[str, bytes]:
-        """The saved spectra of those candidates that have one."""
+        """Some candidates' saved spectra, by id, in the bytes that `Record.packed` takes.
+
+        Parameters
+        ----------
+        cand_ids
+            Each candidate's ``candId``. One that has no saved spectrum is left out.
+        """
 
     def count(self, query: Query) -> int:
-        """How many match, whatever the query's limit."""
+        """How many candidates match a query.
+
+        Parameters
+        ----------
+        query
+            The filters. Its limit is ignored.
+        """
 
     def matches(self, query: Query) -> Matches:
-        """Aggregates, whatever the query's limit."""
+        """The count, ranges and histograms of the candidates that match a query.
+
+        Parameters
+        ----------
+        query
+            The filters. Its limit is ignored.
+        """
 
     def tally(self) -> tuple[dict[str, int], dict[str, int]]:
         """How many candidates have each status, and each flag."""
 
     def sources(self) -> list[str]:
-        """The values of ``source``, up to `MOST_SOURCES` of them, in order."""
+        """The values of ``source`` in order, up to 10,000 of them."""
 
     def last_scored_us(self) -> int | None:
         """When the latest score was made, in microseconds since 1970, or None if there is none."""
@@ -178,12 +274,18 @@ class Store(Protocol):
     def prune(self, choice: Choice, dry_run: bool = False) -> Pruned:
         """Remove the saved spectra of the chosen candidates, and those whose document is gone.
 
-        A labelled candidate keeps its spectrum, and no document is changed. With `dry_run` they
-        are only counted.
+        A labelled candidate keeps its spectrum, and no document is changed.
+
+        Parameters
+        ----------
+        choice
+            Which candidates lose their spectra.
+        dry_run
+            Whether only to count them, and remove nothing.
         """
 
     def identity(self) -> str | None:
-        """What tells a remote store from an earlier one of the same name. A file needs none."""
+        """A token that changes if a server's index is deleted and made again. None for a file."""
         return None
 
     def close(self) -> None:
@@ -197,11 +299,11 @@ class Store(Protocol):
 
 
 class Choice(NamedTuple):
-    """The candidates that meet each bound that is given. With no bound, none is chosen.
+    """Which candidates `Store.prune` acts on: those that meet each bound that is given.
 
-    A candidate that anyone has labelled is never chosen.
+    With no bound, none is chosen. Nor is a candidate that anyone has labelled.
 
-    Attributes
+    Parameters
     ----------
     before_us
         Those last scored before this time, in microseconds since 1970.
@@ -213,7 +315,15 @@ class Choice(NamedTuple):
     below_snr: float | None = None
 
     def takes(self, document: Document, scored_us: int) -> bool:
-        """Whether a candidate that was scored at `scored_us` is chosen."""
+        """Whether a candidate is chosen.
+
+        Parameters
+        ----------
+        document
+            Its stored fields.
+        scored_us
+            When it was last scored, in microseconds since 1970.
+        """
         if labels_of(document):
             return False
         if self.before_us is not None and scored_us >= self.before_us:
@@ -227,7 +337,15 @@ class Choice(NamedTuple):
 
 
 class Pruned(NamedTuple):
-    """How many `spectra` of chosen candidates were removed, and how many `orphans` of none."""
+    """What `Store.prune` removed.
+
+    Attributes
+    ----------
+    spectra
+        How many spectra of the chosen candidates.
+    orphans
+        How many spectra that belonged to no candidate.
+    """
 
     spectra: int = 0
     orphans: int = 0

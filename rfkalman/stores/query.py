@@ -48,10 +48,18 @@ _TOO_MANY = 1 << 62  # below this, a limit plus an offset fits the stores' 64-bi
 
 
 class Condition(NamedTuple):
-    """A test on one field. A document without the field fails it, but for the last two operators.
+    """A test on one field of a document.
 
-    ``has`` and ``lacks`` look in a list or at a word, for one value or for any of several.
-    ``missing`` has no value.
+    Parameters
+    ----------
+    field
+        The field's name.
+    operator
+        A comparison, which a document without the field fails; ``has`` or ``lacks``, which look for
+        `value` in a list or compare it with a word; or ``missing``.
+    value
+        What to compare with, in the field's unit. ``has`` and ``lacks`` also take several values,
+        of which any counts. ``missing`` ignores it.
     """
 
     field: str
@@ -64,7 +72,13 @@ class Condition(NamedTuple):
         return self.value if isinstance(self.value, tuple) else (self.value,)
 
     def holds_for(self, document: Document) -> bool:
-        """Whether `document` passes."""
+        """Whether a candidate passes.
+
+        Parameters
+        ----------
+        document
+            Its stored fields.
+        """
         found = document.get(self.field)
         if self.field in POSITIONS and document.get(POSITIONS[self.field]) is not None:
             found = document[POSITIONS[self.field]]
@@ -92,39 +106,53 @@ class RescueCondition(Condition):
 
 @dataclass(frozen=True, kw_only=True)
 class Query:
-    """Which candidates to find, and in what order. Bounds are inclusive, and text must be exact.
+    """Which candidates to find, and in what order.
 
-    Attributes
+    Bounds are inclusive, and text must be exact. A filter that is left out lets everything through.
+
+    Parameters
     ----------
     min_snr, max_snr
-        Bounds on ``kalman_snr``. The other pairs bound ``snr1``, ``kalman_gain``, ``canddm``
-        (pc/cm³), ``canddt`` (s), ``candmjd``, and ``ra`` and ``dec`` (degrees).
+        Bounds on ``kalman_snr``.
+    min_snr1, max_snr1
+        Bounds on ``snr1``, the search's own S/N.
+    min_gain, max_gain
+        Bounds on ``kalman_snr`` over ``snr1``.
+    min_dm, max_dm, min_width, max_width, min_mjd, max_mjd
+        Bounds on the search's DM in pc/cm³, its width in seconds, and its time as an MJD.
+    min_ra, max_ra, min_dec, max_dec
+        Bounds on the position in degrees, which is the refined one where there is one.
     source, scan, dataset, status
         The ``source``, ``scanId``, ``datasetId`` and ``kalman_status``.
-    flag, hide_interference
-        A flag that matches must have, and whether to leave out those flagged as interference.
+    flag
+        A flag that they must have.
+    hide_interference
+        Whether to leave out those flagged as interference.
     rescued
         A threshold that ``snr1`` is under and ``kalman_snr`` reaches. A candidate that has
         ``kalman_rescued``, from its search's own threshold, goes by that instead.
     stale_against
-        A ``kalman_config`` hash. Only scores made with other settings, or by another version of
-        the method, then match, but for those that are `kept`.
+        The `ScoringConfig.fingerprint` of your settings, to find the scores that were made with
+        other settings or another version of the method. Those that are `kept` are left out.
     kept
-        Whether to match only the scores that ``reprocess --stale`` has had to leave as they were,
-        as their spectra were not saved whole. Only their input files can renew them.
+        Whether to find only the scores that ``reprocess --stale`` could not renew, as their spectra
+        were not saved whole.
     label, labelled, unlabelled
         Those that have this label, any label, or none.
     user
         Whose labels those three look at; by default anyone's. Alone, it implies `labelled`.
-    known_source, known, hide_known
-        Those of this known source, or of any; or all but mocks and those of sources that are not
-        repeaters.
+    known_source, known
+        Those of the known source with this name, or of any known source or mock.
+    hide_known
+        Whether to leave out mocks, and known sources other than repeaters.
     undated
-        Those with no ``candmjd``.
+        Whether to find only those with no ``candmjd``.
     sort, ascending
-        Candidates without the field come last. Ties go by ``kalman_snr``, then by id.
+        The field to rank by, and whether the lowest comes first. It is ``kalman_snr``, ``snr1``,
+        ``kalman_gain``, ``canddm``, ``canddt``, ``candmjd`` or ``source``. Candidates without it
+        come last. Ties go by ``kalman_snr``, then by id.
     limit, offset
-        At most so many are found, after passing over so many.
+        The most candidates to return, and how many to pass over first.
     """
 
     min_snr: float | None = None
