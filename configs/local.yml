@@ -28,14 +28,14 @@ target_noise_hours: 10  # the threshold is such that noise gives one event in th
 scoring:
   # The variance of one step of the random walk over that of the noise. Larger means finer structure.
   q: [3, 1, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001]
-  # The tail behind kalman_snr_pk: exact, or monte_carlo to reproduce published values.
+  # How kalman_snr_pk turns a score into a probability: exact, or monte_carlo to reproduce published values.
   tail: exact
   seed: 0  # for monte_carlo
-  # Let matched filters for parts of the band join the bank of q.
+  # Look also for Gaussian bumps in parts of the band, which helps narrow bursts.
   subbands: true
-  # Mask channels whose noise is this far out in any moment up to kurtosis. 0 turns it off.
+  # Mask channels whose noise's variance, skewness or kurtosis is this many sigma from the others'. 0 turns it off.
   mask_sigma: 5
-  # Remove spikes this far from the running median. 0 turns it off.
+  # Remove spikes this many sigma from the running median. 0 turns it off.
   spike_sigma: 5
   # With fewer channels there is no score. Four times as many are needed if over 90% are masked.
   min_channels: 8
@@ -103,7 +103,7 @@ alerts:
   observatory: null  # by default VLA for an imaged candidate, and otherwise GEOSURFACE
   contact_name: null
   contact_email: null
-  # realfast's own limits, within which it sends a VOEvent and we do not. null for the first means that it never does.
+  # Within these limits realfast sends its own VOEvent, so rfkalman writes none. If yours sends none, make the first null.
   realfast_snrtot: 9
   realfast_width_s: 0.039
   realfast_frbprob: 0.2

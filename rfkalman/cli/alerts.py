@@ -29,7 +29,7 @@ _printing = threading.Lock()  # each receiver has a thread
 
 @click.command(cls=Command, examples=["rfkalman alert --store rfkalman-demo.sqlite --dry-run"])
 @click.option("--once", is_flag=True, help="Announce what is in the store now, and stop.")
-@click.option("--dry-run", is_flag=True, help="List what would go and why the rest would not.")
+@click.option("--dry-run", is_flag=True, help="List what would be sent, and why not the rest.")
 @options.settings
 def alert(once: bool, dry_run: bool, config: Config) -> bool:
     """Tell people of new bursts in a store, by message and VOEvent.

@@ -85,7 +85,7 @@ def scored(
     help="The widest pulse to try. [default: about 128 ms, and at least 32 samples]",
 )
 @_number("--coarse", 3.0, "Look more closely at peaks over this S/N.", options.POSITIVE)
-@_number("--refined", 4.0, "Score the spectra of those that then pass this S/N.", options.POSITIVE)
+@_number("--refined", 4.0, "Score the peaks over this S/N on the finer grid.", options.POSITIVE)
 @click.option(
     "--method",
     type=click.Choice(["soft", "tree"]),
@@ -98,7 +98,8 @@ def scored(
     "--tree-q",
     type=options.NumberRange(1e-6, 1e3),
     multiple=True,
-    help="The structure that tree looks for: larger is finer. Repeat it for more. [default: 0.01]",
+    help="For --method tree, a value of q: larger looks for finer structure in the spectrum. "
+    "Repeat it for more. [default: 0.01]",
 )
 @options.recording
 @options.vla_observation
@@ -118,7 +119,7 @@ def search(
 
     It prints those whose kalman_snr passes --threshold. Files that follow one another in time are
     searched as one recording. A VLA observation, which is an SDM, is searched at one position, or
-    at those of the setting targets. Its threshold follows from the trials, unless one is given.
+    at each of the settings' targets. There the default threshold is set by the number of trials.
     """
     if any(path.is_dir() for path in file):
         if any(value is not None for value in stated.values()):

@@ -78,7 +78,11 @@ def compile_now(only_live: bool) -> None:
     show_default=True,
     help="The most that the spool may hold, in megabytes.",
 )
-@click.option("--config", metavar="FILE", help="Settings whose targets the tap is to start with.")
+@click.option(
+    "--config",
+    metavar="FILE",
+    help="A settings file with targets, for the tap to use until watch has run.",
+)
 def tap(folder: Path, spool: Path | None, max_mb: float, config: str | None) -> None:
     """Write the add-on that lets a search on Python 3.6 be scored.
 

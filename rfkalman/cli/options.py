@@ -283,14 +283,14 @@ _PULSE_FLAGS: dict[str, Keywords] = {
 _RECORDING_FLAGS: dict[str, Keywords] = {
     "products": {
         "type": click.Choice(["iquv", "aabb"], case_sensitive=False),
-        "help": "What its four polarisation products are. Of aabb the first two are summed. "
-        "[default: told from the data]",
+        "help": "What a recording's four polarisation products are: iquv uses the first, and aabb "
+        "sums the first two. [default: told from the data]",
     },
     "removed_dm": {
         "type": NumberRange(0, 1e5),
         "metavar": "DM",
-        "help": "The DM that was removed before it was written; 0 if it still has its sweeps. "
-        "[default: told from its refdm and the data]",
+        "help": "The DM to which a recording is already dedispersed, or 0 if it is not. "
+        "[default: told from its header's refdm and the data]",
     },
 }
 _FOR_RECORDINGS = {"For a filterbank whose header is unclear": _RECORDING_FLAGS}
@@ -310,9 +310,13 @@ _LIST_FLAGS: dict[str, Keywords] = {
         "type": NOT_NEGATIVE,
         "metavar": "SECONDS",
         "help": "Rows this close in time, and within --link-dm, are one event. "
-        "[default: 0.05, at which sub-bursts are still scored apart]",
+        "Sub-bursts are scored apart only at the default. [default: 0.05]",
     },
-    "link_dm": {"type": POSITIVE, "metavar": "DM", "help": "The same, in DM. [default: 20]"},
+    "link_dm": {
+        "type": POSITIVE,
+        "metavar": "DM",
+        "help": "Rows this close in DM, and within --link-time, are one event. [default: 20]",
+    },
 }
 _LIST_LIMITS: dict[str, Keywords] = {
     "min_snr": {
@@ -389,7 +393,7 @@ _KIND_FILTERS: dict[str, Keywords] = {
     "rescued": {
         "is_flag": True,
         "help": "Those under the search's threshold in snr1, and over it in kalman_snr. "
-        "--threshold stands in where the search's is not known.",
+        "Where the search's threshold is not known, --threshold is used.",
     },
     "hide_interference": {"is_flag": True, "help": "Leave out those flagged as interference."},
     "flag": {"metavar": "FLAG", "help": f"Those with this flag, one of: {', '.join(FLAGS)}."},
@@ -400,7 +404,10 @@ _KIND_FILTERS: dict[str, Keywords] = {
     "source": {"metavar": "NAME", "help": "Those from this source, spelt exactly."},
     "known_source": {"metavar": "NAME", "help": "Those that a catalogue gave this name, or mock."},
     "known": {"is_flag": True, "help": "Those of any known source, and mocks."},
-    "hide_known": {"is_flag": True, "help": "Leave out mocks, and known sources but repeaters."},
+    "hide_known": {
+        "is_flag": True,
+        "help": "Leave out mocks and known sources, but keep repeaters.",
+    },
     "scan": {"metavar": "ID", "help": "Those from this scan (scanId)."},
     "dataset": {"metavar": "ID", "help": "Those from this observation (datasetId)."},
     "stale": {"is_flag": True, "help": "Those scored by an older method, or with other settings."},
@@ -421,7 +428,7 @@ _RANGE_FILTERS = {
         }
         for end, spelling, extreme in (("min", "--since", "earliest"), ("max", "--until", "latest"))
     },
-    **_bounds("ra", "right ascension, refined if it has been, in degrees"),
+    **_bounds("ra", "right ascension in degrees, using the refined position if there is one"),
     **_bounds("dec", "declination, in degrees"),
 }
 _LABEL_FILTERS: dict[str, Keywords] = {

@@ -99,7 +99,7 @@ def export(
 )
 @click.option("--allow-labels", is_flag=True, help="Let the page label candidates.")
 @click.option(
-    "--user", metavar="NAME", help="Whose labels they are, at first. [default: this account's name]"
+    "--user", metavar="NAME", help="The name to give labels under. [default: this account's name]"
 )
 @click.option(
     "--known-as",

@@ -25,9 +25,7 @@ def _spool_option(help_text: str) -> options.Decorator:
 
 
 @click.command(cls=Command, examples=["rfkalman sync --store rfkalman-demo.sqlite"])
-@click.option(
-    "--parked", is_flag=True, help="Also try again the scores that the store refused before."
-)
+@click.option("--parked", is_flag=True, help="Also try again the scores that were set aside.")
 @options.settings
 def sync(parked: bool, config: Config) -> None:
     """Deliver scores that could not be stored when they were made.
@@ -87,7 +85,7 @@ def _score_spool(folder: Path, config: Config) -> None:
 @click.option(
     "--preferences",
     type=options.FILE,
-    help="A YAML file with rfpipe's named sets of preferences. [default: that of the settings]",
+    help="A YAML file with rfpipe's named sets of preferences. [default: the settings file]",
 )
 @options.settings
 def doctor(spool: Path | None, as_json: bool, preferences: Path | None, config: Config) -> int:
@@ -138,8 +136,8 @@ def prune(
 
     The candidates that --older-than and --below choose can then no longer be drawn or rescored.
     With both, a candidate must meet both, and a labelled one is never chosen. Any of them that
-    were set aside in the outbox move to its folder retired. Spectra that belong to no candidate,
-    and half-written files, are always removed.
+    were set aside in the outbox move to its subfolder "retired". Spectra that belong to no
+    candidate, and half-written files, are always removed.
     """
     from ..live.spooled import abandoned_in
     from ..outbox.outbox import Outbox

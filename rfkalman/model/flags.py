@@ -84,7 +84,7 @@ _TABLE = (
     ),
     Flag(
         "pooled_noise",
-        "There were few noise samples, so neighbouring channels shared theirs.",
+        "There were few noise spectra, so each channel's noise was estimated with its neighbours'.",
         interference=False,
     ),
     Flag(
