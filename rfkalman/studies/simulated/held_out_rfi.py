@@ -70,7 +70,9 @@ def saturation(stretch: Stretch) -> None:
     length = stretch.between(2, 20)
     start = stretch.some_time(length)
     ages = np.arange(stretch.nsamples - start - length) / stretch.rng.uniform(3, 20)
-    dip = stretch.rng.uniform(0.5, 2) * np.linspace(*stretch.rng.uniform(0.3, 1, 2), stretch.nchan)
+    depth = stretch.rng.uniform(0.5, 2)
+    at_bottom, at_top = stretch.rng.uniform(0.3, 1, 2)
+    dip = depth * np.linspace(at_bottom, at_top, stretch.nchan)
     stretch.data[start : start + length] -= dip
     stretch.data[start + length :] -= np.outer(np.exp(-ages) * np.cos(2 * ages), dip)
     blocker = stretch.some_channels(3, 10)
