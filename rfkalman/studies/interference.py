@@ -1,4 +1,8 @@
-"""Is interference turned away, and are bursts kept? Each event goes through the whole search."""
+"""Is interference turned away, and are bursts kept? Each event goes through the whole search.
+
+Interference comes from the families that the constants were tuned on, which the bound applies to,
+and from held-out ones, which are only reported. No constant may be tuned on the held-out families.
+"""
 
 from __future__ import annotations
 
@@ -19,20 +23,23 @@ from ..spectra.dedisperse import Recording, dedispersed
 from ..spectra.noise.normalise import normalised
 from .plan import Outcome, Plan
 from .simulated.bursts import KINDS, Path
+from .simulated.held_out_rfi import HELD_OUT
 from .simulated.injection import C_BAND, L_BAND, Stretch, Telescope
 from .simulated.rfi import FAMILIES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_PASSED = 0.02  # share of interference events that may be over 8 and unflagged
+MOST_PASSED = 0.02  # share of all the tuned families' events that may be over 8 and unflagged
 FEWEST_KEPT = 0.98  # share of the bursts found without the tests that must be found with them
 MOST_CHANGE = 0.02  # in their median kalman_snr
 HIGH_DMS = (100.0, 1000.0)
 LOW_DMS = (10.0, 100.0)
+ALL = "all"  # the row that sums a setting's bursts, or its tuned families
+ALL_HELD_OUT = "all held out"
 _EVENTS = 40  # of each kind, in each setting
 _QUICK_EVENTS = 2
-_ALL = "all"
+_HELD_OUT_STREAM = 1  # keeps their random numbers apart, however many tuned families there are
 _TITLES = ("setting", "event", "number", "without tests", "with tests", "share", "S/N ratio")
 
 MAX_DM = 1100.0  # that is searched: a little over the highest that is injected
@@ -79,7 +86,7 @@ class Counts(NamedTuple):
 
 
 class Row(NamedTuple):
-    """`share` is of all events for interference, and of those found without tests for bursts."""
+    """`share` is of the events that reach 8 `without` the tests, and NaN if none does."""
 
     setting: str
     event: str
@@ -108,7 +115,7 @@ def injected(setting: Setting, event: str, rng: np.random.Generator) -> tuple[St
     """A stretch of noise with one `event` in it, and the paths of its bursts."""
     stretch = Stretch(setting.telescope, rng, MAX_DM)
     if setting.dms is None:
-        FAMILIES[event](stretch)
+        (FAMILIES | HELD_OUT)[event](stretch)
         return stretch, []
     return stretch, KINDS[event](stretch, math.exp(rng.uniform(*np.log(setting.dms))))
 
@@ -137,9 +144,9 @@ def tally(setting: Setting, event: str, rng: np.random.Generator, count: int) ->
 
 
 def run(plan: Plan) -> Outcome:
-    """Count every kind of event in every setting, and hold each setting's total to the bounds."""
+    """Count every kind of event in every setting, and hold its `ALL` row to the bounds."""
     count = _QUICK_EVENTS if plan.quick else _EVENTS
-    figure = new_figure(12, 5.5)
+    figure = new_figure(12, 7)
     interference_axis, burst_axis = figure.subplots(1, 2)
     rows: list[Row] = []
     lines = []
@@ -150,16 +157,31 @@ def run(plan: Plan) -> Outcome:
             event: tally(setting, event, plan.rng(index, place), count)
             for place, event in enumerate(events)
         }
-        tallies[_ALL] = _summed(list(tallies.values()))
-        own = [_row(setting, event, counts) for event, counts in tallies.items()]
-        rows += own
-        _draw(interference_axis if setting.dms is None else burst_axis, own)
+        own = _rows(setting, tallies, ALL)
         met = _meets_bounds(setting, own[-1], plan.quick)
         passed &= met or not setting.binding
         lines.append(_in_words(setting, own[-1], met))
-    _finish(interference_axis, MOST_PASSED, "Interference over 8 and unflagged (%)")
-    _finish(burst_axis, FEWEST_KEPT, "Bursts that are still found with the tests (%)")
+        if setting.dms is None:
+            tallies = {
+                event: tally(setting, event, plan.rng(index, place, _HELD_OUT_STREAM), count)
+                for place, event in enumerate(HELD_OUT)
+            }
+            own += _rows(setting, tallies, ALL_HELD_OUT)
+            lines.append(f"{setting.name}, held-out families: {_passing_in_words(own[-1])}.")
+        rows += own
+        _draw(interference_axis if setting.dms is None else burst_axis, own)
+    # The bound on interference is a share of all events, so it has no place on this axis.
+    interference_axis.axhline(len(FAMILIES) + 0.5, color=GREY, lw=1)
+    _finish(interference_axis, "Of the interference that reaches 8, what passes unflagged (%)")
+    burst_axis.axvline(100 * FEWEST_KEPT, color=GREY, ls="--", lw=1, label="Bound on all")
+    _finish(burst_axis, "Bursts that are still found with the tests (%)")
     return Outcome(_TITLES, rows, figure, "\n".join(lines), passed)
+
+
+def _rows(setting: Setting, tallies: dict[str, Counts], total_name: str) -> list[Row]:
+    """A row for each event, and a last one for their total."""
+    total = {total_name: _summed(list(tallies.values()))}
+    return [_row(setting, event, counts) for event, counts in (tallies | total).items()]
 
 
 def _summed(tallies: list[Counts]) -> Counts:
@@ -172,8 +194,7 @@ def _summed(tallies: list[Counts]) -> Counts:
 
 
 def _row(setting: Setting, event: str, counts: Counts) -> Row:
-    whole = counts.number if setting.dms is None else counts.without
-    share = counts.with_ / whole if whole else math.nan
+    share = counts.with_ / counts.without if counts.without else math.nan
     ratio = float(np.median(counts.ratios)) if counts.ratios else "-"
     return Row(setting.name, event, counts.number, counts.without, counts.with_, share, ratio)
 
@@ -188,16 +209,25 @@ def _meets_bounds(setting: Setting, total: Row, quick: bool) -> bool:
 
 def _in_words(setting: Setting, total: Row, met: bool) -> str:
     if setting.dms is None:
-        result = (
-            f"{total.share:.1%} pass unflagged; {total.without / total.number:.0%} would untested"
-        )
-        bound = f"at most {MOST_PASSED:.0%}"
+        name = f"{setting.name}, tuned families"
+        result = _passing_in_words(total)
+        bound = f"at most {MOST_PASSED:.0%} of all {total.number} events, reaching 8 or not"
     else:
+        name = setting.name
         result = f"{total.share:.1%} of the bursts are kept"
         bound = f"at least {FEWEST_KEPT:.0%}, with their median S/N within {MOST_CHANGE:.0%}"
     if not setting.binding:
-        return f"{setting.name}: {result}."
-    return f"{setting.name}: {result}. The bound, {bound}, is {'met' if met else 'missed'}."
+        return f"{name}: {result}."
+    return f"{name}: {result}. The bound, {bound}, is {'met' if met else 'missed'}."
+
+
+def _passing_in_words(total: Row) -> str:
+    if not total.without:
+        return f"no event reaches 8 without the tests, and {total.with_} pass unflagged"
+    return (
+        f"of {total.without} events that reach 8 without the tests, "
+        f"{total.with_} ({total.share:.1%}) pass unflagged"
+    )
 
 
 def _draw(axis: Axes, rows: list[Row]) -> None:
@@ -208,8 +238,7 @@ def _draw(axis: Axes, rows: list[Row]) -> None:
     axis.plot(shares, events, marker, color=colour, mfc="none", label=rows[0].setting)
 
 
-def _finish(axis: Axes, bound: float, label: str) -> None:
-    axis.axvline(100 * bound, color=GREY, ls="--", lw=1, label="Bound on all")
+def _finish(axis: Axes, label: str) -> None:
     axis.invert_yaxis()
     axis.set_xlabel(label)
     axis.grid(axis="y", color="0.92")

@@ -106,6 +106,8 @@ def test_interference_is_turned_away_and_bursts_are_kept(monkeypatch, run, tmp_p
     rows = table(run, tmp_path, "interference", data / "bursts" / "frb180417.fil")
     totals = {row["setting"]: row for row in rows if row["event"] == "all"}
     assert len(totals) == 8
+    held_out = [row for row in rows if row["event"] == "all held out"]
+    assert [int(row["without tests"]) > 2 for row in held_out] == [True] * 3
     for noise in ("1.1-1.5 GHz", "frb180417.fil"):
         events = totals[f"interference, {noise}"]
         assert int(events["with tests"]) <= 1 < 5 < int(events["without tests"])
