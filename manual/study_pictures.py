@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from rfkalman.output.plots import BLUE, GREEN, GREY, ORANGE, RED, SKY, new_figure
 from rfkalman.studies.calibration import HIGHEST_RATIO, LOWEST_RATIO
 from rfkalman.studies.imaging import HEADLINE_TRIGGER
+from rfkalman.studies.interference import ALL, ALL_HELD_OUT
 
 Row = dict[str, str]
 
@@ -139,27 +140,33 @@ def _imaging(rows: list[Row]) -> Figure:
 
 
 def _interference(rows: list[Row]) -> Figure:
-    totals = [row for row in rows if row["event"] == "all"]
+    totals = [row for row in rows if row["event"] == ALL]
+    held_out = {row["setting"]: row for row in rows if row["event"] == ALL_HELD_OUT}
     rfi = [row for row in totals if row["setting"].startswith("interference")]
     bursts = [row for row in totals if row not in rfi]
     figure = new_figure(11.5, 3.8)
     left, right = figure.subplots(1, 2, width_ratios=(len(rfi), len(bursts)))
 
-    def percentages(column: str) -> list[float]:
-        return [100 * int(row[column]) / int(row["number"]) for row in rfi]
-
     series = {
-        "Without the tests": percentages("without tests"),
-        "With them": percentages("with tests"),
+        "Families it was tuned on": [_percent_passing(row) for row in rfi],
+        "Held-out families": [_percent_passing(held_out.get(row["setting"])) for row in rfi],
     }
     _draw_bars(left, [_noise_of(row) for row in rfi], series, [GREY, RED], digits=1)
-    left.set(title="Interference that passes 8 unflagged (%)", ylim=(0, 110))
+    left.set_title("Of interference that reaches 8, what passes (%)")
+    left.margins(y=0.3)  # room for the legend
     left.legend(ncols=2, loc="upper center", fontsize="small")
 
     groups = [f"{row['setting'].partition(',')[0]}\n{_noise_of(row)}" for row in bursts]
     _draw_bars(right, groups, {"Kept": [100 * float(row["share"]) for row in bursts]}, [BLUE], 1)
     right.set(title="Bursts that survive the tests (%)", ylim=(0, 110))
     return figure
+
+
+def _percent_passing(row: Row | None) -> float:
+    """Of the events that reach 8 without the tests. NaN, which draws no bar, if there are none."""
+    if row is None or not int(row["without tests"]):
+        return math.nan
+    return 100 * int(row["with tests"]) / int(row["without tests"])
 
 
 def _noise_of(row: Row) -> str:
