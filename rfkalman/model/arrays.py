@@ -9,3 +9,8 @@ Ints = NDArray[np.integer]
 """A numpy array of integers."""
 Bools = NDArray[np.bool_]
 Singles = NDArray[np.float32]
+
+
+def as_floats(values: np.ndarray) -> Floats:
+    """`values` as kernels take them: contiguous, and in double precision unless they are single."""
+    return np.ascontiguousarray(values, None if values.dtype == np.float32 else np.float64)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.arrays import Bools, Floats
-from ..spectra.dedisperse import Recording, dedispersed
+from ..spectra.dedisperse import Dedisperser, Recording, Span
 from ..spectra.noise.estimate import outlier_sigmas
 from ..spectra.noise.moments import moments
 from ..statistic.jit import kernel
@@ -76,8 +76,8 @@ def blocks(recording: Recording, level: Level, mask_sigma: float) -> Iterator[Bl
         if any(sample in gap and stop * level.factor <= gap.stop for gap in recording.gaps):
             continue
         rows = (stop - start) * level.fine_rows
-        dm = recording.reference_dm
-        raw = dedispersed(recording, dm, sample, rows, level.fine_factor, _STARVED_SHARE)
+        span = Span(sample, rows, level.fine_factor)
+        raw = Dedisperser(recording, recording.reference_dm).window(span, _STARVED_SHARE)
         data = np.ascontiguousarray(raw.T)
         good = _normalise(data)
         if mask_sigma:  # on clipped samples, so that a bright burst cannot mask its own channels

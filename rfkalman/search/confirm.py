@@ -11,7 +11,7 @@ from ..config import Config
 from ..model.candidate import Candidate, Record
 from ..scoring.records import records_of
 from ..sources.recordings.candidates import candidate_from
-from ..spectra.dedisperse import Recording, centred
+from ..spectra.dedisperse import Dedisperser, Recording
 from ..spectra.noise.normalise import normalised, profile_of
 from .duplicates import Pulses
 from .grid import samples_per_dm
@@ -43,7 +43,7 @@ def _candidate(recording: Recording, pulses: Pulses, index: int) -> Candidate:
     dm = recording.reference_dm + float(pulses.sweep[index]) / samples_per_dm(recording)
     factor = int(pulses.factor[index])
     width_rows = int(pulses.width[index] // factor)
-    cutout = centred(recording, dm, int(pulses.start[index]), width_rows, factor)
-    series = profile_of(normalised(cutout.waterfall))
+    cutout = Dedisperser(recording, dm).centred(int(pulses.start[index]), width_rows, factor)
+    series = profile_of(normalised(cutout.waterfall).z)
     on_pulse = series[cutout.pulse.start : cutout.pulse.start + cutout.pulse.width]
     return candidate_from(recording, dm, cutout, matched_profile(np.nan_to_num(on_pulse)))

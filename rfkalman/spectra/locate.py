@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .dedisperse import Cutout, Recording, centred, dedispersed
+from .dedisperse import Cutout, Dedisperser, Recording, Span
 from .pulse import NoSamplesError, boxcar_widths, find_pulse
 
 WIDEST_S = 0.128  # boxcars are tried up to this, or up to four times the width given
@@ -30,6 +30,7 @@ _COARSE_SLACK_ROWS = 2
 _NOISE_WIDTHS = 4  # either side of where it may lie, in widest boxcars
 # Noise offers many boxcars to choose from, so one that is wider than expected must be this clear.
 _CLEAR_SNR = 5.0
+_WIDTH_DOUBT = 1.25  # the factor by which a list's width is often out
 _MOST_FITS = 3
 _MOST_NEIGHBOURS = 3  # that are hidden
 # If there is no clear pulse at the time given, one this near will do, as a list's MJDs are rounded.
@@ -62,10 +63,13 @@ class _Series:
     A time in it may be out by so many samples of `doubt`.
     """
 
-    recording: Recording
-    dm: float
+    dedisperser: Dedisperser
     doubt: int
     hidden: list[Boxcar] = field(default_factory=list)
+
+    @property
+    def recording(self) -> Recording:
+        return self.dedisperser.recording
 
 
 def cut_out(
@@ -95,37 +99,61 @@ def cut_out(
         If there are no usable samples there.
     """
     affordable = _MOST_DOUBT_VALUES // len(recording.freqs_mhz)
-    series = _Series(recording, dm, min(math.ceil(within_s / recording.sample_s), affordable))
+    doubt = min(math.ceil(within_s / recording.sample_s), affordable)
+    series = _Series(Dedisperser(recording, dm), doubt)
     samples = [round(time_s / recording.sample_s) for time_s in times_s]
     if width:
         best = _brightest(each for sample in samples for each in _of_width(series, sample, width))
     else:
         best = _own_pulse(series, samples, hint)
-    return centred(recording, dm, best.sample, best.rows, best.factor)
+    return series.dedisperser.centred(best.sample, best.rows, best.factor)
 
 
-class _Window:
-    """The dedispersed rows around `sample`, enough to try boxcars up to `widest` rows wide."""
+class _Trial(NamedTuple):
+    """Boxcars of these `widths` in rows, which reach to within `slack` rows of a `sample`."""
 
-    def __init__(self, series: _Series, sample: int, factor: int, widest: int, slack: int) -> None:
-        reach = slack + _NOISE_WIDTHS * max(widest, _WIDEST_ROWS)
-        self._factor = factor
-        self._mask_sigma = series.recording.mask_sigma
-        self._start = (sample // factor - reach) * factor
-        self._near = (reach - slack, reach + slack)
-        self._rows = dedispersed(series.recording, series.dm, self._start, 2 * reach, factor)
-        row_starts = self._start + factor * np.arange(2 * reach)
-        for pulse in series.hidden:
-            wings = pulse.samples // 2
-            first = pulse.sample - wings
-            stop = pulse.sample + pulse.samples + wings
-            self._rows[(row_starts + factor > first) & (row_starts < stop)] = np.nan
+    sample: int
+    factor: int
+    widths: list[int]
+    widest: int
+    slack: int
 
-    def best(self, widths: list[int]) -> Boxcar:
-        """The best of the boxcars that reach to within `slack` rows of the middle."""
-        found = find_pulse(self._rows, widths, self._near, self._mask_sigma)
-        sample = self._start + found.start * self._factor
-        return Boxcar(found.snr, sample, found.width, self._factor)
+    @property
+    def span(self) -> Span:
+        """Enough rows around them to measure the noise."""
+        reach = self.slack + _NOISE_WIDTHS * max(self.widest, _WIDEST_ROWS)
+        return _span_around(self.sample, reach, self.factor)
+
+
+def _span_around(sample: int, reach: int, factor: int) -> Span:
+    return Span((sample // factor - reach) * factor, 2 * reach, factor)
+
+
+def _best(series: _Series, trial: _Trial) -> Boxcar:
+    start, count, factor = trial.span
+    rows = series.dedisperser.window(trial.span)
+    row_starts = start + factor * np.arange(count)
+    for pulse in series.hidden:
+        wings = pulse.samples // 2
+        first = pulse.sample - wings
+        stop = pulse.sample + pulse.samples + wings
+        rows[(row_starts + factor > first) & (row_starts < stop)] = np.nan
+    near = (count // 2 - trial.slack, count // 2 + trial.slack)
+    found = find_pulse(rows, trial.widths, near, series.recording.mask_sigma)
+    return Boxcar(found.snr, start + found.start * factor, found.width, factor)
+
+
+def _read_once(series: _Series, trials: list[_Trial], expected: int) -> None:
+    """Dedisperse the `trials` together with the cut-out of a pulse of about the `expected` width.
+
+    The rows are as fine as any that such a pulse needs, so a fit of it reads nothing again either.
+    """
+    factor = _factor_for(round(expected / _WIDTH_DOUBT))
+    rows = math.ceil(_WIDTH_DOUBT * expected / factor)
+    reach = series.dedisperser.side_rows(rows) + 3 * rows + _WIDEST_ROWS + series.doubt // factor
+    cutout = _span_around(trials[0].sample, reach, factor)
+    spans = [trial.span for trial in trials if not cutout.holds(trial.span)]
+    series.dedisperser.prepare([cutout, *spans])
 
 
 def _of_width(series: _Series, sample: int, width: int) -> Iterator[Boxcar]:
@@ -133,8 +161,10 @@ def _of_width(series: _Series, sample: int, width: int) -> Iterator[Boxcar]:
     factor = _factor_for(width)
     rows = round(width / factor)
     slack = max(_FINE_SLACK_ROWS, 2 * width // factor) + series.doubt // factor
+    trial = _Trial(sample, factor, [rows], rows, slack)
+    _read_once(series, [trial], width)
     with suppress(NoSamplesError):
-        yield _Window(series, sample, factor, rows, slack).best([rows])
+        yield _best(series, trial)
 
 
 def _own_pulse(series: _Series, samples: list[int], hint: int) -> Boxcar:
@@ -172,6 +202,8 @@ def _brightest(boxcars: Iterable[Boxcar]) -> Boxcar:
 def _best_of_each_scale(series: _Series, sample: int, hint: int) -> Iterator[Boxcar]:
     """The best boxcar of single samples, of sums of 8, and so on, if it is worth considering."""
     widest = _widest(series.recording, hint)
+    trials = []
+    needed_snrs = []
     factor = 1
     narrowest = 0  # of the widths that are this scale's, in samples
     while narrowest < widest:
@@ -181,12 +213,15 @@ def _best_of_each_scale(series: _Series, sample: int, hint: int) -> Iterator[Box
         if is_expected:
             slack = max(slack, 2 * hint // factor)
         slack += series.doubt // factor
-        with suppress(NoSamplesError):
-            found = _Window(series, sample, factor, rows, slack).best(boxcar_widths(rows))
-            if is_expected or found.snr >= _CLEAR_SNR:
-                yield found
+        trials.append(_Trial(sample, factor, boxcar_widths(rows), rows, slack))
+        needed_snrs.append(-math.inf if is_expected else _CLEAR_SNR)
         narrowest = _WIDEST_ROWS * factor
         factor *= _SCALE_STEP
+    _read_once(series, trials, hint)
+    for trial, needed_snr in zip(trials, needed_snrs, strict=True):
+        with suppress(NoSamplesError):
+            if (found := _best(series, trial)).snr >= needed_snr:
+                yield found
 
 
 def _fitted(series: _Series, boxcar: Boxcar) -> Boxcar:
@@ -198,7 +233,7 @@ def _fitted(series: _Series, boxcar: Boxcar) -> Boxcar:
         middle = boxcar.sample + boxcar.samples // 2
         slack = boxcar.samples // (2 * factor)
         try:
-            fitted = _Window(series, middle, factor, rows, slack).best(boxcar_widths(rows))
+            fitted = _best(series, _Trial(middle, factor, boxcar_widths(rows), rows, slack))
         except NoSamplesError:
             break
         if fitted._replace(snr=boxcar.snr) == boxcar:

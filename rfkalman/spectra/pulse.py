@@ -11,7 +11,6 @@ from ..model.arrays import Bools, Floats
 from ..model.method import MASK_SIGMA
 from .noise.emission import floor_of
 from .noise.estimate import outlier_sigmas, robust_sigmas
-from .noise.moments import moments
 from .noise.normalise import levelled, normalised, profile_of
 
 FEWEST_SAMPLES = 16  # that a waterfall needs, to measure its noise
@@ -63,7 +62,7 @@ def find_pulse(
     NoSamplesError
         If no boxcar there has all its samples.
     """
-    z = normalised(waterfall)
+    z = normalised(waterfall).z
     profile = profile_of(z)
     first = _best_boxcar(robust_sigmas(profile), np.isfinite(profile), widths, within)
     # Again without the pulse in the channels' statistics, and without channels of interference.
@@ -73,10 +72,8 @@ def find_pulse(
     off[max(first.start - first.width, 0) : first.start + 2 * first.width] = False
     if off.sum() < FEWEST_SAMPLES // 2:
         return first
-    z = levelled(normalised(waterfall, off), off, rows).z
-    if mask_sigma:
-        z[:, outlier_sigmas(moments(z[off])) > mask_sigma] = np.nan
-    profile = profile_of(z)
+    z, noise, _ = levelled(normalised(waterfall, off), off, rows)
+    profile = profile_of(z, outlier_sigmas(noise) <= (mask_sigma or np.inf))
     is_mostly_burst = floor is not None and 2 * floor.sum() < np.isfinite(profile).sum()
     return _best_boxcar(
         robust_sigmas(profile, off if is_mostly_burst else None),
@@ -89,21 +86,18 @@ def find_pulse(
 def _best_boxcar(
     sigmas: Floats, is_recorded: Bools, widths: list[int], within: tuple[float, float] | None
 ) -> Pulse:
-    sums = np.concatenate(([0.0], np.cumsum(sigmas)))
-    gaps = np.concatenate(([0], np.cumsum(~is_recorded)))
     earliest, latest = (0, len(sigmas)) if within is None else within
-    best = None
-    for width in widths:
-        first = max(math.ceil(earliest) - width + 1, 0)
-        last = min(math.floor(latest), len(sigmas) - width)
-        starts = np.arange(first, last + 1)
-        starts = starts[gaps[starts + width] == gaps[starts]]
-        if len(starts):
-            snrs = (sums[starts + width] - sums[starts]) / math.sqrt(width)
-            if best is None or snrs.max() > best.snr:
-                best = Pulse(int(starts[snrs.argmax()]), width, float(snrs.max()))
-    if best is None:
+    sizes = np.array(widths)[:, None]
+    first = max(math.ceil(earliest) - max(widths) + 1, 0)
+    starts = np.arange(first, min(math.floor(latest) + 1, len(sigmas)))
+    stops = np.minimum(starts + sizes, len(sigmas))
+    sums = np.concatenate(([0.0], np.cumsum(sigmas)))
+    counts = np.concatenate(([0], np.cumsum(is_recorded)))
+    is_allowed = (counts[stops] - counts[starts] == sizes) & (stops > math.ceil(earliest))
+    if not is_allowed.any():
         raise NoSamplesError(
             "there are no usable samples at that time: all are flagged, constant or missing"
         )
-    return best
+    snrs = np.where(is_allowed, (sums[stops] - sums[starts]) / np.sqrt(sizes), -np.inf)
+    size, place = np.unravel_index(snrs.argmax(), snrs.shape)
+    return Pulse(int(starts[place]), widths[size], float(snrs[size, place]))

@@ -47,7 +47,7 @@ def with_vicinity(
     band = band_of(burst)
     edges = _edges(len(live), *np.searchsorted(live, [band.start, band.stop]))
     first = max(min(pulse.start + len(pulse) // 2 - _ROWS // 2, len(z) - _ROWS), 0)
-    image = _grouped(z[first : first + _ROWS], live, edges)
+    image = _grouped(np.ascontiguousarray(z[first : first + _ROWS], float), live, edges)
     # Noise that is shared between channels or between samples adds up faster than white noise.
     shared = 1 + 2 * burst.noise.correlation
     if not imaged:  # `z` had unit noise sample by sample, so this is what a boxcar's sum adds
@@ -107,22 +107,7 @@ def thumbnail(rows: Floats, peak: float, row_ms: float) -> Waterfall:
         The time from one row to the next; NaN if it is not known.
     """
     start = max(min(int(peak) - _PIXELS // 2, len(rows) - _PIXELS), 0)
-    image = _averaged(rows[start : start + _PIXELS], min(rows.shape[1], _PIXELS))
+    shown = np.ascontiguousarray(rows[start : start + _PIXELS], float)
+    edges = np.arange((pixels := min(rows.shape[1], _PIXELS)) + 1) * rows.shape[1] // pixels
+    image = _grouped(shown, np.arange(rows.shape[1]), edges)
     return Waterfall(image, (start + np.arange(len(image)) - peak) * row_ms)
-
-
-@kernel
-def _averaged(rows: Floats, pixels: int) -> Floats:
-    image = np.empty((len(rows), pixels))
-    for pixel in range(pixels):
-        first = pixel * rows.shape[1] // pixels
-        stop = (pixel + 1) * rows.shape[1] // pixels
-        for row in range(len(rows)):
-            total = 0.0
-            count = 0.0
-            for i in range(first, stop):
-                if abs(rows[row, i]) < np.inf:
-                    total += rows[row, i]
-                    count += 1
-            image[row, pixel] = total / np.sqrt(count)
-    return image

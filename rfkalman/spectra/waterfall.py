@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.arrays import Bools, Floats, Ints
+from ..model.arrays import Bools, Floats, Ints, Singles
 from ..model.burst import Beam, Burst
 from ..model.method import MASK_SIGMA
+from ..statistic.jit import kernel
 from .fit.beam import with_beam
 from .noise.emission import floor_of
 from .noise.estimate import estimate, off_pulse
@@ -68,31 +69,30 @@ def cut_burst(
     else:
         weights = shape / math.sqrt(shape @ shape)
 
-    z = normalised(window)
+    z = normalised(window).z
     floor = floor_of(z, on)
     stretches = _usual_stretches(z, on, weights)
     on_floor = _better_stretches(z, on, floor.rows, stretches)
     stretches = _nearest(stretches if on_floor is None else on_floor, on)
     off = np.zeros(len(window), dtype=bool)
     off[stretches] = True
-    z = normalised(window, off)
-    if thinned := independent_channels(z[off], freqs_mhz):
-        z = z.take(thinned.channels, axis=1)
+    in_sigmas = normalised(window, off)
+    if thinned := independent_channels(in_sigmas.z, off, freqs_mhz):
+        in_sigmas = normalised(window.take(thinned.channels, axis=1), off)
         freqs_mhz = thinned.freqs_mhz
         lags = lags[thinned.channels]
-    z, level_dof = levelled(z, off, on)
+    z, off_moments, level_dof = levelled(in_sigmas, off, on)
     spectrum = weights @ z[on]
-    samples = np.isfinite(z[off]).sum(axis=0)
     place = int(np.count_nonzero(stretches[:, 0] < on.start))
     burst = estimate(
         spectrum,
-        weights @ z[stretches],
+        _summed(z, stretches, weights),
         freqs_mhz,
         place=place,
-        scaled_by=samples,
+        scaled_by=off_moments.counts,
         mask_sigma=mask_sigma,
     )
-    snr, scatter = _snr(profile_of(z[:, np.isfinite(spectrum)]), on, stretches)
+    snr, scatter = _snr(profile_of(z, np.isfinite(spectrum)), on, stretches)
     noise = replace(burst.noise, level_dof=level_dof * width * _SELF_CORRECTING)
     count = max(int(off.sum()), _FEWEST_OFF_SAMPLES)
     thermal = math.sqrt((count - 1) / (count - 3))  # dividing by an estimate gives Student's t
@@ -122,7 +122,7 @@ def _usual_stretches(z: Floats, pulse: slice, weights: Floats) -> Ints:
     """The rows (nstretches, width) of the clear stretches that are in step with the `pulse`."""
     before, skipped = divmod(pulse.start, len(weights))
     rows = _whole_stretches(np.arange(skipped, len(z)), len(weights))
-    return rows[off_pulse(profile_of(weights @ z[rows]), before)]
+    return rows[off_pulse(profile_of(_summed(z, rows, weights)), before)]
 
 
 def _better_stretches(z: Floats, pulse: slice, floor: Bools | None, usual: Ints) -> Ints | None:
@@ -146,6 +146,19 @@ def _nearest(stretches: Ints, pulse: slice) -> Ints:
         return stretches[:0]
     by_distance = np.argsort(np.abs(stretches[:, 0] - pulse.start), kind="stable")
     return stretches[np.sort(by_distance[:_MOST_NEIGHBOURS])]
+
+
+@kernel
+def _summed(z: Singles, stretches: Ints, weights: Floats) -> Singles:
+    """The weighted sum of each stretch's rows."""
+    spectra = np.zeros((len(stretches), z.shape[1]), np.float32)
+    for k in range(len(stretches)):
+        for place in range(len(weights)):
+            row = stretches[k, place]
+            weight = np.float32(weights[place])
+            for i in range(z.shape[1]):
+                spectra[k, i] += weight * z[row, i]
+    return spectra
 
 
 def _whole_stretches(rows: Ints, width: int) -> Ints:

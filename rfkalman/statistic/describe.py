@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Floats, Ints
-from .jit import kernel
+from .jit import inner, kernel
 
 _WIDTH_STEP = 1.1  # ratio of one trial bandwidth to the next
 _PART_COST = 4.0  # in S/N²: what part of the band must gain over all of it, so that flat stays flat
@@ -39,7 +39,7 @@ def brightest_band(z: Floats, weights: Floats | None = None, narrowest: int = 1)
     `z` is the spectrum in σ, whose channels count equally unless they have `weights`.
     """
     weights = np.ones(len(z)) if weights is None else weights
-    return Band(*_brightest_band(z, weights, narrowest))
+    return Band(*_brightest_band(np.ascontiguousarray(z, float), weights, narrowest))
 
 
 @kernel
@@ -57,7 +57,12 @@ def _brightest_band(z: Floats, weights: Floats, narrowest: int) -> tuple[int, in
     width = narrowest
     while width < nchan:
         cost = _cost(nchan, width)
+        leads = False  # which is rare, and is found much sooner in a loop that has no branch
         for first in range(nchan - width + 1):
+            total = sums[np.uintp(first + width)] - sums[first]
+            variance = variances[np.uintp(first + width)] - variances[first]
+            leads |= total * abs(total) > (merit + cost) * variance
+        for first in range(nchan - width + 1 if leads else 0):
             total = sums[first + width] - sums[first]
             variance = variances[first + width] - variances[first]
             if total > 0 and total * total > (merit + cost) * variance > 0:
@@ -67,15 +72,15 @@ def _brightest_band(z: Floats, weights: Floats, narrowest: int) -> tuple[int, in
         width = max(width + 1, int(width * _WIDTH_STEP))
     if stop - start < nchan:  # each edge now goes to its best channel
         for first in range(stop - narrowest + 1):
-            trial = _power(sums, variances, first, stop) - _cost(nchan, stop - first)
-            if trial > merit:
+            power = _power(sums, variances, first, stop)
+            if power - _PART_COST > merit and power - _cost(nchan, stop - first) > merit:
                 start = first
-                merit = trial
+                merit = power - _cost(nchan, stop - first)
         for end in range(start + narrowest, nchan + 1):
-            trial = _power(sums, variances, start, end) - _cost(nchan, end - start)
-            if trial > merit:
+            power = _power(sums, variances, start, end)
+            if power - _PART_COST > merit and power - _cost(nchan, end - start) > merit:
                 stop = end
-                merit = trial
+                merit = power - _cost(nchan, end - start)
     while stop - start > 1 and variances[start + 1] == variances[start]:
         start += 1
     while stop - start > 1 and variances[stop - 1] == variances[stop]:
@@ -83,13 +88,13 @@ def _brightest_band(z: Floats, weights: Floats, narrowest: int) -> tuple[int, in
     return start, stop, math.sqrt(_power(sums, variances, start, stop)), merit
 
 
-@kernel
+@inner
 def _power(sums: Floats, variances: Floats, start: int, stop: int) -> float:
     variance = variances[stop] - variances[start]
     return max(sums[stop] - sums[start], 0.0) ** 2 / variance if variance > 0 else 0.0
 
 
-@kernel
+@inner
 def _cost(nchan: int, width: int) -> float:
     return _PART_COST + 2 * math.log(nchan / width)
 
@@ -124,7 +129,7 @@ def _likeliest_walk(flux: Floats, sigma: Floats, steps: Floats) -> Floats:
     return smooth(flux, sigma, steps, best_q)
 
 
-@kernel
+@inner
 def _log_likelihood(flux: Floats, sigma: Floats, steps: Floats, q: float) -> float:
     """Of a walk with a free starting level, from the filter's innovations, but for a constant."""
     estimate = flux[0]

@@ -28,6 +28,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 
 IS_COMPILING = not numba.config.DISABLE_JIT
 INSTALL = Path(__file__).absolute().parents[1]
@@ -62,6 +63,14 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     if not numba.config.CACHE_DIR and cache_folder() != INSTALL:
         _read_installs_cache(compiled, function)
     return compiled
+
+
+def inner(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Decorate a `function` that only kernels call. It is compiled as a part of each of them.
+
+    It needs no way in from Python and no cache of its own, which saves much of the time to compile.
+    """
+    return register_jitable(**_OPTIONS)(function) if IS_COMPILING else function
 
 
 @cache

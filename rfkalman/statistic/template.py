@@ -112,14 +112,15 @@ def matched(data: Data, weights: Floats, place: Peak) -> Match:
         peak = place.time + data.lags[c] + place.sweep * data.levers[c] - 0.5
         zp = zt = zs = pp = pt = ps = tt = ts = ss = total_p = total_t = total_s = 0.0
         for row in range(max(math.ceil(peak - reach), 0), min(math.floor(peak + reach) + 1, ntime)):
-            z = data.z[c, row]
+            z = data.z[c, np.uintp(row)]
             if abs(z) < np.inf:
-                position = max(row - peak + reach, 0.0) / step
-                k = min(int(position), len(table) - 2)
-                part = position - k
-                p = table[k, 0] + part * (table[k + 1, 0] - table[k, 0])
-                t = table[k, 1] + part * (table[k + 1, 1] - table[k, 1])
-                s = table[k, 2] + part * (table[k + 1, 2] - table[k, 2])
+                position = max(row - peak + reach, 0.0) * (1 / step)
+                node = min(int(position), len(table) - 2)
+                part = position - node
+                k, following = np.uintp(node), np.uintp(node + 1)
+                p = table[k, 0] + part * (table[following, 0] - table[k, 0])
+                t = table[k, 1] + part * (table[following, 1] - table[k, 1])
+                s = table[k, 2] + part * (table[following, 2] - table[k, 2])
                 zp += z * p
                 zt += z * t
                 zs += z * s

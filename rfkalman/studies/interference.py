@@ -297,7 +297,7 @@ def _is_on(path: Path, document: Document, telescope: Telescope) -> bool:
 def telescope_of(recording: Recording, rng: np.random.Generator) -> Telescope:
     """A real recording's set-up and noise, less any event that would be found in it unflagged."""
     count = min(recording.nsamples, _REAL_VALUES // len(recording.freqs_mhz))
-    noise = normalised(dedispersed(recording, recording.reference_dm, 0, count))
+    noise = normalised(dedispersed(recording, recording.reference_dm, 0, count)).z
     noise = noise[np.isfinite(noise).any(axis=1)].astype(np.float32)
     telescope = Telescope(recording.name, recording.freqs_mhz, recording.sample_s, noise)
     channels = np.arange(noise.shape[1])

@@ -141,7 +141,7 @@ def test_ordinary_bursts_and_noise_are_not_flagged(rng):
 def test_a_baseline_that_rises_and_stays_high_is_no_burst_on_a_floor(rng, drift):
     level = 1.0 * drift(np.linspace(0, 1, 600))
     z = rng.standard_normal((600, 64)) + (level / level.std())[:, None]
-    assert floor_of(normalised(z), slice(520, 595)).rows is None
+    assert floor_of(normalised(z).z, slice(520, 595)).rows is None
 
 
 def test_components_that_drift_down_the_band_are_not_each_others_noise(rng):

@@ -4,7 +4,7 @@ from scipy import stats
 
 from rfkalman.config import ScoringConfig
 from rfkalman.scoring.assessment import assess
-from rfkalman.spectra.dedisperse import Recording, dedispersed
+from rfkalman.spectra.dedisperse import Dedisperser, Recording, Span
 from rfkalman.spectra.noise.correlation import decorrelated
 from rfkalman.spectra.noise.estimate import off_pulse
 from rfkalman.spectra.noise.moments import detrended, local_median, moments
@@ -107,5 +107,6 @@ def test_dedispersion_equals_a_plain_loop_and_reads_only_what_it_needs(rng, dm, 
         for i, delay in enumerate(recording.delays(dm))
     ]
     expected = np.transpose(columns).reshape(50, factor, 16).sum(axis=1)
-    np.testing.assert_allclose(dedispersed(recording, dm, start, 50, factor), expected, atol=1e-5)
+    window = Dedisperser(recording, dm).window(Span(start, 50, factor))
+    np.testing.assert_allclose(window, expected, atol=1e-5)
     assert sum(reads) <= 50 * factor + np.ptp(recording.delays(dm))

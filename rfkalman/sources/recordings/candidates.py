@@ -15,7 +15,7 @@ from ...model.candidate import ORIGIN, RECORDING, Candidate, Document
 from ...model.flags import SWEEP_LOST
 from ...model.physics import SECONDS_PER_DAY
 from ...model.statuses import TOO_FEW_CHANNELS
-from ...spectra.dedisperse import Cutout, Recording, centred, dedispersed
+from ...spectra.dedisperse import Cutout, Dedisperser, Recording, Span
 from ...spectra.locate import STRETCHES, cut_out
 from ...spectra.pulse import NoSamplesError, find_pulse
 from ...spectra.vicinity import band_of
@@ -183,10 +183,11 @@ def candidate_from(
 
 
 def _brightest(recording: Recording, dm: float, width: int | None) -> Candidate:
-    waterfall = dedispersed(recording, dm, 0, recording.nsamples)
+    dedisperser = Dedisperser(recording, dm)
+    waterfall = dedisperser.window(Span(0, recording.nsamples))
     widths = trial_widths(recording.nsamples, width, recording.sample_s)
     pulse = find_pulse(waterfall, widths, None, recording.mask_sigma)
-    return candidate_from(recording, dm, centred(recording, dm, pulse.start, pulse.width))
+    return candidate_from(recording, dm, dedisperser.centred(pulse.start, pulse.width))
 
 
 def _fields(recording: Recording, dm: float, sample: int) -> Document:
@@ -231,12 +232,12 @@ def _origin(recording: Recording, dm: float, sample: int) -> str:
 
 def _identity(recording: Recording) -> str | None:
     """A hash of its first spectra, which tells it from other beams unless those are blank."""
-    spectra = recording.read(0, min(2, recording.nsamples))
+    spectra = recording.spectra(0, min(2, recording.nsamples))
     return _digest(spectra) if (spectra[0] - spectra[-1] > 0).any() else None
 
 
 def _hash_of(recording: Recording, samples: list[int]) -> str:
-    return _digest(np.array([recording.read(sample, 1) for sample in samples]))
+    return _digest(np.array([recording.spectra(sample, 1) for sample in samples]))
 
 
 def _digest(spectra: Floats) -> str:

@@ -45,7 +45,7 @@ def check_digitising(recording: Recording) -> None:
     count = max(_TESTED_VALUES // len(recording.freqs_mhz), _FEWEST_TESTED)
     count = min(count, _MOST_TESTED, recording.nsamples)
     last = recording.nsamples - count
-    if all(_is_starved(recording.read(first, count)) for first in {0, last // 2, last}):
+    if all(_is_starved(recording.spectra(first, count)) for first in {0, last // 2, last}):
         raise SourceError(
             f"the recording has over {_REFUSED_SHARE:.0%} of its samples at one level, so its "
             "noise is too weak for its digitiser to be measured; check the levels that it was "

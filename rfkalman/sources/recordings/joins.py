@@ -42,7 +42,10 @@ class RecordedStretch(NamedTuple):
 def spliced(recording: Recording, stretches: Sequence[RecordedStretch]) -> Recording:
     """`recording` with its samples in these places, which are in order, and NaN between them."""
 
-    def read(first: int, count: int) -> Floats:
+    def read(first: int, count: int) -> np.ndarray:
+        for samples, read_own, skipped in stretches:
+            if samples.start <= first and first + count <= samples.stop:
+                return read_own(first - samples.start + skipped, count)
         spectra = np.full((count, len(recording.freqs_mhz)), np.nan, dtype=np.float32)
         for samples, read_own, skipped in stretches:
             start = max(first, samples.start)
@@ -175,9 +178,9 @@ def _scaling(before: Recording, so_far: _Scaling, after: Recording) -> _Scaling:
     count = min(_MOST_SAMPLES, affordable, before.nsamples // 2, after.nsamples // 2)
     if count < _FEWEST_SAMPLES:
         return so_far
-    end = before.read(before.nsamples - 2 * count, 2 * count)
+    end = before.spectra(before.nsamples - 2 * count, 2 * count)
     earlier, last = map(_Level.of, np.split(end, 2))
-    first, later = map(_Level.of, np.split(after.read(0, 2 * count), 2))
+    first, later = map(_Level.of, np.split(after.spectra(0, 2 * count), 2))
     usual = max(earlier.step_to(last), first.step_to(later))
     if last.step_to(first) < max(_SMALLEST_STEP, _TIMES_USUAL * usual):
         return so_far

@@ -1,11 +1,14 @@
-"""Decoding the raw bytes of a recording's samples."""
+"""Reading and decoding the raw bytes of a recording's samples."""
 
 from __future__ import annotations
+
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...model.arrays import Bools
+from ..base import TruncatedError
 
 SAMPLE_BITS = (1, 2, 4, 8, 16, 32)
 
@@ -18,6 +21,16 @@ _FEWEST_TEST_SPECTRA = 8
 _CLEARLY_SMALLER = 0.8
 _MANY_NEGATIVE = 0.05
 _FEWEST_NEGATIVE = 8
+
+
+def read_spectra(path: Path, offset: int, count: int, spectrum_bytes: int) -> NDArray[np.uint8]:
+    """The bytes of `count` spectra from `offset`, as (count, spectrum_bytes)."""
+    raw = np.empty((count, spectrum_bytes), np.uint8)
+    with path.open("rb") as file:
+        file.seek(offset)
+        if file.readinto(raw.data) < raw.size:
+            raise TruncatedError("it has become shorter since it was opened")
+    return raw
 
 
 def unpack_bits(
@@ -56,7 +69,9 @@ def blank(raw: NDArray[np.uint8]) -> Bools:
     nspectra, nbytes = raw.shape
     if nbytes < _FEWEST_BLANK_BYTES:
         return np.zeros(nspectra, dtype=bool)
-    return np.asarray(~raw.any(axis=1))
+    is_blank = raw[:, nbytes // 2] == 0  # which spares reading the rest of nearly all
+    is_blank[is_blank] = raw[is_blank].max(axis=1) == 0
+    return is_blank
 
 
 def is_signed(spectra: np.ndarray, declared: bool) -> bool:

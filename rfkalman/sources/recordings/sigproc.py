@@ -21,7 +21,7 @@ from ..units import in_mhz, sigproc_position
 from .candidates import requested
 from .checks import ascending, checked
 from .products import possible_products, summed_count
-from .samples import SAMPLE_BITS, blank, is_signed, places_to_test, unpack_bits
+from .samples import SAMPLE_BITS, blank, is_signed, places_to_test, read_spectra, unpack_bits
 
 logger = logger_of(__name__)
 
@@ -81,9 +81,7 @@ def open_recording(path: Path, products: str | None = None) -> Recording:
         _warn_of_key(path, key)
 
     def read_raw(first: int, count: int) -> NDArray[np.uint8]:
-        offset = start + first * spectrum_bytes
-        raw = np.fromfile(path, np.uint8, count * spectrum_bytes, offset=offset)
-        return raw.reshape(count, spectrum_bytes)
+        return read_spectra(path, start + first * spectrum_bytes, count, spectrum_bytes)
 
     def products_in(raw: NDArray[np.uint8], signed: bool) -> np.ndarray:
         return _decoded(raw, header, signed).reshape(len(raw), npol, header.nchans)
@@ -97,14 +95,18 @@ def open_recording(path: Path, products: str | None = None) -> Recording:
             signed = is_signed(products_in(tested, False)[:, 0], header.signed != 0)
         possible = possible_products(products_in(tested, signed), products)
 
-    def read_samples(first: int, count: int) -> Floats:
+    def read_samples(first: int, count: int) -> np.ndarray:
         raw = read_raw(first, count)
-        values = products_in(raw, signed)[:, :, order]
-        total = values[:, 0].astype(np.float32, order="C")
+        values = products_in(raw, signed)
+        is_blank = blank(raw)
+        total = values[:, 0]
         if summed_count(npol, possible) == 2:
-            total += values[:, 1]
-        total[blank(raw)] = np.nan
-        return total
+            total = np.add(total, values[:, 1], dtype=np.float32)
+        elif total.itemsize > 1 or is_blank.any():
+            total = total.astype(np.float32, copy=False)
+        if is_blank.any():
+            total[is_blank] = np.nan
+        return total[:, order]
 
     ra_deg, dec_deg = sigproc_position(header.src_raj, header.src_dej)
     recording = Recording(

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...errors import SourceError
 from ...model.arrays import Floats
-from .samples import blank, unpack_bits
+from .samples import blank, read_spectra, unpack_bits
 
 _TOLERANCE_ROWS = 0.25
 _MOST_DROPPED_PER_KEPT = 100  # a column that implies more is taken for junk
@@ -64,12 +64,13 @@ class SubintTable:
         Either way it comes as (npol, nchan). It is filled with `default` if the column is missing.
         """
         if name not in self.columns:
-            return np.full((self.npol, self.nchan), default)
+            return np.full((self.npol, self.nchan), default, np.float32)
         column = self.columns[name]
         count = column.dtype.itemsize // column.dtype.base.itemsize
         if count not in (self.nchan, self.nchan * self.npol):
             raise SourceError(f"its {name} has {count} values for {self.nchan} channels")
         values = np.fromfile(self.path, column.dtype.base, count, offset=self._offset(row, column))
+        values = values.astype(values.dtype.newbyteorder("="))
         return np.broadcast_to(values.reshape(-1, self.nchan), (self.npol, self.nchan))
 
     def intensity(self, first: int, count: int, channels: slice) -> Floats:
@@ -92,16 +93,15 @@ class SubintTable:
         while done < count:
             row, skipped = divmod(first + done, self.per_row)
             size = min(self.per_row - skipped, count - done)
-            spectra[done : done + size] = self._row_intensity(row, skipped, size)[:, channels]
+            self._fill(spectra[done : done + size], row, skipped)
             done += size
-        return spectra
+        return spectra[:, channels]
 
     def raw(self, row: int, first: int, count: int) -> NDArray[np.uint8]:
         """The bytes of some of one row's spectra, as (count, nbytes)."""
         spectrum_bytes = self.nchan * self.npol * self.nbits // 8
         offset = self._offset(row, self.columns["DATA"]) + first * spectrum_bytes
-        raw = np.fromfile(self.path, np.uint8, count * spectrum_bytes, offset=offset)
-        return raw.reshape(count, spectrum_bytes)
+        return read_spectra(self.path, offset, count, spectrum_bytes)
 
     def middle_s(self, row: int) -> float:
         """A row's ``OFFS_SUB``, its middle from the observation's start; NaN if there is none."""
@@ -115,20 +115,23 @@ class SubintTable:
         weights = self.cell(0, "DAT_WTS", 1.0)[0]
         return np.where(weights > 0, weights, 1.0)
 
-    def _row_intensity(self, row: int, first: int, count: int) -> Floats:
-        raw = self.raw(row, first, count)
-        summed = slice(self.summed_pols)
-        values = self._decoded(raw).reshape(count, self.npol, self.nchan)
-        scaled = values[:, summed].astype(np.float32)
+    def _fill(self, spectra: Floats, row: int, first: int) -> None:
+        """Put a row's total intensity in `spectra`, from its spectrum `first` on."""
+        raw = self.raw(row, first, len(spectra))
+        values = self._decoded(raw).reshape(len(spectra), self.npol, self.nchan)
+        scales, offsets = self.cell(row, "DAT_SCL", 1.0), self.cell(row, "DAT_OFFS", 0.0)
         # A weight that changed by row would put steps in the baseline, so later rows only flag.
         weights = np.where(self.cell(row, "DAT_WTS", 1.0)[0] > 0, self._first_weights, np.nan)
         with np.errstate(all="ignore"):
-            scaled -= self.zero
-            scaled *= self.cell(row, "DAT_SCL", 1.0)[summed]
-            scaled += self.cell(row, "DAT_OFFS", 0.0)[summed]
-            total = scaled.sum(axis=1) * weights.astype(np.float32)
-        total[blank(raw)] = np.nan
-        return total
+            for pol in range(min(self.summed_pols, self.npol)):
+                scaled = np.empty_like(spectra) if pol else spectra
+                np.subtract(values[:, pol], self.zero, out=scaled, dtype=np.float32)
+                scaled *= scales[pol]
+                scaled += offsets[pol]
+                if pol:
+                    spectra += scaled
+            spectra *= weights.astype(np.float32)
+        spectra[blank(raw)] = np.nan
 
     def _decoded(self, raw: NDArray[np.uint8]) -> np.ndarray:
         if self.nbits < 8:

@@ -73,7 +73,7 @@ def _data_of(beam: Beam, rows: slice, live: Bools) -> Data:
         on = z[~beam.clear[rows]]
         count += len(on)
         z -= np.where(np.isnan(on), 0.0, on).sum(axis=0) / count
-    return Data(np.ascontiguousarray(z.T), beam.lags, np.zeros(len(live)), 1 / count)
+    return Data(np.ascontiguousarray(z.T, float), beam.lags, np.zeros(len(live)), 1 / count)
 
 
 def _delays_in_rows(burst: Burst, beam: Beam) -> Floats | None:

@@ -13,6 +13,7 @@ from ...statistic import template
 from ...statistic.describe import brightest_band
 from ...statistic.pattern import unit
 from ...statistic.template import Data, Peak
+from ..noise.normalise import weighted_sums
 
 _POOR_SNR = 5.0  # of what the pulse leaves; noise reaches it in one fit in ten thousand
 _POOR_SHARE = 0.05  # of the burst's S/N. No real burst is a Gaussian to better than this.
@@ -52,13 +53,12 @@ def series_scatter(beam: Beam, quiet: Bools, sigma: float, own: Floats, flat: Fl
 
     It is more than the beam's own figure only as far as the `quiet` rows clearly show that.
     """
-    unit_weights = np.array([unit(own), unit(flat)])
-    all_series = np.where(np.isfinite(beam.z), beam.z, 0.0) @ unit_weights.T
     pulse = _unit_pulse(sigma)
     placed = _placements(quiet, len(pulse))
     independent = len(placed) / max(_WIDTH_SIGMAS * sigma, 1.0)
     scatters = []
-    for series in all_series.T:
+    for weights in (own, flat):
+        series, _ = weighted_sums(beam.z, unit(weights))
         scatter = beam.scatter
         if (count := np.count_nonzero(quiet)) >= _FEWEST_QUIET:
             scatter = max(scatter, _deviation(series[quiet]) / (1 + 1 / math.sqrt(2 * count)))

@@ -9,6 +9,7 @@ import numpy as np
 from ...model.arrays import Floats
 from ...model.burst import Beam, Burst, Pedestal
 from ...statistic.describe import brightest_band, matched_weights
+from ..noise.normalise import weighted_sums
 
 _FLANK_PARTS = 4  # a flank is this part of the rows, at either end
 _CLEAR_WIDTHS = 1  # and lies at least so many of the boxcar's widths from it
@@ -23,9 +24,7 @@ def pedestal_of(burst: Burst, beam: Beam) -> Pedestal | None:
     std = burst.noise.std
     weights = matched_weights(burst.spectrum / np.where(std > 0, std, np.nan))
     z = beam.z if beam.baseline is None else beam.z + beam.baseline
-    present = np.isfinite(z)
-    sums = np.where(present, z, 0.0) @ weights
-    variances = present @ weights**2
+    sums, variances = weighted_sums(z, weights)
 
     flanks = [rows for rows in _flanks(len(z), beam.pulse) if variances[rows].any()]
     noise = np.sqrt(np.where(variances > 0, variances, np.nan))

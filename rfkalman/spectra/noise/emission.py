@@ -13,11 +13,12 @@ import numpy as np
 
 from ...model.arrays import Bools, Floats
 from ...statistic.describe import Band, brightest_band
-from .moments import MAD_TO_STD, moments
+from ...statistic.jit import kernel
+from .moments import MAD_TO_STD, Moments, moments
 from .normalise import profile_of
 
 _BRIGHT_SNR = 10.0  # over white noise. A fainter burst adds little to the noise.
-# The least `_Emission.clarity` of a burst. Noise that drifts by 0.5 to 10 times its own deviation,
+# The least clarity of a burst's peak. Noise that drifts by 0.5 to 10 times its own deviation,
 # in 128 to 1,000 rows, reaches it about one time in twenty.
 _CLEAR = 5.0
 _LEAST_WHITE_FLOOR = 0.05  # of the rows
@@ -59,27 +60,26 @@ class Floor(NamedTuple):
 class _Profiles(NamedTuple):
     """Each band's `series` in time and the noise of its channels, and where they are `lowest`."""
 
-    series: list[Floats]
-    thermal_noises: list[float]
+    series: Floats
+    thermal_noises: Floats
     lowest: Bools
 
 
 class _Emission(NamedTuple):
-    """The brightest feature and its `band`, the rows that hold none, and their `roughness`.
-
-    That is their variance from one part to the next, over what the channels' own noise gives.
-    """
+    """The brightest feature and its `band`, and the rows that hold none."""
 
     peak: Band
     band: int
     floor: Bools
     share_left: float
-    roughness: float
 
-    @property
-    def clarity(self) -> float:
-        """How far the peak stands over a long, flat floor."""
-        return self.peak.snr * self.share_left**1.5 / self.roughness
+    def is_clear_in(self, profiles: _Profiles) -> bool:
+        """Whether the peak stands far over a long, flat floor."""
+        roughness = max(
+            _roughness(profiles.series[band][self.floor], profiles.thermal_noises[band])
+            for band in {0, self.band}
+        )
+        return self.peak.snr * self.share_left**1.5 / roughness > _CLEAR
 
 
 def floor_of(z: Floats, pulse: slice) -> Floor:
@@ -103,11 +103,11 @@ def floor_of(z: Floats, pulse: slice) -> Floor:
     low = np.repeat(first.floor | profiles.lowest, step)[: len(z)]
     if first.peak.snr < _BRIGHT_SNR or not _is_broad(z, peak, low):
         return Floor()
-    is_clear = found.clarity > _CLEAR and found.share_left >= _LEAST_WHITE_FLOOR
+    is_clear = found.share_left >= _LEAST_WHITE_FLOOR and found.is_clear_in(profiles)
     while not is_clear and found.share_left < _LEAST_FLOOR and limit < found.peak.snr:
         limit *= 2  # real noise is seldom quite white
         found = _emission(profiles, limit)
-        is_clear = found.clarity > _CLEAR and found.share_left >= _LEAST_FLOOR
+        is_clear = found.share_left >= _LEAST_FLOOR and found.is_clear_in(profiles)
     if is_clear and _begins_and_ends(profiles, found, pulse.start // step, max(width // step, 1)):
         return Floor(np.repeat(found.floor, step)[: len(z)])
     return Floor(unresolved_snr=0.0 if low[pulse].all() else first.peak.snr)
@@ -116,16 +116,17 @@ def floor_of(z: Floats, pulse: slice) -> Floor:
 def _profiles(z: Floats, pulse: slice, step: int) -> _Profiles | None:
     """Those of `z` in sums of `step` rows, or None if it has too few."""
     bands = _bands(z, pulse)
-    series = [_summed(profile_of(band), step) for band in bands]
+    series = np.array([_summed(profile_of(z, band), step) for band in bands])
     total = series[0] + np.nansum(series[1:], axis=0)
     if np.isfinite(total).sum() < _LOW_PARTS:
         return None
     lowest = _lowest_stretch(total)
     rows = np.repeat(lowest, step)[: len(z)]
-    return _Profiles(series, [_thermal_noise(band[rows]) for band in bands], lowest)
+    stats = moments(z, rows)
+    return _Profiles(series, np.array([_thermal_noise(stats, band) for band in bands]), lowest)
 
 
-def _bands(z: Floats, pulse: slice) -> list[Floats]:
+def _bands(z: Floats, pulse: slice) -> list[slice]:
     """The whole band; and if the pulse's own is a small part of it, that and those beside it.
 
     A repeater's components often drift from one such band to the next.
@@ -133,41 +134,41 @@ def _bands(z: Floats, pulse: slice) -> list[Floats]:
     band = brightest_band(np.nansum(z[pulse], axis=0) / math.sqrt(pulse.stop - pulse.start))
     size = band.stop - band.start
     if not _narrowest(z) <= size < z.shape[1] / 2:
-        return [z]
+        return [slice(None)]
     steps = _DRIFT_STEPS if band.snr > _BRIGHT_SNR else 0
     starts = band.start + size * np.arange(-steps, steps + 1)
-    parts = (z[:, max(start, 0) : max(start + size, 0)] for start in starts)
-    return [z, *(part for part in parts if np.isfinite(part[pulse]).any())]
+    parts = (slice(max(start, 0), max(start + size, 0)) for start in starts)
+    return [slice(None), *(part for part in parts if np.isfinite(z[pulse, part]).any())]
 
 
 def _summed(profile: Floats, step: int) -> Floats:
     return np.add.reduceat(profile, np.arange(0, len(profile), step)) / math.sqrt(step)
 
 
-def _thermal_noise(z: Floats) -> float:
+def _thermal_noise(stats: Moments, band: slice) -> float:
     """The channels' mean noise, which is the least that their profile can have."""
-    stats = moments(z)
-    return math.sqrt(stats.squares.sum() / max((stats.counts - 1).clip(0).sum(), 1))
+    return math.sqrt(
+        stats.squares[band].sum() / max(np.maximum(stats.counts[band] - 1, 0).sum(), 1)
+    )
 
 
 def _emission(profiles: _Profiles, limit: float) -> _Emission:
     """Take away each feature over S/N `limit`, measure the rest again, and repeat."""
     is_recorded = np.isfinite(profiles.series[0])
-    bands = list(zip(profiles.series, profiles.thermal_noises, strict=True))
     rows = profiles.lowest
     for _ in range(_ROUNDS):
-        sigmas = np.array([_in_sigmas(series, rows, thermal) for series, thermal in bands])
+        sigmas = _in_sigmas(profiles, rows)
         left = _without_features(sigmas, limit, int(rows.sum()))
         if left.sum() < 2 or (left == rows).all():
             break
         rows = left
     peaks = list(map(brightest_band, sigmas))
     band = int(np.argmax([peak.snr for peak in peaks]))
-    roughness = max(_roughness(bands[each][0][left], bands[each][1]) for each in {0, band})
-    return _Emission(peaks[band], band, left, left.sum() / is_recorded.sum(), roughness)
+    return _Emission(peaks[band], band, left, left.sum() / is_recorded.sum())
 
 
 def _roughness(floor: Floats, thermal: float) -> float:
+    """Its variance from one part to the next, over what the channels' own noise gives."""
     floor = floor[np.isfinite(floor)]
     if len(floor) < min(_FLOOR_PARTS):
         return math.inf
@@ -185,23 +186,28 @@ def _roughness(floor: Floats, thermal: float) -> float:
 def _lowest_stretch(profile: Floats) -> Bools:
     (recorded,) = np.nonzero(np.isfinite(profile))
     length = max(len(recorded) // _LOW_PARTS, _FEWEST_LOW_ROWS)
-    start = int(_running_sums(profile[recorded], length).argmin())
+    totals = np.concatenate(([0.0], profile[recorded].cumsum()))
+    start = int((totals[length:] - totals[:-length]).argmin())
     rows = np.zeros(len(profile), dtype=bool)
     rows[recorded[start : start + length]] = True
     return rows
 
 
-def _in_sigmas(profile: Floats, floor: Bools, thermal: float) -> Floats:
-    """`profile` above the `floor` rows, over the noise that its steps from row to row show."""
-    steps = np.abs(np.diff(profile))
-    level = profile[floor & np.isfinite(profile)]
-    own = steps[floor[1:] & floor[:-1]] if floor.sum() > _FEWEST_STEPS else steps
-    own = np.sort(own[np.isfinite(own)])
-    noise = MAD_TO_STD * own[len(own) // 2] / math.sqrt(2) if len(own) else 0.0
-    noise = max(noise, thermal)
-    if not (noise > 0 and len(level)):
-        return np.full(len(profile), np.nan)
-    return (profile - level.mean()) / noise
+def _in_sigmas(profiles: _Profiles, floor: Bools) -> Floats:
+    """Each series above the `floor` rows, over the noise that its steps from row to row show."""
+    series = profiles.series
+    steps = np.abs(series[:, 1:] - series[:, :-1])
+    if np.count_nonzero(floor) > _FEWEST_STEPS:
+        steps = steps[:, floor[1:] & floor[:-1]]
+    # NaN is sorted last. A band that has no steps gets 0, from a column that is put first.
+    counts = np.isfinite(steps).sum(axis=1)
+    ordered = np.concatenate((np.zeros((len(steps), 1)), np.sort(steps)), axis=1)
+    medians = ordered[np.arange(len(steps)), counts // 2 + (counts > 0)]
+    noises = np.maximum(MAD_TO_STD * medians / math.sqrt(2), profiles.thermal_noises)
+    is_level = floor & np.isfinite(series)
+    with np.errstate(invalid="ignore"):
+        levels = np.where(is_level, series, 0.0).sum(axis=1) / is_level.sum(axis=1)
+    return (series - levels[:, None]) / np.where(noises > 0, noises, np.nan)[:, None]
 
 
 def _without_features(sigmas: Floats, limit: float, baseline_rows: int) -> Bools:
@@ -211,27 +217,36 @@ def _without_features(sigmas: Floats, limit: float, baseline_rows: int) -> Bools
     """
     count = sigmas.shape[1]
     left = np.isfinite(sigmas[0])
-    width = 1
-    while width <= count * _WIDEST_FEATURE:
-        sums = _running_sums(np.where(left & np.isfinite(sigmas), sigmas, 0.0), width)
-        rows = _running_sums(left, width)
-        is_feature = (sums > limit * np.sqrt(rows * (1 + rows / baseline_rows))).any(axis=0)
-        left &= _running_sums(np.pad(is_feature, width - 1), width) == 0
-        width *= 2
-    is_taken = np.isfinite(sigmas[0]) & ~left
-    edges = np.flatnonzero(np.diff(is_taken, prepend=False, append=False))
-    for start, stop in edges.reshape(-1, 2):
+    _take_features(sigmas, limit, baseline_rows, left)
+    is_taken = np.concatenate(([False], np.isfinite(sigmas[0]) & ~left, [False]))
+    for start, stop in np.flatnonzero(is_taken[1:] != is_taken[:-1]).reshape(-1, 2).tolist():
         margin = math.ceil(min(_MARGIN * (stop - start), _WIDEST_MARGIN * count))
         left[max(start - margin, 0) : stop + margin] = False
     return left
 
 
-def _running_sums(values: Floats | Bools, width: int) -> Floats:
-    """Of each `width` values in a row, along the last axis."""
-    totals = np.cumsum(values, axis=-1, dtype=float)
-    sums = totals[..., width - 1 :].copy()
-    sums[..., 1:] -= totals[..., :-width]
-    return sums
+@kernel
+def _take_features(sigmas: Floats, limit: float, baseline_rows: int, left: Bools) -> None:
+    nbands, count = sigmas.shape
+    sums = np.zeros((nbands, count + 1))
+    rows = np.zeros(count + 1)
+    width = 1
+    while width <= count * _WIDEST_FEATURE:
+        for t in range(count):
+            rows[t + 1] = rows[t] + left[t]
+            for band in range(nbands):
+                is_counted = left[t] and np.isfinite(sigmas[band, t])
+                sums[band, t + 1] = sums[band, t] + (sigmas[band, t] if is_counted else 0.0)
+        taken = 0  # the row at which the latest feature ends
+        for t in range(count):
+            if t + width <= count:
+                size = rows[t + width] - rows[t]
+                least = limit * math.sqrt(size * (1 + size / baseline_rows))
+                for band in range(nbands):
+                    if sums[band, t + width] - sums[band, t] > least:
+                        taken = t + width
+            left[t] &= t >= taken
+        width *= 2
 
 
 def _begins_and_ends(profiles: _Profiles, found: _Emission, start: int, width: int) -> bool:
@@ -247,7 +262,7 @@ def _begins_and_ends(profiles: _Profiles, found: _Emission, start: int, width: i
 
 def _is_broad(z: Floats, peak: slice, floor: Bools) -> bool:
     on = moments(z[peak])
-    band = brightest_band((on.mean - moments(z[floor]).mean) * np.sqrt(on.counts))
+    band = brightest_band((on.mean - moments(z, floor).mean) * np.sqrt(on.counts))
     return band.stop - band.start >= _narrowest(z)
 
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.arrays import Bools, Floats, Ints
+from ...model.arrays import Bools, Floats
 from ...model.burst import Burst, Noise
 from ...model.method import MASK_SIGMA
 from ...statistic.jit import kernel
@@ -36,7 +36,7 @@ def estimate(
     weights: Floats | None = None,
     zero_mean: bool = False,
     place: int | None = None,
-    scaled_by: Ints | None = None,
+    scaled_by: Floats | None = None,
     mask_sigma: float = MASK_SIGMA,
 ) -> Burst:
     """Remove the baseline of `spectrum`, and describe its noise.
@@ -98,7 +98,7 @@ def estimate(
     return Burst(spectrum - baseline, noise, freqs_mhz, weights)
 
 
-def _after_scaling(pooled_dof: Floats, dof_per_channel: float, samples: Ints) -> Floats:
+def _after_scaling(pooled_dof: Floats, dof_per_channel: float, samples: Floats) -> Floats:
     """The degrees of freedom that are left once each channel was scaled by its own deviation.
 
     That scaling hides its own error from the block, so pooling cannot average the error away. It

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Bools, Floats
-from ...statistic.jit import kernel
+from ...statistic.jit import inner, kernel
 
 _VARIES_SIGMA = 4  # the level counts as steady unless the rows differ this clearly
 _ROOT_PRECISION = 9 / 2  # the cube root of χ²/dof has the variance 1 / (this × dof)
@@ -51,7 +51,7 @@ def varies(power: Floats, dof: Floats) -> bool:
     dof : (ntime, nchan)
         Those degrees of freedom; 0 where a sample is missing, and `power` is 0 too.
     """
-    levels, row_dof = _row_levels(power, dof, _channel_levels(power, dof, np.ones(power.shape)))
+    levels, row_dof = _row_levels(power, dof, _inverse_levels(power, dof))
     live = row_dof >= _SHORTEST_PIECE
     rows = int(live.sum()) - 1
     if rows < 1:
@@ -68,10 +68,13 @@ def level_map(power: Floats, dof: Floats, typical: Bools) -> Levels:
 
     Only the `typical` rows set each channel's usual level, and how much the rows vary.
     """
-    variance = np.ones(power.shape)
-    for _ in range(_ROUNDS):
-        channels = _channel_levels(power[typical], dof[typical], variance[typical])
-        variance, piece_dof = _pieces(power, dof, channels)
+    power, dof = power.astype(float, copy=False), dof.astype(float, copy=False)
+    own_power, own_dof = power[typical], dof[typical]
+    variance, piece_dof = _pieces(power, dof, _inverse_levels(own_power, own_dof))
+    for _ in range(_ROUNDS - 1):
+        rows = np.where(variance[typical] > _LOWEST, variance[typical], np.inf)
+        inverses = _inverse_levels(own_power / rows, own_dof * (rows < np.inf))
+        variance, piece_dof = _pieces(power, dof, inverses)
     known = variance > _LOWEST
     logs = np.log(np.where(known, variance, 1.0))
     errors = 2 / np.maximum(piece_dof, 1)  # the variance of a log
@@ -98,62 +101,62 @@ def cautious(variance: Floats) -> Floats:
 
 
 @kernel
-def _channel_levels(power: Floats, dof: Floats, variance: Floats) -> Floats:
-    """Each channel's level once the rows' `variance` is divided out; infinite if it is dead."""
+def _inverse_levels(power: Floats, dof: Floats) -> Floats:
+    """One over each channel's level, and 0 if it is dead."""
     ntime, nchan = power.shape
     total = np.zeros(nchan)
     count = np.zeros(nchan)
     for row in range(ntime):
         for i in range(nchan):
-            usable = variance[row, i] > _LOWEST
-            total[i] += power[row, i] / variance[row, i] if usable else 0.0
-            count[i] += dof[row, i] if usable else 0.0
+            total[i] += power[row, i]
+            count[i] += dof[row, i]
     for i in range(nchan):
-        total[i] = total[i] / count[i] if total[i] > 0 else np.inf
+        total[i] = count[i] / total[i] if total[i] > 0 else 0.0
     return total
 
 
-@kernel
-def _running_sums(
-    power: Floats, dof: Floats, channels: Floats, sums: Floats, counts: Floats
-) -> None:
-    """Fill in one row's cumulative clipped power, over its channels' levels, and its dof."""
+@inner
+def _unclipped(power: Floats, dof: Floats, inverses: Floats, row: int) -> tuple[float, float]:
+    """A row's level relative to the channels' own, and its degrees of freedom."""
     total = 0.0
     count = 0.0
-    for i in range(len(power)):
-        total += power[i] / channels[i]
-        count += dof[i] if channels[i] < np.inf else 0.0
-    ceiling = _CLIP * total / count if count else 0.0
-    for i in range(len(power)):
-        sums[i + 1] = sums[i] + min(power[i] / channels[i], ceiling * dof[i])
-        counts[i + 1] = counts[i] + (dof[i] if channels[i] < np.inf else 0.0)
+    for i in range(len(inverses)):
+        total += power[row, i] * inverses[i]
+        count += dof[row, i] * (1.0 if inverses[i] else 0.0)
+    return (total / count if count else 0.0), count
 
 
 @kernel
-def _row_levels(power: Floats, dof: Floats, channels: Floats) -> tuple[Floats, Floats]:
-    """Each whole row's level relative to the `channels`' own, and its degrees of freedom."""
-    levels = np.empty(len(power))
-    row_dof = np.empty(len(power))
-    sums = np.zeros(len(channels) + 1)
-    counts = np.zeros(len(channels) + 1)
+def _row_levels(power: Floats, dof: Floats, inverses: Floats) -> tuple[Floats, Floats]:
+    """As `_unclipped` for every row, but with each sample's power clipped."""
+    levels = np.zeros(len(power))
+    row_dof = np.zeros(len(power))
     for row in range(len(power)):
-        _running_sums(power[row], dof[row], channels, sums, counts)
-        levels[row] = sums[-1] / counts[-1]
-        row_dof[row] = counts[-1]
+        level, row_dof[row] = _unclipped(power, dof, inverses, row)
+        total = 0.0
+        for i in range(len(inverses)):
+            total += min(power[row, i] * inverses[i], _CLIP * level * dof[row, i])
+        levels[row] = total / row_dof[row]
     return levels, row_dof
 
 
 @kernel
-def _pieces(power: Floats, dof: Floats, channels: Floats) -> tuple[Floats, Floats]:
+def _pieces(power: Floats, dof: Floats, inverses: Floats) -> tuple[Floats, Floats]:
     """The level of the piece that each sample lies in, and that piece's degrees of freedom."""
-    nchan = len(channels)
+    nchan = len(inverses)
     variance = np.empty(power.shape)
     piece_dof = np.empty(power.shape)
     sums = np.zeros(nchan + 1)
     counts = np.zeros(nchan + 1)
     stops = np.empty(nchan + 1, dtype=np.int64)  # a stack of the ends of pieces still to be tried
     for row in range(len(power)):
-        _running_sums(power[row], dof[row], channels, sums, counts)
+        ceiling = _CLIP * _unclipped(power, dof, inverses, row)[0]
+        total = count = 0.0
+        for i in range(nchan):
+            total += min(power[row, i] * inverses[i], ceiling * dof[row, i])
+            count += dof[row, i] if inverses[i] else 0.0
+            sums[i + 1] = total
+            counts[i + 1] = count
         start = 0
         stops[0] = nchan
         waiting = 1
@@ -172,7 +175,7 @@ def _pieces(power: Floats, dof: Floats, channels: Floats) -> tuple[Floats, Float
     return variance, piece_dof
 
 
-@kernel
+@inner
 def _best_cut(sums: Floats, counts: Floats, start: int, stop: int) -> int:
     """The channel at which the level steps, or 0 if it does not."""
     first = start + _SHORTEST_PIECE
@@ -200,7 +203,7 @@ def _best_cut(sums: Floats, counts: Floats, start: int, stop: int) -> int:
     return best if _cost(sums, counts, start, stop) - lowest > needed else 0
 
 
-@kernel
+@inner
 def _cost(sums: Floats, counts: Floats, start: int, stop: int) -> float:
     """-2 ln(likelihood) of one level for the channels [start, stop), but for a constant."""
     count = counts[stop] - counts[start]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Floats
-from ...statistic.jit import kernel
+from ...model.arrays import Bools, Floats, Ints, as_floats
+from ...statistic.jit import inner, kernel
 
 MAD_TO_STD = 1.4826  # a Gaussian's deviation over its median absolute deviation
 # Channels either side in a trend. A bandpass edge or a noisy sub-band is wider than this.
@@ -29,40 +29,60 @@ class Moments(NamedTuple):
     fourths: Floats
 
 
-def moments(block: Floats) -> Moments:
-    """The moments along time of `block` (ntime, nchan). A constant channel has `squares` of 0."""
-    return Moments(*_moments(np.ascontiguousarray(block, dtype=np.float64)))
+def moments(block: Floats, rows: Bools | None = None) -> Moments:
+    """The moments along time of `block` (ntime, nchan), or of some of its `rows`.
+
+    A constant channel has `squares` of 0.
+    """
+    chosen = np.arange(len(block)) if rows is None else rows.nonzero()[0]
+    return Moments(*_moments(as_floats(block), chosen))
 
 
 @kernel
-def _moments(block: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    ntime, nchan = block.shape
+def _moments(block: Floats, rows: Ints) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """In one pass, from the powers of each sample's distance from another of its channel.
+
+    That one is at most √n deviations from the mean, so little precision is lost.
+    """
+    nchan = block.shape[1]
     count = np.zeros(nchan)
     mean = np.zeros(nchan)
     squares = np.zeros(nchan)
     cubes = np.zeros(nchan)
     fourths = np.zeros(nchan)
-    origin = np.zeros(nchan)  # a sample of the channel itself, so a constant leaves no rounding
+    origin = np.zeros(nchan)
     for i in range(nchan):
-        for row in range(ntime - 1, -1, -1):
-            if abs(block[row, i]) < np.inf:
+        for row in rows:
+            if np.isfinite(block[row, i]):
                 origin[i] = block[row, i]
                 break
-    for row in range(ntime):
+    for k in range(0, len(rows), 2):  # in pairs, as storing the totals takes longer than the sums
+        row = rows[k]
+        other_row = rows[min(k + 1, len(rows) - 1)]
+        other_limit = np.inf if k + 1 < len(rows) else 0.0
         for i in range(nchan):
-            present = abs(block[row, i]) < np.inf
-            count[i] += present
-            mean[i] += block[row, i] - origin[i] if present else 0.0
+            one, ones = _within(block[row, i] - origin[i], np.inf)
+            other, others = _within(block[other_row, i] - origin[i], other_limit)
+            count[i] += ones + others
+            mean[i] += one + other
+            squares[i] += one**2 + other**2
+            cubes[i] += one**3 + other**3
+            fourths[i] += one**4 + other**4
     for i in range(nchan):
-        mean[i] = origin[i] + mean[i] / max(count[i], 1.0)
-    for row in range(ntime):
-        for i in range(nchan):
-            deviation = block[row, i] - mean[i] if abs(block[row, i]) < np.inf else 0.0
-            square = deviation * deviation
-            squares[i] += square
-            cubes[i] += square * deviation
-            fourths[i] += square * square
+        total = mean[i]
+        shift = total / max(count[i], 1.0)
+        fourths[i] -= shift * (4 * cubes[i] - shift * (6 * squares[i] - 3 * shift * total))
+        cubes[i] -= shift * (3 * squares[i] - 2 * shift * total)
+        squares[i] -= shift * total
+        mean[i] = origin[i] + shift
     return count, mean, squares, cubes, fourths
+
+
+@inner
+def _within(value: float, limit: float) -> tuple[float, float]:
+    """The `value` and a count of 1 if its size is under the `limit`, and otherwise zeros."""
+    is_within = abs(value) < limit
+    return (value if is_within else 0.0), (1.0 if is_within else 0.0)
 
 
 @kernel

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Bools, Floats
+from ...model.arrays import Bools, Floats, Ints, Singles, as_floats
 from ...statistic.jit import kernel
 from .levels import cautious, level_map, varies
-from .moments import moments
+from .moments import Moments, moments
 
 # Squared differences of adjacent channels overlap, so each is worth this many degrees of freedom.
 _DOF_PER_DIFFERENCE = 2 / 3
@@ -24,32 +24,89 @@ _COARSE_BAND = 0.45
 _HALF_SQUARE_VARIANCE = 5  # of 2 min(z, 0)², for a unit Gaussian z
 
 
-class Levelled(NamedTuple):
-    """A waterfall in σ, and `Noise.level_dof` for one of its rows."""
+class Normalised(NamedTuple):
+    """A waterfall in σ.
 
-    z: Floats
-    level_dof: float
+    Attributes
+    ----------
+    z : (ntime, nchan)
+        With NaN for what is missing, and in channels that are constant.
+    noise
+        The moments of the rows of `z` that gave each channel's mean and deviation.
+    level_dof
+        `Noise.level_dof` for one of its rows.
+    """
+
+    z: Singles
+    noise: Moments
+    level_dof: float = 0.0
 
 
-def normalised(waterfall: Floats, off: Bools | slice = slice(None)) -> Floats:
-    """Each channel about its mean over its deviation, both from the `off` rows. NaN if constant."""
-    stats = moments(waterfall[off])
+def normalised(waterfall: Floats, off: Bools | None = None) -> Normalised:
+    """Each channel about its mean over its deviation, both from the `off` rows or from all."""
+    waterfall = as_floats(waterfall)
+    counts, mean, squares, cubes, fourths = moments(waterfall, off)
+    is_live = squares > 0
     with np.errstate(all="ignore"):
-        scale = np.where(stats.squares > 0, np.sqrt((stats.counts - 1) / stats.squares), np.nan)
-        z = (waterfall - stats.mean) * scale
-    z[np.isinf(z)] = np.nan
+        scale = np.where(is_live, np.sqrt((counts - 1) / squares), np.nan)
+        square = scale * scale
+        scaled = (counts, 0 * mean, counts - 1, cubes * square * scale, fourths * square * square)
+    return Normalised(_scaled(waterfall, mean, scale), Moments(*np.where(is_live, scaled, 0.0)))
+
+
+@kernel
+def _scaled(waterfall: Floats, mean: Floats, scale: Floats) -> Singles:
+    z = np.empty(waterfall.shape, np.float32)
+    for row in range(len(z)):
+        for i in range(len(mean)):
+            value = np.float32((waterfall[row, i] - mean[i]) * scale[i])
+            z[row, i] = value if np.isfinite(value) else np.float32(np.nan)
     return z
 
 
-def profile_of(z: Floats) -> Floats:
-    """The band's sum at each time, in units of constant noise. NaN where all of it is missing."""
-    present = np.isfinite(z)
+def profile_of(z: Floats, channels: Bools | slice = slice(None)) -> Floats:
+    """The sum of some `channels` at each time, in units of constant noise.
+
+    It is NaN where all of them are missing.
+    """
+    weights = np.zeros(z.shape[1])
+    weights[channels] = 1
+    sums, counts = weighted_sums(z, weights)
     with np.errstate(invalid="ignore"):
-        return np.where(present, z, 0.0).sum(axis=1) / np.sqrt(present.sum(axis=1))
+        return sums / np.sqrt(counts)
 
 
-def levelled(z: Floats, off: Bools, pulse: slice) -> Levelled:
-    """A `normalised` waterfall, with each row divided by its own noise if that is not steady.
+def weighted_sums(z: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Each row's weighted sum over the samples that it has, and the variance of that."""
+    return _weighted_sums(np.ascontiguousarray(z, np.float32), weights.astype(np.float32))
+
+
+@kernel
+def _weighted_sums(z: Singles, weights: Singles) -> tuple[Floats, Floats]:
+    sums = np.zeros(len(z))
+    variances = np.zeros(len(z))
+    first = 0
+    stop = len(weights)
+    while first < stop and not weights[first]:
+        first += 1
+    while first < stop and not weights[stop - 1]:
+        stop -= 1
+    zero = np.float32(0)
+    for row in range(len(z)):
+        total = variance = zero
+        for i in range(np.uintp(first), np.uintp(stop)):
+            value = z[row, i]
+            weight = weights[i]
+            present = np.isfinite(value)
+            total += weight * value if present else zero
+            variance += weight * weight if present else zero
+        sums[row] = total
+        variances[row] = variance
+    return sums, variances
+
+
+def levelled(waterfall: Normalised, off: Bools, pulse: slice) -> Normalised:
+    """A `waterfall` with each row divided by its own noise if that is not steady.
 
     The level is measured from the differences of adjacent channels, which a smooth spectrum does
     not enter.
@@ -57,19 +114,24 @@ def levelled(z: Floats, off: Bools, pulse: slice) -> Levelled:
     Parameters
     ----------
     off : (ntime,)
-        The rows that hold only noise.
+        The rows that hold only noise, by which it was normalised.
     pulse
         The rows of the pulse's boxcar.
     """
+    z = waterfall.z
     # Rows that had no part in the channels' estimates follow Student's t, which is wider.
-    samples = np.maximum(np.isfinite(z[off]).sum(axis=0), _FEWEST_SAMPLES)
-    comparable = z.copy()
-    comparable[~off] /= np.sqrt((samples - 1) / (samples - 3) * (1 + 1 / samples))
-    comparable[:, _is_coarse(z, off)] = np.nan
-    power, dof = _roughness(comparable)
-    below, error = _level_below_zero(comparable[pulse])
-    if not (varies(power[off], dof[off]) or below > 1 + _LOUD_SIGMA * error):
-        return Levelled(z, 0.0)
+    samples = np.maximum(waterfall.noise.counts, _FEWEST_SAMPLES)
+    widening = np.sqrt((samples - 1) / (samples - 3) * (1 + 1 / samples))
+    usable = np.where(_is_coarse(z, off), np.float32(np.nan), np.float32(1))
+
+    def comparable_in(rows: slice) -> Singles:
+        return z[rows] * np.where(off[rows, None], usable, (usable / widening).astype(np.float32))
+
+    below, error = _level_below_zero(comparable_in(pulse))
+    if not (below > 1 + _LOUD_SIGMA * error or varies(*_roughness(z, off.nonzero()[0], usable))):
+        return waterfall
+    comparable = comparable_in(slice(None))
+    power, dof = _roughness(comparable, np.arange(len(z)), usable)
     variance, level_dof = level_map(power, dof, off)
     # Scintles are rough too, so a row that may hold the burst is taken to be no louder than the
     # noise either side of it, unless it falls below zero as a burst cannot.
@@ -85,30 +147,55 @@ def levelled(z: Floats, off: Bools, pulse: slice) -> Levelled:
     weights = np.where(np.isfinite(z[off] + variance[off]), 1 / variance[off], 0.0)
     with np.errstate(invalid="ignore"):
         baseline = np.nansum(weights * z[off], axis=0) / weights.sum(axis=0)
-    return Levelled(normalised((z - baseline) / np.sqrt(variance), off), level_dof)
+    return normalised((z - baseline) / np.sqrt(variance), off)._replace(level_dof=level_dof)
 
 
-def _is_coarse(z: Floats, off: Bools) -> Bools:
+def _is_coarse(z: Singles, off: Bools) -> Bools:
     """The channels that are so coarsely digitised that a piece of a row can be flat by chance."""
-    repeats = (z[1:] == z[:-1])[off[1:]].sum(axis=0)
-    pairs = np.isfinite(z[1:])[off[1:]].sum(axis=0)
+    repeats, pairs = _repeats(z, off)
     is_coarse_band = repeats.sum() > _COARSE_BAND * pairs.sum()
     return (repeats > _COARSE_CHANNEL * pairs) | is_coarse_band
 
 
 @kernel
-def _roughness(z: Floats) -> tuple[Floats, Floats]:
-    """`power` and `dof` for `levels.varies`, from each channel and the live one below it."""
-    power = np.zeros(z.shape)
-    dof = np.zeros(z.shape)
-    for row in range(len(z)):
-        previous = np.nan
-        for i in range(z.shape[1]):
-            if abs(z[row, i] - previous) < np.inf:
-                dof[row, i] = _DOF_PER_DIFFERENCE
-                power[row, i] = _DOF_PER_DIFFERENCE * (z[row, i] - previous) ** 2 / 2
-            if abs(z[row, i]) < np.inf:
-                previous = z[row, i]
+def _repeats(z: Singles, off: Bools) -> tuple[Ints, Ints]:
+    """In each channel, how many samples of the `off` rows equal the one before, of how many."""
+    ntime, nchan = z.shape
+    repeats = np.zeros(nchan, np.int32)
+    pairs = np.zeros(nchan, np.int32)
+    for row in range(1, ntime):
+        for i in range(nchan if off[row] else 0):
+            repeats[i] += z[row, i] == z[row - 1, i]
+            pairs[i] += np.isfinite(z[row, i])
+    return repeats, pairs
+
+
+@kernel
+def _roughness(z: Singles, rows: Ints, usable: Singles) -> tuple[Singles, Singles]:
+    """`power` and `dof` of the `rows` for `levels.varies`, from each channel and the one below.
+
+    Missing samples are passed over, as are the channels where `usable` is NaN instead of 1.
+    """
+    nchan = len(usable)
+    power = np.empty((len(rows), nchan), np.float32)
+    dof = np.empty((len(rows), nchan), np.float32)
+    below = np.full(nchan + 1, np.nan, np.float32)
+    for k in range(len(rows)):
+        row = rows[k]
+        total = np.float32(0)
+        for i in range(nchan):
+            value = z[row, i] * usable[i]
+            below[i + 1] = value
+            total += value
+        for i in range(nchan if np.isnan(total) else 0):
+            if np.isnan(below[i + 1]):
+                below[i + 1] = below[i]
+        for i in range(nchan):
+            step = z[row, i] * usable[i] - below[i]
+            present = np.isfinite(step)
+            dof[k, i] = np.float32(_DOF_PER_DIFFERENCE) if present else np.float32(0)
+            square = np.float32(_DOF_PER_DIFFERENCE / 2) * step * step
+            power[k, i] = square if present else np.float32(0)
     return power, dof
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Bools, Floats, Ints
-from ...statistic.jit import kernel
+from ...statistic.jit import inner, kernel
 
 # Samples of few bits repeat by chance. A run is padding if chance would make one so long in fewer
 # than this share of waterfalls.
@@ -43,16 +43,36 @@ class _Favourite(NamedTuple):
     """
 
     value: Floats
-    own: Floats
-    longest: Floats
-    others: Floats
-    agreeing: Floats
+    own: Ints
+    longest: Ints
+    others: Ints
+    agreeing: Ints
     inside: Bools
 
     @property
     def agreement(self) -> Floats:
         """The chance that two of the other samples are equal."""
         return (self.agreeing + 1) / (self.others + 2)
+
+
+class _Runs(NamedTuple):
+    """Each channel's runs of equal samples.
+
+    Attributes
+    ----------
+    total, repeats
+        How many there are, and how many are longer than one sample. Their ratio is the chance of
+        a repeat, and a few very long runs do not change it.
+    longest
+        The length of the longest.
+    value
+        The value that makes most of the repeats, if one does.
+    """
+
+    total: Ints
+    repeats: Ints
+    longest: Ints
+    value: Floats
 
 
 def without_padding(waterfall: Floats, starved_share: float = STARVED_SHARE) -> Floats:
@@ -64,17 +84,19 @@ def without_padding(waterfall: Floats, starved_share: float = STARVED_SHARE) -> 
     A channel goes too if its signal is so weak for its digitiser that the `starved_share` of it has
     one value. The few others lie many σ out, so any chance meeting of them would look like a burst.
     """
-    waterfall = np.ascontiguousarray(waterfall)
-    favourite = _Favourite(*_tally(waterfall, _most_repeated(waterfall)))
-    rates = _repeat_rates(waterfall, favourite)
-    shortest = 1 + np.ceil(math.log(_FALSE_RUNS / max(waterfall.size, 1)) / np.log(rates))
-    masked = _without_runs(waterfall, shortest.astype(np.int64))
+    masked = np.array(waterfall, order="C")
+    runs = _Runs(*_runs(masked))
+    favourite = _Favourite(runs.value, *_tally(masked, runs.value))
+    rates = _repeat_rates(runs, favourite)
+    shortest = 1 + np.ceil(math.log(_FALSE_RUNS / max(masked.size, 1)) / np.log(rates))
+    constant = _constant_rows(masked)
+    (running,) = np.nonzero(runs.longest >= shortest)
+    _mask_runs(waterfall.take(running, axis=1), running, shortest, masked)
     if (filled := _is_fill(favourite)).any():
         masked[(waterfall == favourite.value) & filled] = np.nan
-    if waterfall.shape[1] >= _FEWEST_CHANNELS:
-        highest = np.fmax.reduce(waterfall, axis=1)
-        constant = highest == np.fmin.reduce(waterfall, axis=1)
-        masked[constant & (highest < np.fmax.reduce(highest))] = np.nan
+    if len(constant) and masked.shape[1] >= _FEWEST_CHANNELS:
+        levels = np.fmax.reduce(waterfall[constant], axis=1)
+        masked[constant[levels < np.fmax.reduce(waterfall, axis=None)]] = np.nan
     (suspects,) = np.nonzero(favourite.own > starved_share * (favourite.own + favourite.others))
     left = masked[:, suspects]  # without what was padding
     at_favourite = (left == favourite.value[suspects]).sum(axis=0)
@@ -82,11 +104,11 @@ def without_padding(waterfall: Floats, starved_share: float = STARVED_SHARE) -> 
     return masked
 
 
-def _repeat_rates(waterfall: Floats, favourite: _Favourite) -> Floats:
+def _repeat_rates(runs: _Runs, favourite: _Favourite) -> Floats:
     """Each channel's chance that a run of noise goes on for one more sample."""
-    runs, repeats = _count_runs(waterfall)
-    overall = (repeats.sum() + 1) / (runs.sum() + 2)
-    typical = np.maximum((repeats + _PRIOR_RUNS * overall) / (runs + _PRIOR_RUNS), overall)
+    overall = (runs.repeats.sum() + 1) / (runs.total.sum() + 2)
+    own = (runs.repeats + _PRIOR_RUNS * overall) / (runs.total + _PRIOR_RUNS)
+    typical = np.maximum(own, overall)
     # Noise that is weak for its digitiser stays at one value for much longer than at the others.
     usual = favourite.own - favourite.longest
     share = usual / np.maximum(usual + favourite.others, 1)
@@ -102,92 +124,117 @@ def _is_fill(favourite: _Favourite) -> Bools:
     return too_common & favourite.inside & (agreement < _MANY_VALUED)
 
 
+# The next two go along each spectrum without branching, so that the compiler can vectorise them.
+
+
 @kernel
-def _most_repeated(waterfall: Floats) -> Floats:
-    """The value that makes most of each channel's repeats, if one does (Boyer and Moore's vote)."""
+def _runs(waterfall: Floats) -> tuple[Ints, Ints, Ints, Floats]:
+    """The attributes of `_Runs`. The value is found by Boyer and Moore's vote."""
     ntime, nchan = waterfall.shape
-    value = np.full(nchan, np.nan, dtype=waterfall.dtype)
-    lead = np.zeros(nchan, dtype=np.int32)
+    count = np.zeros(nchan, np.int32)
+    repeats = np.zeros(nchan, np.int32)
+    longest = np.zeros(nchan, np.int32)
+    extra = np.zeros(nchan, np.int32)  # samples in the current run after its first
+    lead = np.zeros(nchan, np.int32)
+    value = np.full(nchan, np.nan, waterfall.dtype)
     for row in range(1, ntime):
         for i in range(nchan):
-            if waterfall[row, i] == waterfall[row - 1, i]:
-                if not lead[i]:
-                    value[i] = waterfall[row, i]
-                lead[i] += 1 if value[i] == waterfall[row, i] else -1
-    return value
-
-
-@kernel
-def _tally(
-    waterfall: Floats, value: Floats
-) -> tuple[Floats, Floats, Floats, Floats, Floats, Bools]:
-    """The attributes of `_Favourite`."""
-    ntime, nchan = waterfall.shape
-    own = np.zeros(nchan)
-    longest = np.zeros(nchan)
-    others = np.zeros(nchan)
-    agreeing = np.zeros(nchan)
-    inside = np.zeros(nchan, dtype=np.bool_)
-    for i in np.flatnonzero(np.isfinite(value)):
-        run = 0
-        above = below = False
-        last = np.nan
-        for row in range(ntime):
             sample = waterfall[row, i]
-            run = run + 1 if sample == value[i] else 0
-            if run:
-                own[i] += 1
-                longest[i] = max(longest[i], run)
-            elif abs(sample) < np.inf:
-                others[i] += 1
-                agreeing[i] += sample == last
-                above |= sample > value[i]
-                below |= sample < value[i]
-                last = sample
-        inside[i] = above and below
-    return value, own, longest, others, agreeing, inside
-
-
-@kernel
-def _count_runs(waterfall: Floats) -> tuple[Floats, Floats]:
-    """How many runs of equal samples each channel has, and how many are longer than one sample.
-
-    Their ratio is the chance of a repeat, and a few very long runs do not change it.
-    """
-    ntime, nchan = waterfall.shape
-    runs = np.zeros(nchan)
-    repeats = np.zeros(nchan)
-    for row in range(1, ntime - 1):
+            is_repeat = sample == waterfall[row - 1, i]
+            leader = value[i]
+            leader = sample if is_repeat & (lead[i] == 0) else leader
+            lead[i] += (is_repeat & (sample == leader)) - (is_repeat & (sample != leader))
+            value[i] = leader
         for i in range(nchan):
-            value = waterfall[row, i]
-            starts = (value != waterfall[row - 1, i]) & (abs(value) < np.inf)
-            runs[i] += starts
-            repeats[i] += starts & (value == waterfall[row + 1, i])
-    return runs, repeats
+            length = np.int32(extra[i] + 1)
+            length = length if waterfall[row, i] == waterfall[row - 1, i] else np.int32(0)
+            extra[i] = length
+            longest[i] = max(longest[i], length)
+        for i in range(nchan if row < ntime - 1 else 0):
+            sample = waterfall[row, i]
+            starts = (sample != waterfall[row - 1, i]) & np.isfinite(sample)
+            count[i] += starts
+            repeats[i] += starts & (sample == waterfall[row + 1, i])
+    for i in range(nchan):
+        longest[i] += 1
+    return count, repeats, longest, value
 
 
 @kernel
-def _without_runs(waterfall: Floats, shortest: Ints) -> Floats:
+def _tally(waterfall: Floats, value: Floats) -> tuple[Ints, Ints, Ints, Ints, Bools]:
+    """The other attributes of `_Favourite`. They are all 0 for a channel that has no `value`."""
     ntime, nchan = waterfall.shape
-    masked = waterfall.copy()
-    starts = np.zeros(nchan, dtype=np.int64)
+    own = np.zeros(nchan, np.int32)
+    longest = np.zeros(nchan, np.int32)
+    run = np.zeros(nchan, np.int32)
+    above = np.zeros(nchan, np.int32)
+    others = np.zeros(nchan, np.int32)
+    agreeing = np.zeros(nchan, np.int32)
+    last = np.full(nchan, np.nan, waterfall.dtype)
+    for row in range(ntime):
+        for i in range(nchan):
+            is_own = waterfall[row, i] == value[i]
+            length = np.int32(run[i] + 1)
+            length = length if is_own else np.int32(0)
+            own[i] += is_own
+            run[i] = length
+            longest[i] = max(longest[i], length)
+        for i in range(nchan):
+            sample = waterfall[row, i]
+            previous = last[i]
+            is_above = np.isfinite(sample) & (sample > value[i])
+            is_other = is_above | (np.isfinite(sample) & (sample < value[i]))
+            above[i] += is_above
+            others[i] += is_other
+            agreeing[i] += is_other & (sample == previous)
+            last[i] = sample if is_other else previous
+    inside = np.zeros(nchan, np.bool_)
+    for i in range(nchan):
+        inside[i] = 0 < above[i] < others[i]
+    return own, longest, others, agreeing, inside
+
+
+@kernel
+def _constant_rows(waterfall: Floats) -> Ints:
+    """The spectra that have one value in all the channels that are recorded."""
+    rows = np.empty(len(waterfall), np.int64)
+    count = 0
+    for row in range(len(waterfall)):
+        level = np.nan
+        for i in range(waterfall.shape[1]):
+            if np.isnan(level):
+                level = waterfall[row, i]
+            elif waterfall[row, i] < level or waterfall[row, i] > level:
+                level = np.nan
+                break
+        if not np.isnan(level):
+            rows[count] = row
+            count += 1
+    return rows[:count]
+
+
+@kernel
+def _mask_runs(samples: Floats, channels: Ints, shortest: Floats, masked: Floats) -> None:
+    """Put NaN in these `channels` of `masked`, wherever their `samples` have too long a run."""
+    ntime = len(samples)
+    starts = np.zeros(len(channels), np.int64)
     for stop in range(1, ntime + 1):
-        for i in range(nchan):
-            if stop < ntime and waterfall[stop, i] == waterfall[stop - 1, i]:
+        for k in range(len(channels)):
+            if stop < ntime and samples[stop, k] == samples[stop - 1, k]:
                 continue
-            start = starts[i]
-            starts[i] = stop
-            if stop - start >= shortest[i] and not _saturated(waterfall[:, i], start, stop):
+            start = starts[k]
+            starts[k] = stop
+            if stop - start >= shortest[channels[k]] and not _saturated(samples, k, start, stop):
                 for row in range(max(start - 1, 0), min(stop + 1, ntime)):
-                    masked[row, i] = np.nan
-    return masked
+                    masked[row, channels[k]] = np.nan
 
 
-@kernel
-def _saturated(channel: Floats, start: int, stop: int) -> bool:
-    if start == 0 or stop == len(channel) or stop - start > _LONGEST_SATURATION * len(channel):
+@inner
+def _saturated(waterfall: Floats, channel: int, start: int, stop: int) -> bool:
+    ntime = len(waterfall)
+    if start == 0 or stop == ntime or stop - start > _LONGEST_SATURATION * ntime:
         return False
-    for row in range(len(channel)):  # noqa: SIM110 (numba has no generators here)
-        if channel[row] > channel[start]:
+    for row in range(ntime):  # noqa: SIM110 (numba has no generators here)
+        if waterfall[row, channel] > waterfall[start, channel]:
             return False
     return True

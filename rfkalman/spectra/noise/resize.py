@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Floats, Ints
+from ...model.arrays import Bools, Floats, Ints
 from ...statistic.jit import kernel
+from .normalise import profile_of, weighted_sums
 
 # What `correlation.decorrelated` removes well. Linear interpolation leaves 0.3 between channels
 # that are one original channel apart.
@@ -30,16 +31,18 @@ class Thinned(NamedTuple):
     freqs_mhz: Floats | None
 
 
-def independent_channels(noise: Floats, freqs_mhz: Floats | None) -> Thinned | None:
+def independent_channels(z: Floats, off: Bools, freqs_mhz: Floats | None) -> Thinned | None:
     """Channels that are far enough apart to be nearly independent, or None if all of them are.
 
     Parameters
     ----------
-    noise : (ntime, nchan)
-        Off-pulse samples with unit variance in each channel, and NaN for what is missing.
+    z : (ntime, nchan)
+        With unit variance in each channel, and NaN for what is missing.
+    off : (ntime,)
+        The rows that hold only noise.
     """
-    changes = _changes(noise)
-    nchan = noise.shape[1]
+    changes = _changes(z, off)
+    nchan = z.shape[1]
     if len(changes) < 2 or nchan < 2 * _FEWEST_CHANNELS:
         return None
     adjacent = _correlations(changes, np.arange(nchan))
@@ -57,13 +60,12 @@ def independent_channels(noise: Floats, freqs_mhz: Floats | None) -> Thinned | N
     return None
 
 
-def _changes(noise: Floats) -> Floats:
+def _changes(z: Floats, off: Bools) -> Floats:
     """Changes from row to row, less each one's mean. That removes drifts and broadband signals."""
-    rows = noise[np.isfinite(noise).any(axis=1)]
-    changes = np.diff(rows[:: max(len(rows) // _ROWS, 1)], axis=0)
-    present = np.isfinite(changes)
-    totals = np.where(present, changes, 0.0).sum(axis=1, keepdims=True)
-    return changes - totals / np.maximum(present.sum(axis=1, keepdims=True), 1)
+    (rows,) = np.nonzero(off & np.isfinite(profile_of(z)))
+    changes = np.diff(z[rows[:: max(len(rows) // _ROWS, 1)]], axis=0)
+    totals, counts = weighted_sums(changes, np.ones(z.shape[1]))
+    return changes - (totals / np.maximum(counts, 1))[:, None]
 
 
 @kernel
