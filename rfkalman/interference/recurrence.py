@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..config import ScoringConfig
-from ..model.arrays import Bools, Floats
+from ..model.arrays import Bools, Floats, median_of
 from ..model.burst import Burst, Recurrence
 from ..model.candidate import Candidate, Document
 from ..model.flags import FLAGS
@@ -119,6 +119,8 @@ def with_recurrences(candidates: Sequence[Candidate]) -> list[Candidate]:
 
 def _recurrences(group: dict[int, _Footprint]) -> dict[int, tuple[Recurrence, ...]]:
     """For each footprint, the nearest events in time that share its band and nothing else."""
+    if len(group) == 1:
+        return dict.fromkeys(group, ())
     footprints = list(group.values())
     table = np.array(footprints, [(name, float) for name in _Footprint._fields]).view(np.recarray)
     # One event may trigger at many DMs. Its brightest candidate speaks for them all.
@@ -167,7 +169,7 @@ def _footprint(candidate: Candidate) -> _Footprint | None:
     if why_not_compared(burst, band):
         return None
     freqs = burst.freqs_mhz
-    margin = _EDGE_CHANNELS * float(np.median(np.diff(freqs)))
+    margin = _EDGE_CHANNELS * float(median_of(np.diff(freqs)))
     low = freqs[band.start] - margin
     high = freqs[band.stop - 1] + margin
     start_s = fields.get("candtime", fields["integration"] * fields["canddt"])

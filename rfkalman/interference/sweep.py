@@ -7,6 +7,7 @@ by exactly the sweep that was removed. Both shapes are fitted with the same free
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -65,30 +66,33 @@ def compared(
     dispersed: Rectangles,
     dm: float,
     band_cost: float | None,
-    phase: float = 0.0,
+    phases: Sequence[float] = (0.0,),
 ) -> Comparison:
     """Set `dispersed` against a signal that is undispersed, given that `dm` was removed.
 
-    The sweep is rounded to whole rows after adding `phase`. With 0 that undoes the dedispersion
-    exactly, if a row is one sample.
+    The sweep is rounded to whole rows after adding whichever of the `phases` fits best. With 0 that
+    undoes the dedispersion exactly, if a row is one sample.
     """
-    brightness = np.nansum(image[dispersed.start : dispersed.stop], axis=0)
-    strongest = int(np.argmax(np.where(dispersed.columns, brightness, -np.inf)))
-    lags = np.rint(delays(vicinity, dm) + phase)
-    shifts = np.clip(lags - lags[strongest], -len(image), len(image)).astype(np.int64)
+    on = image[dispersed.start : dispersed.stop]
+    brightness = np.add.reduce(on, where=~np.isnan(on))
+    strongest = int(np.where(dispersed.columns, brightness, -np.inf).argmax())
+    lags = np.rint(np.add.outer(phases, delays(vicinity, dm)))
+    lags -= lags[:, strongest, None]
     rows = range(dispersed.start, dispersed.stop)
-    undispersed = best_fit(_shifted(image, shifts), vicinity.counts, rows, band_cost, strongest)
-    return Comparison(dispersed, undispersed, shifts)
+    trials = (
+        Comparison(
+            dispersed, best_fit(image, vicinity.counts, rows, band_cost, strongest, shifts), shifts
+        )
+        for shifts in np.minimum(np.maximum(lags, -len(image)), len(image)).astype(np.int64)
+    )
+    return min(trials, key=lambda comparison: comparison.lead)
 
 
 def closest(
     vicinity: Vicinity, dispersed: Rectangles, dm: float, band_cost: float | None
 ) -> Comparison:
     """`compared` at the best of a few phases, for when the two fits differ by little."""
-    trials = (
-        compared(vicinity, vicinity.image, dispersed, dm, band_cost, phase) for phase in _PHASES
-    )
-    return min(trials, key=lambda comparison: comparison.lead)
+    return compared(vicinity, vicinity.image, dispersed, dm, band_cost, _PHASES)
 
 
 def blanked(image: Floats, comparison: Comparison) -> Floats:
@@ -144,11 +148,3 @@ def specks_elsewhere(image: Floats, fit: Rectangles) -> int:
     bright = max(_SPECK_SIGMA, _SPECK_SHARE * snrs[fit.start, fit.columns].max())
     snrs[max(fit.start - rows, 0) : fit.stop] = 0  # a burst's wings are no specks
     return int(np.count_nonzero(snrs[:, ~fit.columns].max(axis=0) > bright))
-
-
-def _shifted(image: Floats, shifts: Ints) -> Floats:
-    """`image` with each column moved later by its shift."""
-    sources = np.arange(len(image))[:, None] - shifts
-    inside = (sources >= 0) & (sources < len(image))
-    moved = np.take_along_axis(image, np.clip(sources, 0, len(image) - 1), axis=0)
-    return np.where(inside, moved, np.nan)

@@ -12,7 +12,7 @@ from ..config import ScoringConfig
 from ..model.arrays import Bools, Floats, Ints
 from ..model.burst import Burst, Noise
 from ..model.candidate import Document
-from ..model.flags import FLAGS, is_interference
+from ..model.flags import FLAGS, INTERFERENCE_FLAGS
 from ..spectra.noise.spikes import Spikes
 
 
@@ -101,6 +101,11 @@ class Verdicts(NamedTuple):
         """Whether it is judged to be interference."""
         return any(map(_accuses, self.standing))
 
+    def number(self, name: str) -> float:
+        """One of the tests' measures, or 0 if it was not made."""
+        values = (v.measures[name] for v in self.standing if name in v.measures)
+        return np.asarray(next(values, 0.0)).item()
+
     def fields(self) -> Document:
         """Each test's measures, and in words why it is interference or went untested."""
         fields = {
@@ -130,4 +135,4 @@ def weighed(verdicts: list[Verdict]) -> Verdicts:
 
 
 def _accuses(verdict: Verdict) -> bool:
-    return is_interference([verdict.flag]) and bool(verdict.flagged)
+    return verdict.flag in INTERFERENCE_FLAGS and bool(verdict.flagged)

@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..config import Config
-from ..model.candidate import Candidate, Indexing, Record
+from ..model.candidate import FROM_VISIBILITIES, Candidate, Indexing, Record
 from ..outbox.handover import Handover, hand_over
 from ..outbox.outbox import Outbox
 from ..scoring.records import records_of
-from ..sources.rfpipe.tap.description import Receipt
+from ..sources.rfpipe.candidates import candidates_of
+from ..sources.rfpipe.tap.description import Receipt, Segment, Trigger
 from ..stores import needs_documents
 
 
@@ -23,20 +24,28 @@ def as_provisional(records: list[Record]) -> list[Record]:
     return [replace(record, provisional=True) for record in records]
 
 
-def handover_for(
-    receipt: Receipt, candidates: list[Candidate], outbox: Outbox, config: Config
-) -> Handover:
-    """What to store now that the `candidates` of a receipt are indexed.
+def handover_for(receipt: Receipt, outbox: Outbox, config: Config) -> Handover:
+    """What to store now that the candidates of a receipt are indexed.
 
     realfast's index gets the search's own scores if its outbox is this one. Otherwise those from
     the receipt's windows stand in until they arrive. Any other store knows nothing of realfast's
     ids, and gets only what those windows give, under the ids that the search gave.
     """
-    stand_ins = [
-        replace(record, scored_us=receipt.time_us) for record in records_of(candidates, config)
-    ]
-    if needs_documents(config):
+
+    def stand_ins(candidates: list[Candidate]) -> list[Record]:
+        records = records_of(candidates, config)
+        return [replace(record, scored_us=receipt.time_us) for record in records]
+
+    def handed_over(segment: Segment) -> Handover:
         indexing = Indexing.under(receipt.prefix, receipt.time_us)
-        return hand_over(outbox, stand_ins, indexing, receipt.scan_id)
-    pairs = zip(stand_ins, candidates, strict=True)
-    return Handover([record for record, candidate in pairs if candidate.burst], outbox)
+        return hand_over(outbox, stand_ins(candidates_of(segment)), indexing, receipt.scan_id)
+
+    if not needs_documents(config):
+        candidates = candidates_of(receipt.segment)
+        pairs = zip(stand_ins(candidates), candidates, strict=True)
+        return Handover([record for record, candidate in pairs if candidate.burst], outbox)
+    # No window can better a score from visibilities, so they are scored only if one is lacking.
+    triggers = [Trigger(trigger.row) for trigger in receipt.segment.triggers]
+    unscored = handed_over(receipt.segment._replace(triggers=triggers))
+    bases = {record.document.get("kalman_basis") for record in unscored.records}
+    return unscored if bases == {FROM_VISIBILITIES} else handed_over(receipt.segment)

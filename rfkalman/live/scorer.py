@@ -41,8 +41,7 @@ class LiveScorer(Destination):
         return _SegmentScorer(self._config, self._sender, awaits_receipt(self._config, in_realfast))
 
     def indexed(self, receipt: Receipt) -> None:
-        candidates = candidates_of(receipt.segment)
-        handover = handover_for(receipt, candidates, self._sender.outbox, self._config)
+        handover = handover_for(receipt, self._sender.outbox, self._config)
         # A write that comes late is kept clear of realfast's updates, which fail if they meet one.
         is_held = needs_documents(self._config)
         paths = self._sender.submit(handover.records, self._config.outbox.settle_s * is_held)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..config import Config
 from ..errors import MachineError, StoreError, cause_of, is_passing, logger_of
-from ..model.candidate import Candidate, Record
+from ..model.candidate import Record
 from ..outbox.prune import abandoned
 from ..outbox.writer import Writer
 from ..scoring.records import records_of, without_passing_faults
@@ -62,8 +62,7 @@ class SpoolScorer:
         try:
             with naming(path):
                 content = spool.load(path)
-                candidates = candidates_of(content.segment)
-            self._store(content, candidates)
+            self._store(content)
         except spool.NewerSpoolError as error:
             logger.error("%s", error)
             return
@@ -82,20 +81,20 @@ class SpoolScorer:
         except OSError as error:
             logger.error("a scored file cannot be removed from the spool: %s", cause_of(error))
 
-    def _store(self, content: spool.Spooled | Receipt, candidates: list[Candidate]) -> None:
+    def _store(self, content: spool.Spooled | Receipt) -> None:
         if isinstance(content, Receipt):
-            handover = handover_for(content, candidates, self._writer.outbox, self._config)
+            handover = handover_for(content, self._writer.outbox, self._config)
             self._writer.write(without_passing_faults(handover.records))
             handover.finish()
         else:
-            self._emit([outcome.record for outcome in self._store_segment(content, candidates)])
+            self._emit([outcome.record for outcome in self._store_segment(content)])
 
-    def _store_segment(self, spooled: spool.Spooled, candidates: list[Candidate]) -> list[Outcome]:
+    def _store_segment(self, spooled: spool.Spooled) -> list[Outcome]:
         def stamped(records: list[Record]) -> list[Record]:
             sound = without_passing_faults(records)
             return [replace(record, scored_us=spooled.time_us) for record in sound]
 
-        records = stamped(records_of(candidates, self._config))
+        records = stamped(records_of(candidates_of(spooled.segment), self._config))
         found = [record.document for record in records]
         events, exposures = target_records(spooled.segment, found, self._config)
         own = stamped([*events, *exposures])

@@ -13,6 +13,7 @@ import zlib
 from dataclasses import asdict, replace
 
 import numpy as np
+from isal import isal_zlib
 
 from .arrays import Floats
 from .burst import (
@@ -62,7 +63,7 @@ def rounded(burst: Burst) -> Burst:
         spectrum=_single(burst.spectrum),
         weights=None if burst.weights is None else _single(burst.weights),
         noise=replace(burst.noise, **singles),
-        vicinity=burst.vicinity and _vicinity(*_vicinity_parts(burst.vicinity)),
+        vicinity=burst.vicinity and _with_rounded_pixels(burst.vicinity),
         fit=burst.fit and _fit(*_fit_parts(burst.fit)),
     )
 
@@ -98,7 +99,8 @@ def _parts(burst: Burst) -> tuple[Document, Arrays]:
     if noise.outlier_sigmas is not None:
         arrays["outlier_sigmas"] = noise.outlier_sigmas
     if burst.freqs_mhz is not None:  # differences of the bit patterns are exact, and compress well
-        arrays["freq_steps"] = np.diff(burst.freqs_mhz.astype("<f8").view("<i8"), prepend=0)
+        patterns = burst.freqs_mhz.astype("<f8").view("<i8")
+        arrays["freq_steps"] = np.concatenate((patterns[:1], patterns[1:] - patterns[:-1]))
     if burst.waterfall is not None:
         arrays["pixels"], header["pixel"] = _as_bytes(burst.waterfall.image, _FINEST_PIXEL)
         arrays["times_ms"] = burst.waterfall.times_ms.astype("<f4")
@@ -136,6 +138,11 @@ def _fit(header: Document, arrays: Arrays) -> Fit:
     values["spans"] = tuple(saved["spans"])
     values["sigmas"] = arrays["fit_sigmas"].astype(float) if "fit_sigmas" in arrays else None
     return Fit(**saved | values)
+
+
+def _with_rounded_pixels(vicinity: Vicinity) -> Vicinity:
+    unit = _unit_for(vicinity.image, _FINEST_VICINITY_PIXEL)
+    return replace(vicinity, image=np.rint(vicinity.image / unit) * unit)
 
 
 def _vicinity_parts(vicinity: Vicinity) -> tuple[Document, Arrays]:
@@ -194,9 +201,12 @@ def _refinement(header: Document) -> Refinement:
 
 def _as_bytes(image: Floats, finest: float) -> tuple[np.ndarray, float]:
     """A picture as signed bytes, and the σ that one count stands for."""
-    brightest = float(np.fmax.reduce(np.abs(image), None, initial=0))
-    unit = max(brightest / _BRIGHTEST_PIXEL, finest)
+    unit = _unit_for(image, finest)
     return np.fmax(np.rint(image / unit), _NO_PIXEL).astype("i1"), unit  # fmax replaces NaN
+
+
+def _unit_for(image: Floats, finest: float) -> float:
+    return max(float(np.fmax.reduce(np.abs(image), None, initial=0)) / _BRIGHTEST_PIXEL, finest)
 
 
 def _from_bytes(pixels: np.ndarray, unit: float) -> Floats:
@@ -207,7 +217,8 @@ def _serialised(header: Document, arrays: Arrays) -> bytes:
     layout = {name: (values.dtype.str, values.shape) for name, values in arrays.items()}
     line = json.dumps(header | {"arrays": layout}).encode()
     body = b"".join(values.tobytes() for values in arrays.values())
-    return _MAGIC + zlib.compress(line + b"\n" + body, zlib.Z_BEST_SPEED)
+    # This writes zlib's format and size, in a quarter of zlib's time.
+    return _MAGIC + isal_zlib.compress(line + b"\n" + body, level=1)
 
 
 def _deserialised(compressed: bytes) -> tuple[Document, Arrays]:

@@ -141,5 +141,5 @@ def _is_conflicting(burst: Burst, findings: Findings, band_snr: float) -> bool:
     snr = findings.snr.item()
     if snr < _CONFLICT_SNR:  # a pulse that stands out from a drift is not in doubt
         band_snr = max(band_snr, burst.unresolved_snr)
-    path_snr = findings.verdicts.fields().get("kalman_path_snr", 0.0)
+    path_snr = findings.verdicts.number("kalman_path_snr")
     return max(band_snr, path_snr) > max(_CONFLICT_SNR, _CONFLICT_RATIO * snr)

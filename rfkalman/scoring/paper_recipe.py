@@ -33,19 +33,25 @@ def most_significant_q(
     log_det = instrument.paper_tail.log_det
     sigmas = instrument.paper_tail.sigmas(forms)
     if settings.tail == "exact":
-        best_sigmas, score, q = _at_highest(sigmas.T, forms.T, log_det, instrument.q)
+        best_sigmas, score, q = _at_highest(sigmas, forms, log_det, instrument.q)
         return PaperResult(log_sf_each(best_sigmas), score, q, sigmas)
     fit = paper.fit(instrument.channels.paper_pattern, instrument.q, settings.seed)
     surprises = -fit.log_tail(0.5 * (forms - log_det))
-    surprise, score, q = _at_highest(surprises.T, forms.T, log_det, instrument.q)
+    surprise, score, q = _at_highest(surprises, forms, log_det, instrument.q)
     return PaperResult(-surprise, score, q, sigmas)
 
 
-@kernel
 def _at_highest(
     merits: Floats, forms: Floats, log_det: Floats, q: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The highest of each spectrum's `merits` (nq, nspectra), with its score and its q."""
+    """The highest of each spectrum's `merits` (nspectra, nq), with its score and its q."""
+    return _best_of_each(np.ascontiguousarray(merits.T), np.ascontiguousarray(forms.T), log_det, q)
+
+
+@kernel
+def _best_of_each(
+    merits: Floats, forms: Floats, log_det: Floats, q: Floats
+) -> tuple[Floats, Floats, Floats]:
     count = merits.shape[1]
     best_merit = np.empty(count)
     best_score = np.empty(count)

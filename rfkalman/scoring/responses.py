@@ -9,6 +9,7 @@ import numpy as np
 from ..config import ScoringConfig
 from ..model.arrays import Floats, Ints
 from ..spectra.noise.spikes import Spikes, may_have_spikes
+from ..statistic.filter import forms_of
 from ..statistic.paper import chunks
 from ..statistic.pattern import ones
 from ..statistic.structure import StructureTest
@@ -46,20 +47,25 @@ class Instrument:
     def measure(self, spectra: Floats) -> Measurements:
         """Measure `spectra` (nspectra, nchan).
 
-        One pass measures them as they are. Those that cleaning may change are measured again.
+        Cleaning changes any spectrum whose noise is estimated or correlated. The others are
+        measured as they are, in one pass, and only those that held a spike are measured again.
         """
         channels = self.channels
+        spectra = np.ascontiguousarray(spectra)
         inverse_std = channels.only_scored(channels.inverse_std)
-        responses, paper_forms, extremes = self._survey(spectra, channels.scored, inverse_std)
-        spike_sigma = self.settings.spike_sigma
-        spikes = Spikes.none(len(spectra))
         if channels.are_plain:
-            doubtful = may_have_spikes(extremes, spike_sigma)
+            responses, paper_forms, extremes = self._survey(spectra, channels.scored, inverse_std)
+            doubtful = may_have_spikes(extremes, self.settings.spike_sigma)
         else:
+            responses = Responses(np.empty((len(self.q), len(spectra))).T, np.empty(len(spectra)))
+            paper = channels.paper_pattern
+            paper_forms = forms_of(spectra, paper, self.q, channels.scored, inverse_std)
             doubtful = np.arange(len(spectra))
+        spikes = Spikes.none(len(spectra))
         for part in chunks(len(doubtful), len(channels.present)):
             rows = doubtful[part]
-            z, found = clean(over_noise(spectra[rows], channels), channels, spike_sigma)
+            raw = over_noise(spectra[rows], channels)
+            z, found = clean(raw, channels, self.settings.spike_sigma)
             for column, values in zip(spikes, found, strict=True):
                 column[rows] = values
             if channels.are_plain:
@@ -81,11 +87,11 @@ class Instrument:
     def responses(self, z: Floats) -> Responses:
         """The calibrated test's responses to cleaned spectra."""
         nchan = z.shape[1]
-        responses, _, _ = self._survey(z, np.arange(nchan), ones(nchan))
+        responses, _, _ = self._survey(z, np.arange(nchan), ones(nchan), with_paper=False)
         return responses
 
     def _survey(
-        self, spectra: Floats, channels: Ints, inverse_std: Floats
+        self, spectra: Floats, channels: Ints, inverse_std: Floats, with_paper: bool = True
     ) -> tuple[Responses, Floats, Floats]:
         """The responses, the paper's forms, and how far in σ a channel lies from the mean."""
         forms, template_snrs, paper_forms, extremes = survey(
@@ -96,5 +102,7 @@ class Instrument:
             self.channels.paper_pattern,
             self.q,
             self.test.templates,
+            with_paper,
+            self.test.has_templates,
         )
         return Responses(forms.T, template_snrs), paper_forms.T, extremes

@@ -71,10 +71,11 @@ class FaintScreen(Screen):
         events = SegmentEvents(faint, request.own)
         own_leaders = list(events.leaders)
         finalists: list[Candidate] = []
-        passed = screened = 0
+        passing: list[bool] = []
+        screened = 0
         stopped_at = None
         for row in (trigger.row for trigger in faint.triggers):
-            if passed >= room or (screened and time.monotonic() > deadline):
+            if sum(passing) >= room or (screened and time.monotonic() > deadline):
                 stopped_at = row["snr1"]
                 break
             if events.includes(row):
@@ -84,11 +85,15 @@ class FaintScreen(Screen):
             if finalist and finalist.burst and not events.has_sidelobe(row, finalist.burst):
                 events.add(row)
                 finalists.append(finalist)
-                passed += self._passes(finalist, threshold)
+                passing.append(self._passes(finalist, threshold))
         # The search's own events may also show that a band is busy with interference.
-        own = [_rough_candidate(faint, row, cut) for row in own_leaders if passed]
+        own = [_rough_candidate(faint, row, cut) for row in own_leaders if any(passing)]
         compared = with_recurrences([*finalists, *own])[: len(finalists)]
-        chosen = [each for each in compared if self._passes(each, threshold)]
+        chosen = [
+            after
+            for before, after, passed in zip(finalists, compared, passing, strict=True)
+            if (passed if after is before else self._passes(after, threshold))
+        ]
         return Choice([location_of(each.fields) for each in chosen], screened, stopped_at)
 
     def _room_beside(self, own: list[Row]) -> int:

@@ -65,7 +65,8 @@ def phased_beam(
         block = np.concatenate((block, _burst_free(filled) / np.sqrt(np.maximum(weights, 1))))
     place = None if short else int(clear[:peak].sum())
     burst = estimate(rows[peak], block, freqs_mhz, weights, zero_mean=short, place=place)
-    burst = replace(burst, noise=replace(burst.noise, level_dof=level_dof))
+    if level_dof:
+        burst = replace(burst, noise=replace(burst.noise, level_dof=level_dof))
     std = np.where(burst.noise.std > 0, burst.noise.std, np.nan)
     baseline = rows[peak] - burst.spectrum
     beam = Beam(
@@ -94,10 +95,10 @@ def _levelled(data: NDArray[np.complex64], peak: int) -> tuple[NDArray[np.comple
     # Phase errors leak a bright burst into the imaginary part, but alike in both polarisations.
     both = dof[peak] == data.shape[2]
     if data.shape[2] > 1 and both.any():
-        difference = data[peak, both, 0].imag.astype(np.float64) - data[peak, both, -1].imag
-        thermal = difference**2 / 2
-        total = power[peak, both].mean() / data.shape[2]
-        if total > thermal.mean() * (1 + _LEAK_SIGMA / np.sqrt(len(thermal))):
+        imaginary = data[peak].imag[both].astype(np.float64)
+        thermal = (imaginary[:, 0] - imaginary[:, -1]) ** 2 / 2
+        total = power[peak] @ both / data.shape[2]
+        if total > thermal.sum() * (1 + _LEAK_SIGMA / math.sqrt(len(thermal))):
             power[peak] = 0
             power[peak, both] = thermal
             dof[peak] = both
@@ -113,15 +114,18 @@ def _levelled(data: NDArray[np.complex64], peak: int) -> tuple[NDArray[np.comple
 def _imaginary_power(data: NDArray[np.complex64]) -> tuple[Floats, Floats]:
     """The sum of the imaginary parts' squares over unflagged polarisations, and their number."""
     ntime, nchan, npol = data.shape
-    power = np.zeros((ntime, nchan))
-    count = np.zeros((ntime, nchan))
+    power = np.empty((ntime, nchan))
+    count = np.empty((ntime, nchan))
     for row in range(ntime):
         for i in range(nchan):
+            squares = present = 0.0
             for pol in range(npol):
                 value = data[row, i, pol]
-                if value != 0 and abs(value.real) + abs(value.imag) < np.inf:
-                    power[row, i] += np.float64(value.imag) ** 2
-                    count[row, i] += 1
+                if 0 < abs(value.real) + abs(value.imag) < np.inf:
+                    squares += np.float64(value.imag) ** 2
+                    present += 1
+            power[row, i] = squares
+            count[row, i] = present
     return power, count
 
 
@@ -162,6 +166,9 @@ def _real_rows(data: NDArray[np.complex64], peak: int) -> tuple[Floats, Floats, 
     for i in range(nchan):
         for pol in range(npol):
             weights[i] += data[peak, i, pol] != 0 and abs(data[peak, i, pol].real) < np.inf
+    scales = np.empty(npol * npol + 1)  # for each product of two counts
+    for product in range(len(scales)):
+        scales[product] = 1 / math.sqrt(product) if product else np.nan
     for row in range(ntime):
         band = 0.0
         band_count = 0.0
@@ -173,7 +180,7 @@ def _real_rows(data: NDArray[np.complex64], peak: int) -> tuple[Floats, Floats, 
                 if value != 0 and abs(value.real) < np.inf:
                     total += value.real
                     count += 1
-            rows[row, i] = total / np.sqrt(count * weights[i]) if count * weights[i] else np.nan
+            rows[row, i] = total * scales[np.uintp(count * weights[i])]
             band += total
             band_count += count
         profile[row] = band / np.sqrt(band_count) if band_count else np.nan

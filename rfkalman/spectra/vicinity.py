@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from ..model.arrays import Floats, Ints
+from ..model.arrays import Floats, Ints, median_of
 from ..model.burst import Burst, Vicinity, Waterfall
 from ..statistic.describe import Band, brightest_band
 from ..statistic.jit import kernel
@@ -26,10 +25,10 @@ def band_of(burst: Burst) -> Band:
     return brightest_band(burst.best_spectrum / np.where(is_recorded, std, np.nan))
 
 
-def with_vicinity(
+def vicinity_of(
     burst: Burst, z: Floats, pulse: range, row_ms: float, dm: float | None, imaged: bool = False
-) -> Burst:
-    """`burst` with its `Vicinity`, if the data allow one.
+) -> Vicinity | None:
+    """The `Vicinity` of a `burst`, if the data allow one.
 
     Parameters
     ----------
@@ -43,22 +42,24 @@ def with_vicinity(
     freqs = burst.freqs_mhz
     live = np.flatnonzero(burst.noise.std > 0)
     if freqs is None or len(z) < FEWEST_ROWS or len(live) < 2 or freqs[0] <= 0:
-        return burst
+        return None
     band = band_of(burst)
-    edges = _edges(len(live), *np.searchsorted(live, [band.start, band.stop]))
+    edges = _edges(len(live), *live.searchsorted([band.start, band.stop]).tolist())
     first = max(min(pulse.start + len(pulse) // 2 - _ROWS // 2, len(z) - _ROWS), 0)
     image = _grouped(np.ascontiguousarray(z[first : first + _ROWS], float), live, edges)
     # Noise that is shared between channels or between samples adds up faster than white noise.
     shared = 1 + 2 * burst.noise.correlation
     if not imaged:  # `z` had unit noise sample by sample, so this is what a boxcar's sum adds
-        shared *= max(float(np.median(burst.noise.std[live])) ** 2, 1.0)
-    counts = np.diff(edges)
-    half_channel = float(np.median(np.diff(freqs))) / 2
-    vicinity = Vicinity(
+        shared *= max(float(median_of(burst.noise.std[live])) ** 2, 1.0)
+    counts = edges[1:] - edges[:-1]
+    half_channel = float(median_of(freqs[1:] - freqs[:-1])) / 2
+    edges_mhz = freqs[live.take(edges, mode="clip")] - half_channel
+    edges_mhz[-1] = freqs[live[-1]] + half_channel
+    return Vicinity(
         image=image / math.sqrt(shared),
         counts=counts.astype(np.float64),
         freqs_mhz=np.add.reduceat(freqs[live], edges[:-1]) / counts,
-        edges_mhz=np.append(freqs[live[edges[:-1]]] - half_channel, freqs[live[-1]] + half_channel),
+        edges_mhz=edges_mhz,
         top_mhz=float(freqs[-1]),
         row_ms=row_ms if row_ms > 0 else None,
         start=pulse.start - first,
@@ -66,17 +67,18 @@ def with_vicinity(
         dm=dm if row_ms > 0 else None,
         imaged=imaged,
     )
-    return replace(burst, vicinity=vicinity)
 
 
 def _edges(nchan: int, start: int, stop: int) -> Ints:
     """Group edges among `nchan` live channels, finer around the brightest band [start, stop)."""
-    coarse = np.linspace(0, nchan, _GROUPS + 1)
-    margin = (stop - start) / 2
-    fine = np.linspace(start - margin, stop + margin, _FINE_GROUPS + 1)
-    if fine[1] - fine[0] < coarse[1]:
-        coarse = np.concatenate((coarse[(coarse < fine[0]) | (coarse > fine[-1])], fine))
-    return np.unique(np.clip(np.rint(coarse), 0, nchan)).astype(np.int64)
+    edges = [k * (nchan / _GROUPS) for k in range(_GROUPS + 1)]
+    low = start - (stop - start) / 2
+    high = stop + (stop - start) / 2
+    step = (high - low) / _FINE_GROUPS
+    if step < edges[1]:
+        edges = [edge for edge in edges if not low <= edge <= high]
+        edges += [low + k * step for k in range(_FINE_GROUPS + 1)]
+    return np.array(sorted({0, nchan, *(round(edge) for edge in edges if 0 < edge < nchan)}))
 
 
 @kernel

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..model.arrays import Floats, Ints
 from .jit import inner, kernel
+from .pattern import ones
 
 _WIDTH_STEP = 1.1  # ratio of one trial bandwidth to the next
 _PART_COST = 4.0  # in S/N²: what part of the band must gain over all of it, so that flat stays flat
@@ -38,7 +39,7 @@ def brightest_band(z: Floats, weights: Floats | None = None, narrowest: int = 1)
 
     `z` is the spectrum in σ, whose channels count equally unless they have `weights`.
     """
-    weights = np.ones(len(z)) if weights is None else weights
+    weights = ones(len(z)) if weights is None else weights
     return Band(*_brightest_band(np.ascontiguousarray(z, float), weights, narrowest))
 
 
@@ -183,7 +184,7 @@ def matched_weights(z: Floats) -> Floats:
     if not len(channels):
         return line
     live = z[channels]
-    walk = _likeliest_walk(live, np.ones(len(live)), _steps(channels))
+    walk = _likeliest_walk(live, ones(len(live)), _steps(channels))
     highest = walk.max()
     is_flat = highest <= 0 or highest - walk.min() < 1e-9 * highest
     line[channels] = 1.0 if is_flat else np.maximum(walk, 0.0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.arrays import Bools, Floats, Ints
+from ..model.arrays import Bools, Floats, Ints, median_of
 from ..model.method import Q_RANGE
 from .jit import kernel
 
@@ -41,10 +41,8 @@ class Pattern(NamedTuple):
 
         `std` is the noise of the unmasked channels, and `steps` is from `steps_between`.
         """
-        ordered = std.copy()
-        ordered.sort()  # quicker than np.median for one short array
-        sigma, direction = _over_median(std, ordered)
-        return cls(sigma, steps, direction)
+        sigma = std / median_of(std)
+        return cls(sigma, steps, unit(1 / sigma))
 
     @classmethod
     def whitened(cls, trigger: Floats, steps: Floats) -> Pattern:
@@ -59,18 +57,6 @@ class Pattern(NamedTuple):
 def ones(nchan: int) -> Floats:
     """An array of ones that is shared, and so must not be changed."""
     return np.ones(nchan)
-
-
-@kernel
-def _over_median(std: Floats, ordered: Floats) -> tuple[Floats, Floats]:
-    """The `sigma` and `direction` of the paper's `Pattern`."""
-    median = 0.5 * ordered[len(std) // 2] + 0.5 * ordered[(len(std) - 1) // 2]
-    sigma = np.empty(len(std))
-    inverse = np.empty(len(std))
-    for i in range(len(std)):
-        sigma[i] = std[i] / median
-        inverse[i] = median / std[i]
-    return sigma, unit(inverse)
 
 
 @kernel

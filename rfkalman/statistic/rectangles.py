@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.arrays import Bools, Floats, Ints
-from .jit import kernel
+from .jit import inner, kernel
 
 _WIDTH_STEP = 1.2  # ratio of one trial duration to the next
 _STARTS_PER_WIDTH = 8
@@ -27,9 +28,14 @@ class Rectangles(NamedTuple):
 
 
 def best_fit(
-    image: Floats, counts: Floats, rows: range, band_cost: float | None, column: int | None = None
+    image: Floats,
+    counts: Floats,
+    rows: range,
+    band_cost: float | None,
+    column: int | None = None,
+    shifts: Ints | None = None,
 ) -> Rectangles:
-    """Rectangles rectangles that share their rows to `image`.
+    """Fit rectangles that share their rows to `image`.
 
     Parameters
     ----------
@@ -43,11 +49,18 @@ def best_fit(
         The S/N² that a further band, with a brightness of its own, must add. None allows one band.
     column
         If given, the fit must include this column.
+    shifts : (ncolumn,), optional
+        Each column is first moved later by so many rows.
     """
     spans = _spans(len(image), rows.start, rows.stop)
-    return Rectangles(
-        *_best_fit(image, counts, spans, band_cost or 0.0, -1 if column is None else column)
+    shifts = np.zeros(len(counts), np.int64) if shifts is None else shifts
+    sums, weights, bounds = _summed(image, counts, shifts, spans)
+    order = (-bounds).argsort(kind="stable")
+    power, best, columns = _best_span(
+        sums, weights, spans, bounds, order, band_cost or 0.0, -1 if column is None else column
     )
+    start, stop = spans[best].tolist()
+    return Rectangles(power, start, stop, columns)
 
 
 @lru_cache(maxsize=256)
@@ -64,95 +77,131 @@ def _spans(ntime: int, first: int, stop: int) -> Ints:
 
 
 @kernel
-def _best_fit(
-    image: Floats, counts: Floats, spans: Ints, band_cost: float, column: int
-) -> tuple[float, int, int, Bools]:
-    ncolumn = len(counts)
-    sums, weights = _cumulative(image, counts)
-    # No fit exceeds the one that gives each column a band of its own, which rules most spans out.
+def _summed(
+    image: Floats, counts: Floats, shifts: Ints, spans: Ints
+) -> tuple[Floats, Floats, Floats]:
+    """Running sums along time of each column's channels and of their variance, and a bound.
+
+    That is each span's power if every column had a band of its own, which no fit exceeds.
+    """
+    ntime, ncolumn = image.shape
+    sums = np.zeros((ntime + 1, ncolumn))
+    weights = np.zeros((ntime + 1, ncolumn))
+    for i in range(ncolumn):
+        root = math.sqrt(counts[i])
+        total = weight = 0.0
+        for row in range(ntime):
+            source = np.uintp(row - shifts[i])  # a negative one becomes a huge one
+            if source < np.uintp(ntime) and abs(image[source, i]) < np.inf:
+                total += root * image[source, i]
+                weight += counts[i]
+            sums[row + 1, i] = total
+            weights[row + 1, i] = weight
     bounds = np.zeros(len(spans))
     for k in range(len(spans)):
-        start, stop = spans[k]
+        start, stop = spans[k, 0], spans[k, 1]
+        bound = 0.0
         for i in range(ncolumn):
             total = max(sums[stop, i] - sums[start, i], 0.0)
-            bounds[k] += total * total / max(weights[stop, i] - weights[start, i], 1e-9)
+            bound += total * total / max(weights[stop, i] - weights[start, i], 1e-9)
+        bounds[k] = bound
+    return sums, weights, bounds
+
+
+@kernel
+def _best_span(
+    sums: Floats,
+    weights: Floats,
+    spans: Ints,
+    bounds: Floats,
+    order: Ints,
+    band_cost: float,
+    column: int,
+) -> tuple[float, int, Bools]:
+    """The best fit's power, span and columns. Spans are tried in the `order` of their `bounds`."""
+    ncolumn = sums.shape[1]
     best_power = 0.0
-    best_start, best_stop = spans[0]
-    best_columns = np.zeros(ncolumn, dtype=np.bool_)
+    best_span = 0
+    best_columns = np.zeros(ncolumn, np.bool_)
     along = np.zeros(ncolumn + 1)
     weight = np.zeros(ncolumn + 1)
-    for k in np.argsort(-bounds):
+    ends = np.zeros(ncolumn, np.int64)
+    for k in order:
         if bounds[k] <= best_power:
             break
-        start, stop = spans[k]
+        start, stop = spans[k, 0], spans[k, 1]
+        total = variance = 0.0
+        count = 0
         for i in range(ncolumn):
-            along[i + 1] = along[i] + sums[stop, i] - sums[start, i]
-            weight[i + 1] = weight[i] + weights[stop, i] - weights[start, i]
+            own = sums[stop, i] - sums[start, i]
+            total += own
+            variance += weights[stop, i] - weights[start, i]
+            along[i + 1] = total
+            weight[i + 1] = variance
+            ends[count] = i  # a band would do better without a column below zero at either end
+            count += (own >= 0) | (i == column)
         if band_cost:
-            power, columns = _several_bands(along, weight, band_cost)
+            power, columns = _several_bands(along, weight, ends[:count], band_cost)
         else:
-            power, columns = _one_band(along, weight, column)
+            power, columns = _one_band(along, weight, ends[:count], column, best_power)
         if power > best_power and (column < 0 or columns[column]):
             best_power = power
-            best_start = start
-            best_stop = stop
+            best_span = k
             best_columns = columns
-    return best_power, best_start, best_stop, best_columns
+    return best_power, best_span, best_columns
 
 
-@kernel
-def _cumulative(image: Floats, counts: Floats) -> tuple[Floats, Floats]:
-    """Running sums along time of each column's channels, and of their variance."""
-    sums = np.zeros((len(image) + 1, len(counts)))
-    weights = np.zeros((len(image) + 1, len(counts)))
-    roots = np.sqrt(counts)
-    for row in range(len(image)):
-        for i in range(len(counts)):
-            present = abs(image[row, i]) < np.inf
-            sums[row + 1, i] = sums[row, i] + (roots[i] * image[row, i] if present else 0.0)
-            weights[row + 1, i] = weights[row, i] + (counts[i] if present else 0.0)
-    return sums, weights
-
-
-@kernel
-def _one_band(along: Floats, weight: Floats, column: int) -> tuple[float, Bools]:
-    ncolumn = len(along) - 1
-    best = 0.0
-    best_low = 0
-    best_high = 0
-    for low in range(ncolumn if column < 0 else column + 1):
-        for high in range(max(low, column) + 1, ncolumn + 1):
-            total = max(along[high] - along[low], 0.0)
+@inner
+def _one_band(
+    along: Floats, weight: Floats, ends: Ints, column: int, to_beat: float
+) -> tuple[float, Bools]:
+    """The best band that starts and ends at two of the columns `ends`, if it is over `to_beat`."""
+    best = to_beat
+    best_low = best_high = 0
+    first_high = 0
+    while first_high < len(ends) and ends[first_high] < column:
+        first_high += 1
+    for k in range(len(ends) if column < 0 else first_high + 1):
+        low = np.uintp(ends[k])
+        for place in range(np.uintp(max(k, first_high)), np.uintp(len(ends))):
+            high = np.uintp(ends[place] + 1)
+            total = along[high] - along[low]
             variance = weight[high] - weight[low]
-            if total * total > best * variance and variance > 0:
+            if total * abs(total) > best * variance and variance > 0:
                 best = total * total / variance
-                best_low = low
-                best_high = high
-    columns = np.zeros(ncolumn, dtype=np.bool_)
-    columns[best_low:best_high] = True
+                best_low = ends[k]
+                best_high = ends[place] + 1
+    columns = np.zeros(len(along) - 1, np.bool_)
+    for i in range(best_low, best_high):
+        columns[i] = True
     return best, columns
 
 
-@kernel
-def _several_bands(along: Floats, weight: Floats, band_cost: float) -> tuple[float, Bools]:
-    """The best set of bands, by dynamic programming over where the last one starts."""
-    ncolumn = len(along) - 1
-    best = np.zeros(ncolumn + 1)  # for the columns below each index
-    starts = np.full(ncolumn + 1, -1)  # of the band that ends there, if one does
-    for high in range(1, ncolumn + 1):
-        best[high] = best[high - 1]
-        for low in range(high):
-            total = max(along[high] - along[low], 0.0)
+@inner
+def _several_bands(
+    along: Floats, weight: Floats, ends: Ints, band_cost: float
+) -> tuple[float, Bools]:
+    """The best set of bands, by dynamic programming over which of `ends` the last one starts at."""
+    best = np.zeros(len(ends) + 1)  # for the columns below each of the ends
+    starts = np.zeros(len(ends), np.int64)  # of the band that ends there, or -1
+    for last in range(len(ends)):
+        high = np.uintp(ends[last] + 1)
+        power = best[last]
+        starts[last] = -1
+        for first in range(last + 1):
+            low = np.uintp(ends[first])
+            total = along[high] - along[low]
             variance = weight[high] - weight[low]
-            if total * total > (best[high] - best[low] + band_cost) * variance and variance > 0:
-                best[high] = best[low] + total * total / variance - band_cost
-                starts[high] = low
-    columns = np.zeros(ncolumn, dtype=np.bool_)
-    high = ncolumn
-    while high > 0:
-        if starts[high] < 0:
-            high -= 1
-        else:
-            columns[starts[high] : high] = True
-            high = starts[high]
-    return (best[ncolumn] + band_cost if best[ncolumn] else 0.0), columns
+            if total * abs(total) > (power - best[first] + band_cost) * variance and variance > 0:
+                power = best[first] + total * total / variance - band_cost
+                starts[last] = first
+        best[last + 1] = power
+    columns = np.zeros(len(along) - 1, np.bool_)
+    last = len(ends) - 1
+    while last >= 0:
+        if starts[last] >= 0:
+            for i in range(ends[starts[last]], ends[last] + 1):
+                columns[i] = True
+            last = starts[last]
+        last -= 1
+    return (best[-1] + band_cost if best[-1] else 0.0), columns

@@ -36,7 +36,8 @@ class StructureTest:
 
     def __init__(self, pattern: Pattern, q: Floats, subbands: bool) -> None:
         self.tail = Tail(pattern, q)
-        self.templates = templates_for(len(pattern.steps)) if subbands else None
+        self.templates = templates_for(len(pattern.steps))
+        self.has_templates = subbands
         self._trials = bank_trials(q, pattern.steps)
 
     def log_p(self, sigmas: Floats, template_snrs: Floats) -> Floats:
@@ -49,8 +50,8 @@ class StructureTest:
         template_snrs : (nspectra,)
             The best sub-band template's S/N, if the test has templates.
         """
-        of_templates = None if self.templates is None else self.templates.trials
-        return _log_p(np.ascontiguousarray(sigmas.T), self._trials, template_snrs, of_templates)
+        by_q = np.ascontiguousarray(sigmas.T)
+        return _log_p(by_q, self._trials, template_snrs, self.templates.trials, self.has_templates)
 
 
 class _Best(NamedTuple):
@@ -72,7 +73,11 @@ def _best(sigma: float, trials: Floats) -> _Best:
 
 @kernel
 def _log_p(
-    sigmas: Floats, bank_trials: Floats, template_snrs: Floats, template_trials: Floats | None
+    sigmas: Floats,
+    bank_trials: Floats,
+    template_snrs: Floats,
+    template_trials: Floats,
+    has_templates: bool,
 ) -> Floats:
     """`StructureTest.log_p`, for `sigmas` (nq, nspectra)."""
     log_p = sigmas[0].copy()  # holds the highest sigma at first
@@ -81,10 +86,8 @@ def _log_p(
             log_p[row] = max(log_p[row], sigmas[k, row])
     for row in range(len(log_p)):
         of_bank = _best(log_p[row], bank_trials)
-        if template_trials is None:
-            log_p[row] = _rarer(of_bank, of_bank, 1.0)
-        else:
-            log_p[row] = _rarer(of_bank, _best(template_snrs[row], template_trials), _FAMILY_TRIALS)
+        other = _best(template_snrs[row], template_trials) if has_templates else of_bank
+        log_p[row] = _rarer(of_bank, other, _FAMILY_TRIALS if has_templates else 1.0)
     return log_p
 
 

@@ -23,9 +23,13 @@ def survey(
     pattern: Pattern,
     paper_pattern: Pattern,
     q: Floats,
-    templates: Templates | None,
+    templates: Templates,
+    with_paper: bool,
+    with_templates: bool,
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Whiten some `channels` of `spectra`, and run both filters and the templates on them.
+
+    The paper's forms and the templates' S/N are 0 unless they are asked for.
 
     Returns
     -------
@@ -35,22 +39,23 @@ def survey(
         How far, in σ, each spectrum's furthest channel lies from its mean.
     """
     bank = filter_for(pattern, q)
-    paper_bank = filter_for(paper_pattern, q)
-    if templates is not None:
-        subbands = subbands_for(templates, pattern.direction)
+    paper_bank = filter_for(paper_pattern, q) if with_paper else bank
+    subbands = subbands_for(templates, pattern.direction)
     count = len(spectra)
     forms = np.empty((len(q), count))
-    paper_forms = np.empty((len(q), count))
+    paper_forms = np.zeros((len(q), count))
     template_snrs = np.zeros(count)
     extremes = np.empty(count)
     tile = new_tile(spectra.shape[1])
     for first in range(0, count, LANES):
         put(extremes, first, fill(tile, spectra, first, channels, inverse_std))
         # Both filters take the same whitened spectra, and differ in what they make of the noise.
-        filter_tile(tile, dot(tile, paper_bank.direction), paper_bank, spectra, first, paper_forms)
+        if with_paper:
+            along = dot(tile, paper_bank.direction)
+            filter_tile(tile, along, paper_bank, spectra, first, paper_forms)
         along = dot(tile, bank.direction)
         filter_tile(tile, along, bank, spectra, first, forms)
-        if templates is not None:  # last, as this overwrites the tile
+        if with_templates:  # last, as this overwrites the tile
             put(template_snrs, first, best_template(tile, along, subbands))
     return forms, template_snrs, paper_forms, extremes
 

@@ -232,18 +232,22 @@ def on_grid(data: Data, weights: Floats, middle: float, width: int) -> tuple[Flo
     places = [(middle, 0.0, 0.4 * width, -np.inf)]
     sweep_step = sweep_step_for(width)
     sweeps = int((width + 2) / sweep_step) if levers.max() > levers.min() else 0
+    first = max(int((middle - 0.75 * width - 1) * fineness), 0)
+    stop = min(int((middle + 0.75 * width + 1) * fineness) + 1, length)
+    widest = 1.2 * (width + 1)
+    margin = math.ceil((2.5 * widest + 0.5) * fineness)
     series = np.zeros((2 * sweeps + 1, length))
     noise = np.zeros((2 * sweeps + 1, length))
     for n in range(len(series)):
         for g in range(len(levers)):
             shift = round((n - sweeps) * sweep_step * levers[g] * fineness)
-            for j in range(np.uintp(max(-shift, 0)), np.uintp(max(min(length - shift, length), 0))):
+            low = max(-shift, first - margin, 0)
+            high = max(min(length - shift, stop + margin, length), 0)
+            for j in range(np.uintp(low), np.uintp(high)):
                 series[n, j] += sums[g, np.uintp(np.intp(j) + shift)]
                 noise[n, j] += variances[g, np.uintp(np.intp(j) + shift)]
-    first = max(int((middle - 0.75 * width - 1) * fineness), 0)
-    stop = min(int((middle + 0.75 * width + 1) * fineness) + 1, length)
     sigma = max(0.15, 0.1 * width)
-    while sigma < 1.2 * (width + 1):
+    while sigma < widest:
         reach = math.ceil((2.5 * sigma + 0.5) * fineness)
         pulse = np.empty(2 * reach + 1)
         for k in range(len(pulse)):

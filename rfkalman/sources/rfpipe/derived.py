@@ -115,9 +115,15 @@ def _searched_channels(search: SearchSetup) -> list[int] | Ints:
     if prefs["chans"]:
         return list(prefs["chans"])
     per_window = int(min(metadata["spw_nchan"]))
-    observed = list(metadata["spw_orig"])
+    observed = tuple(metadata["spw_orig"])
     edge = int(prefs.get("ignore_spwedge", 0) * per_window)
-    wanted = prefs["spw"] or observed
+    return _inner_channels(observed, tuple(prefs["spw"] or observed), per_window, edge)
+
+
+@lru_cache(maxsize=16)
+def _inner_channels(
+    observed: tuple[int, ...], wanted: tuple[int, ...], per_window: int, edge: int
+) -> Ints:
     chosen = [observed.index(spw) for spw in wanted if spw in observed]
     check_size("channels", len(chosen) * (per_window - 2 * edge), MAX_CHANNELS)
     first_channels = per_window * np.array(chosen)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...model.arrays import Floats
 from ...model.burst import Beam, Burst
-from ..vicinity import FEWEST_ROWS, thumbnail, with_vicinity
+from ..vicinity import FEWEST_ROWS, thumbnail, vicinity_of
 from .pulse import fit_of
 from .surroundings import clipped_share, pedestal_of
 
@@ -19,10 +19,12 @@ _ROWS_ACROSS_PULSE = 4  # in the pictures
 def with_beam(burst: Burst, beam: Beam) -> Burst:
     """`burst` with its fit and its pictures, as far as the `beam` allows."""
     z = _upright(beam)
+    clipped = burst.clipped
     if len(z) >= FEWEST_ROWS:
-        burst = replace(burst, fit=fit_of(burst, beam))
+        if (fit := fit_of(burst, beam)) is not burst.fit:
+            burst = replace(burst, fit=fit)
         if beam.imaged:
-            burst = replace(burst, clipped=clipped_share(burst, z, beam.pulse))
+            clipped = clipped_share(burst, z, beam.pulse)
         if burst.refinement is not None:
             burst = replace(burst, pedestal=pedestal_of(burst, beam))
     width = len(beam.pulse)
@@ -32,9 +34,10 @@ def with_beam(burst: Burst, beam: Beam) -> Burst:
         count = (len(z) - skip) // step
         z = z[skip : skip + count * step].reshape(count, step, -1).sum(axis=1) / math.sqrt(step)
     row_ms = 1e3 * step * beam.row_s
-    burst = replace(burst, waterfall=thumbnail(z, first + width / step / 2 - 0.5, row_ms))
+    waterfall = thumbnail(z, first + width / step / 2 - 0.5, row_ms)
     pulse = range(first, first + width // step)
-    return with_vicinity(burst, z, pulse, row_ms, beam.dm, beam.imaged)
+    vicinity = vicinity_of(burst, z, pulse, row_ms, beam.dm, beam.imaged) or burst.vicinity
+    return replace(burst, clipped=clipped, waterfall=waterfall, vicinity=vicinity)
 
 
 def _upright(beam: Beam) -> Floats:

@@ -47,7 +47,7 @@ def _flagged_at_its_peak(burst: Burst) -> float:
     """Channels may be flagged for a whole segment. That leaves a hole at the peak."""
     (live,) = np.nonzero(burst.noise.std > 0)
     z = burst.best_spectrum[live] / burst.noise.std[live]
-    if not len(z) or z.max() < max(_STANDS_OUT_SIGMA, _PEAKED * z.mean()):
+    if not len(z) or z.max() < _STANDS_OUT_SIGMA or z.max() < _PEAKED * z.mean():
         return 0.0
     is_near_peak = z > _NEAR_PEAK * z.max()
     holes = np.diff(live, prepend=-1, append=len(burst.spectrum)) - 1
@@ -58,7 +58,7 @@ def _flagged_at_its_peak(burst: Burst) -> float:
 def _flagged_in_time(z: Floats, pulse: range) -> float:
     """How much more of the band is flagged during the `pulse` than in the flanks."""
     present = np.isfinite(z).sum(axis=1).tolist()
-    beside = [present[row] for rows in _flanks(len(z), pulse) for row in rows]
+    beside = [count for rows in _flanks(len(z), pulse) for count in present[rows.start : rows.stop]]
     usual = sum(beside) / max(len(beside), 1)
     during = min(present[max(pulse.start - 1, 0) : pulse.stop + 1])
     return max(float(1 - during / usual), 0.0) if usual else 0.0

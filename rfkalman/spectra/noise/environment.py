@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Floats, Ints
+from ...model.arrays import Floats, Ints, median_of
 from ...model.burst import Noise
 from ...model.method import DEFAULT_Q, SPIKE_SIGMA
 from ...statistic.filter import forms_of
@@ -109,7 +109,7 @@ def _mean_level(ratios: Floats, spread: Floats) -> _Level:
 
 def _median_level(ratios: Floats, spread: Floats) -> _Level:
     """A median, because the nearest rows may hold the burst's other components."""
-    median = np.median(ratios, axis=0)
+    median = median_of(ratios)
     significance = _sigmas(median, spread) * np.sqrt(len(ratios) / (np.pi / 2))
     return _Level(median / (1 - spread**2 / 9) ** 3, significance, _FLAG_SIGMA)
 

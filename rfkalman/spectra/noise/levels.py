@@ -59,7 +59,7 @@ def varies(power: Floats, dof: Floats) -> bool:
     # The cube root of a variance is close to Gaussian (Wilson-Hilferty), here used twice.
     roots = np.cbrt(levels[live])
     weights = _ROOT_PRECISION * row_dof[live]
-    chi2 = weights @ (roots / np.average(roots, weights=weights) - 1) ** 2
+    chi2 = weights @ (roots * (weights.sum() / (weights @ roots)) - 1) ** 2
     return bool((np.cbrt(chi2 / rows) - 1) * math.sqrt(_ROOT_PRECISION * rows) > _VARIES_SIGMA)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Bools, Floats, Ints, as_floats
+from ...model.arrays import Bools, Floats, Ints, contiguous_floats
 from ...statistic.jit import inner, kernel
 
 MAD_TO_STD = 1.4826  # a Gaussian's deviation over its median absolute deviation
@@ -35,7 +35,7 @@ def moments(block: Floats, rows: Bools | None = None) -> Moments:
     A constant channel has `squares` of 0.
     """
     chosen = np.arange(len(block)) if rows is None else rows.nonzero()[0]
-    return Moments(*_moments(as_floats(block), chosen))
+    return Moments(*_moments(contiguous_floats(block), chosen))
 
 
 @kernel

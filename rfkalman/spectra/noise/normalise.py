@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Bools, Floats, Ints, Singles, as_floats
+from ...model.arrays import Bools, Floats, Ints, Singles, contiguous_floats, median_of
 from ...statistic.jit import kernel
 from .levels import cautious, level_map, varies
 from .moments import Moments, moments
@@ -44,7 +44,7 @@ class Normalised(NamedTuple):
 
 def normalised(waterfall: Floats, off: Bools | None = None) -> Normalised:
     """Each channel about its mean over its deviation, both from the `off` rows or from all."""
-    waterfall = as_floats(waterfall)
+    waterfall = contiguous_floats(waterfall)
     counts, mean, squares, cubes, fourths = moments(waterfall, off)
     is_live = squares > 0
     with np.errstate(all="ignore"):
@@ -208,5 +208,5 @@ def _level_below_zero(z: Floats) -> tuple[float, float]:
     values = z[np.isfinite(z)]
     if not len(values):
         return 0.0, 0.0
-    under = np.minimum(values - min(float(np.median(values)), 0.0), 0.0)
+    under = np.minimum(values - min(float(median_of(values)), 0.0), 0.0)
     return 2 * float(np.mean(under**2)), math.sqrt(_HALF_SQUARE_VARIANCE / len(values))
