@@ -12,7 +12,7 @@ from ..model.arrays import Bools, Floats
 from ..spectra.dedisperse import Dedisperser, Recording, Span
 from ..spectra.noise.estimate import outlier_sigmas
 from ..spectra.noise.moments import moments
-from ..statistic.jit import kernel
+from ..statistic.jit import inner, kernel
 from .grid import Level
 
 # Coarse rows that a block searches. With the longest sweep, this sets the search's memory.
@@ -81,15 +81,14 @@ def blocks(recording: Recording, level: Level, mask_sigma: float) -> Iterator[Bl
         data = np.ascontiguousarray(raw.T)
         good = _normalise(data)
         if mask_sigma:  # on clipped samples, so that a bright burst cannot mask its own channels
-            good &= (
-                outlier_sigmas(moments(np.clip(data.T, -_CLIP_SIGMA, _CLIP_SIGMA))) <= mask_sigma
-            )
+            clipped = np.clip(data, -_CLIP_SIGMA, _CLIP_SIGMA)
+            good &= outlier_sigmas(moments(clipped.T)) <= mask_sigma
         data[~good] = 0
         core = range(first - start, min(first + _CORE_ROWS, total) - start)
         yield Block(data, good, sample, core, recording.most_scatter)
 
 
-@kernel
+@inner
 def clipped_moments(values: Floats) -> tuple[float, float]:
     """Mean and deviation of the finite values, after twice dropping those beyond 4σ."""
     mean = 0.0
@@ -100,7 +99,8 @@ def clipped_moments(values: Floats) -> tuple[float, float]:
         if abs(value) < np.inf:
             mean = float(value)
             break
-    for _ in range(1 + _CLIPPINGS):
+    everything = 0.0
+    for clipping in range(1 + _CLIPPINGS):
         count = 0.0
         total = 0.0
         squares = 0.0
@@ -109,11 +109,12 @@ def clipped_moments(values: Floats) -> tuple[float, float]:
             deviation = values[t] - mean
             kept = abs(deviation) < limit
             deviation = deviation if kept else 0.0
-            count += kept
+            count += 1.0 if kept else 0.0
             total += deviation
             squares += deviation * deviation
-        if count < 2:
+        if count < 2 or count == everything:
             break
+        everything = everything if clipping else count
         mean += total / count
         std = math.sqrt(max(squares / count - (total / count) ** 2, 0.0))
         limit = _CLIP_SIGMA * std
@@ -137,6 +138,7 @@ def _normalise(data: Floats) -> Bools:
                 values[t] -= baseline
         _, std = clipped_moments(data[i])
         good[i] = std > 0
+        scale = 1 / std if std > 0 else 0.0
         for t in range(ntime):
-            data[i, t] = data[i, t] / std if good[i] and abs(data[i, t]) < np.inf else 0.0
+            data[i, t] = data[i, t] * scale if np.isfinite(data[i, t]) else 0.0
     return good

@@ -122,7 +122,8 @@ def _boxcar(rows: Floats, width: int) -> Floats:
     """Sums over one or two rows, with the noise of one."""
     if width == 1:
         return rows
-    summed = np.zeros_like(rows)
+    summed = np.empty_like(rows)
+    summed[:, -1] = 0
     np.add(rows[:, :-1], rows[:, 1:], out=summed[:, :-1])
     summed *= np.float32(math.sqrt(0.5))
     return summed
@@ -131,41 +132,47 @@ def _boxcar(rows: Floats, width: int) -> Floats:
 def _triggers(
     values: Floats, scatter: Floats, threshold: float, block: Block, level: Level, width: int
 ) -> Triggers:
-    peaks = _peaks(values, threshold, level.shortest, block.core.start, block.core.stop, width)
-    sweeps, starts = peaks.T
+    is_high = values[:, block.core.start : block.core.stop] >= threshold
+    sweeps, starts = np.divmod(np.flatnonzero(is_high), max(is_high.shape[1], 1))
+    starts += block.core.start
+    are_peaks = _are_peaks(values, sweeps, starts, level.shortest, values.shape[1] - width + 1)
+    sweeps, starts = sweeps[are_peaks], starts[are_peaks]
     return Triggers(
         sweep=(sweeps * level.fine_rows).astype(np.float64),
         start=starts * level.fine_rows,
-        width=np.full(len(peaks), width * level.fine_rows),
+        width=np.full(len(starts), width * level.fine_rows),
         scatter=scatter[sweeps],
     )
 
 
-@kernel
 def _snrs(sums: Floats, width: int, nchan: int, most: float) -> tuple[Floats, Floats]:
     """Each sweep's sums over their own deviation, and that deviation over thermal noise's.
 
     The deviation is never taken to be under that of thermal noise, nor over `most` times that.
     """
-    snrs = np.empty(sums.shape, dtype=np.float32)
-    scatter = np.empty(len(sums))
-    for sweep in range(len(sums)):
-        whole = sums[sweep, : max(sums.shape[1] - sweep - width + 1, 0)]
-        _, std = clipped_moments(whole)
-        if std > _SUSPECT_SCATTER * math.sqrt(nchan) and _FEWEST_ROWS <= len(whole) < _SHORT_ROWS:
-            std = min(std, _SUSPECT_SCATTER * _lower_deviation(whole))
-        scatter[sweep] = max(min(std / math.sqrt(nchan), most), 1.0)
-        scale = np.float32(1 / (scatter[sweep] * math.sqrt(nchan)))
-        for t in range(sums.shape[1]):
-            snrs[sweep, t] = sums[sweep, t] * scale
-    return snrs, scatter
+    thermal = math.sqrt(nchan)
+    lengths = np.maximum(sums.shape[1] - np.arange(len(sums)) - width + 1, 0)  # of whole paths
+    stds = _deviations(sums, lengths)
+    is_short = (lengths >= _FEWEST_ROWS) & (lengths < _SHORT_ROWS)
+    for sweep in np.flatnonzero(is_short & (stds > _SUSPECT_SCATTER * thermal)):
+        lower = _lower_deviation(sums[sweep, : lengths[sweep]])
+        stds[sweep] = min(stds[sweep], _SUSPECT_SCATTER * lower)
+    scatter = np.maximum(np.minimum(stds / thermal, most), 1.0)
+    return sums * (1 / (scatter * thermal)).astype(np.float32)[:, None], scatter
 
 
 @kernel
+def _deviations(sums: Floats, lengths: Ints) -> Floats:
+    stds = np.zeros(len(sums))
+    for sweep in range(len(sums)):
+        stds[sweep] = clipped_moments(sums[sweep, : lengths[sweep]])[1]
+    return stds
+
+
 def _lower_deviation(values: Floats) -> float:
     """The deviation that the lowest third implies. A burst only adds, so it cannot raise this."""
     ordered = np.sort(values)
-    return (ordered[len(values) // 3] - ordered[len(values) // 20]) / _THIRD_TO_TWENTIETH
+    return float(ordered[len(values) // 3] - ordered[len(values) // 20]) / _THIRD_TO_TWENTIETH
 
 
 @kernel
@@ -184,24 +191,17 @@ def _raise_to_evidence(best: Floats, scores: Floats, nodes: Floats, evidence: Fl
 
 
 @kernel
-def _peaks(
-    values: Floats, threshold: float, shortest: int, first: int, stop: int, width: int
-) -> Ints:
-    """(sweep, start) of whole paths above `threshold` and no lower than their 8 neighbours."""
-    sweeps, ntime = values.shape
-    peaks = np.empty((256, 2), dtype=np.int64)  # doubled whenever it is full
-    count = 0
-    for sweep in range(shortest, sweeps):
-        for t in range(first, min(stop, ntime - sweep - width + 1)):
-            if values[sweep, t] < threshold:
-                continue
-            highest = True
-            for other in range(max(sweep - 1, shortest), min(sweep + 2, sweeps)):
-                for near in range(max(t - 1, 0), min(t + 2, ntime - other - width + 1)):
-                    highest &= values[other, near] <= values[sweep, t]
-            if highest:
-                if count == len(peaks):
-                    peaks = np.concatenate((peaks, peaks))
-                peaks[count] = (sweep, t)
-                count += 1
-    return peaks[:count]
+def _are_peaks(values: Floats, sweeps: Ints, starts: Ints, shortest: int, stop: int) -> Bools:
+    """Which places are whole paths, and no lower than those of their 8 neighbours that are.
+
+    A path is whole if its sweep is at least `shortest`, and it ends before `stop`.
+    """
+    are_peaks = np.zeros(len(sweeps), np.bool_)
+    for k in range(len(sweeps)):
+        sweep, start = sweeps[k], starts[k]
+        is_peak = sweep >= shortest and start + sweep < stop
+        for other in range(max(sweep - 1, shortest), min(sweep + 2, len(values))):
+            for near in range(max(start - 1, 0), min(start + 2, stop - other)):
+                is_peak &= values[other, near] <= values[sweep, start]
+        are_peaks[k] = is_peak
+    return are_peaks

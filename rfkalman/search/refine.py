@@ -7,7 +7,7 @@ from copy import deepcopy
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.arrays import Floats, Ints
 from ..statistic.jit import kernel
 from ..statistic.paths import PATH_ROWS, path_sums
 from .coarse import Triggers
@@ -15,6 +15,8 @@ from .coarse import Triggers
 # What the finer grid multiplies the coarse grid's false alarms by; see `rfkalman study refinement`.
 REFINEMENT_TRIALS = 4.0
 _SWEEP_STEPS = 3  # half steps of the coarse grid, either way
+_CACHED_SWEEPS = 128
+_INVERSE_ROOTS = 1 / np.sqrt(np.arange(1, PATH_ROWS + 1))
 
 
 def refine(
@@ -48,7 +50,9 @@ def refine(
         The sum of each over the square root of its width.
     """
     best = deepcopy(triggers)
-    sums = _move_to_best(data, lags, best, step, shortest, longest, widest)
+    # In order of time, each trigger finds most of its samples still in the processor's cache.
+    order = np.lexsort((best.start, best.sweep // _CACHED_SWEEPS))
+    sums = _move_to_best(data, lags, best, order, step, shortest, longest, widest)
     return best, sums
 
 
@@ -57,6 +61,7 @@ def _move_to_best(
     data: Floats,
     lags: Floats,
     triggers: Triggers,
+    order: Ints,
     step: int,
     shortest: float,
     longest: float,
@@ -64,7 +69,7 @@ def _move_to_best(
 ) -> Floats:
     sums = np.empty(len(triggers.sweep))
     series = np.empty(PATH_ROWS)
-    for n in range(len(sums)):
+    for n in order:
         sweep = triggers.sweep[n]
         start = triggers.start[n]
         width = triggers.width[n]
@@ -78,7 +83,7 @@ def _move_to_best(
                 total = 0.0
                 for high in range(low, min(low + min(2 * width, widest), len(series))):
                     total += series[high]
-                    scaled = total / math.sqrt(high - low + 1)
+                    scaled = total * _INVERSE_ROOTS[high - low]
                     if scaled > sums[n]:
                         sums[n] = scaled
                         triggers.sweep[n] = trial

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,14 @@ from .noise.levels import cautious, level_map, varies
 
 _FEWEST_PAIRS = 0.5  # share of the samples that need both polarisations, to use their difference
 _LEAK_SIGMA = 3  # the imaginary part holds some of the burst if it is this far over thermal noise
+
+
+class _Sums(NamedTuple):
+    """Sums (ntime, nchan) over the unflagged polarisations, and their `counts`."""
+
+    real: Floats
+    imaginary_power: Floats
+    counts: Floats
 
 
 def phased_burst(
@@ -56,8 +65,14 @@ def phased_beam(
         `Beam.lags`, if it is known how the delays were rounded.
     """
     filled = np.ascontiguousarray(np.ma.filled(data, 0), dtype=np.complex64)
-    filled, level_dof = _levelled(filled, peak)
-    rows, weights, profile = _real_rows(filled, peak)
+    sums = _Sums(*_over_polarisations(filled))
+    level_dof = 0.0
+    if levelled := _levelled(filled, sums, peak):
+        filled, level_dof = levelled
+        sums = _Sums(*_over_polarisations(filled))
+    # The image's weight is how many polarisations the burst has. Every row is given its noise.
+    weights = sums.counts[peak].copy()
+    rows, profile = _real_rows(sums.real, sums.counts, weights)
     clear = off_pulse(profile, peak)
     block = rows[clear]
     short = len(block) < FEWEST_UNPOOLED
@@ -85,13 +100,15 @@ def phased_beam(
     return burst, beam
 
 
-def _levelled(data: NDArray[np.complex64], peak: int) -> tuple[NDArray[np.complex64], float]:
-    """`data` with every row scaled to the noise of row `peak`, and `Noise.level_dof`.
+def _levelled(
+    data: NDArray[np.complex64], sums: _Sums, peak: int
+) -> tuple[NDArray[np.complex64], float] | None:
+    """`data` with every row scaled to the noise of row `peak`, and `Noise.level_dof`; or None.
 
     rfpipe averages lost spectra in as zeros, which gives each row a noise level of its own. The
     imaginary part shows that level, as a phased point source is real.
     """
-    power, dof = _imaginary_power(data)
+    power, dof = sums.imaginary_power, sums.counts
     # Phase errors leak a bright burst into the imaginary part, but alike in both polarisations.
     both = dof[peak] == data.shape[2]
     if data.shape[2] > 1 and both.any():
@@ -99,11 +116,12 @@ def _levelled(data: NDArray[np.complex64], peak: int) -> tuple[NDArray[np.comple
         thermal = (imaginary[:, 0] - imaginary[:, -1]) ** 2 / 2
         total = power[peak] @ both / data.shape[2]
         if total > thermal.sum() * (1 + _LEAK_SIGMA / math.sqrt(len(thermal))):
+            power, dof = power.copy(), dof.copy()
             power[peak] = 0
             power[peak, both] = thermal
             dof[peak] = both
     if not varies(power, dof):
-        return data, 0.0
+        return None
     variance, level_dof = level_map(power, dof, np.ones(len(data), dtype=bool))
     variance[peak] = cautious(variance[peak])
     scale = np.nan_to_num(np.sqrt(variance[peak] / variance))  # 0 flags what has no level
@@ -111,22 +129,24 @@ def _levelled(data: NDArray[np.complex64], peak: int) -> tuple[NDArray[np.comple
 
 
 @kernel
-def _imaginary_power(data: NDArray[np.complex64]) -> tuple[Floats, Floats]:
-    """The sum of the imaginary parts' squares over unflagged polarisations, and their number."""
+def _over_polarisations(data: NDArray[np.complex64]) -> tuple[Floats, Floats, Floats]:
     ntime, nchan, npol = data.shape
+    real = np.empty((ntime, nchan))
     power = np.empty((ntime, nchan))
-    count = np.empty((ntime, nchan))
+    counts = np.empty((ntime, nchan))
     for row in range(ntime):
         for i in range(nchan):
-            squares = present = 0.0
+            total = squares = count = 0.0
             for pol in range(npol):
                 value = data[row, i, pol]
                 if 0 < abs(value.real) + abs(value.imag) < np.inf:
+                    total += value.real
                     squares += np.float64(value.imag) ** 2
-                    present += 1
+                    count += 1
+            real[row, i] = total
             power[row, i] = squares
-            count[row, i] = present
-    return power, count
+            counts[row, i] = count
+    return real, power, counts
 
 
 def _burst_free(data: NDArray[np.complex64]) -> Floats:
@@ -153,35 +173,19 @@ def _burst_free(data: NDArray[np.complex64]) -> Floats:
 
 
 @kernel
-def _real_rows(data: NDArray[np.complex64], peak: int) -> tuple[Floats, Floats, Floats]:
-    """Means over unflagged polarisations, each row scaled to the noise that the burst's row has.
+def _real_rows(real: Floats, counts: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Each row with the noise of a mean over `weights` polarisations, and its band's average.
 
-    Also returns how many polarisations the burst has in each channel, which is the image's weight,
-    and each row's band-averaged value in units of constant noise.
+    That is in units of constant noise. Both are NaN where there are no samples.
     """
-    ntime, nchan, npol = data.shape
-    rows = np.empty((ntime, nchan))
-    weights = np.zeros(nchan)
-    profile = np.empty(ntime)
-    for i in range(nchan):
-        for pol in range(npol):
-            weights[i] += data[peak, i, pol] != 0 and abs(data[peak, i, pol].real) < np.inf
-    scales = np.empty(npol * npol + 1)  # for each product of two counts
-    for product in range(len(scales)):
-        scales[product] = 1 / math.sqrt(product) if product else np.nan
-    for row in range(ntime):
-        band = 0.0
-        band_count = 0.0
-        for i in range(nchan):
-            total = 0.0
-            count = 0.0
-            for pol in range(npol):
-                value = data[row, i, pol]
-                if value != 0 and abs(value.real) < np.inf:
-                    total += value.real
-                    count += 1
-            rows[row, i] = total * scales[np.uintp(count * weights[i])]
-            band += total
-            band_count += count
-        profile[row] = band / np.sqrt(band_count) if band_count else np.nan
-    return rows, weights, profile
+    rows = np.empty(real.shape)
+    profile = np.empty(len(real))
+    for row in range(len(real)):
+        total = count = 0.0
+        for i in range(len(weights)):
+            product = counts[row, i] * weights[i]
+            rows[row, i] = real[row, i] / math.sqrt(product) if product else np.nan
+            total += real[row, i]
+            count += counts[row, i]
+        profile[row] = total / math.sqrt(count)
+    return rows, profile

@@ -54,13 +54,8 @@ def best_fit(
     """
     spans = _spans(len(image), rows.start, rows.stop)
     shifts = np.zeros(len(counts), np.int64) if shifts is None else shifts
-    sums, weights, bounds = _summed(image, counts, shifts, spans)
-    order = (-bounds).argsort(kind="stable")
-    power, best, columns = _best_span(
-        sums, weights, spans, bounds, order, band_cost or 0.0, -1 if column is None else column
-    )
-    start, stop = spans[best].tolist()
-    return Rectangles(power, start, stop, columns)
+    column = -1 if column is None else column
+    return Rectangles(*_best_fit(image, counts, shifts, spans, band_cost or 0.0, column))
 
 
 @lru_cache(maxsize=256)
@@ -76,7 +71,7 @@ def _spans(ntime: int, first: int, stop: int) -> Ints:
     return np.array(sorted(spans), dtype=np.int64)
 
 
-@kernel
+@inner
 def _summed(
     image: Floats, counts: Floats, shifts: Ints, spans: Ints
 ) -> tuple[Floats, Floats, Floats]:
@@ -109,26 +104,24 @@ def _summed(
 
 
 @kernel
-def _best_span(
-    sums: Floats,
-    weights: Floats,
-    spans: Ints,
-    bounds: Floats,
-    order: Ints,
-    band_cost: float,
-    column: int,
-) -> tuple[float, int, Bools]:
-    """The best fit's power, span and columns. Spans are tried in the `order` of their `bounds`."""
-    ncolumn = sums.shape[1]
+def _best_fit(
+    image: Floats, counts: Floats, shifts: Ints, spans: Ints, band_cost: float, column: int
+) -> tuple[float, int, int, Bools]:
+    ncolumn = len(counts)
+    sums, weights, bounds = _summed(image, counts, shifts, spans)
+    likeliest = 0  # is tried first, as its fit rules most of the others out
+    for k in range(len(spans)):
+        likeliest = k if bounds[k] > bounds[likeliest] else likeliest
     best_power = 0.0
     best_span = 0
     best_columns = np.zeros(ncolumn, np.bool_)
     along = np.zeros(ncolumn + 1)
     weight = np.zeros(ncolumn + 1)
     ends = np.zeros(ncolumn, np.int64)
-    for k in order:
-        if bounds[k] <= best_power:
-            break
+    for turn in range(-1, len(spans)):
+        k = likeliest if turn < 0 else turn
+        if bounds[k] <= best_power or turn == likeliest:
+            continue
         start, stop = spans[k, 0], spans[k, 1]
         total = variance = 0.0
         count = 0
@@ -148,7 +141,7 @@ def _best_span(
             best_power = power
             best_span = k
             best_columns = columns
-    return best_power, best_span, best_columns
+    return best_power, spans[best_span, 0], spans[best_span, 1], best_columns
 
 
 @inner

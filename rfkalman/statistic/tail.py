@@ -8,7 +8,7 @@ saddlepoint of a form is the s at which D'(s) equals it. `cumulants` gives D and
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ from .pattern import Pattern
 
 # Many forms are interpolated in a table. Fewer spectra than this are quicker solved one by one.
 _TABLE_FROM = 256
-_TABLE_NODES = 128
+_TABLE_NODES = 128  # too few to need a table themselves
 # The table runs in ln(form / mean), from this many relative deviations below 0 to this far above.
 _TABLE_DEVIATIONS_BELOW = 8
 _TABLE_LOG_ABOVE = 9
@@ -108,14 +108,21 @@ class Tail:
 
     @cached_property
     def _table(self) -> _Table:
-        spread = np.sqrt(self.variance) / self.mean
-        low = np.exp(-_TABLE_DEVIATIONS_BELOW * spread / 8)
-        step = (math.exp(_TABLE_LOG_ABOVE / 8) - low) / _TABLE_NODES
-        # Half a step keeps every node off the mean, where the saddlepoint formula is 0/0.
-        low = 1 - (np.ceil((1 - low) / step) + 0.5) * step
-        roots = self.mean ** (1 / 8) * (low + step * np.arange(_TABLE_NODES)[:, None])
-        fours = sliding_window_view(self._solved(roots**8).T, 4, axis=1)
-        return _Table(roots[1], 1 / (roots[2] - roots[1]), np.ascontiguousarray(fours @ _CUBIC))
+        return _table_for(*(np.asarray(each, float).tobytes() for each in self._model))
+
+
+@lru_cache(maxsize=8)  # the blocks of a search mostly have one pattern
+def _table_for(*model: bytes) -> _Table:
+    sigma, steps, direction, q = (np.frombuffer(each).copy() for each in model)
+    tail = Tail(Pattern(sigma, steps, direction), q)
+    spread = np.sqrt(tail.variance) / tail.mean
+    low = np.exp(-_TABLE_DEVIATIONS_BELOW * spread / 8)
+    step = (math.exp(_TABLE_LOG_ABOVE / 8) - low) / _TABLE_NODES
+    # Half a step keeps every node off the mean, where the saddlepoint formula is 0/0.
+    low = 1 - (np.ceil((1 - low) / step) + 0.5) * step
+    roots = tail.mean ** (1 / 8) * (low + step * np.arange(_TABLE_NODES)[:, None])
+    fours = sliding_window_view(tail.sigmas(roots**8).T, 4, axis=1)
+    return _Table(roots[1], 1 / (roots[2] - roots[1]), np.ascontiguousarray(fours @ _CUBIC))
 
 
 @kernel

@@ -26,7 +26,7 @@ _BEFORE_MODULE = re.compile(
     re.DOTALL,
 )
 _MOST_BEFORE_BYTES = 40
-_CHUNK_BYTES = 1 << 20
+_CHUNK_BYTES = 1 << 17  # small enough to be searched while it is in the processor's cache
 _ORDINARY_BYTES = 1 << 26
 
 
