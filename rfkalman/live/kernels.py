@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import fcntl
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -105,11 +106,13 @@ def _search_a_beam(config: Config) -> None:
 
 
 def _search_a_recording(config: Config) -> None:
-    """One that has a burst, which is then read as a list's and as a waterfall's too."""
+    """One that has a burst, which is then read as a list's, as bytes and as a waterfall's too."""
     z = np.random.default_rng(0).standard_normal((600, 64), dtype=np.float32)
     z[300:303, :40] += 2
     freqs_mhz = np.linspace(1400, 1500, 64)
     recording = Recording("warm-up", freqs_mhz, 0.001, len(z), lambda at, count: z[at : at + count])
     list(Search(recording, SearchOptions(max_dm=20, max_width=4), config).run())
     record_of(candidate_at(recording, 0.0, 0.3), config)
+    levels = (128 + 16 * z).astype(np.uint8)
+    candidate_at(replace(recording, read=lambda at, count: levels[at : at + count]), 0.0, 0.3)
     waterfall_candidate(Path("warm-up"), z, Labels(axes=TIME_FIRST), ReadOptions())

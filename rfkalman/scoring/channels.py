@@ -103,7 +103,7 @@ class Channels:
 @kernel
 def _picked(present: Bools, std: Floats) -> tuple[Ints, Floats, Floats]:
     """The numbers of the `present` channels, their noise, and one over it."""
-    numbers = np.empty(len(present), dtype=np.int64)
+    numbers = np.empty(len(present), np.int64)
     picked = np.empty(len(present))
     inverse = np.empty(len(present))
     count = 0

@@ -128,7 +128,7 @@ def _normalise(data: Floats) -> Bools:
     Returns which channels have any noise. The others, and samples that are not finite, become 0.
     """
     nchan, ntime = data.shape
-    good = np.zeros(nchan, dtype=np.bool_)
+    good = np.zeros(nchan, np.bool_)
     pieces = max(ntime // _BASELINE_ROWS, 1)
     for i in range(nchan):
         for piece in range(pieces):

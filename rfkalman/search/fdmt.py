@@ -96,4 +96,5 @@ def _add(
         out = sums[row]
         for t in range(len(below)):
             out[t] = below[t] + above[t]
-        out[len(below) :] = 0
+        for t in range(len(below), len(out)):
+            out[t] = 0

@@ -57,14 +57,12 @@ def _states(
         channel = band.first
         silent = leaf(0.0, float(good[channel]), step_variances[channel])
         unit = leaf(1.0, float(good[channel]), step_variances[channel])
-        cells = np.empty((_NUMBERS, 1, data.shape[1]), dtype=np.float32)
-        _start(
-            data[channel],
-            cells,
-            level=np.float32(unit.level),
-            slope=np.float32(unit.slope),
-            constant=np.float32(unit.constant - silent.constant),
-        )
+        flux = data[channel]
+        cells = np.empty((_NUMBERS, 1, len(flux)), dtype=np.float32)
+        cells[_SUM] = flux
+        cells[_LEVEL] = np.float32(unit.level) * flux
+        cells[_SLOPE] = np.float32(unit.slope) * flux
+        cells[_CONSTANT] = np.float32(unit.constant - silent.constant) * flux * flux
         return silent, cells
     low_half, high_half = band.halves
     low, below = _states(low_half, data, good, step_variances)
@@ -85,17 +83,6 @@ def _states(
         half_shrink=np.float32(shrink / 2),
     )
     return join(low, high), cells
-
-
-@kernel
-def _start(flux: Floats, cells: Floats, level: float, slope: float, constant: float) -> None:
-    """`tree.leaf` for the data's part, given its values for a flux of 1."""
-    for t in range(len(flux)):
-        value = flux[t]
-        cells[_SUM, 0, t] = value
-        cells[_LEVEL, 0, t] = level * value
-        cells[_SLOPE, 0, t] = slope * value
-        cells[_CONSTANT, 0, t] = constant * value * value
 
 
 @kernel
@@ -149,7 +136,9 @@ def _join(
             )
             out[t] = low_constant[t] + high_constant[t] + half_shrink * met
 
-        cells[:, row, len(level) :] = 0
+        for number in range(_NUMBERS):
+            for t in range(len(level), cells.shape[2]):
+                cells[number, row, t] = 0
 
 
 @kernel

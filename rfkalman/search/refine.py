@@ -8,7 +8,7 @@ from copy import deepcopy
 import numpy as np
 
 from ..model.arrays import Floats, Ints
-from ..statistic.jit import kernel
+from ..statistic.jit import inner, kernel
 from ..statistic.paths import PATH_ROWS, path_sums
 from .coarse import Triggers
 
@@ -92,14 +92,16 @@ def _move_to_best(
     return sums
 
 
-@kernel
+@inner
 def matched_profile(series: Floats) -> Floats:
     """Unit weights over a pulse's samples, from its band-averaged `series` in σ.
 
     The series is shrunk towards a boxcar by as much as noise could explain (James-Stein), so a
     faint pulse is not matched to its own noise.
     """
-    mean = series.sum() / len(series)
+    mean = 0.0
+    for value in series:
+        mean += value / len(series)
     squares = 1e-300  # not 0, as it divides
     for value in series:
         squares += (value - mean) ** 2
@@ -131,7 +133,7 @@ def matched_spectra(
     """
     count = len(triggers.sweep)
     spectra = np.zeros((count, len(data)))
-    snrs = np.empty(count)
+    snrs = np.zeros(count)
     rows = np.empty(PATH_ROWS)
     for n in range(count):
         sweep = triggers.sweep[n]
@@ -140,7 +142,7 @@ def matched_spectra(
         path_sums(data, lags, sweep, start, rows)
         for t in range(len(series)):
             series[t] /= math.sqrt(nchan)
-        snrs[n] = series.sum() / math.sqrt(len(series))
+            snrs[n] += series[t] / math.sqrt(len(series))
         weights = matched_profile(series)
         for i in range(len(data)):
             first = start + int(sweep * lags[i] + 0.5)

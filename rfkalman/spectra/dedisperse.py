@@ -37,7 +37,7 @@ class Recording:
     read
         ``read(start, count)`` gives total intensity as float32 (count, nchan), lowest frequency
         first, with NaN for what is flagged. If nothing is, it may give a view of the file's own
-        bytes instead, signed or not. It is only asked for samples that exist.
+        unsigned bytes instead. It is only asked for samples that exist.
     reference_dm, header_dm
         The DM that was removed before the file was written, and that which its header names.
     products

@@ -125,7 +125,7 @@ def _levelled(
     variance, level_dof = level_map(power, dof, np.ones(len(data), dtype=bool))
     variance[peak] = cautious(variance[peak])
     scale = np.nan_to_num(np.sqrt(variance[peak] / variance))  # 0 flags what has no level
-    return (data * scale[..., None]).astype(np.complex64), level_dof
+    return (data * scale[..., None]).astype(np.complex64, order="C"), level_dof
 
 
 @kernel

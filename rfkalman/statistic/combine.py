@@ -81,7 +81,7 @@ class Refined(NamedTuple):
         """
         level = max(self.snr, 0.0)
         trials = math.prod(math.hypot(1, each * level / _SQRT_2PI) for each in self.spans)
-        return repeated(log_sf(self.snr), trials)
+        return repeated(log_sf(self.snr), float(trials))
 
 
 def best_of(trigger_snr: float, *refinements: Refined) -> float:

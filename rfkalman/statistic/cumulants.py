@@ -12,7 +12,7 @@ import numpy as np
 
 from ..model.arrays import Floats
 from .filter import in_lanes
-from .jit import kernel
+from .jit import inner, kernel
 from .lanes import LANES, Lanes, any_above, lane, larger, load, splat, store
 
 # The rows of a table of derivatives.
@@ -34,7 +34,7 @@ class _Jet(NamedTuple):
     second: Lanes
 
 
-@kernel
+@inner
 def _plus(a: _Jet, factor: Lanes, b: _Jet) -> _Jet:
     """a + factor · b, for a factor that does not depend on s."""
     return _Jet(
@@ -42,7 +42,7 @@ def _plus(a: _Jet, factor: Lanes, b: _Jet) -> _Jet:
     )
 
 
-@kernel
+@inner
 def _plus_s_times(a: _Jet, factor: Lanes, s: Lanes, b: _Jet) -> _Jet:
     """a + factor · s · b."""
     return _plus(
@@ -50,7 +50,7 @@ def _plus_s_times(a: _Jet, factor: Lanes, s: Lanes, b: _Jet) -> _Jet:
     )
 
 
-@kernel
+@inner
 def derivatives(
     sigma: Floats, steps: Floats, direction: Floats, q: Lanes, s: Lanes, out: Floats
 ) -> None:

@@ -150,7 +150,7 @@ def _log_likelihood(flux: Floats, sigma: Floats, steps: Floats, q: float) -> flo
     return 0.5 * (math.log(product) - misfit)
 
 
-@kernel
+@inner
 def smooth(flux: Floats, sigma: Floats, steps: Floats, q: float) -> Floats:
     """The walk's expected value given every channel (Rauch-Tung-Striebel), from a free level.
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..model.arrays import Floats
-from .jit import kernel
+from .jit import inner, kernel
 
 _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 _SQRT_HALF = math.sqrt(0.5)
@@ -42,7 +42,7 @@ def _taylor_series() -> Floats:
 _SERIES = _taylor_series()
 
 
-@kernel
+@inner
 def _by_series(sigma: float) -> tuple[float, float]:
     """`log_sf` and its slope, for a `sigma` among the `_NODES`."""
     node = np.uintp((sigma - _NODES[0]) / (_NODES[1] - _NODES[0]) + 0.5)
@@ -63,7 +63,7 @@ def log_sf(sigma: float) -> float:
     return _far_log_sf(sigma)
 
 
-@kernel
+@inner
 def _far_log_sf(sigma: float) -> float:
     if sigma < 0:
         return math.log1p(-0.5 * math.erfc(-sigma * _SQRT_HALF))

@@ -36,7 +36,12 @@ INSTALL = Path(__file__).absolute().parents[1]
 unsaved: list[Exception] = []  # why kernels that this process compiled could not be kept
 
 # Sums may be reordered to fill the vector lanes, but NaN keeps its meaning: a masked channel.
-_OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+_OPTIONS = {
+    "nogil": True,
+    "fastmath": {"reassoc", "contract"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,  # no C code calls a kernel
+}
 
 # Finds the dots, the module and the names of a relative import. Parsing would slow start-up.
 _RELATIVE_IMPORT = re.compile(r"from (\.+)([\w.]*) import (\([^)]*\)|.*)")
@@ -66,9 +71,9 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def inner(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Decorate a `function` that only kernels call. It is compiled as a part of each of them.
+    """Decorate a `function` that kernels call. It is compiled as a part of each of them.
 
-    It needs no way in from Python and no cache of its own, which saves much of the time to compile.
+    Called from Python, it runs as Python. Having no compiled way in saves much time in compiling.
     """
     return register_jitable(**_OPTIONS)(function) if IS_COMPILING else function
 

@@ -117,7 +117,7 @@ def usable(std: Floats) -> Bools:
 
 @kernel
 def _signs(std: Floats) -> tuple[Bools, bool]:
-    positive = np.empty(len(std), dtype=np.bool_)
+    positive = np.empty(len(std), np.bool_)
     any_negative = False
     for i in range(len(std)):
         positive[i] = 0 < std[i] < np.inf
@@ -156,6 +156,7 @@ def positions(
     """
     if freqs is None or nchan < 2:
         walked: Floats = np.arange(nchan, dtype=np.float64)
+        walked.flags.writeable = False  # like the shared ones, so that kernels compile once
     else:
         walked = _in_channel_widths(per_channel(freqs, nchan, "freqs").tobytes())
     if process_noise is None:

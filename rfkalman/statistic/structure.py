@@ -9,7 +9,7 @@ import numpy as np
 
 from ..model.arrays import Floats
 from .gaussian import log_sf, repeated
-from .jit import kernel
+from .jit import inner, kernel
 from .pattern import Pattern
 from .subbands import templates_for
 from .tail import Tail
@@ -61,7 +61,7 @@ class _Best(NamedTuple):
     trials: float
 
 
-@kernel
+@inner
 def _best(sigma: float, trials: Floats) -> _Best:
     """`trials` are those at `LEVELS`."""
     i = 0
@@ -91,7 +91,7 @@ def _log_p(
     return log_p
 
 
-@kernel
+@inner
 def _rarer(one: _Best, other: _Best, trials: float) -> float:
     """ln p of the rarer of two families' results, which together are worth so many `trials`."""
     if max(one.sigma, other.sigma) > _RARE_SIGMA:

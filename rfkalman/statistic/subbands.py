@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Floats, Ints
-from .jit import kernel
+from .jit import inner
 from .lanes import Lanes, larger, load, registers, splat, store
 from .trials import tree_trials
 
@@ -104,7 +104,7 @@ def _spanning_tree(correlation: Floats) -> Floats:
     return np.tan(np.arccos(np.clip(links, -1, 1)) / 2)
 
 
-@kernel
+@inner
 def subbands_for(templates: Templates, direction: Floats) -> Subbands:
     """Fit the templates to a trigger with this unit `direction`."""
     shapes = templates.shapes
@@ -126,7 +126,7 @@ def subbands_for(templates: Templates, direction: Floats) -> Subbands:
     return Subbands(shapes, templates.spans, edges, overlaps, scales)
 
 
-@kernel
+@inner
 def best_template(tile: Floats, along: Lanes, subbands: Subbands) -> Lanes:
     """The highest template S/N of each spectrum in a whitened tile, which this overwrites.
 

@@ -10,7 +10,7 @@ from ..model.arrays import Floats, Ints
 from .filter import filter_for, filter_tile
 from .jit import kernel
 from .lanes import LANES, larger, load, splat
-from .pattern import Pattern
+from .pattern import Pattern, ones
 from .subbands import Templates, best_template, subbands_for
 from .tiles import dot, fill, new_tile, put
 
@@ -60,12 +60,16 @@ def survey(
     return forms, template_snrs, paper_forms, extremes
 
 
-@kernel
 def strongest_feature(z: Floats, narrowest: int, widest: int) -> Floats:
     """The S/N of each spectrum's strongest feature of so many channels, of either sign."""
+    return _strongest_feature(z, np.arange(z.shape[1]), ones(z.shape[1]), narrowest, widest)
+
+
+@kernel
+def _strongest_feature(
+    z: Floats, channels: Ints, unscaled: Floats, narrowest: int, widest: int
+) -> Floats:
     count, nchan = z.shape
-    channels = np.arange(nchan)
-    unscaled = np.ones(nchan)
     best = np.empty(count)
     tile = new_tile(nchan)
     for first in range(0, count, LANES):

@@ -18,7 +18,7 @@ from ..model.arrays import Floats
 from .cumulants import FIRST, SECOND, VALUE, derivatives, derivatives_at_ends
 from .filter import in_lanes
 from .gaussian import log_sf
-from .jit import kernel
+from .jit import inner, kernel
 from .lanes import LANES, load
 from .pattern import Pattern
 
@@ -152,7 +152,7 @@ def _interpolate(forms: Floats, low: Floats, density: Floats, cubics: Floats) ->
     return values
 
 
-@kernel
+@inner
 def _reachable(form: float, mean: float, squares: float, total: float, nchan: int) -> float:
     """The nearest form at which the saddlepoint formula keeps its precision."""
     margin = _GAP_AT_MEAN * nchan ** (1 / 3) * math.sqrt(2 * squares)
@@ -161,7 +161,7 @@ def _reachable(form: float, mean: float, squares: float, total: float, nchan: in
     return min(max(form, _LEAST_OF_MEAN * mean), _MOST_OF_TOTAL * total)
 
 
-@kernel
+@inner
 def _advance(
     s: float, target: float, first: float, second: float, total: float, squares: float
 ) -> float:
@@ -178,7 +178,7 @@ def _advance(
     return max(s + distance * math.expm1(log_stretch), 0.0)
 
 
-@kernel
+@inner
 def _barndorff_nielsen(form: float, s: float, rise: float, first: float, second: float) -> float:
     """r* = w + ln(v/w)/w at the form `first`, whose saddlepoint is s, carried on to `form`.
 

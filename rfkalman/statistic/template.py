@@ -11,12 +11,13 @@ one amplitude times the channel's weight.
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.arrays import Floats
-from .jit import kernel
+from .jit import inner, kernel
 
 NARROWEST_SIGMA = 0.12  # in rows; a narrower pulse gains almost nothing, and adds many trials
 _REACH_SIGMAS = 4.0
@@ -76,14 +77,14 @@ class Match(NamedTuple):
     slope: Floats
 
 
-@kernel
+@inner
 def share_in_row(offset: float, sigma: float) -> float:
     """The share of a pulse that falls in a row whose middle is `offset` from its peak."""
     scale = _SQRT_HALF / sigma
     return 0.5 * (math.erf((offset + 0.5) * scale) - math.erf((offset - 0.5) * scale))
 
 
-@kernel
+@inner
 def _table(sigma: float) -> tuple[Floats, float, float]:
     """`share_in_row`, and its slopes in time and ln σ; with the table's reach and step in rows."""
     reach = _REACH_SIGMAS * sigma + 0.5
@@ -101,9 +102,13 @@ def _table(sigma: float) -> tuple[Floats, float, float]:
     return table, reach, step
 
 
-@kernel
 def matched(data: Data, weights: Floats, place: Peak) -> Match:
     """Match a pulse at `place` to the `data`."""
+    return _climbed(data, weights, place, place.sigma, 0)[1]
+
+
+@inner
+def _matched(data: Data, weights: Floats, place: Peak) -> Match:
     nchan, ntime = data.z.shape
     table, reach, step = _table(place.sigma)
     match = Match(np.zeros(nchan), np.zeros(nchan), np.zeros((4, 4)), np.zeros(4))
@@ -144,8 +149,10 @@ def matched(data: Data, weights: Floats, place: Peak) -> Match:
         match.norms[c] = pp
         weight = weights[c]
         lever = data.levers[c]
-        for i, total in enumerate((zp, zt, lever * zt, zs)):
-            match.slope[i] += weight * total
+        match.slope[0] += weight * zp
+        match.slope[1] += weight * zt
+        match.slope[2] += weight * zt * lever
+        match.slope[3] += weight * zs
         upper[0, 0] += weight**2 * pp
         upper[0, 1] += weight**2 * pt
         upper[0, 2] += weight**2 * pt * lever
@@ -162,25 +169,31 @@ def matched(data: Data, weights: Floats, place: Peak) -> Match:
     return match
 
 
-@kernel
+@inner
 def snr_of(match: Match) -> float:
     """The weighted S/N, for unit noise."""
     return match.slope[0] / math.sqrt(match.curvature[0, 0]) if match.curvature[0, 0] > 0 else 0.0
 
 
-@kernel
 def climbed(data: Data, weights: Floats, place: Peak, widest: float) -> tuple[Peak, Match]:
     """The nearest peak of the S/N, by the Gauss-Newton method, with σ up to `widest`."""
-    match = matched(data, weights, place)
+    return _climbed(data, weights, place, widest, _MOST_MOVES)
+
+
+@kernel
+def _climbed(
+    data: Data, weights: Floats, place: Peak, widest: float, most_moves: int
+) -> tuple[Peak, Match]:
+    match = _matched(data, weights, place)
     length = 1.0  # of the next move, which is halved if it fails
-    for _ in range(_MOST_MOVES):
+    for _ in range(most_moves):
         if snr_of(match) <= 0:
             break
         move = _move(match, place, widest)
         log_sigma = math.log(place.sigma) + length * move[3]
         sigma = min(max(math.exp(log_sigma), NARROWEST_SIGMA), widest)
         trial = Peak(place.time + length * move[1], place.sweep + length * move[2], sigma)
-        other = matched(data, weights, trial)
+        other = _matched(data, weights, trial)
         gain = snr_of(other) * abs(snr_of(other)) - snr_of(match) ** 2
         if gain > 0:
             place = trial
@@ -192,13 +205,17 @@ def climbed(data: Data, weights: Floats, place: Peak, widest: float) -> tuple[Pe
     return place, match
 
 
-@kernel
+@inner
 def _move(match: Match, place: Peak, widest: float) -> Floats:
     """The changes that the linearised fit asks for, held to about one width, from [1] on."""
     amplitude = match.slope[0] / match.curvature[0, 0]
     extent = place.sigma + 0.3
-    system = match.curvature * amplitude**2
-    move = amplitude * (match.slope - amplitude * match.curvature[0])
+    system = np.empty((4, 4))
+    move = np.empty(4)
+    for i in range(4):
+        move[i] = amplitude * (match.slope[i] - amplitude * match.curvature[0, i])
+        for j in range(4):
+            system[i, j] = match.curvature[i, j] * amplitude**2
     # This keeps still whatever the data do not fix, and a width that is held at its limit.
     is_held = place.sigma <= NARROWEST_SIGMA if move[3] < 0 else place.sigma >= widest
     system[1, 1] += 1 / extent**2
@@ -214,62 +231,95 @@ def _move(match: Match, place: Peak, widest: float) -> Floats:
     for i in range(4):
         move[i] /= system[i, i]
     excess = max(abs(move[1]) / extent, abs(move[2]) / extent, abs(move[3]) / 0.7, 1.0)
-    return move / excess
+    for i in range(4):
+        move[i] /= excess
+    return move
 
 
-@kernel
 def sweep_step_for(width: int) -> float:
     """The grid's step in sweep, around a boxcar of this `width`."""
     return max(0.25, 0.12 * width)
 
 
-@kernel
 def on_grid(data: Data, weights: Floats, middle: float, width: int) -> tuple[Floats, Floats]:
     """The places (n, 3) of a grid around a boxcar of this `middle` and `width`, and their S/N."""
     fineness = math.ceil(4 / width)  # places in each row
     sums, variances, levers = _grouped(data, weights, fineness)
-    length = sums.shape[1]
-    places = [(middle, 0.0, 0.4 * width, -np.inf)]
-    sweep_step = sweep_step_for(width)
-    sweeps = int((width + 2) / sweep_step) if levers.max() > levers.min() else 0
+    sweeps, sigmas = _trials(width)
+    if not levers.max() > levers.min():
+        sweeps = np.zeros(1)
     first = max(int((middle - 0.75 * width - 1) * fineness), 0)
-    stop = min(int((middle + 0.75 * width + 1) * fineness) + 1, length)
-    widest = 1.2 * (width + 1)
-    margin = math.ceil((2.5 * widest + 0.5) * fineness)
-    series = np.zeros((2 * sweeps + 1, length))
-    noise = np.zeros((2 * sweeps + 1, length))
-    for n in range(len(series)):
+    stop = min(int((middle + 0.75 * width + 1) * fineness) + 1, sums.shape[1])
+    table = _on_grid(sums, variances, levers, fineness, first, stop, sweeps, sigmas)
+    table[0] = middle, 0.0, 0.4 * width, -np.inf
+    return table[:, :3], table[:, 3]
+
+
+@lru_cache(maxsize=64)
+def _trials(width: int) -> tuple[Floats, Floats]:
+    """The grid's sweeps and σ."""
+    step = sweep_step_for(width)
+    count = int((width + 2) / step)
+    sigmas = [max(0.15, 0.1 * width)]
+    while sigmas[-1] * _SIGMA_STEP < 1.2 * (width + 1):
+        sigmas.append(sigmas[-1] * _SIGMA_STEP)
+    return step * np.arange(-count, count + 1), np.array(sigmas)
+
+
+@kernel
+def _on_grid(
+    sums: Floats,
+    variances: Floats,
+    levers: Floats,
+    fineness: int,
+    first: int,
+    stop: int,
+    sweeps: Floats,
+    sigmas: Floats,
+) -> Floats:
+    """After one blank row, the time, sweep, σ and S/N of each place that is worth keeping."""
+    length = sums.shape[1]
+    margin = _reach(sigmas[-1], fineness)
+    series = np.zeros((len(sweeps), length))
+    noise = np.zeros((len(sweeps), length))
+    for n in range(len(sweeps)):
         for g in range(len(levers)):
-            shift = round((n - sweeps) * sweep_step * levers[g] * fineness)
-            low = max(-shift, first - margin, 0)
-            high = max(min(length - shift, stop + margin, length), 0)
+            shift = round(sweeps[n] * levers[g] * fineness)
+            low = max(max(-shift, first - margin), 0)
+            high = max(min(min(length - shift, stop + margin), length), 0)
+            # Unsigned indices spare a test for negative ones, so that a loop is vectorised.
             for j in range(np.uintp(low), np.uintp(high)):
                 series[n, j] += sums[g, np.uintp(np.intp(j) + shift)]
                 noise[n, j] += variances[g, np.uintp(np.intp(j) + shift)]
-    sigma = max(0.15, 0.1 * width)
-    while sigma < widest:
-        reach = math.ceil((2.5 * sigma + 0.5) * fineness)
-        pulse = np.empty(2 * reach + 1)
-        for k in range(len(pulse)):
+    table = np.empty((1 + len(sigmas) * len(sweeps) * max(stop - first, 0), 4))
+    count = 1
+    pulse = np.empty(2 * margin + 1)
+    for sigma in sigmas:
+        reach = _reach(sigma, fineness)
+        for k in range(2 * reach + 1):
             pulse[k] = share_in_row((k - reach) / fineness, sigma)
-        for n in range(len(series)):
+        for n in range(len(sweeps)):
             for centre in range(first, stop, max(int(0.5 * sigma * fineness), 1)):
                 total = 0.0
                 variance = 1e-30
-                # Unsigned indices spare a test for negative ones, so that the loop is vectorised.
-                for k in range(
-                    np.uintp(max(reach - centre, 0)),
-                    np.uintp(min(len(pulse), length + reach - centre)),
-                ):
+                low = max(reach - centre, 0)
+                high = reach + min(reach + 1, length - centre)
+                for k in range(np.uintp(low), np.uintp(high)):
                     place = np.uintp(np.intp(k) + centre - reach)
                     total += pulse[k] * series[n, place]
                     variance += pulse[k] * pulse[k] * noise[n, place]
                 if total > 0 and total * total > _KEPT_SNR**2 * variance:
-                    sweep = (n - sweeps) * sweep_step
-                    places.append((centre / fineness, sweep, sigma, total / math.sqrt(variance)))
-        sigma *= _SIGMA_STEP
-    table = np.array(places)
-    return table[:, :3], table[:, 3]
+                    table[count, 0] = centre / fineness
+                    table[count, 1] = sweeps[n]
+                    table[count, 2] = sigma
+                    table[count, 3] = total / math.sqrt(variance)
+                    count += 1
+    return table[:count]
+
+
+@inner
+def _reach(sigma: float, fineness: int) -> int:
+    return math.ceil((2.5 * sigma + 0.5) * fineness)
 
 
 @kernel

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..model.arrays import Floats, Ints
-from .jit import kernel
+from .jit import inner
 from .lanes import (
     LANES,
     Lanes,
@@ -27,7 +27,7 @@ from .lanes import (
 _CACHE_LINE = 64  # bytes
 
 
-@kernel
+@inner
 def new_tile(nchan: int) -> Floats:
     """An empty tile, in which no group of lanes straddles two of the cache's lines."""
     room = np.empty((nchan + 1) * LANES)
@@ -35,7 +35,7 @@ def new_tile(nchan: int) -> Floats:
     return room[start : start + nchan * LANES]
 
 
-@kernel
+@inner
 def fill(tile: Floats, spectra: Floats, first: int, channels: Ints, scales: Floats) -> Lanes:
     """Copy `channels` times `scales` from the spectra from `first` on, repeating the last one.
 
@@ -55,7 +55,7 @@ def fill(tile: Floats, spectra: Floats, first: int, channels: Ints, scales: Floa
     return larger(highest - mean, deepest + mean)
 
 
-@kernel
+@inner
 def _copy_in(tile: Floats, spectra: Floats, first: int) -> None:
     count, nchan = spectra.shape
     whole = nchan - nchan % LANES
@@ -71,7 +71,7 @@ def _copy_in(tile: Floats, spectra: Floats, first: int) -> None:
             tile[i * LANES + k] = spectra[min(first + k, count - 1), i]
 
 
-@kernel
+@inner
 def look_ahead(spectra: Floats, first: int, step: int) -> None:
     """Ask for a little of the tile after that at `first`.
 
@@ -80,7 +80,7 @@ def look_ahead(spectra: Floats, first: int, step: int) -> None:
     prefetch(spectra, (first + LANES) * spectra.shape[1] + step * LANES)
 
 
-@kernel
+@inner
 def dot(tile: Floats, weights: Floats) -> Lanes:
     """Each spectrum's weighted sum over its channels."""
     # Four sums, so that no addition waits for the one before.
@@ -96,7 +96,7 @@ def dot(tile: Floats, weights: Floats) -> Lanes:
     return a + b + c + d
 
 
-@kernel
+@inner
 def put(results: Floats, first: int, values: Lanes) -> None:
     """Write a tile's `values` among the `results` of all the spectra, as far as those go."""
     if first + LANES <= len(results):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ...model.arrays import Bools
+from ...model.arrays import Bools, Ints
 from ..base import TruncatedError
 
 SAMPLE_BITS = (1, 2, 4, 8, 16, 32)
@@ -33,9 +33,7 @@ def read_spectra(path: Path, offset: int, count: int, spectrum_bytes: int) -> ND
     return raw
 
 
-def unpack_bits(
-    raw: NDArray[np.uint8], nbits: int, low_bits_first: bool, signed: bool
-) -> NDArray[np.int8]:
+def unpack_bits(raw: NDArray[np.uint8], nbits: int, low_bits_first: bool, signed: bool) -> Ints:
     """Unpack samples that are smaller than a byte.
 
     Parameters
@@ -61,7 +59,8 @@ def unpack_bits(
     samples_of_byte = (np.arange(256)[:, None] >> shifts) & (levels - 1)
     if signed and nbits > 1:
         samples_of_byte[samples_of_byte >= levels // 2] -= levels
-    return samples_of_byte.astype(np.int8)[raw].reshape(*raw.shape[:-1], -1)
+    table = samples_of_byte.astype(np.int8 if signed else np.uint8)
+    return table.take(raw, axis=0).reshape(*raw.shape[:-1], -1)
 
 
 def blank(raw: NDArray[np.uint8]) -> Bools:

@@ -102,7 +102,7 @@ def open_recording(path: Path, products: str | None = None) -> Recording:
         total = values[:, 0]
         if summed_count(npol, possible) == 2:
             total = np.add(total, values[:, 1], dtype=np.float32)
-        elif total.itemsize > 1 or is_blank.any():
+        elif total.dtype != np.uint8 or is_blank.any():
             total = total.astype(np.float32, copy=False)
         if is_blank.any():
             total[is_blank] = np.nan

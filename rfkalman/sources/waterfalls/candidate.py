@@ -71,7 +71,7 @@ def waterfall_candidate(
         If the order of the axes cannot be told, there are too few samples, or the labels or
         options do not fit the array.
     """
-    values: Floats = array.astype(np.float64)
+    values: Floats = array.astype(np.float32 if np.can_cast(array.dtype, np.float32) else float)
     if (options.axes or axes_of(path, values, labels)) == FREQ_FIRST:
         values = values.T
     values, freqs_mhz = _in_frequency_order(values, labels.freqs_mhz)
@@ -189,7 +189,7 @@ def _order_with_pulse(values: Floats) -> str | None:
     pulse = _brightest(lengthwise)
     if pulse.snr <= _PULSE_SNR or _brightest(lengthwise.T).snr >= _NOTHING_SNR:
         return None
-    rest = lengthwise.astype(float)
+    rest = lengthwise.copy()
     wings = _WING_WIDTHS * pulse.width
     rest[max(pulse.start - wings, 0) : pulse.start + pulse.width + wings] = np.nan
     if _brightest(rest).snr > _PULSE_SNR:

@@ -83,7 +83,7 @@ def _searched(
     """Climb from the best place on the grid, unless that is too faint."""
     levers, dm_per_sweep, top_lever = _levers(delays, weights, even)
     data = data._replace(levers=levers)
-    middle = (boxcar.start + boxcar.stop) / 2 - weights**2 @ data.lags
+    middle = (boxcar.start + boxcar.stop) / 2 - float(weights**2 @ data.lags)
     places, snrs = template.on_grid(data, weights, middle, len(boxcar))
     if snrs.max() < _GRID_SHARE * FAINTEST_SNR:
         return None

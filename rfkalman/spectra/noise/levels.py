@@ -148,7 +148,7 @@ def _pieces(power: Floats, dof: Floats, inverses: Floats) -> tuple[Floats, Float
     piece_dof = np.empty(power.shape)
     sums = np.zeros(nchan + 1)
     counts = np.zeros(nchan + 1)
-    stops = np.empty(nchan + 1, dtype=np.int64)  # a stack of the ends of pieces still to be tried
+    stops = np.empty(nchan + 1, np.int64)  # a stack of the ends of pieces still to be tried
     for row in range(len(power)):
         ceiling = _CLIP * _unclipped(power, dof, inverses, row)[0]
         total = count = 0.0

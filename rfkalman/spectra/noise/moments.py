@@ -65,9 +65,11 @@ def _moments(block: Floats, rows: Ints) -> tuple[Floats, Floats, Floats, Floats,
             other, others = _within(block[other_row, i] - origin[i], other_limit)
             count[i] += ones + others
             mean[i] += one + other
-            squares[i] += one**2 + other**2
-            cubes[i] += one**3 + other**3
-            fourths[i] += one**4 + other**4
+            square = one * one
+            other_square = other * other
+            squares[i] += square + other_square
+            cubes[i] += square * one + other_square * other
+            fourths[i] += square * square + other_square * other_square
     for i in range(nchan):
         total = mean[i]
         shift = total / max(count[i], 1.0)
@@ -85,7 +87,7 @@ def _within(value: float, limit: float) -> tuple[float, float]:
     return (value if is_within else 0.0), (1.0 if is_within else 0.0)
 
 
-@kernel
+@inner
 def local_median(values: Floats, centre: int, reach: int, scratch: Floats) -> float:
     """The median of 2·reach + 1 values around `centre`, moved inwards at the ends."""
     size = min(2 * reach + 1, len(values))
@@ -100,7 +102,7 @@ def local_median(values: Floats, centre: int, reach: int, scratch: Floats) -> fl
     return scratch[size // 2]
 
 
-@kernel
+@inner
 def detrended(values: Floats) -> Floats:
     """`values` less their `local_median` over `TREND_REACH` channels either side."""
     size = min(2 * TREND_REACH + 1, len(values))

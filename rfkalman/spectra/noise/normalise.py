@@ -147,7 +147,8 @@ def levelled(waterfall: Normalised, off: Bools, pulse: slice) -> Normalised:
     weights = np.where(np.isfinite(z[off] + variance[off]), 1 / variance[off], 0.0)
     with np.errstate(invalid="ignore"):
         baseline = np.nansum(weights * z[off], axis=0) / weights.sum(axis=0)
-    return normalised((z - baseline) / np.sqrt(variance), off)._replace(level_dof=level_dof)
+    steadied = ((z - baseline) / np.sqrt(variance)).astype(np.float32)
+    return normalised(steadied, off)._replace(level_dof=level_dof)
 
 
 def _is_coarse(z: Singles, off: Bools) -> Bools:
@@ -179,7 +180,8 @@ def _roughness(z: Singles, rows: Ints, usable: Singles) -> tuple[Singles, Single
     nchan = len(usable)
     power = np.empty((len(rows), nchan), np.float32)
     dof = np.empty((len(rows), nchan), np.float32)
-    below = np.full(nchan + 1, np.nan, np.float32)
+    below = np.empty(nchan + 1, np.float32)
+    below[0] = np.nan
     for k in range(len(rows)):
         row = rows[k]
         total = np.float32(0)

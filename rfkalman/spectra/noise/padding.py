@@ -19,6 +19,7 @@ from ...statistic.jit import inner, kernel
 _FALSE_RUNS = 1e-3
 _PRIOR_RUNS = 20  # a channel with fewer runs than this takes its repeat rate mostly from the band
 _FEWEST_CHANNELS = 32  # in a spectrum that chance cannot make constant, even with one bit
+_TRIED_CHANNELS = 8  # are enough to show that nearly any spectrum is not constant
 _LONGEST_SATURATION = 0.25  # share of the waterfall for which a pulse may hold the highest value
 # Rounded noise takes its commonest value about √2 times as often as two other samples agree.
 # Twice that is allowed for.
@@ -89,19 +90,28 @@ def without_padding(waterfall: Floats, starved_share: float = STARVED_SHARE) -> 
     favourite = _Favourite(runs.value, *_tally(masked, runs.value))
     rates = _repeat_rates(runs, favourite)
     shortest = 1 + np.ceil(math.log(_FALSE_RUNS / max(masked.size, 1)) / np.log(rates))
-    constant = _constant_rows(masked)
     (running,) = np.nonzero(runs.longest >= shortest)
     _mask_runs(waterfall.take(running, axis=1), running, shortest, masked)
     if (filled := _is_fill(favourite)).any():
         masked[(waterfall == favourite.value) & filled] = np.nan
-    if len(constant) and masked.shape[1] >= _FEWEST_CHANNELS:
-        levels = np.fmax.reduce(waterfall[constant], axis=1)
-        masked[constant[levels < np.fmax.reduce(waterfall, axis=None)]] = np.nan
+    if waterfall.shape[1] >= _FEWEST_CHANNELS:
+        masked[_constant_rows(waterfall)] = np.nan
     (suspects,) = np.nonzero(favourite.own > starved_share * (favourite.own + favourite.others))
     left = masked[:, suspects]  # without what was padding
     at_favourite = (left == favourite.value[suspects]).sum(axis=0)
     masked[:, suspects[at_favourite > starved_share * np.isfinite(left).sum(axis=0)]] = np.nan
     return masked
+
+
+def _constant_rows(waterfall: Floats) -> Ints:
+    """The spectra that have one value throughout, unless that is the highest of any."""
+    some = waterfall[:, :: waterfall.shape[1] // _TRIED_CHANNELS].T.copy()
+    (rows,) = np.nonzero(~(np.fmax.reduce(some) > np.fmin.reduce(some)))
+    levels = np.fmax.reduce(waterfall[rows], axis=1)
+    is_constant = levels == np.fmin.reduce(waterfall[rows], axis=1)
+    if not is_constant.any():
+        return rows[is_constant]
+    return rows[is_constant & (levels < np.fmax.reduce(waterfall, axis=None))]
 
 
 def _repeat_rates(runs: _Runs, favourite: _Favourite) -> Floats:
@@ -136,7 +146,7 @@ def _runs(waterfall: Floats) -> tuple[Ints, Ints, Ints, Floats]:
     longest = np.zeros(nchan, np.int32)
     extra = np.zeros(nchan, np.int32)  # samples in the current run after its first
     lead = np.zeros(nchan, np.int32)
-    value = np.full(nchan, np.nan, waterfall.dtype)
+    value = _unknown(waterfall)
     for row in range(1, ntime):
         for i in range(nchan):
             sample = waterfall[row, i]
@@ -170,7 +180,7 @@ def _tally(waterfall: Floats, value: Floats) -> tuple[Ints, Ints, Ints, Ints, Bo
     above = np.zeros(nchan, np.int32)
     others = np.zeros(nchan, np.int32)
     agreeing = np.zeros(nchan, np.int32)
-    last = np.full(nchan, np.nan, waterfall.dtype)
+    last = _unknown(waterfall)
     for row in range(ntime):
         for i in range(nchan):
             is_own = waterfall[row, i] == value[i]
@@ -194,23 +204,13 @@ def _tally(waterfall: Floats, value: Floats) -> tuple[Ints, Ints, Ints, Ints, Bo
     return own, longest, others, agreeing, inside
 
 
-@kernel
-def _constant_rows(waterfall: Floats) -> Ints:
-    """The spectra that have one value in all the channels that are recorded."""
-    rows = np.empty(len(waterfall), np.int64)
-    count = 0
-    for row in range(len(waterfall)):
-        level = np.nan
-        for i in range(waterfall.shape[1]):
-            if np.isnan(level):
-                level = waterfall[row, i]
-            elif waterfall[row, i] < level or waterfall[row, i] > level:
-                level = np.nan
-                break
-        if not np.isnan(level):
-            rows[count] = row
-            count += 1
-    return rows[:count]
+@inner
+def _unknown(waterfall: Floats) -> Floats:
+    """A spectrum of NaN. ``np.full`` takes several times as long to compile."""
+    spectrum = np.empty(waterfall.shape[1], waterfall.dtype)
+    for i in range(len(spectrum)):
+        spectrum[i] = np.nan
+    return spectrum
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.arrays import Bools, Floats, Ints
-from ...statistic.jit import kernel
+from ...statistic.jit import inner, kernel
 from .moments import local_median
 
 _MEDIAN_REACH = 3  # channels either side, for a running median of seven
@@ -90,12 +90,12 @@ def _without_spikes(
     z: Floats, raw: Floats, trigger: Floats, sigma: float
 ) -> tuple[Floats, Ints, Bools, Bools, Floats]:
     count, nchan = z.shape
-    counts = np.zeros(count, dtype=np.int64)
-    removed = np.zeros(count, dtype=np.bool_)
-    crowded = np.zeros(count, dtype=np.bool_)
+    counts = np.zeros(count, np.int64)
+    removed = np.zeros(count, np.bool_)
+    crowded = np.zeros(count, np.bool_)
     borrowed = np.zeros(count)
-    starts = np.empty(nchan, dtype=np.int64)
-    stops = np.empty(nchan, dtype=np.int64)
+    starts = np.empty(nchan, np.int64)
+    stops = np.empty(nchan, np.int64)
     levels = np.empty(nchan)
     cleaned = z  # copied at the first spike, as most batches have none
     copied = False
@@ -129,7 +129,7 @@ def _without_spikes(
     return cleaned, counts, removed, crowded, borrowed
 
 
-@kernel
+@inner
 def _find(z: Floats, mean: float, sigma: float, starts: Ints, stops: Ints, levels: Floats) -> int:
     """Fill in each spike's channels [start, stop) and local median, and return their number."""
     scratch = np.empty(2 * _MEDIAN_REACH + 1)
@@ -150,7 +150,7 @@ def _find(z: Floats, mean: float, sigma: float, starts: Ints, stops: Ints, level
     return found
 
 
-@kernel
+@inner
 def _scintle_allowance(z: Floats, centre: int, mean: float, level: float) -> float:
     """How far, in σ, a scintle of the surrounding burst could stand above the local median."""
     mean_of_others = mean - z[centre] / len(z)
@@ -161,7 +161,7 @@ def _scintle_allowance(z: Floats, centre: int, mean: float, level: float) -> flo
     )
 
 
-@kernel
+@inner
 def _extent(z: Floats, centre: int, level: float) -> tuple[int, int]:
     """The channels [start, stop) over which the feature at `centre` stands out from `level`."""
     height = z[centre] - level
@@ -176,7 +176,7 @@ def _extent(z: Floats, centre: int, level: float) -> tuple[int, int]:
     return start, stop
 
 
-@kernel
+@inner
 def _signal_around(z: Floats, centre: int) -> float:
     """The rms per channel, in σ, of whatever burst surrounds a channel; 0 for most noise."""
     power = 0.0

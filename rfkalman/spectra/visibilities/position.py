@@ -189,7 +189,7 @@ def _in_subbands(
     real: Singles, imag: Singles, counts: Singles, u: Singles, v: Singles, edges: Ints
 ) -> tuple[Singles, Singles, Singles, Singles, Singles]:
     """`Samples` as (nband, nbaseline), with the mean u and v of what each sum holds."""
-    bands = np.empty((5, len(edges) - 1, len(real)), dtype=np.float32)
+    bands = np.empty((5, len(edges) - 1, len(real)), np.float32)
     band_real, band_imag, band_counts, band_u, band_v = bands
     for b in range(len(real)):
         for g in range(len(edges) - 1):
@@ -235,8 +235,8 @@ def _on_grid(
 
     The phase is a part for l plus a part for m, so each needs its sines only once.
     """
-    ones = np.ones(real.shape, dtype=np.float32)
-    zeros = np.zeros(real.shape, dtype=np.float32)
+    ones = np.ones(real.shape, np.float32)
+    zeros = np.zeros(real.shape, np.float32)
     phasors = [turned(ones, zeros, u, v, 0.0, m_rad) for m_rad in m_grid]
     sums = np.empty((len(l_grid), len(m_grid), len(real)))
     for i in range(len(l_grid)):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...model.arrays import Singles
-from ...statistic.jit import kernel
+from ...statistic.jit import inner, kernel
 
 # Taylor's series for sin(x) / x and cos(x) in powers of x², good to 1e-7 up to a quarter turn.
 _SINE = tuple(np.float32((-1) ** k / math.factorial(2 * k + 1)) for k in range(6))
@@ -42,7 +42,7 @@ def samples_of(visibilities: NDArray[np.complexfloating], u: Singles, v: Singles
     """Sum the polarisations of `visibilities` (nbaseline, nchan, npol). 0 and NaN are flagged."""
     values = np.ascontiguousarray(visibilities, dtype=np.complex64)
     # A tuple's length is known to the compiler, which can then do many channels at once.
-    real, imag, counts = _summed(values, tuple(range(values.shape[2])))
+    real, imag, counts = _summed(_by_baseline(values), tuple(range(values.shape[2])))
     return Samples(real, imag, counts, np.ascontiguousarray(u), np.ascontiguousarray(v))
 
 
@@ -66,7 +66,12 @@ def binned(
     values = np.ascontiguousarray(visibilities, dtype=np.complex64)
     u, v, w = (np.ascontiguousarray(axis, dtype=np.float32) for axis in baselines)
     pols = tuple(range(values.shape[2]))
-    return Samples(*_binned(values, pols, u, v, w, direction, factor))
+    return Samples(*_binned(_by_baseline(values), pols, u, v, w, direction, factor))
+
+
+def _by_baseline(visibilities: NDArray[np.complex64]) -> NDArray[np.complex64]:
+    nbaseline, nchan, npol = visibilities.shape
+    return visibilities.reshape(nbaseline, nchan * npol)
 
 
 @kernel
@@ -80,9 +85,9 @@ def _binned(
     factor: int,
 ) -> Singles:
     """The five arrays of `Samples`."""
-    nbaseline, nchan, _ = visibilities.shape
+    nbaseline, nchan = u.shape
     l_rad, m_rad, depth = direction
-    sums = np.zeros((5, nbaseline, nchan // factor), dtype=np.float32)
+    sums = np.zeros((5, nbaseline, nchan // factor), np.float32)
     for b in range(nbaseline):
         reals, imags, counts = _summed(visibilities[b : b + 1], pols)
         real = reals[0]
@@ -108,25 +113,25 @@ def _binned(
 def _summed(
     visibilities: NDArray[np.complex64], pols: tuple[int, ...]
 ) -> tuple[Singles, Singles, Singles]:
-    nbaseline, nchan, _ = visibilities.shape
-    values = visibilities.ravel()
-    real = np.empty(nbaseline * nchan, dtype=np.float32)
-    imag = np.empty(nbaseline * nchan, dtype=np.float32)
-    counts = np.empty(nbaseline * nchan, dtype=np.float32)
-    for i in range(len(real)):
-        total_real = total_imag = count = np.float32(0)
-        for pol in range(len(pols)):
-            value = values[i * len(pols) + pol]
-            size = abs(value.real) + abs(value.imag)
-            good = (size > 0) & (size < np.inf)
-            total_real += value.real if good else np.float32(0)
-            total_imag += value.imag if good else np.float32(0)
-            count += np.float32(good)
-        real[i] = total_real
-        imag[i] = total_imag
-        counts[i] = count
-    shape = (nbaseline, nchan)
-    return real.reshape(shape), imag.reshape(shape), counts.reshape(shape)
+    """The sums over `pols` of `visibilities` from `_by_baseline`, and their counts."""
+    shape = (len(visibilities), visibilities.shape[1] // len(pols))
+    real = np.empty(shape, np.float32)
+    imag = np.empty(shape, np.float32)
+    counts = np.empty(shape, np.float32)
+    for b in range(shape[0]):
+        for c in range(shape[1]):
+            total_real = total_imag = count = np.float32(0)
+            for pol in range(len(pols)):
+                value = visibilities[b, np.uintp(c * len(pols) + pol)]
+                size = abs(value.real) + abs(value.imag)
+                good = (size > 0) & (size < np.inf)
+                total_real += value.real if good else np.float32(0)
+                total_imag += value.imag if good else np.float32(0)
+                count += np.float32(good)
+            real[b, c] = total_real
+            imag[b, c] = total_imag
+            counts[b, c] = count
+    return real, imag, counts
 
 
 @kernel
@@ -134,8 +139,8 @@ def turned(
     real: Singles, imag: Singles, u: Singles, v: Singles, l_rad: float, m_rad: float
 ) -> tuple[Singles, Singles]:
     """The parts of (real + i imag) exp(-2πi(lu + mv))."""
-    new_real = np.empty(real.shape, dtype=np.float32)
-    new_imag = np.empty(real.shape, dtype=np.float32)
+    new_real = np.empty(real.shape, np.float32)
+    new_imag = np.empty(real.shape, np.float32)
     for i in range(real.shape[0]):
         for j in range(real.shape[1]):
             cos, sin = _cos_sin(l_rad * u[i, j] + m_rad * v[i, j])
@@ -144,7 +149,7 @@ def turned(
     return new_real, new_imag
 
 
-@kernel
+@inner
 def _cos_sin(turns: float) -> tuple[np.float32, np.float32]:
     """Of an angle in turns, to 1e-6. Unlike the library's, this runs on many angles at once."""
     half = np.float32(math.pi * (turns - np.rint(turns)))

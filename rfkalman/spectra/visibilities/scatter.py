@@ -102,8 +102,8 @@ def _channel_sums(
 def _residuals(
     real: Singles, imag: Singles, counts: Singles, mean: Singles, scale: Singles
 ) -> tuple[Singles, Singles]:
-    left_real = np.empty(real.shape, dtype=np.float32)
-    left_imag = np.empty(real.shape, dtype=np.float32)
+    left_real = np.empty(real.shape, np.float32)
+    left_imag = np.empty(real.shape, np.float32)
     for b in range(real.shape[0]):
         for c in range(real.shape[1]):
             left_real[b, c] = (real[b, c] - counts[b, c] * mean[c]) * scale[c]
@@ -114,7 +114,7 @@ def _residuals(
 @kernel
 def _lagged(real: Singles, imag: Singles) -> Singles:
     """Sums over baselines of each channel times the next two, less twice it times the third."""
-    sums = np.zeros(real.shape[1] - 3, dtype=np.float32)
+    sums = np.zeros(real.shape[1] - 3, np.float32)
     two = np.float32(2)
     for b in range(real.shape[0]):
         for c in range(len(sums)):

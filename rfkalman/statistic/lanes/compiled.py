@@ -14,12 +14,13 @@ from typing import TYPE_CHECKING
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from .plain import LANES
 
 if TYPE_CHECKING:
     from numba.core.base import BaseContext
+    from numba.core.typing import Signature
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INT = ir.IntType(32)
@@ -207,25 +208,21 @@ def any_above(_typing: object, _values: types.Type, _limit: types.Type) -> _Defi
 def _define(python_operator: Callable[..., object], instruction: str) -> None:
     """Make an operator compile to an LLVM instruction when either operand is lanes."""
 
-    @intrinsic
-    def apply(_typing: object, left: types.Type, right: types.Type) -> _Definition:
-        def generate(
-            context: BaseContext, builder: ir.IRBuilder, _: object, args: _Values
-        ) -> ir.Value:
-            left_value, right_value = args
-            return getattr(builder, instruction)(
-                _vector(context, builder, left_value, left),
-                _vector(context, builder, right_value, right),
-                flags=("contract",),  # a multiplication and an addition may be fused
-            )
+    @type_callable(python_operator)
+    def typer(_typing: object) -> Callable[..., object]:
+        return lambda left, right: _lanes if _lanes in (left, right) else None
 
-        return _lanes(left, right), generate
-
-    @overload(python_operator, strict=False)
-    def choose(left: types.Type, right: types.Type) -> Callable[..., object] | None:
-        if _lanes not in (left, right):
-            return None
-        return lambda left, right: apply(left, right)
+    @lower_builtin(python_operator, _LanesType, _LanesType)
+    @lower_builtin(python_operator, _LanesType, types.Number)
+    @lower_builtin(python_operator, types.Number, _LanesType)
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: _Values
+    ) -> ir.Value:
+        operands = (
+            _vector(context, builder, *each) for each in zip(args, signature.args, strict=True)
+        )
+        # A multiplication and an addition may be fused.
+        return getattr(builder, instruction)(*operands, flags=("contract",))
 
 
 _define(operator.add, "fadd")
