@@ -198,13 +198,24 @@ class TailFit:
     """ln p as a straight line in the score, for each q.
 
     A fit made for a typical noise pattern can be kept and applied to scores from similar ones.
+
+    Parameters
+    ----------
+    slope, intercept : (nq,)
+        Those of each q's line.
     """
 
     slope: Floats
     intercept: Floats
 
     def log_tail(self, scores: Floats) -> Floats:
-        """The fitted ln P(noise scores higher) for scores (..., nq)."""
+        """The fitted ln P(noise scores higher).
+
+        Parameters
+        ----------
+        scores : (..., nq)
+            From `kalman_score`, with the bank of q that the fit was made for.
+        """
         return np.minimum(self.intercept + self.slope * np.asarray(scores), 0.0)
 
 

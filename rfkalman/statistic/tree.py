@@ -89,7 +89,21 @@ def tree_score(
     freqs: ArrayLike | None = None,
     process_noise: ArrayLike | None = None,
 ) -> Floats:
-    """`kalman_score`, with the same arguments and result, by the much slower tree."""
+    """`kalman_score`, with the same result, by the much slower tree.
+
+    Parameters
+    ----------
+    spectra : (..., nchan)
+        One spectrum or many. NaN masks a channel.
+    std : (nchan,)
+        Each channel's noise, in the same units. 0 or NaN masks it.
+    q : (nq,)
+        The variances of one step of the walk to try, over that of the median noise.
+    freqs : (nchan,), optional
+        The channels' frequencies, in any units. By default they are evenly spaced.
+    process_noise : (nchan,), optional
+        A factor on the variance of the step that leaves each channel.
+    """
     values = as_floats(spectra, "spectra").astype(np.float64)
     bank = as_bank(q)
     if values.ndim == 0:

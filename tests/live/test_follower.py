@@ -4,6 +4,7 @@ import importlib
 import sys
 import threading
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import pytest
 import rfkalman
 from rfkalman import Config, Query, open_store
 from rfkalman.live.cold_start import ColdStart
+from rfkalman.scoring import records
 
 from ..support import eventually
 from ..support.hostindex import host_document, indices_of
@@ -229,6 +231,21 @@ def test_realfasts_document_gets_the_searchs_score_under_the_id_it_gave(way, sit
         prefix = new.name.removesuffix("cands")
         host.elastic.indexcands(collection, "told.1.1", indexprefix=prefix)
     assert (new.get(name)["kalman_basis"], new.count()) == ("visibilities", 1)
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_candidate_that_realfast_indexes_is_scored_once(way, site, tmp_path, monkeypatch):
+    new, _ = indices_of(site)
+    name = "made.1.1_seg0-i40-dm2-dt0"
+    assess = mock.Mock(wraps=records.assess)
+    monkeypatch.setattr(records, "assess", assess)
+    config = replace(site, outbox=replace(site.outbox, max_wait_s=60, settle_s=60))
+    with MadeUpHost(in_realfast=True).imported() as host, followed(way, tmp_path, config):
+        collection = host.run([NARROW])
+        new.push(host_document(name, snr1=7.0, canddm=400, candmjd=60000 + 0.2 / 86400))
+        host.elastic.indexcands(collection, "made.1.1", indexprefix=new.name.removesuffix("cands"))
+    scored = [call for call in assess.call_args_list if call.args[1] == pytest.approx(7)]
+    assert (new.get(name)["kalman_basis"], len(scored)) == ("visibilities", 1)
 
 
 def test_keep_above_spares_the_host_its_noise_and_keeps_the_burst(tmp_path):

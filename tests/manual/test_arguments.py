@@ -4,9 +4,6 @@ import griffe
 
 from manual.reference import SECTIONS, load_package, methods_of
 
-# These say only in prose what they take. Add to their docstrings, and never to this set.
-UNFINISHED = {"tree_score", "TailFit", "TailFit.log_tail"}
-
 LISTS = (griffe.DocstringSectionParameters, griffe.DocstringSectionAttributes)
 
 
@@ -43,8 +40,7 @@ def mismatches(module, names):
 
 
 def test_every_public_callable_describes_its_arguments_and_no_others():
-    found = mismatches(load_package(), " ".join(SECTIONS.values()).split())
-    assert {name: found[name] for name in found.keys() - UNFINISHED} == {}
+    assert mismatches(load_package(), " ".join(SECTIONS.values()).split()) == {}
 
 
 def test_an_argument_that_is_missing_or_has_gone_is_noticed():

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy.ndimage import maximum_filter
 
 from rfkalman import kalman_score
-from rfkalman.search import fdmt
+from rfkalman.search import coarse, fdmt
 from rfkalman.search.grid import LONGEST_SWEEP, levels, samples_per_dm
 from rfkalman.search.kalman_fdmt import kalman_transform
 from rfkalman.search.refine import matched_profile
@@ -65,3 +66,12 @@ def test_the_profile_is_matched_only_when_it_stands_above_the_noise():
     assert matched_profile(np.array([2.0, 3.0, 2.5, 1.5])) == pytest.approx([0.5] * 4)
     bright = np.array([80.0, 40.0, 20.0, 10.0])
     assert matched_profile(bright) == pytest.approx(bright / np.linalg.norm(bright), abs=0.002)
+
+
+def test_peaks_are_whole_paths_that_no_whole_neighbour_beats(rng):
+    values = rng.standard_normal((12, 30), dtype=np.float32)
+    sweeps, starts = (axis.ravel() for axis in np.indices(values.shape))
+    is_whole = ((sweeps >= 3) & (sweeps + starts < 29)).reshape(values.shape)
+    highest = maximum_filter(np.where(is_whole, values, -np.inf), 3, mode="nearest")
+    found = coarse._are_peaks(values, sweeps, starts, 3, 29)
+    np.testing.assert_array_equal(found, (is_whole & (values == highest)).ravel())

@@ -56,3 +56,13 @@ def test_several_bands_equal_trying_every_partition(seed):
     fit = best_fit(image, counts, range(3, 4), cost)
     assert fit.power == pytest.approx(expected)
     assert fit.columns[4]
+
+
+@pytest.mark.parametrize("cost", [None, 5.0])
+def test_shifts_fit_as_a_picture_whose_columns_were_moved_does(cost):
+    image, counts = picture(0)
+    shifts = np.array([-9, -2, 0, 0, 1, 3])
+    padded = np.pad(image, ((9, 9), (0, 0)), constant_values=np.nan)
+    moved = np.take_along_axis(padded, 9 + np.arange(8)[:, None] - shifts, axis=0)
+    found = best_fit(image, counts, range(3, 4), cost, shifts=shifts)
+    np.testing.assert_equal(found, best_fit(moved, counts, range(3, 4), cost))
