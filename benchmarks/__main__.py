@@ -1,6 +1,6 @@
-"""``python -m benchmarks``: scoring, storing, reprocessing and searching, in one run."""
+"""``python -m benchmarks``: scoring, storing, reprocessing, searching and compiling, in one run."""
 
-from . import archive, index, search, speed
+from . import archive, compiling, index, listed, search, speed
 
-for benchmark in (speed, index, archive, search):
+for benchmark in (listed, archive, search, compiling, speed, index):
     benchmark.main()

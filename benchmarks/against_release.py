@@ -10,7 +10,6 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +28,7 @@ from rfkalman.studies.simulated.bursts import KINDS
 from rfkalman.studies.templates import load_recordings
 from tests.support.makers import write_filterbank
 
-from .common import ONE_THREAD, report, unpack_release
+from .common import ONE_THREAD, release_folder, report
 
 EVENTS = 25  # of each kind, in each setting
 SEED = 1  # not the study's own
@@ -43,8 +42,7 @@ for path in sys.stdin:
 """
 
 
-def start_release(commit: str, folder: Path) -> subprocess.Popen[str]:
-    unpack_release(commit, folder)
+def start_release(folder: Path) -> subprocess.Popen[str]:
     return subprocess.Popen(
         [sys.executable, "-c", WORKER],
         cwd=folder,  # which comes first on its path
@@ -81,7 +79,7 @@ def compare(setting: Setting, release: subprocess.Popen[str], path: Path, number
 
 if __name__ == "__main__":
     plan = Plan(recordings=load_recordings([Path(name) for name in sys.argv[2:]]))
-    with tempfile.TemporaryDirectory() as scratch, start_release(sys.argv[1], Path(scratch)) as old:
+    with release_folder(sys.argv[1]) as scratch, start_release(scratch) as old:
         for index, each in enumerate(settings(plan)):
             if each.dms is not None:
-                report(each.name, compare(each, old, Path(scratch, "stretch.fil"), index))
+                report(each.name, compare(each, old, scratch / "stretch.fil", index))

@@ -13,9 +13,20 @@ import numpy as np
 
 from tests.support.makers import FREQS, SAMPLE_S, add_burst, filterbank_header, write_archive
 
-from .common import COMMAND, ROUNDS, Cost, in_turn, ratio, report, run_process, spread
+from .common import (
+    COMMAND,
+    RELEASE,
+    ROUNDS,
+    Cost,
+    in_turn,
+    ratio,
+    release_folder,
+    report,
+    run_process,
+    spread,
+)
 
-CANDIDATES = 20_000
+CANDIDATES = 10_000
 SEGMENTS_PER_SCAN = 20
 CANDIDATES_PER_SEGMENT = 5
 
@@ -26,29 +37,35 @@ BURST_SNR = 15
 HUGE_BYTES = 10**10
 
 
-def reprocess(folder: Path, workers: int) -> Cost:
+def reprocess(folder: Path, workers: int, release: Path | None = None) -> Cost:
     with tempfile.TemporaryDirectory() as scratch:
-        store = Path(scratch, "scores.sqlite")
-        return run_process([*COMMAND, "reprocess", folder, "--store", store, "--workers", workers])
+        options = ["--store", Path(scratch, "scores.sqlite"), "--workers", workers]
+        return run_process([*COMMAND, "reprocess", folder, *options], release)
 
 
-def pickles(scratch: Path) -> None:
-    reprocess(write_archive(scratch / "warm", 1, 10, CANDIDATES_PER_SEGMENT), 1)  # compiles
+def pickles(scratch: Path, release: Path) -> None:
+    warm = write_archive(scratch / "warm", 1, 10, CANDIDATES_PER_SEGMENT)
+    for code in (None, release):
+        reprocess(warm, 1, code)  # compiles
     scans = CANDIDATES // (SEGMENTS_PER_SCAN * CANDIDATES_PER_SEGMENT)
     folder = write_archive(scratch / "archive", scans, SEGMENTS_PER_SCAN, CANDIDATES_PER_SEGMENT)
-    megabytes = []
+    settings = {RELEASE: (1, release), "one worker": (1, None), "two workers": (2, None)}
+    megabytes = dict.fromkeys(settings, 0.0)
 
-    def seconds_with(workers: int) -> float:
-        cost = reprocess(folder, workers)
-        megabytes.append(cost.megabytes)
+    def seconds_with(name: str) -> float:
+        cost = reprocess(folder, *settings[name])
+        megabytes[name] = max(megabytes[name], cost.megabytes)
         return cost.seconds
 
-    rounds = in_turn({"one": partial(seconds_with, 1), "two": partial(seconds_with, 2)})
+    rounds = in_turn({name: partial(seconds_with, name) for name in settings})
     for name, seconds in rounds.items():
         rate = spread([CANDIDATES / each for each in seconds], unit=" /s")
-        report(f"{CANDIDATES:,} candidates, {name} worker(s), start-up included", rate)
-    report("two workers over one (target 1.8×)", ratio(rounds["one"], rounds["two"], 2))
-    report("the largest process", f"{max(megabytes):.0f} MB")
+        report(
+            f"{CANDIDATES:,} candidates with start-up, {name}", f"{rate}, {megabytes[name]:.0f} MB"
+        )
+    one = rounds["one worker"]
+    report(f"  one worker over {RELEASE} (target 1.2×)", ratio(rounds[RELEASE], one, 2))
+    report("  two workers over one (target 1.8×)", ratio(one, rounds["two workers"], 2))
 
 
 def as_bytes(samples: np.ndarray) -> bytes:
@@ -77,8 +94,8 @@ def filterbanks(scratch: Path) -> None:
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as temporary:
-        pickles(Path(temporary))
+    with tempfile.TemporaryDirectory() as temporary, release_folder() as release:
+        pickles(Path(temporary), release)
         filterbanks(Path(temporary))
 
 

@@ -6,14 +6,17 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 COMMAND = [sys.executable, "-m", "rfkalman"]
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 ROUNDS = 5
+RELEASE = "a39346a"  # 0.2.0, which today's code is timed against
 
 # A process inherits its parent's peak memory, so a small one starts it. Linux counts that in kB.
 _LAUNCHER = """
@@ -64,11 +67,45 @@ def ratio(slower: Sequence[float], quicker: Sequence[float], digits: int = 0) ->
     return spread([one / other for one, other in zip(slower, quicker, strict=True)], digits, "×")
 
 
-def unpack_release(commit: str, folder: Path) -> None:
-    """Put an earlier rfkalman in `folder`. A Python that starts there imports that one."""
+@contextmanager
+def release_folder(commit: str = RELEASE) -> Iterator[Path]:
+    """A folder with an earlier rfkalman. A Python that starts there imports that one."""
     repository = Path(__file__).parents[1]
     archive = subprocess.check_output(["git", "archive", commit, "rfkalman"], cwd=repository)
-    subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "x"], input=archive, cwd=folder, check=True)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
+        yield Path(folder)
+
+
+def peer_python(package: str, version: str) -> Path:
+    """The interpreter of an environment that has only this package and what it needs."""
+    python = Path(__file__).parents[1] / ".ci" / "work" / package / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
+    subprocess.run([python, "-m", "pip", "install", "-q", f"{package}=={version}"], check=True)
+    return python
+
+
+@contextmanager
+def timing_process(
+    command: Sequence[object], folder: Path | None = None
+) -> Iterator[Callable[[str], float]]:
+    """Start a program that answers each line with the seconds that its work took."""
+    with subprocess.Popen(
+        list(map(str, command)),
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        cwd=folder,
+        env=os.environ | ONE_THREAD,
+    ) as process:
+
+        def seconds_for(line: str) -> float:
+            print(line, file=process.stdin, flush=True)
+            return float(process.stdout.readline())
+
+        yield seconds_for
 
 
 def best_of(work: Callable[[], object], repeats: int = 5) -> float:

@@ -1,8 +1,7 @@
-"""The search against real time and against the release that had no tests for interference."""
+"""The search against real time and against the last release."""
 
 from __future__ import annotations
 
-import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -12,14 +11,22 @@ from rfkalman.search import fdmt
 from rfkalman.search.kalman_fdmt import kalman_transform
 from tests.support.makers import FREQS, SAMPLE_S, write_filterbank
 
-from .common import COMMAND, in_turn, ratio, report, run_process, seconds_of, spread, unpack_release
+from .common import (
+    COMMAND,
+    RELEASE,
+    in_turn,
+    ratio,
+    release_folder,
+    report,
+    run_process,
+    seconds_of,
+    spread,
+)
 
 SAMPLES = 47_000  # a minute
 SWEEP = 1040  # DM 1000
 BLOCK_ROWS = 2048
 Q = 0.01
-UNTESTED_RELEASE = "a370e70"
-WIDEST_BOXCAR = 32  # samples, which was that release's default
 
 
 def transforms(rng: np.random.Generator) -> None:
@@ -53,36 +60,40 @@ def with_interference(noise: np.ndarray, rng: np.random.Generator) -> np.ndarray
     return data
 
 
-def searches(rng: np.random.Generator, scratch: Path) -> None:
+def searches(rng: np.random.Generator, release: Path) -> None:
     noise = rng.standard_normal((SAMPLES, len(FREQS)))
     skies = {"noise": noise, "an event each second": with_interference(noise, rng)}
-    unpack_release(UNTESTED_RELEASE, scratch)
     for sky, data in skies.items():
         samples = np.clip(128 + 16 * data, 0, 255).astype(np.uint8)
-        path = write_filterbank(scratch / "sky.fil", samples, nbits=8)
+        path = write_filterbank(release / "sky.fil", samples, nbits=8)
         for method in ("soft", "tree"):
-            command = [*COMMAND, "search", path, "--method", method, "--max-width", WIDEST_BOXCAR]
-            run_process(command, scratch)  # compiles
-            megabytes = run_process(command).megabytes
-            rounds = in_turn(
-                {
-                    "before": lambda command=command: run_process(command, scratch).seconds,
-                    "now": lambda command=command: run_process(command).seconds,
-                }
-            )
-            rate = spread([SAMPLES * SAMPLE_S / each for each in rounds["now"]], 1, "× real time")
-            report(f"search --method {method}, {sky}", f"{rate}, {megabytes:.0f} MB")
-            report(
-                "  its cost over that without the tests (target 1.5×)",
-                ratio(rounds["now"], rounds["before"], 2),
-            )
+            command = [*COMMAND, "search", path, "--method", method]
+            race(command, release, f"search --method {method}, {sky}")
+
+
+def race(command: list[object], release: Path, name: str) -> None:
+    folders = {"release": release, "now": None}
+    megabytes = {}
+
+    def seconds_of_code(code: str) -> float:
+        seconds, megabytes[code] = run_process(command, folders[code])
+        return seconds
+
+    ways = {code: partial(seconds_of_code, code) for code in folders}
+    in_turn(ways, 1)  # compiles
+    rounds = in_turn(ways)
+    rate = spread([SAMPLES * SAMPLE_S / each for each in rounds["now"]], 1, "× real time")
+    report(name, f"{rate}, {megabytes['now']:.0f} MB against {megabytes['release']:.0f}")
+    report(
+        f"  times as fast as {RELEASE} (target 1.5×)", ratio(rounds["release"], rounds["now"], 2)
+    )
 
 
 def main() -> None:
     generator = np.random.default_rng(0)
     transforms(generator)
-    with tempfile.TemporaryDirectory() as temporary:
-        searches(generator, Path(temporary))
+    with release_folder() as release:
+        searches(generator, release)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ That package breaks rfpipe, so it gets an environment of its own.
 
 from __future__ import annotations
 
-import subprocess
 import sys
 import tempfile
 import tracemalloc
@@ -19,7 +18,18 @@ import numpy as np
 from rfkalman import kalman_score, score, score_many
 from tests.support.makers import segment_pickle
 
-from .common import COMMAND, best_of, in_turn, ratio, report, run_process, seconds_of, spread
+from .common import (
+    COMMAND,
+    best_of,
+    in_turn,
+    peer_python,
+    ratio,
+    report,
+    run_process,
+    seconds_of,
+    spread,
+    timing_process,
+)
 
 NCHAN = 336
 SPECTRA = 100_000  # scored in bulk
@@ -39,14 +49,6 @@ class Race(NamedTuple):
     count: int
     rival: str
     target: int
-
-
-def peer_python() -> Path:
-    python = Path(__file__).parents[1] / ".ci" / "work" / "peer" / "bin" / "python"
-    if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", python.parents[1]], check=True)
-    subprocess.run([python, "-m", "pip", "install", "-q", "kalman-detector==0.5.0"], check=True)
-    return python
 
 
 def races(spectra: np.ndarray, std: np.ndarray) -> list[Race]:
@@ -76,21 +78,16 @@ def races(spectra: np.ndarray, std: np.ndarray) -> list[Race]:
 
 
 def against_the_peer(spectra: np.ndarray, std: np.ndarray) -> None:
-    command = [peer_python(), Path(__file__).with_name("peer.py")]
-    with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-    ) as peer:
-
-        def theirs(race: Race) -> float:
-            print(race.rival, file=peer.stdin, flush=True)
-            return float(peer.stdout.readline())
+    command = [peer_python("kalman-detector", "0.5.0"), Path(__file__).with_name("peer.py")]
+    with timing_process(command) as theirs:
 
         def ours(race: Race) -> float:
             return sum(seconds_of(race.work) for _ in range(REPEATS)) / REPEATS / race.count
 
         for race in races(spectra, std):
             race.work()  # compiles
-            rounds = in_turn({"theirs": partial(theirs, race), "ours": partial(ours, race)}, ROUNDS)
+            ways = {"theirs": partial(theirs, race.rival), "ours": partial(ours, race)}
+            rounds = in_turn(ways, ROUNDS)
             our_us, their_us = (1e6 * np.median(rounds[side]) for side in ("ours", "theirs"))
             report(
                 race.name,
