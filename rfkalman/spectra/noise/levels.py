@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.arrays import Bools, Floats
+from ...model.arrays import Bools, Floats, Singles
 from ...statistic.jit import inner, kernel
 
 _VARIES_SIGMA = 4  # the level counts as steady unless the rows differ this clearly
@@ -68,26 +68,44 @@ def level_map(power: Floats, dof: Floats, typical: Bools) -> Levels:
 
     Only the `typical` rows set each channel's usual level, and how much the rows vary.
     """
-    power, dof = power.astype(float, copy=False), dof.astype(float, copy=False)
-    own_power, own_dof = power[typical], dof[typical]
-    variance, piece_dof = _pieces(power, dof, _inverse_levels(own_power, own_dof))
-    for _ in range(_ROUNDS - 1):
-        rows = np.where(variance[typical] > _LOWEST, variance[typical], np.inf)
-        inverses = _inverse_levels(own_power / rows, own_dof * (rows < np.inf))
-        variance, piece_dof = _pieces(power, dof, inverses)
-    known = variance > _LOWEST
-    logs = np.log(np.where(known, variance, 1.0))
-    errors = 2 / np.maximum(piece_dof, 1)  # the variance of a log
-    sample = known & typical[:, None] & (dof > 0)
-    if not sample.any():
+    power = (power / (power.max() or 1.0)).astype(np.float32, copy=False)
+    dof = dof.astype(np.float32, copy=False)
+    shares = np.repeat(typical, power.shape[1]).reshape(power.shape).astype(np.float32)
+    for _ in range(_ROUNDS):
+        pieces = _Pieces(
+            *_pieces(power, dof, _inverse_levels(power * shares, dof * (shares > 0))).T
+        )
+        known = pieces.level > _LOWEST
+        counted = known & typical[pieces.row.astype(int)]
+        shares = pieces.spread_over(power, 1 / np.where(counted, pieces.level, np.inf))
+    samples = pieces.samples * counted
+    if not samples.any():
         return Levels(np.ones(power.shape), 0.0)
-    logs -= logs[sample].mean()
-    true_scatter = max(float((logs**2 - errors)[sample].mean()), 0.0)
+    logs = np.log(np.where(known, pieces.level, 1.0))
+    errors = 2 / np.maximum(pieces.dof, 1)  # the variance of a log
+    logs -= np.average(logs, weights=samples)
+    true_scatter = max(float(np.average(logs**2 - errors, weights=samples)), 0.0)
     limit = _FURTHEST_PULL * np.sqrt(errors)
     logs -= np.clip(logs * errors / (errors + true_scatter), -limit, limit)
-    row_dof = float(np.median(dof.sum(axis=1)[sample.any(axis=1)]))
-    combined_dof = row_dof + 2 / max(true_scatter, 1e-9)
-    return Levels(np.where(known, np.exp(logs), np.nan), combined_dof)
+    rows = np.unique(pieces.row[samples > 0]).astype(int)
+    combined_dof = float(np.median(dof.sum(axis=1, dtype=float)[rows])) + 2 / max(
+        true_scatter, 1e-9
+    )
+    return Levels(pieces.spread_over(power, np.where(known, np.exp(logs), np.nan)), combined_dof)
+
+
+class _Pieces(NamedTuple):
+    """Every row's pieces, in order: their channels and how many `samples` those have."""
+
+    row: Floats
+    channels: Floats
+    samples: Floats
+    level: Floats
+    dof: Floats
+
+    def spread_over(self, power: Floats, values: Floats) -> Singles:
+        """An array like `power`, in which each sample has its piece's value."""
+        return values.astype(np.float32).repeat(self.channels.astype(int)).reshape(power.shape)
 
 
 def cautious(variance: Floats) -> Floats:
@@ -95,9 +113,9 @@ def cautious(variance: Floats) -> Floats:
 
     A loud channel that is taken for a quiet one would look like a signal.
     """
-    padded = np.pad(variance, _STEP_ERROR, mode="edge")
-    windows = np.lib.stride_tricks.sliding_window_view(padded, 2 * _STEP_ERROR + 1)
-    return np.where(np.isnan(variance), np.nan, np.fmax.reduce(windows, axis=1))
+    offsets = np.arange(-_STEP_ERROR, _STEP_ERROR + 1)[:, None]
+    nearby = variance.take(offsets + np.arange(len(variance)), mode="clip")
+    return np.where(np.isnan(variance), np.nan, np.fmax.reduce(nearby))
 
 
 @kernel
@@ -141,11 +159,11 @@ def _row_levels(power: Floats, dof: Floats, inverses: Floats) -> tuple[Floats, F
 
 
 @kernel
-def _pieces(power: Floats, dof: Floats, inverses: Floats) -> tuple[Floats, Floats]:
-    """The level of the piece that each sample lies in, and that piece's degrees of freedom."""
+def _pieces(power: Floats, dof: Floats, inverses: Floats) -> Floats:
+    """A table with a column for each attribute of `_Pieces`."""
     nchan = len(inverses)
-    variance = np.empty(power.shape)
-    piece_dof = np.empty(power.shape)
+    table = np.empty((len(power) * (nchan // _SHORTEST_PIECE + 1), 5))
+    found = 0
     sums = np.zeros(nchan + 1)
     counts = np.zeros(nchan + 1)
     stops = np.empty(nchan + 1, np.int64)  # a stack of the ends of pieces still to be tried
@@ -167,12 +185,18 @@ def _pieces(power: Floats, dof: Floats, inverses: Floats) -> tuple[Floats, Float
                 stops[waiting] = cut
                 waiting += 1
                 continue
-            for i in range(start, stop):
-                piece_dof[row, i] = counts[stop] - counts[start]
-                variance[row, i] = (sums[stop] - sums[start]) / piece_dof[row, i]
+            samples = 0
+            for i in range(np.uintp(start), np.uintp(stop)):
+                samples += dof[row, i] > 0
+            table[found, 0] = row
+            table[found, 1] = stop - start
+            table[found, 2] = samples
+            table[found, 3] = (sums[stop] - sums[start]) / (counts[stop] - counts[start])
+            table[found, 4] = counts[stop] - counts[start]
+            found += 1
             start = stop
             waiting -= 1
-    return variance, piece_dof
+    return table[:found]
 
 
 @inner

@@ -136,7 +136,7 @@ def levelled(waterfall: Normalised, off: Bools, pulse: slice) -> Normalised:
     # Scintles are rough too, so a row that may hold the burst is taken to be no louder than the
     # noise either side of it, unless it falls below zero as a burst cannot.
     quiet = np.flatnonzero(off)
-    usual = np.nanmean(variance[off])  # what unit noise in `z` amounts to
+    usual = np.nanmean(variance[off], dtype=float)  # what unit noise in `z` amounts to
     for row in np.flatnonzero(~off):
         after = int(np.searchsorted(quiet, row))
         beside = np.fmax.reduce(variance[quiet[max(after - 1, 0) : after + 1]], axis=0)
@@ -144,10 +144,12 @@ def levelled(waterfall: Normalised, off: Bools, pulse: slice) -> Normalised:
         ceiling = np.fmax(beside, below * (1 + _MARGIN_SIGMA * error) * usual)
         variance[row] = cautious(np.minimum(variance[row], ceiling))
     # The baseline is best known from the quietest rows.
-    weights = np.where(np.isfinite(z[off] + variance[off]), 1 / variance[off], 0.0)
+    weights = 1 / variance[off]
+    weighted = weights * z[off]
+    present = np.isfinite(weighted)
     with np.errstate(invalid="ignore"):
-        baseline = np.nansum(weights * z[off], axis=0) / weights.sum(axis=0)
-    steadied = ((z - baseline) / np.sqrt(variance)).astype(np.float32)
+        baseline = weighted.sum(axis=0, where=present) / weights.sum(axis=0, where=present)
+    steadied = ((z - baseline) / np.sqrt(variance)).astype(np.float32, copy=False)
     return normalised(steadied, off)._replace(level_dof=level_dof)
 
 

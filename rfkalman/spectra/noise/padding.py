@@ -90,13 +90,16 @@ def without_padding(waterfall: Floats, starved_share: float = STARVED_SHARE) -> 
     favourite = _Favourite(runs.value, *_tally(masked, runs.value))
     rates = _repeat_rates(runs, favourite)
     shortest = 1 + np.ceil(math.log(_FALSE_RUNS / max(masked.size, 1)) / np.log(rates))
-    (running,) = np.nonzero(runs.longest >= shortest)
+    is_dead = runs.longest >= np.maximum(shortest, len(masked))
+    masked[:, is_dead] = np.nan
+    (running,) = np.nonzero((runs.longest >= shortest) & ~is_dead)
     _mask_runs(waterfall.take(running, axis=1), running, shortest, masked)
     if (filled := _is_fill(favourite)).any():
         masked[(waterfall == favourite.value) & filled] = np.nan
     if waterfall.shape[1] >= _FEWEST_CHANNELS:
         masked[_constant_rows(waterfall)] = np.nan
-    (suspects,) = np.nonzero(favourite.own > starved_share * (favourite.own + favourite.others))
+    is_suspect = favourite.own > starved_share * (favourite.own + favourite.others)
+    (suspects,) = np.nonzero(is_suspect & ~is_dead)
     left = masked[:, suspects]  # without what was padding
     at_favourite = (left == favourite.value[suspects]).sum(axis=0)
     masked[:, suspects[at_favourite > starved_share * np.isfinite(left).sum(axis=0)]] = np.nan
