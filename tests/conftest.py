@@ -36,6 +36,11 @@ def pytest_sessionstart(session):
         output_of(*COMMAND, "compile")
 
 
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow"):
+        need(os.environ.get("RFKALMAN_TEST_SLOW"), "it is slow: set RFKALMAN_TEST_SLOW=1")
+
+
 @pytest.fixture(autouse=True)
 def _isolated(monkeypatch, tmp_path):
     for name in os.environ:

@@ -56,7 +56,7 @@ def run(script: Path, arguments: tuple[str, ...], config: Config) -> Callable[[]
 def compile_now(only_live: bool) -> None:
     """Compile the scoring code, so that no search has to wait for it.
 
-    This takes about a minute, once for each install or upgrade. Run by the install's owner, it
+    This takes under a minute, once for each install or upgrade. Run by the install's owner, it
     serves every account.
     """
     from ..live.kernels import compile_for_any_settings
