@@ -129,6 +129,7 @@ def test_a_wrong_url_is_refused_without_being_repeated(site_with, run):
     assert SECRET not in result.err + odd.err
 
 
+@pytest.mark.slow
 def test_following_outlasts_a_kill_and_a_receivers_outage(site_with, webhook):
     with Webhook("hanging") as hanging:
         site = site_with(notify=[hanging.url, webhook.url], gather_s=0, retry_s=0.1)

@@ -83,6 +83,7 @@ def test_what_cannot_be_checked_is_said_and_does_not_silence(
         assert words in second
 
 
+@pytest.mark.slow
 def test_a_dm_within_the_galaxys_is_silent_unless_its_error_reaches_past(site_with, webhook):
     site = site_with(min_dm_excess=0)
     site.alert(

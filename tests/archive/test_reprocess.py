@@ -88,6 +88,7 @@ def children_of(process):
     ("sent", "flags"),
     [(signal.SIGKILL, ()), (signal.SIGKILL, ("--workers", 2)), (signal.SIGINT, ("--workers", 2))],
 )
+@pytest.mark.slow
 def test_after_the_driver_is_stopped_the_same_command_carries_on(archive, run, sent, flags):
     with under_way("reprocess", archive[0], *flags) as process:
         # A batch is marked just after it is stored.
@@ -110,6 +111,7 @@ def test_after_the_driver_is_stopped_the_same_command_carries_on(archive, run, s
     assert contents() == archive[1]
 
 
+@pytest.mark.slow
 def test_a_killed_worker_process_costs_nothing(archive):
     with under_way("reprocess", archive[0], "--workers", 2) as process:
         os.kill(children_of(process)[0], signal.SIGKILL)
@@ -117,6 +119,7 @@ def test_a_killed_worker_process_costs_nothing(archive):
     assert contents() == archive[1]
 
 
+@pytest.mark.slow
 def test_a_killed_dask_worker_costs_nothing(archive):
     options = {
         "n_workers": 2,

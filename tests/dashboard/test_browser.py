@@ -21,7 +21,7 @@ from ..support.tapping import installed_tap, watching
 from .browsing import opened
 from .conftest import MARKUP, ODD_ID
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
 
 
 def filter_sort_open_and_download(page):

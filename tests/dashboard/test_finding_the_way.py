@@ -11,7 +11,7 @@ from rfkalman import Query, open_store
 from ..support.makers import record
 from .browsing import LABELLING, opened, press, ranked, stored_labels, wait_until_saved
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
 
 
 def middle_of(locator):

@@ -10,7 +10,7 @@ from rfkalman import Config, open_store
 
 from .browsing import LABELLING, opened, press, ranked, serving, stored_labels, wait_until_saved
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
 
 
 def tap_at_once(page, keys):

@@ -23,7 +23,7 @@ from .browsing import (
 )
 from .conftest import MARKUP
 
-pytestmark = pytest.mark.browser
+pytestmark = [pytest.mark.browser, pytest.mark.slow]
 
 
 def label_fifty_then_restart_and_rescore(browser, config, run):

@@ -235,6 +235,7 @@ def test_a_cold_hook_searches_as_usual(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("how", "outcome"), [(signal.SIGKILL, "killed"), (signal.SIGSTOP, "slow")])
 @pytest.mark.parametrize("messages", [0, 1, 2, 4])
+@pytest.mark.slow
 def test_a_watch_that_is_killed_or_stopped_at_any_moment_costs_no_candidate(
     tmp_path, messages, how, outcome
 ):

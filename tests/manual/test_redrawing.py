@@ -30,6 +30,7 @@ def test_the_reference_has_every_public_name_and_no_other():
 
 
 @pytest.mark.browser
+@pytest.mark.slow
 def test_one_command_draws_exactly_the_pictures_that_the_pages_show(tmp_path):
     need(shutil.which("chromium") or shutil.which("google-chrome"), "there is no chromium on PATH")
     subprocess.run([sys.executable, "-m", "manual", "--output", tmp_path], cwd=ROOT, check=True)

@@ -48,6 +48,7 @@ def test_the_numbers_are_those_filed_under_the_methods_version():
     assert_as_filed(corpus.numbers())
 
 
+@pytest.mark.slow
 def test_the_kernels_give_the_same_numbers_as_plain_python(tmp_path):
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     command = (sys.executable, "-m", corpus.__name__, tmp_path / "plain.json")

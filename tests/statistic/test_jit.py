@@ -98,6 +98,7 @@ def cached_without_internals(tmp_path_factory):
 
 
 @pytest.mark.parametrize("change", _OTHER_NUMBAS)
+@pytest.mark.slow
 def test_scores_are_right_and_cached_when_numbas_internals_change(cached_without_internals, change):
     score, hits = score_and_cache_hits(_OTHER_NUMBAS[change], cached_without_internals)
     assert score == pytest.approx(naive.score(np.sin(np.arange(20.0)), np.ones(20), 0.1))

@@ -70,6 +70,7 @@ def test_a_colleagues_read_leaves_nothing_behind(shared, kind):
 
 @pytest.mark.parametrize("kind", ["new", "format 1"])
 @pytest.mark.parametrize("folder_mode", [0o755, 0o1777])
+@pytest.mark.slow
 def test_a_reader_who_may_not_write_sees_only_whole_writes(shared, kind, folder_mode):
     path = store_of(shared, kind)
     os.chown(shared, OWNER, OWNER)

@@ -52,6 +52,7 @@ def test_pushed_images_give_the_rate_that_plain_noise_does(monkeypatch, rng):
     assert np.mean(weighted) == pytest.approx(expected, rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_false_alarm_rates_are_what_they_say_and_the_papers_are_not(run, tmp_path):
     rows = table(run, tmp_path, "calibration")
     precise = [
@@ -101,6 +102,7 @@ def test_refining_adds_trials_that_kalman_snr_accounts_for(run, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_interference_is_turned_away_and_bursts_are_kept(monkeypatch, run, tmp_path, data):
     monkeypatch.setattr(interference, "_QUICK_EVENTS", 1)
     rows = table(run, tmp_path, "interference", data / "bursts" / "frb180417.fil")

@@ -156,7 +156,8 @@ def _runs(waterfall: Floats) -> tuple[Ints, Ints, Ints, Floats]:
             is_repeat = sample == waterfall[row - 1, i]
             leader = value[i]
             leader = sample if is_repeat & (lead[i] == 0) else leader
-            lead[i] += (is_repeat & (sample == leader)) - (is_repeat & (sample != leader))
+            vote = np.int32(1) if sample == leader else np.int32(-1)
+            lead[i] += vote * is_repeat
             value[i] = leader
         for i in range(nchan):
             length = np.int32(extra[i] + 1)
