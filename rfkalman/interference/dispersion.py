@@ -164,8 +164,9 @@ def _proof(vicinity: Vicinity, dm: float) -> Comparison | None:
     """A comparison that the path wins, if need be once the interference across it is blanked."""
     image = vicinity.image
     for blankings in range(_MOST_BLANKED + 1):
-        fit = along_path(vicinity, image, BAND_COST)
-        if fit.power < (_FAINTEST_REST if blankings else _FAINTEST_POWER):
+        faintest = _FAINTEST_REST if blankings else _FAINTEST_POWER
+        fit = along_path(vicinity, image, BAND_COST, faintest)
+        if not fit.power:
             break
         comparison = compared(vicinity, image, fit, dm, BAND_COST)
         is_pulse = _begins_and_ends(image, fit) and not _is_lined_up_by_chance(vicinity, image, fit)

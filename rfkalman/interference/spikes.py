@@ -6,7 +6,6 @@ from ..config import ScoringConfig
 from ..model.candidate import Document
 from ..model.flags import FLAGS
 from ..spectra.noise.spikes import WIDEST_SPIKE
-from ..spectra.vicinity import band_of
 from .verdicts import TURNED_OFF, Explanation, Suspects, Verdict
 
 TITLE = "Spikes"
@@ -16,9 +15,8 @@ def judge(suspects: Suspects, settings: ScoringConfig) -> Verdict:
     """Flag the spectra from which a spike was removed."""
     spikes = suspects.spikes
     found = spikes.found
-    if suspects.burst is not None and not found.any():
+    if (band := suspects.band) is not None and not found.any():
         # Among few channels, a spike can pass for a scintle. It is then kept, but still counted.
-        band = band_of(suspects.burst)
         found = found + (band.stop - band.start <= WIDEST_SPIKE and band.snr > settings.spike_sigma)
     measures = {"kalman_nspikes": found} if settings.spike_sigma else {}
     return Verdict("narrowband_spike", spikes.removed, measures)

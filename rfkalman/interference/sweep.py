@@ -54,10 +54,12 @@ def delays(vicinity: Vicinity, dm: float) -> Floats:
     return 1e3 * delays_s / (vicinity.row_ms or 1.0)
 
 
-def along_path(vicinity: Vicinity, image: Floats, band_cost: float | None) -> Rectangles:
-    """The best upright fit to `image` that overlaps the candidate's boxcar."""
+def along_path(
+    vicinity: Vicinity, image: Floats, band_cost: float | None, least: float = 0.0
+) -> Rectangles:
+    """The best upright fit to `image` that overlaps the candidate's boxcar; see `best_fit`."""
     rows = range(vicinity.start, vicinity.start + vicinity.width)
-    return best_fit(image, vicinity.counts, rows, band_cost)
+    return best_fit(image, vicinity.counts, rows, band_cost, least=least)
 
 
 def compared(

@@ -14,6 +14,7 @@ from ..model.burst import Burst, Noise
 from ..model.candidate import Document
 from ..model.flags import FLAGS, INTERFERENCE_FLAGS
 from ..spectra.noise.spikes import Spikes
+from ..statistic.describe import Band
 
 
 class Suspects(NamedTuple):
@@ -32,8 +33,9 @@ class Suspects(NamedTuple):
     cleaned
         Gives the chosen spectra in σ, without their spikes and masked channels. They are made on
         request, because few of a large batch need a second look.
-    burst
-        All that is known of the candidate. None for bare arrays, which may be many spectra.
+    burst, band
+        All that is known of the candidate, and its own band. None for bare arrays, which may be
+        many spectra.
     """
 
     noise: Noise
@@ -42,6 +44,7 @@ class Suspects(NamedTuple):
     flat: Bools
     cleaned: Callable[[Ints], Floats]
     burst: Burst | None
+    band: Band | None
 
 
 class Verdict(NamedTuple):

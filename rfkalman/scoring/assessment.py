@@ -90,7 +90,7 @@ def _described(
         )
     scored = channels.scored
     spectrum = burst.best_spectrum
-    band = band_of(burst)
+    band = findings.band or band_of(burst)
     places = np.arange(len(spectrum)) if burst.freqs_mhz is None else burst.freqs_mhz
     index = modulation(spectrum[scored], burst.noise.std[scored])
     channel_scatter = math.sqrt(1 + 2 * burst.noise.correlation)

@@ -12,7 +12,9 @@ from ..interference.verdicts import Suspects, Verdicts, weighed
 from ..model.arrays import Floats
 from ..model.burst import Burst
 from ..spectra.noise.spikes import Spikes
+from ..spectra.vicinity import band_of
 from ..statistic.combine import calibrated_snr, paper_snr
+from ..statistic.describe import Band
 from .channels import Channels
 from .flat_bursts import forgive_flat_bursts
 from .paper_recipe import PaperResult, most_significant_q
@@ -22,13 +24,14 @@ from .significance import Structure, significance
 
 
 class Findings(NamedTuple):
-    """What the steps found, with one row for each spectrum."""
+    """What the steps found, with one row for each spectrum. Only a `Burst` has a `band`."""
 
     snr: Floats
     snr_pk: Floats
     structure: Structure
     paper: PaperResult
     verdicts: Verdicts
+    band: Band | None
 
 
 class Scorer:
@@ -71,10 +74,13 @@ class Scorer:
             flat=flat[rows],
             cleaned=lambda chosen: instrument.cleaned(spectra[rows][chosen]),
             burst=burst,
+            band=None if burst is None else band_of(burst),
         )
         verdicts = weighed([test.judge(suspects, self._settings) for test in interference.TESTS])
         if burst is not None and verdicts.interference:
             snr = calibrated_snr(snrs - borrowed[0], np.zeros(1), burst.trials)
         # 6. For comparison, follow the paper's plain recipe on the trigger's own spectrum.
         paper = most_significant_q(measured.paper_forms[: len(snrs)], instrument, self._settings)
-        return Findings(snr, paper_snr(snrs, paper.log_p), structure, paper, verdicts)
+        return Findings(
+            snr, paper_snr(snrs, paper.log_p), structure, paper, verdicts, suspects.band
+        )

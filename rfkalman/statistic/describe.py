@@ -7,6 +7,7 @@ channel, and a masked one has NaN.
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -116,38 +117,57 @@ def _steps(channels: Ints) -> Floats:
     return steps
 
 
-@kernel
 def _likeliest_walk(flux: Floats, sigma: Floats, steps: Floats) -> Floats:
-    best_q = 0.0
-    best = _log_likelihood(flux, sigma, steps, 0.0) + _CLEAR_LOG_LIKELIHOOD
+    return _likeliest_of(flux, sigma, steps, _rates_for(len(flux)))
+
+
+@lru_cache(maxsize=64)
+def _rates_for(nchan: int) -> Floats:
+    """The q of a flat line, and then those to try, down to steps too small to be seen."""
+    rates = [0.0]
     q = _ROUGHEST_Q
-    while q * len(flux) ** 2 > 1:  # a smaller step could not be seen even across the whole band
-        trial = _log_likelihood(flux, sigma, steps, q)
-        if trial > best:
-            best = trial
-            best_q = q
+    while q * nchan**2 > 1:
+        rates.append(q)
         q /= _Q_STEP
-    return smooth(flux, sigma, steps, best_q)
+    return np.array(rates)
 
 
-@inner
-def _log_likelihood(flux: Floats, sigma: Floats, steps: Floats, q: float) -> float:
-    """Of a walk with a free starting level, from the filter's innovations, but for a constant."""
-    estimate = flux[0]
-    spread = sigma[0] ** 2
-    misfit = 0.0
-    product = 1.0  # of the innovations' variances, which spares a logarithm for each channel
+@kernel
+def _likeliest_of(flux: Floats, sigma: Floats, steps: Floats, rates: Floats) -> Floats:
+    """Each walk's likelihood is from its filter's innovations, with a free starting level.
+
+    The filters run side by side, so that none waits for its own divisions.
+    """
+    estimates = np.empty(len(rates))
+    spreads = np.empty(len(rates))
+    misfits = np.zeros(len(rates))
+    products = np.empty(len(rates))  # of the innovations' precisions, which spares logarithms
+    for k in range(len(rates)):
+        estimates[k] = flux[0]
+        spreads[k] = sigma[0] ** 2
+        products[k] = 1.0
     for i in range(1, len(flux)):
-        prior = spread + q * steps[i]
-        inverse = 1 / (prior + sigma[i] ** 2)
-        misfit += (flux[i] - estimate) ** 2 * inverse
-        estimate += prior * inverse * (flux[i] - estimate)
-        spread = prior * inverse * sigma[i] ** 2
-        product *= inverse
-        if not 1e-100 < product < 1e100:
-            misfit -= math.log(product)
-            product = 1.0
-    return 0.5 * (math.log(product) - misfit)
+        variance = sigma[i] ** 2
+        for k in range(len(rates)):
+            prior = spreads[k] + rates[k] * steps[i]
+            inverse = 1 / (prior + variance)
+            innovation = flux[i] - estimates[k]
+            misfits[k] += innovation * innovation * inverse
+            estimates[k] += prior * inverse * innovation
+            spreads[k] = prior * inverse * variance
+            products[k] *= inverse
+            if not 1e-100 < products[k] < 1e100:
+                misfits[k] -= math.log(products[k])
+                products[k] = 1.0
+    best = 0
+    highest = -np.inf
+    for k in range(len(rates)):
+        likelihood = 0.5 * (math.log(products[k]) - misfits[k])
+        likelihood += 0.0 if k else _CLEAR_LOG_LIKELIHOOD
+        if likelihood > highest:
+            best = k
+            highest = likelihood
+    return smooth(flux, sigma, steps, rates[best])
 
 
 @inner

@@ -34,6 +34,7 @@ def best_fit(
     band_cost: float | None,
     column: int | None = None,
     shifts: Ints | None = None,
+    least: float = 0.0,
 ) -> Rectangles:
     """Fit rectangles that share their rows to `image`.
 
@@ -51,11 +52,13 @@ def best_fit(
         If given, the fit must include this column.
     shifts : (ncolumn,), optional
         Each column is first moved later by so many rows.
+    least
+        The power that a fit must reach. If none does, the result has a power of 0.
     """
     spans = _spans(len(image), rows.start, rows.stop)
     shifts = np.zeros(len(counts), np.int64) if shifts is None else shifts
     column = -1 if column is None else column
-    return Rectangles(*_best_fit(image, counts, shifts, spans, band_cost or 0.0, column))
+    return Rectangles(*_best_fit(image, counts, shifts, spans, band_cost or 0.0, column, least))
 
 
 @lru_cache(maxsize=256)
@@ -105,7 +108,13 @@ def _summed(
 
 @kernel
 def _best_fit(
-    image: Floats, counts: Floats, shifts: Ints, spans: Ints, band_cost: float, column: int
+    image: Floats,
+    counts: Floats,
+    shifts: Ints,
+    spans: Ints,
+    band_cost: float,
+    column: int,
+    least: float,
 ) -> tuple[float, int, int, Bools]:
     ncolumn = len(counts)
     sums, weights, bounds = _summed(image, counts, shifts, spans)
@@ -120,7 +129,7 @@ def _best_fit(
     ends = np.zeros(ncolumn, np.int64)
     for turn in range(-1, len(spans)):
         k = likeliest if turn < 0 else turn
-        if bounds[k] <= best_power or turn == likeliest:
+        if bounds[k] <= best_power or bounds[k] < least or turn == likeliest:
             continue
         start, stop = spans[k, 0], spans[k, 1]
         total = variance = 0.0
@@ -137,7 +146,7 @@ def _best_fit(
             power, columns = _several_bands(along, weight, ends[:count], band_cost)
         else:
             power, columns = _one_band(along, weight, ends[:count], column, best_power)
-        if power > best_power and (column < 0 or columns[column]):
+        if power > best_power and power >= least and (column < 0 or columns[column]):
             best_power = power
             best_span = k
             best_columns = columns

@@ -77,14 +77,21 @@ def lags_of(search: SearchSetup, freqs: Floats, dm: float, width: int) -> Floats
 
     `freqs` are those from `freqs_ghz`.
     """
-    inttime = search.metadata["inttime"]
+    prefs = search.prefs
+    step = width if prefs.get("fftmode") == "cuda" else 1
+    version = str(prefs.get("rfpipe_version"))
+    singles = freqs.astype(np.float32, copy=False).tobytes()
+    return _lags(singles, dm, search.metadata["inttime"], step, version).copy()
+
+
+@lru_cache(maxsize=128)  # a search's candidates share its trial DMs
+def _lags(singles: bytes, dm: float, inttime: float, step: int, version: str) -> Floats:
+    freqs = np.frombuffer(singles, np.float32)
     # rfpipe's own constant and precision decide which way each delay is rounded.
     inverse_squares = 1 / (freqs * freqs).astype(float)
     own_delays = _HOSTS_DISPERSION * dm * (inverse_squares - inverse_squares.min()) / inttime
-    version = tuple(map(int, re.findall(r"\d+", str(search.prefs.get("rfpipe_version")))))
-    shifts = np.rint(own_delays) if () < version < _FIRST_TO_TRUNCATE else np.trunc(own_delays)
-    if search.prefs.get("fftmode") == "cuda":
-        shifts = shifts // width * width
+    rounds = () < tuple(map(int, re.findall(r"\d+", version))) < _FIRST_TO_TRUNCATE
+    shifts = (np.rint(own_delays) if rounds else np.trunc(own_delays)) // step * step
     freqs_mhz = 1e3 * freqs.astype(float)
     return dispersion_delay_s(dm, freqs_mhz, freqs_mhz.max()) / inttime - shifts
 
