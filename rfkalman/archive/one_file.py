@@ -46,8 +46,8 @@ def score_file(
     path
         An rfpipe pickle, a waterfall, a filterbank, a PSRFITS file or a candidate list.
     dm
-        The pulse's DM in pc/cm³, as ``--dm``. A filterbank or PSRFITS file needs it. For other
-        files it is by default the one that they record.
+        The pulse's DM in pc/cm³, as ``--dm``. By default it is the one that the file records, as
+        most filterbank and PSRFITS files do not.
     time
         Its arrival at the top of the band, in seconds from the file's start, as ``--time``.
         A filterbank or PSRFITS file needs it.

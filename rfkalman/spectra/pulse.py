@@ -72,7 +72,7 @@ def find_pulse(
     off[max(first.start - first.width, 0) : first.start + 2 * first.width] = False
     if off.sum() < FEWEST_SAMPLES // 2:
         return first
-    z, noise, _ = levelled(normalised(waterfall, off), off, rows)
+    z, noise, *_ = levelled(normalised(waterfall, off), off, rows)
     profile = profile_of(z, outlier_sigmas(noise) <= (mask_sigma or np.inf))
     is_mostly_burst = floor is not None and 2 * floor.sum() < np.isfinite(profile).sum()
     return _best_boxcar(

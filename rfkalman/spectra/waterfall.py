@@ -81,7 +81,7 @@ def cut_burst(
         in_sigmas = normalised(window.take(thinned.channels, axis=1), off)
         freqs_mhz = thinned.freqs_mhz
         lags = lags[thinned.channels]
-    z, off_moments, level_dof = levelled(in_sigmas, off, on)
+    z, off_moments, _, level_dof = levelled(in_sigmas, off, on)
     spectrum = weights @ z[on]
     place = int(np.count_nonzero(stretches[:, 0] < on.start))
     burst = estimate(

@@ -15,7 +15,7 @@ def path_sums(data: Floats, lags: Floats, sweep: float, start: int, series: Floa
     """The band's sum along one path, for 16 rows from `start`, written into `series`.
 
     In channel i of `data` (nchan, ntime), the path is `sweep` times `lags[i]` rows late. The
-    lags are from 0 to 1.
+    lags must be from 0 to 1, and the sweep 0 or more: nothing checks what is read.
     """
     early = late = splat(0.0)
     ntime = data.shape[1]

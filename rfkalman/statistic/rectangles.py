@@ -13,6 +13,7 @@ from .jit import inner, kernel
 
 _WIDTH_STEP = 1.2  # ratio of one trial duration to the next
 _STARTS_PER_WIDTH = 8
+_TIE = 1e-12  # powers that differ by less than this share are equal but for rounding
 
 
 class Rectangles(NamedTuple):
@@ -129,9 +130,12 @@ def _best_fit(
     ends = np.zeros(ncolumn, np.int64)
     for turn in range(-1, len(spans)):
         k = likeliest if turn < 0 else turn
-        if bounds[k] <= best_power or bounds[k] < least or turn == likeliest:
-            continue
         start, stop = spans[k, 0], spans[k, 1]
+        # Spans that differ only by missing data fit equally well. The shorter is taken.
+        is_shorter = stop - start < spans[best_span, 1] - spans[best_span, 0]
+        to_beat = best_power * (1 - _TIE if is_shorter else 1 + _TIE)
+        if bounds[k] <= to_beat or bounds[k] < least or turn == likeliest:
+            continue
         total = variance = 0.0
         count = 0
         for i in range(ncolumn):
@@ -145,8 +149,8 @@ def _best_fit(
         if band_cost:
             power, columns = _several_bands(along, weight, ends[:count], band_cost)
         else:
-            power, columns = _one_band(along, weight, ends[:count], column, best_power)
-        if power > best_power and power >= least and (column < 0 or columns[column]):
+            power, columns = _one_band(along, weight, ends[:count], column, to_beat)
+        if power > to_beat and power >= least and (column < 0 or columns[column]):
             best_power = power
             best_span = k
             best_columns = columns

@@ -104,6 +104,7 @@ def _table(sigma: float) -> tuple[Floats, float, float]:
 
 def matched(data: Data, weights: Floats, place: Peak) -> Match:
     """Match a pulse at `place` to the `data`."""
+    # A climb of no moves, which spares compiling a second way into `_matched`.
     return _climbed(data, weights, place, place.sigma, 0)[1]
 
 

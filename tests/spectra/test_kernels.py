@@ -88,12 +88,26 @@ def test_the_moments_of_some_rows_are_those_of_a_copy_even_after_an_outlier(rng,
 def test_normalising_gives_the_sigmas_and_their_own_moments(rng):
     waterfall = with_holes(rng.exponential(size=(60, 12)) * np.arange(12) + 50, rng)
     off = rng.random(60) < 0.7
-    z, noise, _ = normalise.normalised(waterfall, off)
+    z, noise, *_ = normalise.normalised(waterfall, off)
     quiet = waterfall[off, 1:].astype(float)
     expected = (waterfall[:, 1:] - np.nanmean(quiet, axis=0)) / np.nanstd(quiet, axis=0, ddof=1)
     np.testing.assert_allclose(z[:, 1:], expected, atol=1e-5)
     assert np.isnan(z[:, 0]).all()
     np.testing.assert_allclose(noise, moments(z, off), rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e-100, 1e100])
+def test_normalising_gives_the_same_in_any_units(rng, unit):
+    waterfall = rng.exponential(size=(60, 12))
+    one, other = normalise.normalised(waterfall), normalise.normalised(waterfall * unit)
+    np.testing.assert_allclose(one.z, other.z, atol=1e-6)
+    np.testing.assert_allclose(one.noise, other.noise, rtol=1e-5, atol=1e-5)
+
+
+def test_a_huge_sample_does_not_make_its_channel_look_coarse(rng):
+    waterfall = rng.normal(size=(60, 12))
+    waterfall[7] = -1e10
+    assert not normalise._is_coarse(normalise.normalised(waterfall), np.ones(60, bool)).any()
 
 
 def test_a_profile_sums_the_samples_that_its_channels_have(rng):

@@ -66,3 +66,19 @@ def test_shifts_fit_as_a_picture_whose_columns_were_moved_does(cost):
     moved = np.take_along_axis(padded, 9 + np.arange(8)[:, None] - shifts, axis=0)
     found = best_fit(image, counts, range(3, 4), cost, shifts=shifts)
     np.testing.assert_equal(found, best_fit(moved, counts, range(3, 4), cost))
+
+
+@pytest.mark.parametrize("cost", [None, 5.0])
+def test_of_spans_that_fit_equally_well_the_shortest_is_taken(cost):
+    image = np.full((8, 6), -1.0)
+    image[3] = 9
+    image[[1, 2, 4, 5, 6]] = np.nan
+    fit = best_fit(image, np.ones(6), range(3, 4), cost)
+    assert (fit.start, fit.stop) == (3, 4)
+
+
+def test_a_fit_under_the_least_power_is_none():
+    image, counts = picture(0)
+    power = best_fit(image, counts, range(3, 4), 5.0).power
+    assert best_fit(image, counts, range(3, 4), 5.0, least=power - 1e-6).power == power
+    assert best_fit(image, counts, range(3, 4), 5.0, least=power + 1e-6).power == 0

@@ -227,6 +227,7 @@ def _without_features(sigmas: Floats, limit: float, baseline_rows: int) -> Bools
 
 @kernel
 def _take_features(sigmas: Floats, limit: float, baseline_rows: int, left: Bools) -> None:
+    """Clear the rows of each such boxcar in `left`, one width at a time."""
     nbands, count = sigmas.shape
     sums = np.zeros((nbands, count + 1))
     rows = np.zeros(count + 1)

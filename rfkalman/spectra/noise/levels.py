@@ -68,7 +68,8 @@ def level_map(power: Floats, dof: Floats, typical: Bools) -> Levels:
 
     Only the `typical` rows set each channel's usual level, and how much the rows vary.
     """
-    power = (power / (power.max() or 1.0)).astype(np.float32, copy=False)
+    if power.dtype != np.float32:  # it may be in any units
+        power = (power / (power.max() or 1.0)).astype(np.float32)
     dof = dof.astype(np.float32, copy=False)
     shares = np.repeat(typical, power.shape[1]).reshape(power.shape).astype(np.float32)
     for _ in range(_ROUNDS):

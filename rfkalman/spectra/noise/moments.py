@@ -59,7 +59,7 @@ def _moments(block: Floats, rows: Ints) -> tuple[Floats, Floats, Floats, Floats,
     for k in range(0, len(rows), 2):  # in pairs, as storing the totals takes longer than the sums
         row = rows[k]
         other_row = rows[min(k + 1, len(rows) - 1)]
-        other_limit = np.inf if k + 1 < len(rows) else 0.0
+        other_limit = np.inf if k + 1 < len(rows) else 0.0  # an odd last row counts once
         for i in range(nchan):
             one, ones = _within(block[row, i] - origin[i], np.inf)
             other, others = _within(block[other_row, i] - origin[i], other_limit)

@@ -22,6 +22,7 @@ _MARGIN_SIGMA = 2  # allowed for the error of that measure, where it bounds the 
 _COARSE_CHANNEL = 0.6
 _COARSE_BAND = 0.45
 _HALF_SQUARE_VARIANCE = 5  # of 2 min(z, 0)², for a unit Gaussian z
+_MOST_SIGMA = 1e15  # so that sums of squares fit in single precision
 
 
 class Normalised(NamedTuple):
@@ -33,12 +34,15 @@ class Normalised(NamedTuple):
         With NaN for what is missing, and in channels that are constant.
     noise
         The moments of the rows of `z` that gave each channel's mean and deviation.
+    raw
+        The samples as they came. Beside a huge one, those of `z` may be rounded to one value.
     level_dof
         `Noise.level_dof` for one of its rows.
     """
 
     z: Singles
     noise: Moments
+    raw: Floats
     level_dof: float = 0.0
 
 
@@ -49,9 +53,12 @@ def normalised(waterfall: Floats, off: Bools | None = None) -> Normalised:
     is_live = squares > 0
     with np.errstate(all="ignore"):
         scale = np.where(is_live, np.sqrt((counts - 1) / squares), np.nan)
-        square = scale * scale
-        scaled = (counts, 0 * mean, counts - 1, cubes * square * scale, fourths * square * square)
-    return Normalised(_scaled(waterfall, mean, scale), Moments(*np.where(is_live, scaled, 0.0)))
+    z = _scaled(waterfall, mean, scale)
+    if waterfall.dtype != np.float32:  # the fourth power of a double can leave a double's range
+        return Normalised(z, moments(z, off), waterfall)
+    square = scale * scale
+    scaled = (counts, 0 * mean, counts - 1, cubes * square * scale, fourths * square * square)
+    return Normalised(z, Moments(*np.where(is_live, scaled, 0.0)), waterfall)
 
 
 @kernel
@@ -59,8 +66,10 @@ def _scaled(waterfall: Floats, mean: Floats, scale: Floats) -> Singles:
     z = np.empty(waterfall.shape, np.float32)
     for row in range(len(z)):
         for i in range(len(mean)):
-            value = np.float32((waterfall[row, i] - mean[i]) * scale[i])
-            z[row, i] = value if np.isfinite(value) else np.float32(np.nan)
+            value = (waterfall[row, i] - mean[i]) * scale[i]
+            is_finite = abs(value) < np.inf
+            value = value if abs(value) < _MOST_SIGMA else math.copysign(_MOST_SIGMA, value)
+            z[row, i] = value if is_finite else np.nan
     return z
 
 
@@ -122,7 +131,7 @@ def levelled(waterfall: Normalised, off: Bools, pulse: slice) -> Normalised:
     # Rows that had no part in the channels' estimates follow Student's t, which is wider.
     samples = np.maximum(waterfall.noise.counts, _FEWEST_SAMPLES)
     widening = np.sqrt((samples - 1) / (samples - 3) * (1 + 1 / samples))
-    usable = np.where(_is_coarse(z, off), np.float32(np.nan), np.float32(1))
+    usable = np.where(_is_coarse(waterfall, off), np.float32(np.nan), np.float32(1))
 
     def comparable_in(rows: slice) -> Singles:
         return z[rows] * np.where(off[rows, None], usable, (usable / widening).astype(np.float32))
@@ -153,23 +162,24 @@ def levelled(waterfall: Normalised, off: Bools, pulse: slice) -> Normalised:
     return normalised(steadied, off)._replace(level_dof=level_dof)
 
 
-def _is_coarse(z: Singles, off: Bools) -> Bools:
+def _is_coarse(waterfall: Normalised, off: Bools) -> Bools:
     """The channels that are so coarsely digitised that a piece of a row can be flat by chance."""
-    repeats, pairs = _repeats(z, off)
+    is_live = waterfall.noise.counts > 0
+    repeats, pairs = (counts * is_live for counts in _repeats(waterfall.raw, off))
     is_coarse_band = repeats.sum() > _COARSE_BAND * pairs.sum()
     return (repeats > _COARSE_CHANNEL * pairs) | is_coarse_band
 
 
 @kernel
-def _repeats(z: Singles, off: Bools) -> tuple[Ints, Ints]:
+def _repeats(samples: Floats, off: Bools) -> tuple[Ints, Ints]:
     """In each channel, how many samples of the `off` rows equal the one before, of how many."""
-    ntime, nchan = z.shape
+    ntime, nchan = samples.shape
     repeats = np.zeros(nchan, np.int32)
     pairs = np.zeros(nchan, np.int32)
     for row in range(1, ntime):
         for i in range(nchan if off[row] else 0):
-            repeats[i] += z[row, i] == z[row - 1, i]
-            pairs[i] += np.isfinite(z[row, i])
+            repeats[i] += samples[row, i] == samples[row - 1, i]
+            pairs[i] += np.isfinite(samples[row, i])
     return repeats, pairs
 
 
