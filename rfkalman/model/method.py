@@ -2,7 +2,7 @@
 
 # Raise it whenever the same input would get other numbers. That makes stored scores stale.
 # tests/promises/numbers has what each version gives.
-METHOD_VERSION = 5
+METHOD_VERSION = 6
 
 # The variance of one step of the random walk, over that of the noise. Half-decade steps cover
 # structure from one channel wide (3) to about thirty (0.001).
