@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.arrays import Bools, Floats
-from ..spectra.dedisperse import Dedisperser, Recording, Span
+from ..spectra.dedisperse import Dedisperser, Recording
 from ..spectra.noise.estimate import outlier_sigmas
 from ..spectra.noise.moments import moments
+from ..spectra.spans import Span
 from ..statistic.jit import inner, kernel
 from .grid import Level
 
@@ -99,7 +100,7 @@ def clipped_moments(values: Floats) -> tuple[float, float]:
         if abs(value) < np.inf:
             mean = float(value)
             break
-    everything = 0.0
+    finite = 0.0
     for clipping in range(1 + _CLIPPINGS):
         count = 0.0
         total = 0.0
@@ -112,9 +113,10 @@ def clipped_moments(values: Floats) -> tuple[float, float]:
             count += 1.0 if kept else 0.0
             total += deviation
             squares += deviation * deviation
-        if count < 2 or count == everything:
+        if count < 2 or count == finite:  # then the limit has dropped none
             break
-        everything = everything if clipping else count
+        if not clipping:
+            finite = count
         mean += total / count
         std = math.sqrt(max(squares / count - (total / count) ** 2, 0.0))
         limit = _CLIP_SIGMA * std

@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .dedisperse import Cutout, Dedisperser, Recording, Span
+from .dedisperse import Cutout, Dedisperser, Recording
 from .pulse import NoSamplesError, boxcar_widths, find_pulse
+from .spans import Span
 
 WIDEST_S = 0.128  # boxcars are tried up to this, or up to four times the width given
 STRETCHES = 8  # and up to an eighth of the data, as the rest must give the noise

@@ -4,12 +4,13 @@ from scipy import stats
 
 from rfkalman.config import ScoringConfig
 from rfkalman.scoring.assessment import assess
-from rfkalman.spectra.dedisperse import Dedisperser, Recording, Span
+from rfkalman.spectra.dedisperse import Dedisperser, Recording
 from rfkalman.spectra.noise.correlation import decorrelated
 from rfkalman.spectra.noise.estimate import off_pulse
 from rfkalman.spectra.noise.moments import detrended, local_median, moments
 from rfkalman.spectra.phased import phased_burst
 from rfkalman.spectra.pulse import boxcar_widths, find_pulse
+from rfkalman.spectra.spans import Span
 from rfkalman.spectra.waterfall import cut_burst
 
 

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from rfkalman.spectra import dedisperse
-from rfkalman.spectra.dedisperse import Dedisperser, Recording, Span
+from rfkalman.spectra.dedisperse import Dedisperser, Recording
 from rfkalman.spectra.locate import cut_out
 from rfkalman.spectra.noise import emission, normalise, padding
 from rfkalman.spectra.noise.moments import moments
 from rfkalman.spectra.pulse import _best_boxcar
+from rfkalman.spectra.spans import Span
 
 from ..support.makers import FREQS, SAMPLE_S, add_burst
 

@@ -15,9 +15,10 @@ from ...model.candidate import ORIGIN, RECORDING, Candidate, Document
 from ...model.flags import SWEEP_LOST
 from ...model.physics import SECONDS_PER_DAY
 from ...model.statuses import TOO_FEW_CHANNELS
-from ...spectra.dedisperse import Cutout, Dedisperser, Recording, Span
+from ...spectra.dedisperse import Cutout, Dedisperser, Recording
 from ...spectra.locate import STRETCHES, cut_out
 from ...spectra.pulse import NoSamplesError, find_pulse
+from ...spectra.spans import Span
 from ...spectra.vicinity import band_of
 from ...spectra.waterfall import cut_burst
 from ..base import MAX_WATERFALL_VALUES, MAX_WIDTH_SAMPLES, Batch, NoCandidatesError, ReadOptions

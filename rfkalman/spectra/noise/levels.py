@@ -71,11 +71,11 @@ def level_map(power: Floats, dof: Floats, typical: Bools) -> Levels:
     if power.dtype != np.float32:  # it may be in any units
         power = (power / (power.max() or 1.0)).astype(np.float32)
     dof = dof.astype(np.float32, copy=False)
+    # What each sample's power counts for in its channel's level: one over its row's level.
     shares = np.repeat(typical, power.shape[1]).reshape(power.shape).astype(np.float32)
     for _ in range(_ROUNDS):
-        pieces = _Pieces(
-            *_pieces(power, dof, _inverse_levels(power * shares, dof * (shares > 0))).T
-        )
+        inverses = _inverse_levels(power * shares, dof * (shares > 0))
+        pieces = _Pieces(*_pieces(power, dof, inverses).T)
         known = pieces.level > _LOWEST
         counted = known & typical[pieces.row.astype(int)]
         shares = pieces.spread_over(power, 1 / np.where(counted, pieces.level, np.inf))
@@ -89,9 +89,8 @@ def level_map(power: Floats, dof: Floats, typical: Bools) -> Levels:
     limit = _FURTHEST_PULL * np.sqrt(errors)
     logs -= np.clip(logs * errors / (errors + true_scatter), -limit, limit)
     rows = np.unique(pieces.row[samples > 0]).astype(int)
-    combined_dof = float(np.median(dof.sum(axis=1, dtype=float)[rows])) + 2 / max(
-        true_scatter, 1e-9
-    )
+    row_dof = float(np.median(dof.sum(axis=1, dtype=float)[rows]))
+    combined_dof = row_dof + 2 / max(true_scatter, 1e-9)
     return Levels(pieces.spread_over(power, np.where(known, np.exp(logs), np.nan)), combined_dof)
 
 
