@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -69,6 +70,7 @@ def vicinity_of(
     )
 
 
+@lru_cache(maxsize=64)  # most candidates' brightest band is the whole
 def _edges(nchan: int, start: int, stop: int) -> Ints:
     """Group edges among `nchan` live channels, finer around the brightest band [start, stop)."""
     edges = [k * (nchan / _GROUPS) for k in range(_GROUPS + 1)]
