@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.arrays import Floats, Ints
-from .jit import inner, kernel
+from .jit import inlined, inner, kernel
 from .lanes import LANES, Lanes, load, registers, splat, store
 from .pattern import Pattern, ones
 from .tiles import dot, fill, look_ahead, new_tile, put
@@ -114,7 +114,7 @@ def _forms(
     return forms
 
 
-@inner
+@inlined
 def filter_tile(
     tile: Floats, along: Lanes, bank: Filter, spectra: Floats, first: int, forms: Floats
 ) -> None:
@@ -142,7 +142,7 @@ def filter_tile(
                 put(forms[group * LANES + k], first, power - load(misfits, k))
 
 
-@inner
+@inlined
 def _step(flux: Lanes, table: Floats, i: int, levels: Floats, misfits: Floats) -> None:
     """Take in channel `i` for each q: E[f+1] = E + V / (V + σ²) (I - E)."""
     for k in range(LANES):
@@ -151,7 +151,7 @@ def _step(flux: Lanes, table: Floats, i: int, levels: Floats, misfits: Floats) -
         store(misfits, k, load(misfits, k) + residual * (residual * table[i, _PRECISION, k]))
 
 
-@inner
+@inlined
 def _even_step(rise: Lanes, table: Floats, i: int, leftovers: Floats, misfits: Floats) -> None:
     """`_step` for σ = 1, given how far the flux has risen since the last channel.
 

@@ -78,6 +78,11 @@ def inner(function: Callable[..., Any]) -> Callable[..., Any]:
     return register_jitable(**_OPTIONS)(function) if IS_COMPILING else function
 
 
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As `inner`, for the body of a hot loop, whose lanes would leave their registers in a call."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function) if IS_COMPILING else function
+
+
 @cache
 def cache_folder() -> Path | None:
     """Where this account keeps what it compiles, as numba chooses it; None if there is nowhere."""

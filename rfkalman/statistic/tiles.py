@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..model.arrays import Floats, Ints
-from .jit import inner
+from .jit import inlined, inner
 from .lanes import (
     LANES,
     Lanes,
@@ -71,7 +71,7 @@ def _copy_in(tile: Floats, spectra: Floats, first: int) -> None:
             tile[i * LANES + k] = spectra[min(first + k, count - 1), i]
 
 
-@inner
+@inlined
 def look_ahead(spectra: Floats, first: int, step: int) -> None:
     """Ask for a little of the tile after that at `first`.
 
@@ -80,7 +80,7 @@ def look_ahead(spectra: Floats, first: int, step: int) -> None:
     prefetch(spectra, (first + LANES) * spectra.shape[1] + step * LANES)
 
 
-@inner
+@inlined
 def dot(tile: Floats, weights: Floats) -> Lanes:
     """Each spectrum's weighted sum over its channels."""
     # Four sums, so that no addition waits for the one before.
@@ -96,7 +96,7 @@ def dot(tile: Floats, weights: Floats) -> Lanes:
     return a + b + c + d
 
 
-@inner
+@inlined
 def put(results: Floats, first: int, values: Lanes) -> None:
     """Write a tile's `values` among the `results` of all the spectra, as far as those go."""
     if first + LANES <= len(results):
