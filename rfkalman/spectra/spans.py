@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -110,7 +109,7 @@ def _add(
     channels of each phase lie between two `phase_edges` of the list `by_phase`.
     """
     factor = len(phase_edges) - 1
-    halvings = int(math.log2(factor))
+    halvings = round(np.log2(factor))
     for sample in range(len(block)):
         for column in range(len(running)):
             running[column] += np.float32(block[sample, column])
