@@ -178,13 +178,17 @@ def _lower_deviation(values: Floats) -> float:
 @kernel
 def _raise_to_evidence(best: Floats, scores: Floats, nodes: Floats, evidence: Floats) -> None:
     """Raise `best` to each score's evidence, interpolated from the `evidence` at `nodes`."""
+    first = 0  # the last node with no evidence, which nearly every score is under
+    while first < len(nodes) - 2 and evidence[first + 1] <= 0:
+        first += 1
+    lowest = nodes[first] if first else -np.inf
     for sweep in range(len(best)):
         for t in range(best.shape[1]):
             score = scores[sweep, t]
-            i = 0
-            while i < len(nodes) - 2 and score > nodes[i + 1]:
-                i += 1
-            if evidence[i + 1] > 0:
+            if score > lowest:
+                i = first
+                while i < len(nodes) - 2 and score > nodes[i + 1]:
+                    i += 1
                 share = (score - nodes[i]) / (nodes[i + 1] - nodes[i])
                 here = evidence[i] + share * (evidence[i + 1] - evidence[i])
                 best[sweep, t] = max(best[sweep, t], here)

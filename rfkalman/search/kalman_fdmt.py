@@ -8,6 +8,9 @@ as one float64 would widen a whole loop.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from ..model.arrays import Bools, Floats, Ints
@@ -18,6 +21,7 @@ from .fdmt import Subband
 # The first axis of an array of cells. The others are (sweep, time).
 _NUMBERS = 4
 _SUM, _LEVEL, _SLOPE, _CONSTANT = range(_NUMBERS)
+_SWEEPS_AT_ONCE = 16  # of the whole band, whose cells are then scored while in the cache
 
 
 def kalman_transform(
@@ -42,47 +46,69 @@ def kalman_transform(
     sums, scores : (sweep, time)
         What `fdmt.transform` gives, and the paper's score.
     """
-    noise, cells = _states(band, data, good, q * np.diff(walked, prepend=0.0))
-    scores = np.empty(cells.shape[1:], dtype=np.float32)
+    sums, scores = np.empty((2, len(band.offsets), data.shape[1]), dtype=np.float32)
+    noise, cells_of = _states(band, data, good, q * np.diff(walked, prepend=0.0))
     offset = noise.constant - 0.5 * np.log1p(noise.curvature)
-    _finish(cells, np.float32(noise.curvature), np.float32(good.sum()), np.float32(offset), scores)
-    return cells[_SUM], scores
+    constants = map(np.float32, (noise.curvature, good.sum(), offset))
+    finish = partial(_finish, *constants)
+    for first in range(0, len(sums), _SWEEPS_AT_ONCE):
+        sweeps = slice(first, first + _SWEEPS_AT_ONCE)
+        cells = cells_of(sweeps)
+        sums[sweeps] = cells[_SUM]
+        finish(cells, scores[sweeps])
+    return sums, scores
 
 
 def _states(
     band: Subband, data: Floats, good: Bools, step_variances: Floats
-) -> tuple[RunState, Floats]:
-    """The band's state for data of zero, and its cells."""
+) -> tuple[RunState, Callable[[slice], Floats]]:
+    """The band's state for data of zero, and a function that makes the cells of some sweeps."""
     if band.halves is None:
-        channel = band.first
-        silent = leaf(0.0, float(good[channel]), step_variances[channel])
-        unit = leaf(1.0, float(good[channel]), step_variances[channel])
-        flux = data[channel]
-        cells = np.empty((_NUMBERS, 1, len(flux)), dtype=np.float32)
-        cells[_SUM] = flux
-        cells[_LEVEL] = np.float32(unit.level) * flux
-        cells[_SLOPE] = np.float32(unit.slope) * flux
-        cells[_CONSTANT] = np.float32(unit.constant - silent.constant) * flux * flux
-        return silent, cells
-    low_half, high_half = band.halves
-    low, below = _states(low_half, data, good, step_variances)
-    high, above = _states(high_half, data, good, step_variances)
+        return _channel_states(data[band.first], good[band.first], step_variances[band.first])
+    low, below = _whole_states(band.halves[0], data, good, step_variances)
+    high, above = _whole_states(band.halves[1], data, good, step_variances)
     shrink = 1 / (1 + low.spread * high.curvature)
-    cells = np.empty((_NUMBERS, len(band.offsets), data.shape[1]), dtype=np.float32)
-    _join(
-        below,
-        above,
-        band.low_rows,
-        band.high_rows,
-        band.offsets,
-        cells,
-        spread=np.float32(low.spread),
-        curvature=np.float32(high.curvature),
-        onward=np.float32(high.carry * shrink),
-        backward=np.float32(low.carry * shrink),
-        half_shrink=np.float32(shrink / 2),
-    )
-    return join(low, high), cells
+
+    def cells_of(sweeps: slice) -> Floats:
+        offsets = band.offsets[sweeps]
+        cells = np.empty((_NUMBERS, len(offsets), data.shape[1]), dtype=np.float32)
+        _join(
+            below,
+            above,
+            band.low_rows[sweeps],
+            band.high_rows[sweeps],
+            offsets,
+            cells,
+            spread=np.float32(low.spread),
+            curvature=np.float32(high.curvature),
+            onward=np.float32(high.carry * shrink),
+            backward=np.float32(low.carry * shrink),
+            half_shrink=np.float32(shrink / 2),
+        )
+        return cells
+
+    return join(low, high), cells_of
+
+
+def _whole_states(
+    band: Subband, data: Floats, good: Bools, step_variances: Floats
+) -> tuple[RunState, Floats]:
+    noise, cells_of = _states(band, data, good, step_variances)
+    return noise, cells_of(slice(None))
+
+
+def _channel_states(
+    flux: Floats, is_good: bool, step_variance: float
+) -> tuple[RunState, Callable[[slice], Floats]]:
+    """As `_states`, for one channel, whose cells are the same for every sweep."""
+    silent = leaf(0.0, float(is_good), step_variance)
+    unit = leaf(1.0, float(is_good), step_variance)
+    cells = np.empty((_NUMBERS, 1, len(flux)), dtype=np.float32)
+    cells[_SUM] = flux
+    cells[_LEVEL] = np.float32(unit.level) * flux
+    cells[_SLOPE] = np.float32(unit.slope) * flux
+    cells[_CONSTANT] = np.float32(unit.constant - silent.constant) * flux * flux
+    return silent, lambda _sweeps: cells
 
 
 @kernel
@@ -142,7 +168,7 @@ def _join(
 
 
 @kernel
-def _finish(cells: Floats, curvature: float, count: float, offset: float, scores: Floats) -> None:
+def _finish(curvature: float, count: float, offset: float, cells: Floats, scores: Floats) -> None:
     """`tree.finish` for `count` good channels. `offset` is the noise's part of the score."""
     half = np.float32(0.5)
     inverse = np.float32(1) / count
