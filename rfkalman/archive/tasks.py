@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -27,6 +27,8 @@ from .ledger import Ledger, Mark, companions_now, digest_before
 # A task stops at either limit. That bounds its result's memory, and the work lost to a kill.
 TASK_CANDIDATES = 256
 _TASK_S = 2.0
+# So many are read and then scored, which keeps the code of each step in the processor's cache.
+_GROUP_CANDIDATES = 32
 
 _FINAL = (NOT_RECOVERED, OUTSIDE_CUTOUT)  # the same files would give these statuses again
 # The fields of a document that decide whether its candidate is found.
@@ -67,11 +69,13 @@ class FileTask:
         deadline = time.monotonic() + _TASK_S
         options = replace(self.options, mask_sigma=self.config.scoring.mask_sigma)
         try:
-            for batch in read_candidates(self.path, options, mark.cursor):
-                result.records += without_passing_faults(records_of(batch.candidates, self.config))
-                # Only where the cursor has moved can another task carry on from here.
-                can_stop = batch.cursor != mark.cursor
-                mark = _after(mark, batch)
+            for group in _in_groups(read_candidates(self.path, options, mark.cursor), deadline):
+                for batch in group:
+                    records = records_of(batch.candidates, self.config)
+                    result.records += without_passing_faults(records)
+                    # Only where the cursor has moved can another task carry on from here.
+                    can_stop = batch.cursor != mark.cursor
+                    mark = _after(mark, batch)
                 is_enough = len(result.records) >= TASK_CANDIDATES or time.monotonic() > deadline
                 if can_stop and is_enough:
                     break
@@ -86,6 +90,24 @@ class FileTask:
             mark = replace(mark, digest=digest_before(self.path, mark.cursor))
         result.mark = mark
         return result
+
+
+def _in_groups(batches: Iterator[Batch], deadline: float) -> Iterator[list[Batch]]:
+    """A few `batches` at a time, or one after the `deadline`. An error follows what was read."""
+    group: list[Batch] = []
+    try:
+        for batch in batches:
+            group.append(batch)
+            count = sum(len(each.candidates) for each in group)
+            if count >= _GROUP_CANDIDATES or time.monotonic() > deadline:
+                yield group
+                group = []
+    except SourceError:
+        if group:
+            yield group
+        raise
+    if group:
+        yield group
 
 
 def _after(mark: Mark, batch: Batch) -> Mark:

@@ -171,7 +171,7 @@ def without_steady(row: Visibilities, width: int, imaging: Imaging) -> Visibilit
 
 def _ascending(freqs_mhz: Floats) -> Ints | slice:
     """The channels by frequency. Spectral windows may overlap, or be chosen out of order."""
-    if (np.diff(freqs_mhz) < 0).any():
+    if (freqs_mhz[1:] < freqs_mhz[:-1]).any():
         return np.argsort(freqs_mhz, kind="stable")
     return slice(None)
 
