@@ -21,14 +21,20 @@ if TYPE_CHECKING:
 
 
 @click.command(cls=Command, examples=["rfkalman targets --store rfkalman-demo.sqlite"])
-@click.option("--min-mjd", type=options.NUMBER, help="Count only the time from this MJD on.")
-@click.option("--max-mjd", type=options.NUMBER, help="Count only the time up to this MJD.")
+@click.option(
+    "--min-mjd",
+    type=options.Time(is_upper_bound=False),
+    help="Count only from this MJD or date on.",
+)
+@click.option(
+    "--max-mjd", type=options.Time(is_upper_bound=True), help="Count only up to this MJD or date."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print each target as one line of JSON.")
 @options.settings
 def targets(min_mjd: float | None, max_mjd: float | None, as_json: bool, config: Config) -> None:
     """Show how long and how deeply each target has been searched.
 
-    Its events are the bursts that are stored under its name, whoever found them.
+    Its events are the bursts under its name in the time searched, whoever found them.
     """
     from ..output.exposure import coverage_of, coverage_table, events_of, refusal_lines
     from ..stores import open_store
@@ -38,7 +44,7 @@ def targets(min_mjd: float | None, max_mjd: float | None, as_json: bool, config:
         events = events_of(coverages, store, min_mjd, max_mjd)
     if as_json:
         for coverage in coverages:
-            print(json.dumps(coverage._asdict() | {"events": events[coverage.target]}))
+            print(json.dumps(coverage.as_json(events[coverage.target])))
     elif coverages:
         print_table(coverage_table(coverages, events))
         for line in refusal_lines(coverages):

@@ -144,7 +144,7 @@ def health(store: Store, config: Config, backlog: Backlog, coverages: list[Cover
         },
         "rescue": _rescue(config),
         "alerts": alerts,
-        "targets": [one._asdict() | {"events": events[one.target]} for one in coverages],
+        "targets": [one.as_json(events[one.target]) for one in coverages],
         "logp": logp_histogram(store.matches(Query())),
         "threshold": config.threshold,
         "labels": {

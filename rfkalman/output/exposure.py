@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import statistics
+from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -34,6 +35,8 @@ class Coverage(NamedTuple):
         the primary beam allowed for.
     refusals
         How many segments were not searched, by the reason.
+    spans_mjd
+        The start and stop of each stretch that was searched, in order and with no overlap.
     """
 
     target: str
@@ -46,6 +49,18 @@ class Coverage(NamedTuple):
     beam_gain: float | None
     fluence_limit: float | None
     refusals: dict[str, int]
+    spans_mjd: list[tuple[float, float]]
+
+    def as_json(self, events: int) -> Document:
+        """What `rfkalman targets` and the dashboard say of it."""
+        fields = self._asdict() | {"events": events}
+        del fields["spans_mjd"]
+        return fields
+
+    def overlaps(self, start_mjd: float, stop_mjd: float) -> bool:
+        """Whether any of that time was searched."""
+        begun = bisect_right(self.spans_mjd, (stop_mjd, math.inf))
+        return begun > 0 and self.spans_mjd[begun - 1][1] >= start_mjd
 
 
 def coverage_of(
@@ -66,9 +81,13 @@ def _coverage(target: str, exposures: list[Exposure]) -> Coverage:
     searched = [exposure for exposure in exposures if exposure.refusal is None]
     days = 0.0
     reached = -math.inf
+    spans_mjd = []
     for one in sorted(searched, key=lambda exposure: exposure.start_mjd):
-        days += max(one.stop_mjd - max(one.start_mjd, reached), 0.0) * one.share_recorded
-        reached = max(reached, one.stop_mjd)
+        if one.stop_mjd > reached:
+            start = max(one.start_mjd, reached)
+            days += (one.stop_mjd - start) * one.share_recorded
+            spans_mjd.append((start, one.stop_mjd))
+            reached = one.stop_mjd
     return Coverage(
         target,
         seconds=days * SECONDS_PER_DAY,
@@ -80,6 +99,7 @@ def _coverage(target: str, exposures: list[Exposure]) -> Coverage:
         beam_gain=_median(exposure.beam_gain for exposure in searched),
         fluence_limit=_median(map(_fluence_limit, searched)),
         refusals=dict(Counter(exposure.refusal for exposure in exposures if exposure.refusal)),
+        spans_mjd=spans_mjd,
     )
 
 
@@ -104,20 +124,25 @@ def events_of(
     min_mjd: float | None = None,
     max_mjd: float | None = None,
 ) -> dict[str, int]:
-    """How many bursts are stored under each target's name. Interference is left out."""
+    """How many bursts under each target's name are in its time searched, without interference."""
     query = Query(hide_interference=True, min_mjd=min_mjd, max_mjd=max_mjd)
-    names = (coverage.target for coverage in coverages)
-    return {name: _bursts_in(store.find(replace(query, known_source=name))) for name in names}
+    return {
+        coverage.target: _bursts_in(
+            coverage, store.find(replace(query, known_source=coverage.target))
+        )
+        for coverage in coverages
+    }
 
 
-def _bursts_in(documents: Iterable[Document]) -> int:
+def _bursts_in(coverage: Coverage, documents: Iterable[Document]) -> int:
     """One burst can have several of rfpipe's triggers, or have been searched for twice."""
     count = 0
     reached = -math.inf
     for mjd, _, width_s in sorted(map(pulse_of, documents)):
         reach_days = (width_s + _SAME_BURST_S / 2) / SECONDS_PER_DAY
-        count += mjd - reach_days > reached
-        reached = max(reached, mjd + reach_days)
+        if coverage.overlaps(mjd - reach_days, mjd + reach_days):
+            count += mjd - reach_days > reached
+            reached = max(reached, mjd + reach_days)
     return count
 
 
