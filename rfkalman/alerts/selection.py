@@ -11,7 +11,7 @@ from itertools import chain, islice
 from ..config import Config
 from ..errors import RfkalmanError, StoreError, cause_of
 from ..model.candidate import Document
-from ..model.known import ANNOUNCED, GALACTIC_DM, amended, differing
+from ..model.known import ANNOUNCED, GALACTIC_DM, KNOWN_SOURCE, amended, differing
 from ..sky.galaxy import Galaxy
 from ..sky.matching import identity_of, reloaded
 from ..sky.mocks import shares_segment
@@ -102,7 +102,8 @@ class Selector:
             found = identity_of(document, self._config, mock)
             verdict = Verdict(document, found, caveats=_unchecked(document))
             if not self._config.catalogues:
-                verdict.caveats.append("Known sources were not checked, as no catalogue is set.")
+                which = "Other known" if KNOWN_SOURCE in document else "Known"
+                verdict.caveats.append(f"{which} sources were not checked, as no catalogue is set.")
             elif sources.catalogue.problems:
                 verdict.caveats.append("Some known sources were not checked; see rfkalman doctor.")
             if mocks is None and "segment" in document:

@@ -77,7 +77,7 @@ def export(
     wanted = query_of(filters, config)
     with _opened(config) as store:
         count = write(store.find(wanted), output, file_format)
-    say(f"Wrote {count} candidates to {output}", aside=True)
+    say(f"Wrote {count} candidate{'s' * (count != 1)} to {output}", aside=True)
 
 
 @click.command(

@@ -61,7 +61,9 @@ def examine_sets(
 def _fate(config: Config, preferences: Preferences, drops: bool) -> tuple[Level, str]:
     given = preferences.get("sigma_image1")
     threshold = given if isinstance(given, int | float) else None
-    text = "the threshold is " + ("automatic" if threshold is None else f"{threshold:g}")
+    text = (
+        "rfpipe chooses the threshold" if threshold is None else f"the threshold is {threshold:g}"
+    )
     level: Level = "ok"
     if config.rescue and preferences.get("searchtype", "image") != "image":
         level, text = "problem", f"{text}, and rescue adds nothing without searchtype: image"
@@ -88,7 +90,9 @@ def examine_scorer(spool: Path) -> Finding:
     except NoRescueError as error:
         level: Level = "note" if str(error) in ROUTINE else "problem"
         return Finding(level, "rescue", f"a tap here would add nothing, as {REASONS[str(error)]}")
-    text = f"watch answers, and would ask 2048² images for triggers over {plan.trigger:.1f}"
+    text = (
+        f"watch answers; in images of 2048² pixels it would screen from S/N {plan.trigger:.1f} up"
+    )
     return Finding("ok", "rescue", text)
 
 

@@ -110,7 +110,9 @@ class BackgroundSender:
             )
         if waiting := self.outbox.backlog().waiting:
             logger.warning(
-                "%d scores wait in %s; rfkalman sync delivers them", waiting, self.outbox.directory
+                "%d scores wait in %s; rfkalman sync delivers them, given the same settings",
+                waiting,
+                self.outbox.directory,
             )
 
     def _run(self) -> None:

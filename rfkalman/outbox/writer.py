@@ -110,7 +110,8 @@ class Writer(Sender):
         """What to tell the user when some records are `undelivered`."""
         return (
             f"{self.undelivered} scores did not reach the store: {self._reason()}. "
-            f"They are kept in {self.outbox.directory}, and rfkalman sync delivers them"
+            f"They are kept in {self.outbox.directory}, "
+            "and rfkalman sync delivers them, given the same settings"
         )
 
     def _reason(self) -> str:
