@@ -103,7 +103,7 @@ def tree_triggers(
             sums, scores = kalman_transform(band, data, block.good, walked, rate)
             _raise_to_evidence(best, scores, node_scores[:, k].copy(), node_evidence[:, k].copy())
         snrs, scatter = _snrs(sums, width, len(channels), block.most_scatter)
-        best += 0.5 * np.maximum(snrs, 0) ** 2
+        _add_boxcar_evidence(best.ravel(), snrs.ravel())
         found.append(_triggers(best, scatter, needed, block, level, width))
     return _joined(found)
 
@@ -192,6 +192,12 @@ def _raise_to_evidence(best: Floats, scores: Floats, nodes: Floats, evidence: Fl
                 share = (score - nodes[i]) / (nodes[i + 1] - nodes[i])
                 here = evidence[i] + share * (evidence[i + 1] - evidence[i])
                 best[sweep, t] = max(best[sweep, t], here)
+
+
+@kernel
+def _add_boxcar_evidence(evidence: Floats, snrs: Floats) -> None:
+    for i in range(len(snrs)):
+        evidence[i] += np.float32(0.5) * max(snrs[i], np.float32(0)) ** 2
 
 
 @kernel

@@ -9,7 +9,6 @@ as one float64 would widen a whole loop.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -49,13 +48,12 @@ def kalman_transform(
     sums, scores = np.empty((2, len(band.offsets), data.shape[1]), dtype=np.float32)
     noise, cells_of = _states(band, data, good, q * np.diff(walked, prepend=0.0))
     offset = noise.constant - 0.5 * np.log1p(noise.curvature)
-    constants = map(np.float32, (noise.curvature, good.sum(), offset))
-    finish = partial(_finish, *constants)
+    curvature, count, offset = np.array([noise.curvature, good.sum(), offset], np.float32)
     for first in range(0, len(sums), _SWEEPS_AT_ONCE):
         sweeps = slice(first, first + _SWEEPS_AT_ONCE)
         cells = cells_of(sweeps)
         sums[sweeps] = cells[_SUM]
-        finish(cells, scores[sweeps])
+        _finish(cells, curvature, count, offset, scores[sweeps])
     return sums, scores
 
 
@@ -103,11 +101,9 @@ def _channel_states(
     """As `_states`, for one channel, whose cells are the same for every sweep."""
     silent = leaf(0.0, float(is_good), step_variance)
     unit = leaf(1.0, float(is_good), step_variance)
-    cells = np.empty((_NUMBERS, 1, len(flux)), dtype=np.float32)
-    cells[_SUM] = flux
-    cells[_LEVEL] = np.float32(unit.level) * flux
-    cells[_SLOPE] = np.float32(unit.slope) * flux
-    cells[_CONSTANT] = np.float32(unit.constant - silent.constant) * flux * flux
+    factors = np.array([1, unit.level, unit.slope, unit.constant - silent.constant], np.float32)
+    cells = factors[:, None, None] * flux
+    cells[_CONSTANT] *= flux
     return silent, lambda _sweeps: cells
 
 
@@ -168,7 +164,7 @@ def _join(
 
 
 @kernel
-def _finish(curvature: float, count: float, offset: float, cells: Floats, scores: Floats) -> None:
+def _finish(cells: Floats, curvature: float, count: float, offset: float, scores: Floats) -> None:
     """`tree.finish` for `count` good channels. `offset` is the noise's part of the score."""
     half = np.float32(0.5)
     inverse = np.float32(1) / count
