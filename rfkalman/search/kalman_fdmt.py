@@ -1,9 +1,9 @@
 """The tree's segment states carried through the FDMT: a Kalman score for every DM and time.
 
-The noise's part of a state is the same for every path through a band, so a cell holds just four
-numbers: the plain sum, and the `level`, `slope` and data's part of the `constant` of
-`statistic.tree.RunState`. Cells are float32, and so are the factors that the kernels apply to them,
-as one float64 would widen a whole loop.
+The noise's part of a state is the same for every path through a band, so a cell holds just three
+numbers: the `level`, `slope` and data's part of the `constant` of `statistic.tree.RunState`.
+Cells are float32, and so are the factors that the kernels apply to them, as one float64 would widen
+a whole loop.
 """
 
 from __future__ import annotations
@@ -15,11 +15,11 @@ import numpy as np
 from ..model.arrays import Bools, Floats, Ints
 from ..statistic.jit import kernel
 from ..statistic.tree import RunState, join, leaf
-from .fdmt import Subband
+from .fdmt import Subband, transform
 
 # The first axis of an array of cells. The others are (sweep, time).
-_NUMBERS = 4
-_SUM, _LEVEL, _SLOPE, _CONSTANT = range(_NUMBERS)
+_NUMBERS = 3
+_LEVEL, _SLOPE, _CONSTANT = range(_NUMBERS)
 _SWEEPS_AT_ONCE = 16  # of the whole band, whose cells are then scored while in the cache
 
 
@@ -45,15 +45,14 @@ def kalman_transform(
     sums, scores : (sweep, time)
         What `fdmt.transform` gives, and the paper's score.
     """
-    sums, scores = np.empty((2, len(band.offsets), data.shape[1]), dtype=np.float32)
+    sums = transform(band, data)
+    scores = np.empty_like(sums)
     noise, cells_of = _states(band, data, good, q * np.diff(walked, prepend=0.0))
     offset = noise.constant - 0.5 * np.log1p(noise.curvature)
     curvature, count, offset = np.array([noise.curvature, good.sum(), offset], np.float32)
     for first in range(0, len(sums), _SWEEPS_AT_ONCE):
         sweeps = slice(first, first + _SWEEPS_AT_ONCE)
-        cells = cells_of(sweeps)
-        sums[sweeps] = cells[_SUM]
-        _finish(cells, curvature, count, offset, scores[sweeps])
+        _finish(cells_of(sweeps), sums[sweeps], curvature, count, offset, scores[sweeps])
     return sums, scores
 
 
@@ -101,7 +100,7 @@ def _channel_states(
     """As `_states`, for one channel, whose cells are the same for every sweep."""
     silent = leaf(0.0, float(is_good), step_variance)
     unit = leaf(1.0, float(is_good), step_variance)
-    factors = np.array([1, unit.level, unit.slope, unit.constant - silent.constant], np.float32)
+    factors = np.array([unit.level, unit.slope, unit.constant - silent.constant], np.float32)
     cells = factors[:, None, None] * flux
     cells[_CONSTANT] *= flux
     return silent, lambda _sweeps: cells
@@ -132,12 +131,6 @@ def _join(
         level = low[_LEVEL, below, start:]
         slope = high[_SLOPE, above]
 
-        out = cells[_SUM, row]
-        low_sum = low[_SUM, below, start:]
-        high_sum = high[_SUM, above]
-        for t in range(len(level)):
-            out[t] = low_sum[t] + high_sum[t]
-
         out = cells[_LEVEL, row]
         high_level = high[_LEVEL, above]
         for t in range(len(level)):
@@ -159,18 +152,20 @@ def _join(
             out[t] = low_constant[t] + high_constant[t] + half_shrink * met
 
         for number in range(_NUMBERS):
-            for t in range(len(level), cells.shape[2]):
+            for t in range(np.uintp(len(level)), np.uintp(cells.shape[2])):
                 cells[number, row, t] = 0
 
 
 @kernel
-def _finish(cells: Floats, curvature: float, count: float, offset: float, scores: Floats) -> None:
+def _finish(
+    cells: Floats, sums: Floats, curvature: float, count: float, offset: float, scores: Floats
+) -> None:
     """`tree.finish` for `count` good channels. `offset` is the noise's part of the score."""
     half = np.float32(0.5)
     inverse = np.float32(1) / count
     prior = half / (np.float32(1) + curvature)
     for row in range(len(scores)):
-        total = cells[_SUM, row]
+        total = sums[row]
         slope = cells[_SLOPE, row]
         constant = cells[_CONSTANT, row]
         out = scores[row]
