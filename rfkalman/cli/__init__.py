@@ -8,9 +8,7 @@ from __future__ import annotations
 
 import gc
 import os
-import signal
 import sys
-import threading
 from collections.abc import Sequence
 
 import click
@@ -32,6 +30,7 @@ from . import (
 )
 from .console import complain, start_logging
 from .help import Program
+from .interrupts import handle_interrupts
 
 logger = logger_of(__name__)
 
@@ -39,7 +38,6 @@ logger = logger_of(__name__)
 _FAILED = 1
 _WRONG_CALL = 2
 _INTERRUPTED = 130  # 128 + SIGINT, as a shell reports it
-_REPEAT_S = 0.05  # by when the destructor that swallowed a Ctrl-C has ended
 
 # Imports make many objects and almost no garbage, so collecting at Python's usual pace only slows
 # the start.
@@ -84,19 +82,11 @@ def cli(verbose: int) -> None:
 def console() -> int:
     """`main` for a process of its own, where we are free to tune the garbage collector."""
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
-    sys.unraisablehook = _repeat_lost_interrupt
+    handle_interrupts()
     try:
         return main()
     finally:
         gc.freeze()  # spares the last collection at exit
-
-
-def _repeat_lost_interrupt(unraisable: sys.UnraisableHookArgs) -> None:
-    """Python drops a Ctrl-C that comes while an object is being destroyed, so send it again."""
-    if unraisable.exc_type is KeyboardInterrupt:
-        threading.Timer(_REPEAT_S, os.kill, (os.getpid(), signal.SIGINT)).start()
-    else:
-        sys.__unraisablehook__(unraisable)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
