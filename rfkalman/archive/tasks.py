@@ -24,7 +24,8 @@ from ..sources.rfpipe.sdm.scans import Scan
 from ..stores.rules import is_binned
 from .ledger import Ledger, Mark, companions_now, digest_before
 
-# A task stops at either limit. That bounds its result's memory, and the work lost to a kill.
+# A task stops after the group of candidates that reaches either limit. That bounds its result's
+# memory, and the work lost to a kill.
 TASK_CANDIDATES = 256
 _TASK_S = 2.0
 # So many are read and then scored, which keeps the code of each step in the processor's cache.
@@ -73,7 +74,7 @@ class FileTask:
                 for batch in group:
                     records = records_of(batch.candidates, self.config)
                     result.records += without_passing_faults(records)
-                    # Only where the cursor has moved can another task carry on from here.
+                    # Another task can carry on only if the group's last batch moved the cursor.
                     can_stop = batch.cursor != mark.cursor
                     mark = _after(mark, batch)
                 is_enough = len(result.records) >= TASK_CANDIDATES or time.monotonic() > deadline
@@ -84,24 +85,37 @@ class FileTask:
                     raise SourceError(f"{self.path}: {mark.fault}")
                 mark = replace(mark, finished=True)
         except (SourceError, MachineError) as error:  # the mark stays before what has failed
-            result.errors.append(MachineError(str(error)) if is_passing(error) else error)
+            result.errors.append(self._to_report(error))
         # Pickles are the one format that a search appends to.
         if mark.cursor and source_of(self.path) is rfpipe_pickle:
             mark = replace(mark, digest=digest_before(self.path, mark.cursor))
         result.mark = mark
         return result
 
+    def _to_report(self, error: Exception) -> Exception:
+        """As in one task, damage that an earlier one has met comes before a later `error`."""
+        if is_passing(error):
+            return MachineError(str(error))
+        if self.mark.fault and self.mark.fault not in str(error):
+            return SourceError(f"{self.path}: {self.mark.fault} (and more)")
+        return error
+
 
 def _in_groups(batches: Iterator[Batch], deadline: float) -> Iterator[list[Batch]]:
-    """A few `batches` at a time, or one after the `deadline`. An error follows what was read."""
+    """A few `batches` at a time, or one after the `deadline`. An error follows what was read.
+
+    If the caller stops before that error, the next task meets it again.
+    """
     group: list[Batch] = []
+    count = 0
     try:
         for batch in batches:
             group.append(batch)
-            count = sum(len(each.candidates) for each in group)
+            count += len(batch.candidates)
             if count >= _GROUP_CANDIDATES or time.monotonic() > deadline:
                 yield group
                 group = []
+                count = 0
     except SourceError:
         if group:
             yield group

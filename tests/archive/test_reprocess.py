@@ -266,3 +266,13 @@ def test_a_dry_run_skips_a_recording_with_no_list_as_the_real_run_does(run, tmp_
     assert run("reprocess", "night", *STORE, *pulse, "--dry-run").out.startswith("read")
     assert "Every file" not in run("reprocess", "night", *STORE, *pulse).out
     assert run("reprocess", "night/beam.fil", *STORE, "--dry-run").out.startswith("fail")
+
+
+@pytest.mark.parametrize("task_s", [0, 60])
+def test_damage_is_reported_though_the_file_also_ends_short(run, tmp_path, monkeypatch, task_s):
+    first, broken, *rest, last = (segment_pickle(1, segment, 2) for segment in range(5))
+    content = b"".join([first, broken[:1000], *rest, last[:1000]])
+    (tmp_path / "cands.pkl").write_bytes(content)
+    monkeypatch.setattr(tasks, "_TASK_S", task_s)
+    assert "was left unfinished" in run("reprocess", "cands.pkl", *STORE).err
+    assert count() == 6
