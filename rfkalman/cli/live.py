@@ -100,8 +100,7 @@ def tap(folder: Path, spool: Path | None, max_mb: float, config: str | None) -> 
     say(f"Wrote {path}")
     say(f"Start each Dask worker with: --preload {shlex.quote(str(path))}")
     say("Or, in a script: import rfkalman_tap; rfkalman_tap.install()")
-    settings = shlex.quote(config or "SETTINGS.yml")
-    say(f"Score what it spools with: rfkalman watch {shlex.quote(str(spool))} --config {settings}")
+    say(f"Score what it spools with: rfkalman watch {shlex.quote(str(spool))} --config SETTINGS")
 
 
 @click.command(cls=Command, examples=["rfkalman watch spool/ --store scores.sqlite"])

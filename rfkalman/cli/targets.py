@@ -49,6 +49,8 @@ def targets(min_mjd: float | None, max_mjd: float | None, as_json: bool, config:
         print_table(coverage_table(coverages, events))
         for line in refusal_lines(coverages):
             say(line)
+    elif min_mjd is not None or max_mjd is not None:
+        say("No target was searched in that span of time.", aside=True)
     else:
         say("No target has been searched; see the setting targets.", aside=True)
 

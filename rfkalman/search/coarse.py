@@ -103,7 +103,7 @@ def tree_triggers(
             sums, scores = kalman_transform(band, data, block.good, walked, rate)
             _raise_to_evidence(best, scores, node_scores[:, k].copy(), node_evidence[:, k].copy())
         snrs, scatter = _snrs(sums, width, len(channels), block.most_scatter)
-        _add_boxcar_evidence(best.ravel(), snrs.ravel())
+        _add_boxcar_evidence(best, snrs)
         found.append(_triggers(best, scatter, needed, block, level, width))
     return _joined(found)
 
@@ -181,7 +181,7 @@ def _raise_to_evidence(best: Floats, scores: Floats, nodes: Floats, evidence: Fl
     first = 0  # the last node with no evidence, which nearly every score is under
     while first < len(nodes) - 2 and evidence[first + 1] <= 0:
         first += 1
-    lowest = nodes[first] if first else -np.inf
+    lowest = nodes[first] if first else -np.inf  # the first line also runs on below its node
     for sweep in range(len(best)):
         for t in range(best.shape[1]):
             score = scores[sweep, t]
@@ -196,8 +196,9 @@ def _raise_to_evidence(best: Floats, scores: Floats, nodes: Floats, evidence: Fl
 
 @kernel
 def _add_boxcar_evidence(evidence: Floats, snrs: Floats) -> None:
-    for i in range(len(snrs)):
-        evidence[i] += np.float32(0.5) * max(snrs[i], np.float32(0)) ** 2
+    for sweep in range(len(snrs)):
+        for t in range(snrs.shape[1]):
+            evidence[sweep, t] += np.float32(0.5) * max(snrs[sweep, t], np.float32(0)) ** 2
 
 
 @kernel
