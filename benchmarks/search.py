@@ -36,7 +36,7 @@ def transforms(rng: np.random.Generator) -> None:
     walked = np.arange(len(FREQS), dtype=float)
     works = {
         "plain": lambda: fdmt.transform(band, block),
-        "tree": lambda: kalman_transform(band, block, good, walked, Q),
+        "tree": lambda: kalman_transform(band, block, fdmt.transform(band, block), good, walked, Q),
     }
     ways = {name: partial(seconds_of, work) for name, work in works.items()}
     in_turn(ways, 1)  # compiles

@@ -99,8 +99,9 @@ def tree_triggers(
     for width in level.widths:
         data = _boxcar(rows, width)
         best = np.zeros((level.longest + 1, rows.shape[1]), dtype=np.float32)
+        sums = fdmt.transform(band, data)
         for k, rate in enumerate(q):
-            sums, scores = kalman_transform(band, data, block.good, walked, rate)
+            scores = kalman_transform(band, data, sums, block.good, walked, rate)
             _raise_to_evidence(best, scores, node_scores[:, k].copy(), node_evidence[:, k].copy())
         snrs, scatter = _snrs(sums, width, len(channels), block.most_scatter)
         _add_boxcar_evidence(best, snrs)

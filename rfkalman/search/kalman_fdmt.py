@@ -15,7 +15,7 @@ import numpy as np
 from ..model.arrays import Bools, Floats, Ints
 from ..statistic.jit import kernel
 from ..statistic.tree import RunState, join, leaf
-from .fdmt import Subband, transform
+from .fdmt import Subband
 
 # The first axis of an array of cells. The others are (sweep, time).
 _NUMBERS = 3
@@ -24,8 +24,8 @@ _SWEEPS_AT_ONCE = 16  # of the whole band, whose cells are then scored while in 
 
 
 def kalman_transform(
-    band: Subband, data: Floats, good: Bools, walked: Floats, q: float
-) -> tuple[Floats, Floats]:
+    band: Subband, data: Floats, sums: Floats, good: Bools, walked: Floats, q: float
+) -> Floats:
     """Score the spectrum along every path.
 
     Parameters
@@ -34,6 +34,8 @@ def kalman_transform(
         From `fdmt.plan`.
     data : (nchan, ntime)
         float32, with unit noise, and 0 in channels that are not `good`.
+    sums : (sweep, time)
+        What `fdmt.transform` gives for the data.
     good : (nchan,)
     walked : (nchan,)
         From `pattern.positions`.
@@ -42,10 +44,9 @@ def kalman_transform(
 
     Returns
     -------
-    sums, scores : (sweep, time)
-        What `fdmt.transform` gives, and the paper's score.
+    (sweep, time)
+        The paper's score.
     """
-    sums = transform(band, data)
     scores = np.empty_like(sums)
     noise, cells_of = _states(band, data, good, q * np.diff(walked, prepend=0.0))
     offset = noise.constant - 0.5 * np.log1p(noise.curvature)
@@ -53,7 +54,7 @@ def kalman_transform(
     for first in range(0, len(sums), _SWEEPS_AT_ONCE):
         sweeps = slice(first, first + _SWEEPS_AT_ONCE)
         _finish(cells_of(sweeps), sums[sweeps], curvature, count, offset, scores[sweeps])
-    return sums, scores
+    return scores
 
 
 def _states(

@@ -40,7 +40,8 @@ def test_the_tree_in_the_fdmt_equals_direct_scoring_along_the_same_paths(rng, nc
     good = rng.random(nchan) > 0.2
     data = (rng.standard_normal((nchan, 200), dtype=np.float32) + 0.5) * good[:, None]
     band = fdmt.plan(freqs, 120)
-    sums, scores = kalman_transform(band, data, good, positions(nchan, freqs), q)
+    sums = fdmt.transform(band, data)
+    scores = kalman_transform(band, data, sums, good, positions(nchan, freqs), q)
     for sweep in (0, 13, 120):
         spectra = along(data, band, sweep)
         np.testing.assert_allclose(sums[sweep, : 200 - sweep], spectra.sum(axis=1), atol=1e-3)
